@@ -1,0 +1,51 @@
+from . import (
+    coupling,
+    datasets,
+    dynamics,
+    echoic,
+    explore,
+    phase_coding,
+    plot,
+    simulate,
+    steady_state,
+)
+from ._core.options import set_options
+from ._core.surrogates import phase_surrogates
+from .filters import bandpass, notch, sliding
+from .io import from_arrays, load, read, read_continuous, save, split
+from .sensors import (
+    fit_virtual_sensors,
+    pick_hemispheres,
+    regress_references,
+    sensitivity,
+    virtual_sensors,
+)
+
+__all__ = [
+    "bandpass",
+    "coupling",
+    "datasets",
+    "dynamics",
+    "echoic",
+    "explore",
+    "fit_virtual_sensors",
+    "from_arrays",
+    "load",
+    "notch",
+    "phase_coding",
+    "phase_surrogates",
+    "pick_hemispheres",
+    "plot",
+    "read",
+    "read_continuous",
+    "regress_references",
+    "save",
+    "sensitivity",
+    "set_options",
+    "simulate",
+    "sliding",
+    "split",
+    "steady_state",
+    "virtual_sensors",
+]
+__version__: str

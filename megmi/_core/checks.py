@@ -1,0 +1,168 @@
+"""Checks on arguments, with messages that name the cause and the remedy."""
+
+import difflib
+import warnings
+from collections.abc import Callable, Collection, Iterable, Sequence
+from numbers import Real
+from pathlib import Path
+from sys import _getframe
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from .options import check_limit
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+SIDES = ("left", "right")
+_PACKAGE = Path(__file__).parents[1]
+
+
+def warn(message: str) -> None:
+    """Issue a UserWarning that points at the caller's line, not at megmi's."""
+    level, frame = 1, _getframe()
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def listing(items: Iterable[Any], most: int = 20) -> str:
+    """List items for a message, cutting a long list short."""
+    shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest if shown else "none"
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    """Require one of a few named options."""
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        raise ValueError(f"{name} must be one of {listing(choices)}, not {value!r}.")
+
+
+def check_number(name: str, value: Any, minimum: float = -np.inf) -> float:
+    """Return a finite number of at least `minimum`."""
+    if isinstance(value, np.ndarray | xr.DataArray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    if float(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum:g}, not {float(value):g}.")
+    return float(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    """Return a finite number above zero."""
+    number = check_number(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be above 0, not {number:g}.")
+    return number
+
+
+def check_integer(name: str, value: Any, minimum: float = -np.inf) -> int:
+    """Return a whole number of at least `minimum`."""
+    number = check_number(name, value, minimum)
+    if not number.is_integer():
+        raise ValueError(f"{name} must be a whole number, not {number:g}.")
+    return int(value)
+
+
+def check_probability(name: str, value: Any) -> float:
+    """Return a number strictly between 0 and 1."""
+    number = check_number(name, value)
+    if not 0 < number < 1:
+        hint = f" Did you mean {number / 100:g}?" if 1 < number < 100 else ""
+        raise ValueError(f"{name} must lie between 0 and 1, not {number:g}.{hint}")
+    return number
+
+
+def check_bins(bins: Any) -> int:
+    """Return a number of bins within the limit."""
+    count = check_integer("bins", bins, 2)
+    check_limit("bins", count, "max_bins")
+    return count
+
+
+def check_resamples(name: str, value: Any, minimum: int = 1) -> int:
+    """Return a number of permutations, bootstrap draws or surrogates within the limit."""
+    count = check_integer(name, value, minimum)
+    check_limit(name, count, "max_permutations")
+    return count
+
+
+def check_sweep(name: str, value: Any, check: Callable[[str, Any], float]) -> np.ndarray:
+    """Check a scalar or a list: the result is 0-D for a scalar, so it makes no dimension."""
+    if np.ndim(value) == 0:
+        return np.asarray(check(name, value))
+    values = [check(name, item) for item in value]
+    if not values:
+        raise ValueError(f"{name} is an empty list. Give one value or several.")
+    if len(set(values)) < len(values):
+        raise ValueError(f"{name} holds a value twice: {listing(values)}. Give each one once.")
+    return np.asarray(values)
+
+
+def check_dims(data: Any, *dims: str, name: str = "data") -> xr.DataArray:
+    """Return a DataArray of real numbers that has these dimensions, none of them empty."""
+    if not isinstance(data, xr.DataArray):
+        raise TypeError(
+            f"{name} must be an xarray.DataArray, not {type(data).__name__}. "
+            "megmi.read makes one from a file or an MNE object, megmi.from_arrays from arrays."
+        )
+    for dim in dims:
+        if dim not in data.dims:
+            hint = ""
+            if dim == "hemisphere" and "channel" in data.dims:
+                hint = " Use megmi.virtual_sensors or megmi.pick_hemispheres on sensor data first."
+            elif dim in data.coords:
+                hint = f" Select with a list, as in .isel({dim}=[0]), to keep the dimension."
+            raise ValueError(
+                f"{name} needs a {dim!r} dimension, and has {listing(data.dims)}.{hint}"
+            )
+    for empty, size in zip(data.dims, data.shape, strict=True):
+        if size == 0:
+            raise ValueError(f"{name} is empty along {empty!r}. Check the selection that made it.")
+    if data.dtype.kind not in "fiu":
+        raise ValueError(f"{name} must hold real numbers, not {data.dtype}.")
+    return data
+
+
+def check_variables(result: Any, *variables: str, name: str, maker: str) -> xr.Dataset:
+    """Return a Dataset that has these variables; `maker` is the function that gives one."""
+    if not isinstance(result, xr.Dataset):
+        raise TypeError(
+            f"{name} must be an xarray.Dataset, as {maker} returns, not {type(result).__name__}."
+        )
+    if missing := [variable for variable in variables if variable not in result.variables]:
+        raise ValueError(f"{name} lacks {listing(missing)}. Pass the result of {maker}.")
+    return result
+
+
+def left_then_right(data: Labelled) -> Labelled:
+    """Put the hemispheres in the order left, right, going by their labels."""
+    labelled = "hemisphere" in data.coords
+    labels = data.coords.variables["hemisphere"].values.tolist() if labelled else []
+    if labels == list(SIDES):
+        return data
+    if labels == list(SIDES[::-1]):
+        return data.isel(hemisphere=slice(None, None, -1))
+    raise ValueError(
+        f"The hemispheres must be labelled 'left' and 'right'; their labels are {listing(labels)}. "
+        "Set them with .assign_coords(hemisphere=['left', 'right'])."
+    )
+
+
+def find_channels(wanted: Iterable[Any], names: Sequence[Any]) -> list[int]:
+    """Find channels by name, ignoring letter case where that leaves no doubt."""
+    found = []
+    for name in wanted:
+        matches = [at for at, known in enumerate(names) if known == name] or [
+            at for at, known in enumerate(names) if str(known).casefold() == str(name).casefold()
+        ]
+        if len(matches) != 1:
+            near = difflib.get_close_matches(str(name), [str(known) for known in names])
+            raise ValueError(
+                f"There is no channel {name!r}. The channels are {listing(names, 40)}."
+                + (f" The nearest names are {listing(near)}." if near else "")
+            )
+        found.append(matches[0])
+    return found

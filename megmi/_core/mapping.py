@@ -1,0 +1,312 @@
+"""Mapping an array kernel over the dimensions that it does not know about.
+
+This is the one place that handles dimension order, absent trials, stray NaN, threads, progress,
+the memory limit and Dask. Data in memory bypass ``xarray.apply_ufunc``, whose overhead is as
+long as a whole MI curve.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .checks import check_dims
+from .options import check_memory
+from .results import result_attrs
+from .threads import parallel_map, single_threaded
+
+_RECORDED_TOGETHER = ("time", "channel", "hemisphere")
+_MISSING = {"f": np.nan, "c": np.nan, "U": ""}
+
+
+class Output(NamedTuple):
+    """One array that a kernel returns, and how it is labelled."""
+
+    dims: tuple[str, ...]
+    long_name: str
+    units: str
+    dtype: Any = np.float64
+
+
+def map_slices(
+    kernel: Callable[..., Any],
+    data: xr.DataArray,
+    core: Sequence[str],
+    outputs: Mapping[str, Output],
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Call `kernel` on each slice of `data`, and label what it returns.
+
+    Parameters
+    ----------
+    kernel
+        Takes a float64 array with the axes `core`, which it must not change, and returns one
+        array per output (a tuple if there are several). It sees finite values and no absent
+        trials; outputs along ``trial`` are padded again, and a slice with no trials gives NaN.
+        A ValueError that it raises gets the slice's labels added. Dask must be able to pickle it.
+    data
+        Its other dimensions are broadcast, and lead in the result. Dask-backed data stay lazy.
+    core
+        The dimensions that the kernel sees, in order.
+    outputs
+        The result's variables, in the kernel's order.
+    parameters
+        Recorded as attributes.
+    **options
+        ``coords``: coordinates of new or replaced dimensions. A scalar one makes no dimension,
+        though the kernel may return an axis of length one for it.
+        ``optional``: core dimensions that the data may lack; the kernel then sees length one.
+        ``alongside``: DataArrays, sliced with the data and passed as keyword arguments.
+        ``task``: the text of the progress bar.
+        ``parallel=False``: leave the threads to the kernel's own `parallel_map`.
+    """
+    variables, coords = _map(kernel, data, core, outputs, **options)
+    attrs = result_attrs(data, **(parameters or {}))
+    for variable in variables.values():
+        variable.attrs = {**attrs, **variable.attrs}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def map_array(
+    kernel: Callable[..., Any],
+    data: xr.DataArray,
+    core: Sequence[str],
+    name: str,
+    output: Output,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> xr.DataArray:
+    """Do what `map_slices` does, for a kernel with one output."""
+    variables, coords = _map(kernel, data, core, {name: output}, **options)
+    result = variables[name]
+    attrs = {**result_attrs(data, **(parameters or {})), **result.attrs}
+    return xr.DataArray(result.data, coords, result.dims, name, attrs)
+
+
+def _map(
+    kernel: Callable[..., Any],
+    data: xr.DataArray,
+    core: Sequence[str],
+    outputs: Mapping[str, Output],
+    *,
+    coords: Mapping[str, Any] | None = None,
+    optional: Sequence[str] = (),
+    alongside: Mapping[str, xr.DataArray] | None = None,
+    task: str | None = None,
+    parallel: bool = True,
+) -> tuple[dict[str, xr.Variable], dict[Hashable, xr.Variable]]:
+    check_dims(data, *(dim for dim in core if dim not in optional))
+    outer = [str(dim) for dim in data.dims if dim not in core]
+    new = {name: _as_variable(name, value) for name, value in (coords or {}).items()}
+    for name in (*new, *outputs):
+        if name in outer:
+            raise ValueError(
+                f"The data have a dimension {name!r}, and the result needs that name. "
+                f"Select one {name} or rename the dimension."
+            )
+    sizes = {dim: data.sizes[dim] for dim in core if dim in data.dims and dim not in new}
+    sizes |= {name: coord.size for name, coord in new.items() if coord.dims == (name,)}
+    shapes = [{dim: sizes[dim] for dim in out.dims if dim in sizes} for out in outputs.values()]
+    own_coords, alongside = data.coords.variables, alongside or {}
+    job = _Job(
+        kernel=kernel,
+        outer={dim: data.sizes[dim] for dim in outer},
+        core=tuple(core),
+        labels={dim: own_coords[dim].values for dim in data.dims if dim in own_coords},
+        shapes=shapes,
+        dtypes=[np.dtype(output.dtype) for output in outputs.values()],
+        along_trial={name: "trial" in array.dims for name, array in alongside.items()},
+        task=task,
+        parallel=parallel,
+    )
+
+    values = data.variable
+    if lacking := [dim for dim in core if dim not in data.dims]:
+        values = values.set_dims((*lacking, *data.dims))
+    if values.dims != (*outer, *core):
+        values = values.transpose(*outer, *core)
+    positions = np.arange(math.prod(job.outer.values())).reshape(tuple(job.outer.values()))
+    companions = [
+        companion.variable.set_dims(job.outer | dict(companion.sizes)).data
+        for companion in alongside.values()
+    ]
+    if values.chunks is None:
+        check_memory(positions.size * job.bytes_per_slice, "The result")
+        arrays = job.run(values.values, positions, *map(np.asarray, companions))
+    else:
+        arrays = _run_lazily(job, values, positions, companions)
+
+    variables = {
+        name: xr.Variable((*outer, *shape), array, {"long_name": out.long_name, "units": out.units})
+        for (name, out), shape, array in zip(outputs.items(), shapes, arrays, strict=True)
+    }
+    kept = {*outer, *(dim for shape in shapes for dim in shape if dim not in new)}
+    inherited = {
+        name: coord
+        for name, coord in own_coords.items()
+        if kept.issuperset(coord.dims) and name not in outputs
+    }
+    return variables, {**inherited, **new}
+
+
+def _as_variable(name: str, value: Any) -> xr.Variable:
+    if isinstance(value, xr.Variable):
+        return value
+    if isinstance(value, tuple):
+        return xr.Variable(*value)
+    return xr.Variable((name,) * np.ndim(value), np.asarray(value))
+
+
+def _run_lazily(
+    job: "_Job", values: xr.Variable, positions: np.ndarray, companions: list[Any]
+) -> list[Any]:
+    import dask.array
+
+    lazy = values.data.rechunk(dict.fromkeys(range(len(job.outer), values.ndim), -1))
+    outer_chunks = lazy.chunks[: len(job.outer)]
+    check_memory(math.prod(map(max, outer_chunks)) * job.bytes_per_slice, "One chunk of the result")
+    inputs = [
+        dask.array.asarray(array).rechunk(outer_chunks + (-1,) * (array.ndim - len(job.outer)))
+        for array in (positions, *companions)
+    ]
+    names = {dim: f"out{n}" for n, dim in enumerate({d: 0 for shape in job.shapes for d in shape})}
+    takes = [
+        ",".join(f"in{n}axis{axis}" for axis in range(len(job.outer), array.ndim))
+        for n, array in enumerate((lazy, *inputs))
+    ]
+    gives = [",".join(names[dim] for dim in shape) for shape in job.shapes]
+    meta = tuple(np.empty(0, dtype) for dtype in job.dtypes)
+    results = dask.array.apply_gufunc(
+        job.run_chunk,
+        f"({'),('.join(takes)})->({'),('.join(gives)})",
+        lazy,
+        *inputs,
+        output_sizes={names[dim]: size for shape in job.shapes for dim, size in shape.items()},
+        meta=meta if len(meta) > 1 else meta[0],
+    )
+    return list(results) if len(meta) > 1 else [results]
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A kernel with all that is needed to run it on the whole array or on one chunk."""
+
+    kernel: Callable[..., Any]
+    outer: dict[str, int]
+    core: tuple[str, ...]
+    labels: dict[Hashable, np.ndarray]
+    shapes: list[dict[str, int]]
+    dtypes: list[np.dtype]
+    along_trial: dict[str, bool]
+    task: str | None
+    parallel: bool
+
+    @property
+    def bytes_per_slice(self) -> int:
+        return sum(
+            math.prod(shape.values()) * dtype.itemsize
+            for shape, dtype in zip(self.shapes, self.dtypes, strict=True)
+        )
+
+    def run_chunk(self, *arrays: np.ndarray) -> Any:
+        with single_threaded():
+            results = self.run(*arrays)
+        return tuple(results) if len(results) > 1 else results[0]
+
+    def run(
+        self, block: np.ndarray, positions: np.ndarray, *companions: np.ndarray
+    ) -> list[np.ndarray]:
+        present = self._present_trials(block, positions)
+        results = [
+            np.full((*positions.shape, *shape.values()), _MISSING.get(dtype.kind, 0), dtype)
+            for shape, dtype in zip(self.shapes, self.dtypes, strict=True)
+        ]
+
+        def fill(index: tuple[int, ...]) -> None:
+            values, extras = block[index], [companion[index] for companion in companions]
+            keep = None if present is None or present[index].all() else present[index]
+            if keep is not None:
+                if not keep.any():
+                    return
+                if "trial" in self.core:
+                    values = values.compress(keep, axis=self.core.index("trial"))
+                    extras = [
+                        extra[keep] if masked else extra
+                        for extra, masked in zip(extras, self.along_trial.values(), strict=True)
+                    ]
+            returned = self._call(values, extras, positions[index])
+            for result, shape, array in zip(results, self.shapes, returned, strict=True):
+                target = tuple(keep if d == "trial" and keep is not None else ... for d in shape)
+                _store(result[(*index, ...)], target, array)
+
+        indices = list(np.ndindex(positions.shape))
+        for _ in parallel_map(fill, indices, task=self.task, parallel=self.parallel):
+            pass
+        return results
+
+    def _call(self, values: np.ndarray, extras: list[np.ndarray], position: int) -> Sequence[Any]:
+        try:
+            # One memory layout, so that sums round alike however the data were held.
+            returned = self.kernel(
+                np.ascontiguousarray(values, dtype=np.float64),
+                **dict(zip(self.along_trial, extras, strict=True)),
+            )
+        except ValueError as error:
+            if not self.outer:
+                raise
+            raise ValueError(f"At {self._where(position)}: {error}") from error
+        return returned if len(self.shapes) > 1 else [returned]
+
+    def _where(self, position: int, inner: Sequence[int] = ()) -> str:
+        index = (*np.unravel_index(position, tuple(self.outer.values())), *inner)
+        parts = []
+        for dim, at in zip((*self.outer, *self.core), index, strict=False):
+            label = self.labels[dim][at : at + 1].tolist()[0] if dim in self.labels else int(at)
+            parts.append(f"{dim}={label:.6g}" if isinstance(label, float) else f"{dim}={label!r}")
+        return ", ".join(parts)
+
+    def _present_trials(self, block: np.ndarray, positions: np.ndarray) -> np.ndarray | None:
+        """Mark the trials of each slice that are there (None: all), and refuse any other NaN."""
+        if block.dtype.kind != "f":
+            return None
+        with np.errstate(all="ignore"):
+            if np.isfinite(block.sum()):
+                return None
+        dims = (*self.outer, *self.core)
+        # Without trials, as in averages, it is a whole recording that can be absent.
+        together = tuple(
+            axis
+            for axis, dim in enumerate(dims)
+            if dim != "trial" and (dim in _RECORDED_TOGETHER or dim in self.core)
+        )
+        absent = np.isnan(block).all(axis=together, keepdims=True)
+        if absent.all() and positions.size == math.prod(self.outer.values()):
+            raise ValueError("The data are all NaN. Check the selection that made them.")
+        stray = ~(np.isfinite(block) | absent)
+        if stray.any():
+            at = np.unravel_index(stray.argmax(), stray.shape)
+            where = self._where(positions[at[: positions.ndim]], [*map(int, at[positions.ndim :])])
+            raise ValueError(
+                f"The data hold {'NaN' if np.isnan(block[at]) else 'an infinite value'} at {where} "
+                f"({stray.sum():,} such in all). Repair or drop it; only a trial that is NaN "
+                "throughout counts as absent."
+            )
+        n_trials = block.shape[dims.index("trial")] if "trial" in self.core else 1
+        per_slice = absent.reshape(*absent.shape[: positions.ndim], n_trials)
+        return np.broadcast_to(~per_slice, (*positions.shape, n_trials))
+
+
+def _store(destination: np.ndarray, target: tuple[Any, ...], array: Any) -> None:
+    """Write a kernel's output, skipping the absent trials that `target` masks."""
+    shape = [
+        size if part is ... else int(part.sum())
+        for part, size in zip(target, destination.shape, strict=True)
+    ]
+    index = tuple(slice(None) if part is ... else part for part in target)
+    destination[index] = np.reshape(array, shape)

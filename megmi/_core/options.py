@@ -1,0 +1,70 @@
+"""Process-wide settings and the limits that they put on a request."""
+
+from numbers import Real
+from typing import Any, Self
+
+OPTIONS: dict[str, Any] = {
+    "threads": None,
+    "progress": True,
+    "max_bins": 256,
+    "max_permutations": 1_000_000,
+    "max_memory": 4e9,
+}
+
+
+class set_options:
+    """Change megmi's settings, for good or inside a ``with`` block.
+
+    Parameters
+    ----------
+    **options
+        ``threads`` (int or None): how many to use; None follows the CPUs that the process has.
+        ``progress`` (bool): whether calls that take over a second show a bar.
+        ``max_bins`` (256), ``max_permutations`` (10⁶, which also bounds bootstrap draws and
+        surrogates) and ``max_memory`` (4e9 bytes for one result or work table): requests past
+        these are refused before anything is allocated.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        for name, value in options.items():
+            _check_option(name, value)
+        self._previous = {name: OPTIONS[name] for name in options}
+        OPTIONS.update(options)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        OPTIONS.update(self._previous)
+
+
+def _check_option(name: str, value: Any) -> None:
+    if name not in OPTIONS:
+        raise ValueError(f"There is no option {name!r}. The options are: {', '.join(OPTIONS)}.")
+    if name == "progress":
+        if not isinstance(value, bool):
+            raise ValueError(f"progress must be True or False, not {value!r}.")
+    elif not (name == "threads" and value is None) and not (
+        isinstance(value, Real) and float(value) >= 1
+    ):
+        raise ValueError(f"{name} must be a number of at least 1, not {value!r}.")
+
+
+def check_limit(name: str, value: int, option: str) -> None:
+    """Refuse an argument that is past the limit held in `option`."""
+    if value > OPTIONS[option]:
+        raise ValueError(
+            f"{name}={value:,} is past the limit of {OPTIONS[option]:,.0f}. Ask for fewer, "
+            f"or raise the limit with megmi.set_options({option}={value})."
+        )
+
+
+def check_memory(n_bytes: float, what: str) -> None:
+    """Refuse to allocate `what` if its estimated size is past the limit."""
+    if n_bytes > OPTIONS["max_memory"]:
+        raise ValueError(
+            f"{what} would take about {n_bytes / 1e9:,.3g} GB, past the limit of "
+            f"{OPTIONS['max_memory'] / 1e9:,.3g} GB. Ask for less at once, chunk the data with "
+            "Dask, as in data.chunk(subject=1), or raise the limit with "
+            f"megmi.set_options(max_memory={n_bytes * 1.1:.2g})."
+        )

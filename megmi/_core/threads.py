@@ -1,0 +1,169 @@
+"""Running work on a thread pool, with a progress bar and a way to stop it.
+
+Kernels are compiled with ``nogil=True`` and share plain threads, because numba's own
+``parallel=True`` can abort Python when widgets or Dask call it from several threads.
+"""
+
+import math
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .options import OPTIONS
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SECONDS_BEFORE_BAR = 1.0
+_serial: ContextVar[bool] = ContextVar("serial", default=False)
+_silent: ContextVar[bool] = ContextVar("silent", default=False)
+_stop: ContextVar[tuple[threading.Event, ...]] = ContextVar("stop", default=())
+
+
+class Cancelled(Exception):
+    """The caller no longer wants the result."""
+
+
+@contextmanager
+def _setting(variable: ContextVar, value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Start no threads and show no bar, inside a task that already has a CPU of its own."""
+    with _setting(_serial, True), _setting(_silent, True):
+        yield
+
+
+@contextmanager
+def cancellable(stop: threading.Event) -> Iterator[None]:
+    """Show no bar, and raise `Cancelled` at the next piece of work once `stop` is set."""
+    with _setting(_stop, (*_stop.get(), stop)), _setting(_silent, True):
+        yield
+
+
+def raise_if_cancelled() -> None:
+    """Give up if the caller has moved on or was interrupted."""
+    if any(stop.is_set() for stop in _stop.get()):
+        raise Cancelled
+
+
+@cache
+def _cpu_quota(cgroup: Path = Path("/sys/fs/cgroup")) -> float:
+    """Read a container's CPU allowance, which the count of visible CPUs does not show."""
+    limits = [math.inf]
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            quota, period = " ".join((cgroup / name).read_text() for name in files).split()
+            limits.append(int(quota) / int(period))
+    with suppress(KeyError, ValueError):
+        limits.append(float(os.environ["CPU_LIMIT"]))  # set by JupyterHub and Binder
+    return min(limit for limit in limits if limit > 0)
+
+
+def thread_count() -> int:
+    """Return how many threads the current call may use."""
+    if _serial.get():
+        return 1
+    if OPTIONS["threads"] is not None:
+        return int(OPTIONS["threads"])
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cpus or 1, _cpu_quota()))
+
+
+class Progress:
+    """A bar that appears only once a call has proved slow; any thread may advance it."""
+
+    def __init__(self, task: str | None, total: int) -> None:
+        self._task = task if OPTIONS["progress"] and not _silent.get() else None
+        self._total, self._done = total, 0
+        self._started = time.monotonic()
+        self._lock = threading.Lock()
+        self._bar: Any = None
+
+    def advance(self) -> None:
+        """Count one piece of work as done."""
+        with self._lock:
+            self._done += 1
+            if self._bar is not None:
+                self._bar.update()
+            elif self._task and time.monotonic() - self._started > _SECONDS_BEFORE_BAR:
+                from tqdm.auto import tqdm
+
+                self._bar = tqdm(
+                    desc=self._task, total=self._total, initial=self._done, leave=False
+                )
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def parallel_map(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    *,
+    task: str | None = None,
+    parallel: bool = True,
+) -> Iterator[Result]:
+    """Yield ``function(item)`` in order, with only a few results in memory at a time.
+
+    Of nested calls, the outermost one with several items gets the threads, and the outermost
+    with several items and a `task` gets the bar. Keep items short: an interrupt waits for them.
+    """
+    if len(items) == 1:
+        raise_if_cancelled()
+        yield function(items[0])
+        return
+    threads = min(thread_count(), len(items)) if parallel else 1
+    abandoned = threading.Event()
+
+    def run(item: Item) -> Result:
+        with (
+            _setting(_serial, _serial.get() or threads > 1),
+            _setting(_silent, _silent.get() or task is not None or threads > 1),
+            _setting(_stop, (*_stop.get(), abandoned)),
+        ):
+            raise_if_cancelled()
+            return function(item)
+
+    with Progress(task, len(items)) as progress:
+        results = _pooled(run, items, threads, abandoned) if threads > 1 else map(run, items)
+        for result in results:
+            progress.advance()
+            yield result
+
+
+def _pooled(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    threads: int,
+    abandoned: threading.Event,
+) -> Iterator[Result]:
+    with ThreadPoolExecutor(threads, thread_name_prefix="megmi") as pool:
+        pending: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(copy_context().run, function, item))
+                if len(pending) > 2 * threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            abandoned.set()

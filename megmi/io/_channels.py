@@ -1,0 +1,103 @@
+"""Choosing channels, and describing them with coordinates."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._core.checks import find_channels, listing
+
+Picks = str | Sequence[str] | Sequence[int] | None
+
+_BRAIN_TYPES = ("mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs")
+_GROUPS = {"meg": ("mag", "grad"), "data": _BRAIN_TYPES}
+_VOLTS = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs")
+_UNITS = {"mag": "T", "ref_meg": "T", "grad": "T/m", "csd": "V/m²"} | dict.fromkeys(_VOLTS, "V")
+_HEAD_RADIUS = 0.095
+
+
+def pick_names(info: mne.Info, picks: Picks, bads: Sequence[str]) -> list[str]:
+    """Resolve names, types and indices. A type leaves out bad channels; a name or "all" does not."""
+    names, types = info["ch_names"], info.get_channel_types()
+    if picks is None:
+        usable = [kind for kind in types if kind in _BRAIN_TYPES] or set(types) - {"stim"}
+        picks = list(dict.fromkeys(usable))
+    chosen: list[int] = []
+    by_type: set[int] = set()
+    for pick in [picks] if isinstance(picks, str | int) else list(picks):
+        if isinstance(pick, int | np.integer):
+            if not 0 <= pick < len(names):
+                raise ValueError(f"picks={pick} is outside the {len(names)} channels, from 0.")
+            chosen.append(int(pick))
+        elif pick == "all":
+            chosen += range(len(names))
+        elif pick not in names and pick in (*_GROUPS, *_UNITS, *types):
+            kinds = _GROUPS.get(pick, (pick,))
+            if not set(kinds) & set(types):
+                raise ValueError(
+                    f"There are no {pick!r} channels. The types are {listing(dict.fromkeys(types))}."
+                )
+            by_type |= {at for at, kind in enumerate(types) if kind in kinds}
+        else:
+            chosen += find_channels([pick], names)
+    chosen = [at for at in sorted(by_type) if names[at] not in bads] + chosen
+    if not chosen:
+        raise ValueError("No channel is left: all are marked bad. Name the ones to use in picks=.")
+    return [names[at] for at in dict.fromkeys(chosen)]
+
+
+def head_positions(info: mne.Info) -> np.ndarray:
+    """Return every channel's position in metres in head coordinates; NaN where it has none."""
+    positions = np.array([channel["loc"][:3] for channel in info["chs"]], dtype=float)
+    positions[~positions.any(axis=1)] = np.nan
+    meg = np.isin(info.get_channel_types(), ("mag", "grad", "ref_meg"))
+    for group in (meg, ~meg):
+        radii = np.linalg.norm(positions[group], axis=1)
+        if np.isfinite(radii).any():
+            positions[group] *= _metres_per_unit(float(np.nanmedian(radii)))
+    if info["dev_head_t"] is not None:
+        device = mne.io.constants.FIFF.FIFFV_COORD_DEVICE
+        moved = meg & [channel["coord_frame"] == device for channel in info["chs"]]
+        positions[moved] = mne.transforms.apply_trans(info["dev_head_t"], positions[moved])
+    return positions
+
+
+def _metres_per_unit(radius: float) -> float:
+    """Heads are about 0.1 m in radius, which tells metres from a unit sphere, cm and mm."""
+    if radius < 0.5:
+        return 1.0
+    if radius < 2:
+        return _HEAD_RADIUS
+    return 0.01 if radius < 30 else 0.001
+
+
+def channel_coords(info: mne.Info, names: list[str], bads: Sequence[str]) -> dict[str, Any]:
+    """Return the coordinates along ``channel``."""
+    rows = [info["ch_names"].index(name) for name in names]
+    positions = head_positions(info)[rows]
+    return {
+        "channel": np.array(names, dtype=str),
+        "channel_type": ("channel", np.array(info.get_channel_types(), dtype=str)[rows]),
+        "bad": ("channel", np.isin(names, list(bads))),
+        **{axis: ("channel", positions[:, n], {"units": "m"}) for n, axis in enumerate("xyz")},
+    }
+
+
+def units_of_types(types: Sequence[str] | np.ndarray) -> str:
+    """Return the unit that channels of these types share, or "mixed"."""
+    units = {_UNITS.get(kind, "a.u.") for kind in types}
+    return units.pop() if len(units) == 1 else "mixed"
+
+
+def projector(info: mne.Info) -> np.ndarray:
+    """Return the matrix that applies all of a recording's SSP projectors."""
+    if not info["projs"]:
+        return np.eye(info["nchan"])
+    # MNE applies nothing if every projector is already active, so they are added afresh.
+    fresh = mne.create_info(info["ch_names"], info["sfreq"], info.get_channel_types())
+    fresh["bads"] = list(info["bads"])
+    projections = [mne.Projection(**{**item, "active": False}) for item in info["projs"]]
+    with mne.use_log_level("error"):
+        identity = mne.EvokedArray(np.eye(info["nchan"]), fresh)
+        return identity.add_proj(projections).apply_proj().data

@@ -1,0 +1,182 @@
+"""Saving and loading, as standard netCDF4.
+
+Format version 1: the data as xarray writes them, and three global attributes. ``megmi_version``
+and ``megmi_format_version`` say what wrote the file. ``megmi_layout`` is JSON that holds what
+netCDF cannot: whether this was a DataArray, names that had to be changed, attributes that are
+not plain, and how labels with gaps were written.
+"""
+
+import json
+import os
+import re
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.writing import check_writable, write_atomically
+from ._files import existing_path, reading
+
+FORMAT_VERSION = 1
+_GLOBAL = ""
+# xarray and netCDF give these names a meaning, and would act on them or drop them.
+_RESERVED = re.compile(
+    r"_.*|coordinates|dtype|scale_factor|add_offset|missing_value|calendar|CLASS|NAME|megmi_.*"
+)
+
+
+def save(
+    result: xr.DataArray | xr.Dataset, path: str | os.PathLike, *, overwrite: bool = False
+) -> None:
+    """Write data or a result to a netCDF4 file, which plain xarray can open too.
+
+    The file appears only once it is complete, so a failure leaves an earlier one whole.
+
+    Parameters
+    ----------
+    result : xarray.DataArray or xarray.Dataset
+        With its parameters and seed in its attributes.
+    path : path
+        By convention ending in ``.nc``.
+    overwrite : bool
+        Whether to replace a file that is there.
+    """
+    if not isinstance(result, xr.DataArray | xr.Dataset):
+        raise TypeError(f"save takes a DataArray or a Dataset first, not {type(result).__name__}.")
+    target = check_writable(path, overwrite)
+    dataset = _encode(result)
+    write_atomically(target, lambda file: dataset.to_netcdf(file, engine="h5netcdf"), overwrite)
+
+
+def load(path: str | os.PathLike, *, chunks: Any = None) -> xr.DataArray | xr.Dataset:
+    """Read what `save` wrote.
+
+    Parameters
+    ----------
+    path : path
+        A netCDF4 file. One that megmi did not write comes back as a plain Dataset.
+    chunks : dict, optional
+        As in ``{"subject": 1}``: leave the values on disk, as Dask arrays.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        Identical to what was saved.
+    """
+    file = existing_path(path)
+    with reading(file):
+        dataset = xr.open_dataset(file, engine="h5netcdf", chunks=chunks)
+        if chunks is None:
+            with dataset:
+                dataset.load()
+    written_in = dataset.attrs.get("megmi_format_version")
+    if written_in is None:
+        return dataset
+    if written_in not in range(1, FORMAT_VERSION + 1):
+        dataset.close()
+        raise ValueError(
+            f"'{file}' has format version {written_in}, from megmi "
+            f"{dataset.attrs.get('megmi_version')}; this megmi reads up to version "
+            f"{FORMAT_VERSION}. Upgrade megmi to open it."
+        )
+    return _decode(dataset)
+
+
+def _encode(result: xr.DataArray | xr.Dataset) -> xr.Dataset:
+    layout: dict[str, Any] = {"names": {}, "attrs": {}, "missing": {}, "json": []}
+    if isinstance(result, xr.DataArray):
+        usable = isinstance(result.name, str) and result.name not in (*result.coords, *result.dims)
+        stored_as = result.name if usable else "megmi_values"
+        layout["array"] = {"variable": stored_as, "name": result.name}
+        result = result.to_dataset(name=stored_as).assign_attrs(result.attrs)
+    if any(isinstance(index, pd.MultiIndex) for index in result.indexes.values()):
+        raise ValueError("netCDF cannot hold a stacked dimension. Call .unstack() before saving.")
+    taken = {*result.variables, *result.dims}
+    for name in sorted(taken, key=str):
+        if not re.fullmatch(r"\w[\w.+-]*", str(name)) or not isinstance(name, str):
+            safe = re.sub(r"\W", "_", str(name))
+            while not safe or safe in taken or safe in layout["names"]:
+                safe += "_"
+            layout["names"][safe] = name
+    dataset = result.rename({name: safe for safe, name in layout["names"].items()})
+    dataset = dataset.drop_encoding()
+    for name, variable in list(dataset.variables.items()):
+        values = variable.data
+        if not isinstance(variable.dtype, np.dtype) or variable.dtype.kind == "O":
+            values = _as_text(np.asarray(variable.values, dtype=object), str(name), layout)
+        attrs = _plain_attrs(variable.attrs, str(name), layout)
+        dataset[name] = xr.Variable(variable.dims, values, attrs)
+    dataset.attrs = _plain_attrs(dataset.attrs, _GLOBAL, layout)
+    return dataset.assign_attrs(
+        megmi_version=version("megmi"),
+        megmi_format_version=FORMAT_VERSION,
+        megmi_layout=json.dumps(layout),
+    )
+
+
+def _as_text(values: np.ndarray, name: str, layout: dict[str, Any]) -> np.ndarray:
+    """Write labels as text. Absent trials leave gaps in them, which netCDF has no value for."""
+    gaps = pd.isna(values)
+    if all(isinstance(value, str) for value in values[~gaps]):
+        if gaps.any():
+            filler = ""
+            while filler in values[~gaps]:
+                filler += "?"
+            layout["missing"][name] = filler
+            values = np.where(gaps, filler, values)
+        return values.astype(str)
+    layout["json"].append(name)
+    return np.array([_to_json(value, name) for value in values.flat]).reshape(values.shape)
+
+
+def _to_json(value: Any, name: str) -> str:
+    def from_numpy(item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic):
+            return item.tolist()
+        raise ValueError(
+            f"{name!r} holds a {type(item).__name__}, which cannot be saved. "
+            "Turn it into text or numbers, or drop it."
+        )
+
+    return json.dumps(value, default=from_numpy)
+
+
+def _plain_attrs(attrs: dict, owner: str, layout: dict[str, Any]) -> dict[str, Any]:
+    kept = {}
+    for name, value in attrs.items():
+        numeric = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+        vector = isinstance(value, np.ndarray) and value.ndim == 1 and value.size > 1
+        storable = isinstance(value, str) or numeric or (vector and value.dtype.kind in "fiu")
+        if storable and re.fullmatch(r"\w+", str(name)) and not _RESERVED.fullmatch(name):
+            kept[name] = value
+        else:
+            layout["attrs"].setdefault(owner, {})[name] = json.loads(_to_json(value, name))
+    return kept
+
+
+def _decode(dataset: xr.Dataset) -> xr.DataArray | xr.Dataset:
+    layout = json.loads(dataset.attrs["megmi_layout"])
+    dataset = dataset.drop_encoding()
+    dataset.attrs = {k: v for k, v in dataset.attrs.items() if not k.startswith("megmi_")}
+    # Labels are small, and analyses need them at once.
+    dataset = dataset.assign_coords({n: c.variable.compute() for n, c in dataset.coords.items()})
+    for name in (*layout["missing"], *layout["json"]):
+        variable = dataset.variables[name]
+        values = variable.values.astype(object)
+        if name in layout["missing"]:
+            values[values == layout["missing"][name]] = np.nan
+        else:
+            for index in np.ndindex(values.shape):
+                values[index] = json.loads(values[index])
+        dataset[name] = xr.Variable(variable.dims, values, variable.attrs)
+    for owner, holder in ((_GLOBAL, dataset), *dataset.variables.items()):
+        plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in holder.attrs.items()}
+        holder.attrs = plain | layout["attrs"].get(owner, {})
+    dataset = dataset.rename(layout["names"])
+    if "array" not in layout:
+        return dataset
+    array = dataset[layout["array"]["variable"]]
+    array.name = layout["array"]["name"]
+    return array

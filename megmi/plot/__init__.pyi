@@ -1,0 +1,58 @@
+from ._coupling import (
+    delayed_mi,
+    joint_histogram,
+    landscape,
+    laterality,
+    minimum_bandwidth,
+    transfer_entropy,
+)
+from ._dynamics import embedding, lyapunov, spectrum
+from ._echoic import cross_average, lifetime, saturation
+from ._export import export
+from ._phase_coding import (
+    breakdown,
+    classification,
+    extrapolation,
+    information_map,
+    information_spectrum,
+    phase_raster,
+)
+from ._sensors import sensitivity, sensor_weights
+from ._signals import averages
+from ._steady_state import (
+    comparison_table,
+    max_value_test,
+    response_levels,
+    steady_state_average,
+    trial_phases,
+)
+
+__all__ = [
+    "averages",
+    "breakdown",
+    "classification",
+    "comparison_table",
+    "cross_average",
+    "delayed_mi",
+    "embedding",
+    "export",
+    "extrapolation",
+    "information_map",
+    "information_spectrum",
+    "joint_histogram",
+    "landscape",
+    "laterality",
+    "lifetime",
+    "lyapunov",
+    "max_value_test",
+    "minimum_bandwidth",
+    "phase_raster",
+    "response_levels",
+    "saturation",
+    "sensitivity",
+    "sensor_weights",
+    "spectrum",
+    "steady_state_average",
+    "transfer_entropy",
+    "trial_phases",
+]

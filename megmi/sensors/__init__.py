@@ -1,0 +1,14 @@
+"""From many sensors to one signal per hemisphere."""
+
+from ._apply import pick_hemispheres, virtual_sensors
+from ._fit import fit_virtual_sensors
+from ._references import regress_references
+from ._sensitivity import sensitivity
+
+__all__ = [
+    "fit_virtual_sensors",
+    "pick_hemispheres",
+    "regress_references",
+    "sensitivity",
+    "virtual_sensors",
+]

@@ -1,0 +1,128 @@
+"""Applying channel weights to trials or to a continuous recording."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.checks import SIDES, check_dims, check_variables, find_channels, listing
+from .._core.mapping import Output, map_array
+from .._core.results import units_of
+from ..io._channels import units_of_types
+from ._fit import fit_virtual_sensors
+
+
+def virtual_sensors(sensors: xr.DataArray, *, fit: xr.Dataset | None = None) -> xr.DataArray:
+    """Form one signal per hemisphere, with the same weights for every trial.
+
+    Parameters
+    ----------
+    sensors : xarray.DataArray
+        Trials ``(trial, channel, time)``, or a continuous recording ``(channel, time)``.
+    fit : xarray.Dataset, optional
+        From `fit_virtual_sensors`. The default fits these trials with its defaults. A
+        continuous recording has no response to fit, so it needs one.
+
+    Returns
+    -------
+    xarray.DataArray
+        With ``hemisphere`` in place of ``channel``.
+    """
+    check_dims(sensors, "channel", "time", name="sensors")
+    if fit is None:
+        if "trial" not in sensors.dims and not (sensors["time"] < 0).any():
+            raise ValueError(
+                "A continuous recording has no averaged response to fit. Pass "
+                "fit=megmi.fit_virtual_sensors(megmi.read(...)), made from its trials."
+            )
+        fit = fit_virtual_sensors(sensors)
+    weights = check_variables(fit, "weight", name="fit", maker="fit_virtual_sensors")["weight"]
+    weights = weights.reset_coords(drop=True)
+    for dim in set(weights.dims) - {"hemisphere", "channel"}:
+        if dim in sensors.coords and sensors[dim].ndim == 0 and dim in weights.coords:
+            weights = weights.sel({dim: sensors[dim].item()}, drop=True)
+        elif dim in sensors.dims and np.isin(sensors[dim], weights[dim]).all():
+            weights = weights.sel({dim: sensors[dim].values})
+        else:
+            raise ValueError(
+                f"The fit has weights for {dim} {listing(weights[dim].values)}, and the data do "
+                f"not match. Select one, as in fit.isel({dim}=0)."
+            )
+    absent = weights.isel(channel=~np.isin(weights["channel"], sensors["channel"]))
+    if absent.size and (needed := (absent != 0).any(set(absent.dims) - {"channel"})).any():
+        raise ValueError(
+            f"The fit needs the channels {listing(absent['channel'].values[needed.values])}, "
+            "which these data lack. Read them too, or fit again on the channels that both have."
+        )
+    weights = weights.reindex(channel=sensors["channel"].values, fill_value=0.0)
+    parameters = {name: value for name, value in fit.attrs.items() if name.startswith("sensor_")}
+    kind = parameters.get("sensor_type")
+    return _combine(sensors, weights, [kind] if kind else None, parameters)
+
+
+def pick_hemispheres(
+    sensors: xr.DataArray, *, left: str | Sequence[str], right: str | Sequence[str]
+) -> xr.DataArray:
+    """Name the channels of each hemisphere, for data without positions.
+
+    Parameters
+    ----------
+    sensors : xarray.DataArray
+        Trials or a continuous recording.
+    left, right : str or list of str
+        A channel, or several of one type to average.
+
+    Returns
+    -------
+    xarray.DataArray
+        With ``hemisphere`` in place of ``channel``.
+    """
+    names = check_dims(sensors, "channel", "time", name="sensors")["channel"].values.tolist()
+    rows = [
+        sorted(set(find_channels(np.atleast_1d(side).tolist(), names))) for side in (left, right)
+    ]
+    if not all(rows):
+        raise ValueError("left and right each need at least one channel.")
+    if shared := set(rows[0]) & set(rows[1]):
+        raise ValueError(
+            f"{listing(names[row] for row in shared)} is on both sides, which would look like "
+            "coupling at zero delay. Give each channel to one side."
+        )
+    picked = sensors.isel(channel=rows[0] + rows[1])
+    types = np.unique(picked["channel_type"]).tolist() if "channel_type" in picked.coords else None
+    if types and len(types) > 1:
+        raise ValueError(f"The channels mix the types {listing(types)}. Pick channels of one type.")
+    weights = np.zeros((2, picked.sizes["channel"]))
+    weights[0, : len(rows[0])], weights[1, len(rows[0]) :] = 1 / len(rows[0]), 1 / len(rows[1])
+    parameters = {"sensor_method": "picked"}
+    for side, chosen in zip(SIDES, rows, strict=True):
+        parameters[f"sensor_{side}"] = ", ".join(str(names[row]) for row in chosen)
+    labelled = xr.DataArray(weights, {"hemisphere": list(SIDES)}, ("hemisphere", "channel"))
+    return _combine(picked, labelled, types, parameters)
+
+
+def _combine(
+    sensors: xr.DataArray,
+    weights: xr.DataArray,
+    types: list[str] | None,
+    parameters: dict[str, Any],
+) -> xr.DataArray:
+    units = units_of(sensors)
+    if units == "mixed" and types:
+        units = units_of_types(types)
+    return map_array(
+        _weighted_sums,
+        sensors,
+        ("trial", "channel", "time"),
+        "signal",
+        Output(("trial", "hemisphere", "time"), "signal", units),
+        coords={"hemisphere": weights["hemisphere"].values},
+        optional=("trial",),
+        alongside={"weights": weights.transpose(..., "hemisphere", "channel")},
+        parameters=parameters,
+    )
+
+
+def _weighted_sums(trials: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.einsum("hc,nct->nht", np.ascontiguousarray(weights), trials)

@@ -1,0 +1,208 @@
+"""Fitting one weighted sum of channels per hemisphere to the trial average."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from .._core.axes import Interval, sampling_rate, times_of, window_slice
+from .._core.checks import SIDES, check_choice, check_dims, check_integer, check_positive, listing
+from .._core.mapping import Output, map_slices
+
+_MIDLINE = 0.02  # metres on each side that belong to neither hemisphere
+_SAME_SITE = 0.005  # metres within which two planar gradiometers are a pair
+
+
+def fit_virtual_sensors(
+    sensors: xr.DataArray,
+    *,
+    method: str | None = None,
+    window: Interval = (0.07, 0.14),
+    channel_type: str | None = None,
+    length: float | None = None,
+    n_channels: int = 5,
+    hemispheres: str | Sequence[str] = SIDES,
+) -> xr.Dataset:
+    """Fit a virtual sensor to the averaged response of each hemisphere.
+
+    Fit once, on a localizer or on all conditions pooled, and apply that fit to every condition:
+    choosing channels on the data whose amplitude is then compared is circular.
+
+    Parameters
+    ----------
+    sensors : xarray.DataArray
+        ``(trial, channel, time)`` with positions. Each slice of any other dimension gets its
+        own fit. Bad, flat, reference and midline channels get no weight.
+    method : {"gaussian", "extrema", "planar"}, optional
+        The default is ``"planar"`` for planar gradiometers and ``"gaussian"`` otherwise.
+    window : pair
+        Where to look for the peak, in seconds.
+    channel_type : str, optional
+        The default is ``"mag"`` (which includes axial gradiometers) if there are any, else
+        ``"grad"``, else ``"eeg"``.
+    length : float, optional
+        The width λ of the ``"gaussian"`` weights, in metres. The default is the median
+        distance between neighbouring sensors.
+    n_channels : int
+        How many channels ``"extrema"`` averages at each pole.
+    hemispheres : str or list of str
+        ``"left"`` or ``"right"`` for a recording of one side only.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``weight(hemisphere, channel)``, and per hemisphere the peak's ``latency`` and the
+        ``largest_channel`` and ``smallest_channel`` there. ``length`` is the λ used.
+    """
+    check_dims(sensors, "channel", "time", name="sensors")
+    check_choice("method", method, (None, "gaussian", "extrema", "planar"))
+    sampling_rate(sensors)
+    sides = [hemispheres] if isinstance(hemispheres, str) else list(hemispheres)
+    for side in sides:
+        check_choice("hemispheres", side, SIDES)
+    if not {"x", "y", "z", "channel_type"} <= set(sensors.coords) or sensors["x"].isnull().all():
+        raise ValueError(
+            "The channels have no positions, so their sides are unknown. Name them with "
+            "megmi.pick_hemispheres(sensors, left=..., right=...), or set a montage in MNE."
+        )
+    channel_type = _choose_type(sensors["channel_type"].values, channel_type, method)
+    if length is not None and check_positive("length", length) > 0.5:
+        raise ValueError(f"length={length:g} is wider than a head. It is in metres, such as 0.02.")
+    fitter = _Fitter(
+        method=method or ("planar" if channel_type == "grad" else "gaussian"),
+        sides=sides,
+        names=sensors["channel"].values.astype(str),
+        times=times_of(sensors),
+        window=window_slice(times_of(sensors), window),
+        length=length,
+        n_channels=check_integer("n_channels", n_channels, 1),
+    )
+    usable = (sensors["channel_type"] == channel_type) & (sensors.coords.get("bad", 0) != 1)
+    side, text = ("hemisphere",), fitter.names.dtype
+    return map_slices(
+        fitter,
+        sensors,
+        ("trial", "channel", "time"),
+        {
+            "weight": Output(("hemisphere", "channel"), "weight", "1"),
+            "latency": Output(side, "latency of the peak", "s"),
+            "largest_channel": Output(side, "largest channel at the peak", "", text),
+            "smallest_channel": Output(side, "smallest channel at the peak", "", text),
+            "length": Output((), "width of the Gaussian weights", "m"),
+        },
+        coords={"hemisphere": sides},
+        optional=("trial",),
+        alongside={"usable": usable, **{axis: sensors[axis] for axis in "xyz"}},
+        parameters={
+            "sensor_method": fitter.method,
+            "sensor_type": channel_type,
+            "sensor_window": window,
+            **({"sensor_n_channels": n_channels} if fitter.method == "extrema" else {}),
+        },
+    )
+
+
+def _choose_type(types: np.ndarray, given: str | None, method: str | None) -> str:
+    present = list(dict.fromkeys(types.ravel().tolist()))
+    order = ["grad"] if method == "planar" else ["mag", "grad", "eeg"]
+    chosen = given or next((kind for kind in order if kind in present), order[0])
+    if chosen not in present:
+        raise ValueError(
+            f"There are no {chosen!r} channels; the types are {listing(present)}. "
+            "Choose another method or channel_type."
+        )
+    if method == "planar" and chosen != "grad":
+        raise ValueError(f"method='planar' needs planar gradiometers ('grad'), not {chosen!r}.")
+    return chosen
+
+
+@dataclass(frozen=True)
+class _Fitter:
+    method: str
+    sides: list[str]
+    names: np.ndarray
+    times: np.ndarray
+    window: slice
+    length: float | None
+    n_channels: int
+
+    def __call__(
+        self, trials: np.ndarray, usable: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray
+    ) -> tuple:
+        positions = np.column_stack([x, y, z])
+        usable = usable & np.isfinite(positions).all(axis=1) & np.ptp(trials, axis=2).any(axis=0)
+        average = trials.mean(axis=0)
+        if (self.times < 0).any():
+            average -= average[:, self.times < 0].mean(axis=1, keepdims=True)
+        members = [self._members(side, usable, x) for side in self.sides]
+        length = np.nan
+        if self.method == "gaussian":
+            length = self.length or _neighbour_distance(positions[usable])
+
+        weights, peaks = np.zeros((len(self.sides), len(self.names))), []
+        for side, row, rows in zip(self.sides, weights, members, strict=True):
+            response = average[rows, self.window]
+            if self.method == "planar":
+                row[rows], peak = _planar(response, positions[rows], side)
+            else:
+                peak = int(np.ptp(response, axis=0).argmax())
+                row[rows] = self._dipolar(response[:, peak], positions[rows], length, side)
+            field = np.where(row[rows] != 0, response[:, peak], np.nan)
+            poles = self.names[rows[[np.nanargmax(field), np.nanargmin(field)]]]
+            peaks.append((self.times[self.window][peak], *poles))
+        return weights, *zip(*peaks, strict=True), length
+
+    def _members(self, side: str, usable: np.ndarray, x: np.ndarray) -> np.ndarray:
+        rows = np.flatnonzero(usable & (x < -_MIDLINE if side == "left" else x > _MIDLINE))
+        needed = 2 * self.n_channels if self.method == "extrema" else 2
+        if rows.size < needed:
+            other = SIDES[1 - SIDES.index(side)]
+            raise ValueError(
+                f"The {side} side has {rows.size} usable channels (not bad, flat or within 2 cm of "
+                f"the midline), and method={self.method!r} needs {needed}. Read more channels, "
+                f"fit one side with hemispheres={other!r}, or use megmi.pick_hemispheres."
+            )
+        return rows
+
+    def _dipolar(
+        self, field: np.ndarray, positions: np.ndarray, length: float, side: str
+    ) -> np.ndarray:
+        order = np.argsort(field, kind="stable")
+        if self.method == "extrema":
+            weights = np.zeros(field.size)
+            weights[order[-self.n_channels :]] = 1 / self.n_channels
+            weights[order[: self.n_channels]] = -1 / self.n_channels
+            return weights
+        near = [
+            np.exp(-np.sum((positions - positions[pole]) ** 2, axis=1) / length**2)
+            for pole in (order[-1], order[0])
+        ]
+        if not np.any(near[0] - near[1]):
+            raise ValueError(
+                f"On the {side} side the largest and smallest channel share one position, so "
+                "their weights cancel. Use method='planar' for planar gradiometers."
+            )
+        return near[0] - near[1]
+
+
+def _neighbour_distance(positions: np.ndarray) -> float:
+    sites = np.unique(positions.round(4), axis=0)
+    return float(np.median(KDTree(sites).query(sites, k=2)[0][:, 1]))
+
+
+def _planar(response: np.ndarray, positions: np.ndarray, side: str) -> tuple[np.ndarray, int]:
+    pairs = KDTree(positions).query_pairs(_SAME_SITE, output_type="ndarray")
+    if not len(pairs):
+        raise ValueError(
+            f"No site on the {side} side has both of its planar gradiometers. Read all 'grad' "
+            "channels, or use megmi.pick_hemispheres."
+        )
+    variances, directions = np.linalg.eigh([np.cov(response[pair]) for pair in pairs])
+    best = variances[:, 1].argmax()
+    projected = directions[best, :, 1] @ response[pairs[best]]
+    peak = int(np.abs(projected).argmax())
+    weights = np.zeros(len(positions))
+    weights[pairs[best]] = directions[best, :, 1] * (-1 if projected[peak] < 0 else 1)
+    return weights, peak

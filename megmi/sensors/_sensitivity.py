@@ -1,0 +1,111 @@
+"""Where in the head a virtual sensor listens."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+import xarray as xr
+
+from .._core.checks import check_positive, check_variables, find_channels
+from .._core.results import result_attrs
+from ..io._channels import head_positions, projector, units_of_types
+from ..io._files import open_source
+
+
+def sensitivity(
+    fit: xr.Dataset,
+    recording: Any,
+    *,
+    origin: Sequence[float] | None = None,
+    radius: float = 0.075,
+    spacing: float = 0.01,
+) -> xr.DataArray:
+    """Map a virtual sensor's response to a unit dipole, in a sphere model of the head.
+
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        From `fit_virtual_sensors`.
+    recording : path, Raw, Epochs or Evoked
+        What the fit was made from. It gives the coil geometry, projectors and compensation.
+    origin : three floats, optional
+        The sphere's centre in head coordinates, in metres. The default is (0, 0, 0.04) for MEG
+        with a head transform, and otherwise the centre of a sphere fitted to the sensors.
+    radius : float
+        Of the ball of sources, in metres.
+    spacing : float
+        Of their grid, in metres.
+
+    Returns
+    -------
+    xarray.DataArray
+        ``(hemisphere, source)``, with ``x``, ``y`` and ``z`` along ``source``: the weights times
+        the lead field, as a norm over the dipole's three directions.
+    """
+    weights = check_variables(fit, "weight", name="fit", maker="fit_virtual_sensors")["weight"]
+    if not 0.002 <= check_positive("spacing", spacing) < check_positive("radius", radius) < 0.15:
+        raise ValueError(
+            f"spacing={spacing:g} and radius={radius:g} are in metres, and need "
+            "0.002 <= spacing < radius < 0.15."
+        )
+    opened = open_source(recording, {}, True, None)
+    info = (opened[0] if isinstance(opened, list) else opened).info.copy()
+    used = weights.isel(channel=(weights != 0).any(set(weights.dims) - {"channel"}).values)
+    rows = find_channels(used["channel"].values.tolist(), info["ch_names"])
+    kind = info.get_channel_types()[rows[0]]
+    positions = head_positions(info)
+    same_kind = (np.array(info.get_channel_types()) == kind) & np.isfinite(positions[:, 0])
+    centre, scalp = _fitted_sphere(positions[same_kind])
+    if origin is not None:
+        centre = np.asarray(origin, dtype=float)
+    elif kind != "eeg" and info["dev_head_t"] is not None:
+        centre = np.array([0.0, 0.0, 0.04])
+    if info["dev_head_t"] is None:
+        info["dev_head_t"] = mne.transforms.Transform("meg", "head")
+    if kind == "eeg":
+        for channel, position in zip(info["chs"], positions, strict=True):
+            channel["loc"][:3] = position
+        radius = min(radius, 0.88 * scalp)  # inside the innermost shell of MNE's model
+
+    steps = spacing * np.arange(-int(radius / spacing), int(radius / spacing) + 1)
+    grid = np.stack(np.meshgrid(steps, steps, steps, indexing="ij"), axis=-1).reshape(-1, 3)
+    depth = np.linalg.norm(grid, axis=1)
+    sources = centre + grid[(depth > 0) & (depth <= radius)]
+    gain = lead_field(info, sources, centre, scalp if kind == "eeg" else None)[rows]
+    lead = xr.DataArray(gain, dims=("channel", "source", "direction"))
+    profile = np.square(xr.dot(used.reset_coords(drop=True), lead, dim="channel")).sum("direction")
+    coords = {axis: ("source", sources[:, n], {"units": "m"}) for n, axis in enumerate("xyz")}
+    result = (profile**0.5).assign_coords(coords).rename("sensitivity")
+    result.attrs = result_attrs(
+        fit,
+        long_name="sensitivity",
+        units=f"{units_of_types([kind])}/(A m)",
+        origin=centre,
+        radius=radius,
+        spacing=spacing,
+    )
+    return result
+
+
+def lead_field(
+    info: mne.Info, sources: np.ndarray, origin: np.ndarray, scalp_radius: float | None = None
+) -> np.ndarray:
+    """Return the (channel, source, direction) lead field of MEG or, given the scalp, of EEG."""
+    eeg = scalp_radius is not None
+    with mne.use_log_level("error"):
+        sphere = mne.make_sphere_model(origin, scalp_radius)
+        normals = np.tile([0.0, 0.0, 1.0], (len(sources), 1))
+        space = mne.setup_volume_source_space(pos={"rr": sources, "nn": normals})
+        forward = mne.make_forward_solution(info, None, space, sphere, meg=not eeg, eeg=eeg)
+    gain = np.zeros((info["nchan"], 3 * len(sources)))
+    gain[[info["ch_names"].index(name) for name in forward["sol"]["row_names"]]] = forward["sol"][
+        "data"
+    ]
+    return (projector(info) @ gain).reshape(info["nchan"], len(sources), 3)
+
+
+def _fitted_sphere(points: np.ndarray) -> tuple[np.ndarray, float]:
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    *centre, offset = np.linalg.lstsq(design, np.sum(points**2, axis=1))[0]
+    return np.array(centre), float(np.sqrt(offset + np.dot(centre, centre)))
