@@ -56,3 +56,8 @@ def is_simulated(data: xr.DataArray | xr.Dataset) -> bool:
 def units_of(data: xr.DataArray) -> str:
     """Return the units of a signal, or "a.u." where they are unknown."""
     return str(data.attrs.get("units", "a.u."))
+
+
+def labelled(values: Any, long_name: str, units: str) -> xr.DataArray:
+    """Replace the attributes of a derived variable with its own name and units."""
+    return values.drop_attrs(deep=False).assign_attrs(long_name=long_name, units=units)

@@ -1,0 +1,110 @@
+"""The delay of the MI peak, with a bootstrap interval."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .._core.axes import Intervals, sampling_rate
+from .._core.bootstrap import BootstrapPlan, check_enough_trials
+from .._core.mapping import Output, map_slices
+from .._core.random import stream
+from .._core.threads import parallel_map
+from ._estimators import Estimator, prepare
+from ._nulls import Batch, batches
+from ._sweep import CORE, DELAY, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
+
+
+def estimate_delay(
+    trials: xr.DataArray,
+    *,
+    q: Orders = 1,
+    max_delay: float = 0.05,
+    window: Intervals | None = None,
+    trial_offset: Offsets = 0,
+    bins: int = 10,
+    binning: str = "width",
+    pooling: str = "histograms",
+    estimator: str = "binned",
+    unit: str = "bits",
+    n_bootstrap: int = 1000,
+    confidence: float = 0.95,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Find the delay at which MI peaks, with a percentile interval from resampling whole trials.
+
+    Every curve has a peak, coupled or not: use `permutation_test` to see whether it means
+    anything. The delay and the interval's ends are whole numbers of samples, so they are no
+    more exact than the attribute ``resolution``.
+
+    Parameters
+    ----------
+    trials : xarray.DataArray
+        ``(trial, hemisphere, time)``, with at least 10 trials.
+    q, max_delay, window, trial_offset, bins, binning, pooling, estimator, unit
+        As in `delayed_mi`. The bins or ranks of the full data serve every draw.
+    n_bootstrap : int
+        How many times to resample.
+    confidence : float
+        Of the interval.
+    seed : int, optional
+        The seed used is recorded in the result's attributes.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``delay`` (positive: left leads), ``ci_low`` and ``ci_high`` in seconds; ``at_edge``,
+        true where the peak is at ±`max_delay` and the real one may lie beyond; the ``peak`` MI,
+        the curve's median as ``background``, and their difference ``strength``.
+    """
+    trials = check_trials(trials)
+    sweep = plan_sweep(
+        trials, q, max_delay, window, trial_offset, bins, binning, pooling, estimator, unit
+    )
+    plan = BootstrapPlan.checked(n_bootstrap, confidence, seed)
+    return map_slices(
+        partial(_estimate, sweep=sweep, plan=plan),
+        trials,
+        CORE,
+        {
+            "delay": Output(SWEPT, DELAY["long_name"], "s"),
+            "ci_low": Output(SWEPT, "lower end of the delay's interval", "s"),
+            "ci_high": Output(SWEPT, "upper end of the delay's interval", "s"),
+            "at_edge": Output(SWEPT, "peak at the edge of the delay range", "1", bool),
+            "peak": Output(SWEPT, "MI at the peak", unit),
+            "background": Output(SWEPT, "median MI over delays", unit),
+            "strength": Output(SWEPT, "peak MI over background", unit),
+        },
+        coords={name: coord for name, coord in sweep.coords.items() if name != "delay"},
+        parameters={**sweep.parameters, **vars(plan), "resolution": 1 / sampling_rate(trials)},
+        task="Bootstrap",
+        parallel=False,
+    )
+
+
+def _estimate(values: np.ndarray, sweep: Sweep, plan: BootstrapPlan) -> tuple[np.ndarray, ...]:
+    check_enough_trials(values.shape[1])
+    pairings = sweep.partners(values.shape[1])
+
+    def one_window(window: slice) -> tuple[np.ndarray, list[np.ndarray]]:
+        estimator = prepare(values, window, sweep.settings)
+        return estimator.curves(pairings), [_interval(estimator, row, plan) for row in pairings]
+
+    results = parallel_map(one_window, sweep.windows, task="Bootstrap", parallel=False)
+    curves, ends = map(np.array, zip(*results, strict=True))
+    curves /= sweep.nats_per_unit
+    best, peak, background = curves.argmax(axis=-1), curves.max(axis=-1), np.median(curves, axis=-1)
+    at_edge = (best == 0) | (best == sweep.delays.size - 1)
+    low, high = sweep.delays[ends[:, :, 0]], sweep.delays[ends[:, :, 1]]
+    return sweep.delays[best], low, high, at_edge, peak, background, peak - background
+
+
+def _interval(estimator: Estimator, partners: np.ndarray, plan: BootstrapPlan) -> np.ndarray:
+    """Return the interval's ends as (end, q) indices of delays."""
+
+    def peaks(batch: Batch) -> np.ndarray:
+        weights = plan.weights(partners.size, batch[1], stream(plan.seed, batch[0]))
+        return estimator.curves(np.tile(partners, (batch[1], 1)), weights).argmax(axis=-1)
+
+    draws = np.concatenate(list(parallel_map(peaks, batches(plan.n_bootstrap), task="Bootstrap")))
+    return plan.interval(draws)

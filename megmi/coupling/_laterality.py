@@ -1,0 +1,62 @@
+"""Separating the lead of the contralateral hemisphere from a subject's own asymmetry."""
+
+import numpy as np
+import xarray as xr
+
+from .._core.checks import check_dims, check_variables, listing, warn
+from .._core.group import across_subjects
+from .._core.results import labelled, result_attrs
+
+
+def laterality(
+    delays: xr.Dataset | xr.DataArray, *, left_ear: str = "left ear", right_ear: str = "right ear"
+) -> xr.Dataset:
+    """Compare the delays under left-ear and right-ear tones, per subject and over the group.
+
+    Parameters
+    ----------
+    delays : xarray.Dataset or xarray.DataArray
+        The result of `estimate_delay`, or delays in seconds, over ``condition`` and usually
+        ``subject``. A subject whose delay is NaN in either condition is left out of the test.
+    left_ear, right_ear : str
+        The labels of those two conditions.
+
+    Returns
+    -------
+    xarray.Dataset
+        The input's variables, and per subject ``contralateral_lead`` (half the right-ear delay
+        minus the left-ear one) and ``asymmetry`` (their mean; positive: left leads). For each,
+        the group's mean (``lead_mean``, ``asymmetry_mean``) and its exact two-sided sign-flip p
+        (``lead_p``, ``asymmetry_p``). ``smallest_p`` is the least that ``n_subjects`` can give:
+        0.0625 for five.
+    """
+    if isinstance(delays, xr.DataArray):
+        if {"time", "delay"} & set(delays.dims):
+            raise ValueError("laterality takes one delay per condition, as estimate_delay gives.")
+        delays = delays.to_dataset(name="delay").assign_attrs(delays.attrs)
+    check_variables(delays, "delay", name="delays", maker="coupling.estimate_delay")
+    delay = check_dims(delays["delay"], "condition", name="delays")
+    conditions = delay["condition"].values.tolist()
+    if left_ear not in conditions or right_ear not in conditions or left_ear == right_ear:
+        raise ValueError(
+            f"The conditions are {listing(conditions)}. Say which two are monaural with "
+            "left_ear= and right_ear=."
+        )
+    if "at_edge" in delays and delays["at_edge"].chunks is None:
+        if count := int(delays["at_edge"].sel(condition=[left_ear, right_ear]).sum()):
+            warn(f"{count} of the delays lie at the edge of their range. Raise max_delay.")
+    left, right = (delay.sel(condition=ear, drop=True) for ear in (left_ear, right_ear))
+    lead, asymmetry = (right - left) / 2, (right + left) / 2
+    (lead_mean, lead_p, n), (mean, p, _) = across_subjects(lead), across_subjects(asymmetry)
+    result = delays.assign(
+        contralateral_lead=labelled(lead, "lead of the contralateral hemisphere", "s"),
+        asymmetry=labelled(asymmetry, "lead of the left hemisphere", "s"),
+        lead_mean=labelled(lead_mean, "mean contralateral lead", "s"),
+        lead_p=labelled(lead_p, "p of the contralateral lead", "1"),
+        asymmetry_mean=labelled(mean, "mean asymmetry", "s"),
+        asymmetry_p=labelled(p, "p of the asymmetry", "1"),
+        n_subjects=labelled(n, "subjects tested", "1"),
+        smallest_p=labelled(np.minimum(2.0 ** (1 - n), 1), "smallest possible p", "1"),
+    )
+    result.attrs = result_attrs(delays, left_ear=left_ear, right_ear=right_ear)
+    return result

@@ -1,0 +1,177 @@
+"""Transfer entropy on normal scores."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.fft
+import xarray as xr
+
+from .._core.axes import SECONDS, Intervals, parse_windows, sampling_rate, times_of
+from .._core.checks import check_integer, check_positive
+from .._core.entropy import nats_per
+from .._core.mapping import map_slices
+from .._core.options import check_memory
+from ._estimators import cross_spectra, gaussian_information, normal_scores
+from ._nulls import Batch, Member, PermutationPlan, test_outputs, trial_groups
+from ._sweep import CORE, check_trials, max_lag_of
+
+_DIRECTIONS = ["left to right", "right to left"]
+
+
+def transfer_entropy(
+    trials: xr.DataArray,
+    *,
+    max_delay: float = 0.05,
+    window: Intervals | None = None,
+    history: int = 8,
+    spacing: float | None = None,
+    unit: str = "bits",
+    block: int | None = None,
+    n_permutations: int = 999,
+    alpha: float = 0.05,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Compute what one side's past says about the other's present, beyond that side's own past.
+
+    This is ``I(target[t]; source[t - delay] | target's past)`` on normal scores, pooled over
+    trials. Give it broadband data: a narrow zero-phase filter mixes the future into the past,
+    and can make both directions significant.
+
+    Parameters
+    ----------
+    trials : xarray.DataArray
+        ``(trial, hemisphere, time)``.
+    max_delay, window, unit
+        As in `delayed_mi`. All delays share the target samples whose longest delay and whole
+        past lie inside the window.
+    history : int
+        How many of the target's past samples to condition on. Too few leave its own
+        predictability to be credited to the source.
+    spacing : float, optional
+        Between those samples, in seconds; the nearest is always one sample back. The default
+        is one sample.
+    block, n_permutations, alpha, seed
+        As in `permutation_test` with ``null="trials"``. Both directions are in the family.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``transfer_entropy``, ``null_mean``, ``excess``, ``threshold`` and ``p_value``, over
+        ``direction`` and positive ``delay``.
+    """
+    trials = check_trials(trials)
+    sfreq = sampling_rate(trials)
+    windows = parse_windows(window, times_of(trials))
+    max_lag = max_lag_of(check_positive("max_delay", max_delay), sfreq, windows)
+    history = check_integer("history", history, 1)
+    step = 1 if spacing is None else max(round(check_positive("spacing", spacing) * sfreq), 1)
+    reach = max(max_lag, 1 + (history - 1) * step)
+    lengths = [window.stop - window.start for window in windows.slices]
+    if reach >= min(lengths):
+        raise ValueError(
+            f"history={history} at a spacing of {step / sfreq:.3g} s reaches {reach / sfreq:.3g} s "
+            "back, beyond the window. Shorten the past (spacing is in seconds) or widen the window."
+        )
+    check_memory(64.0 * trials.sizes["trial"] * max(lengths) * history, "The targets' past")
+    plan = PermutationPlan.checked(n_permutations, alpha, block, seed)
+    design = _Design(np.arange(1, max_lag + 1), 1 + step * np.arange(history), nats_per(unit))
+    dims = ("band", "window", "direction", "delay")
+    return map_slices(
+        partial(_test, windows=windows.slices, design=design, plan=plan),
+        trials,
+        ("band", *CORE),
+        test_outputs("transfer_entropy", "transfer entropy", dims, unit),
+        coords=windows.coords
+        | {"direction": _DIRECTIONS, "delay": ("delay", design.lags / sfreq, SECONDS)},
+        optional=("band",),
+        alongside=trial_groups(trials),
+        parameters={
+            "max_delay": max_delay,
+            "history": history,
+            "spacing": step / sfreq,
+            **plan.parameters,
+        },
+        task="Transfer entropy",
+        parallel=False,
+    )
+
+
+@dataclass(frozen=True)
+class _Design:
+    lags: np.ndarray
+    past: np.ndarray
+    nats_per_unit: float
+
+
+def _test(
+    bands: np.ndarray,
+    windows: list[slice],
+    design: _Design,
+    plan: PermutationPlan,
+    **groups: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    shuffle = plan.shuffler(bands.shape[2], groups.values())
+    return plan.test(
+        [
+            partial(_member, values, window, design, shuffle)
+            for values in bands
+            for window in windows
+        ]
+    )
+
+
+def _member(
+    values: np.ndarray, window: slice, design: _Design, shuffle: Callable[[Batch], np.ndarray]
+) -> Member:
+    left, right = normal_scores(values, window)
+    rightward, leftward = _Transfer(left, right, design), _Transfer(right, left, design)
+
+    def both(partners: np.ndarray) -> np.ndarray:
+        # The inverse permutation shows the other direction the same pairs of trials.
+        return np.stack([rightward(partners), leftward(np.argsort(partners, axis=1))], axis=1)
+
+    return both(np.arange(len(left))[np.newaxis])[0], lambda batch: both(shuffle(batch))
+
+
+class _Transfer:
+    """Partial correlations of a source with a target, for any pairing of their trials.
+
+    With the target's past and its innovation made orthonormal once, a pairing needs only their
+    cross-correlations with the source.
+    """
+
+    def __init__(self, source: np.ndarray, target: np.ndarray, design: _Design) -> None:
+        self._design = design
+        n_trials, n_times = source.shape
+        now = np.arange(max(design.lags[-1], design.past[-1]), n_times)
+        if n_trials * now.size < 10 * (design.past.size + 2):
+            raise ValueError(
+                f"Only {n_trials * now.size} samples are left to fit a past of {design.past.size}. "
+                "Widen the window, or lower max_delay or history."
+            )
+        columns = np.stack([target[:, now - lag].ravel() for lag in (*design.past, 0)], axis=1)
+        basis, triangle = np.linalg.qr(columns - columns.mean(axis=0))
+        if np.abs(np.diag(triangle)).min() < 1e-9 * np.abs(triangle).max():
+            raise ValueError(
+                "A hemisphere follows exactly from its own past, so nothing is left to transfer. "
+                "Use a wider band, or a shorter history."
+            )
+        placed = np.zeros((n_trials, basis.shape[1], n_times))
+        placed[..., now] = basis.reshape(n_trials, now.size, -1).swapaxes(1, 2)
+        self._n_fft = scipy.fft.next_fast_len(n_times, real=True)
+        self._targets = scipy.fft.rfft(placed, self._n_fft).reshape(n_trials, -1)
+        self._sources = np.tile(scipy.fft.rfft(source, self._n_fft).conj(), basis.shape[1])
+        self._spread = np.array([source[:, now - lag].var() for lag in design.lags]) * len(basis)
+
+    def __call__(self, partners: np.ndarray) -> np.ndarray:
+        spectra = cross_spectra(self._sources, self._targets, partners, np.ones_like(partners))
+        spectra = spectra.reshape(len(partners), self._design.past.size + 1, -1)
+        squares = scipy.fft.irfft(spectra, self._n_fft)[..., self._design.lags] ** 2
+        unexplained = self._spread - squares[:, :-1].sum(axis=1)
+        # A source that the target's past already holds can add nothing.
+        r_squared = squares[:, -1] / np.where(
+            unexplained > 1e-10 * self._spread, unexplained, np.inf
+        )
+        return gaussian_information(r_squared) / self._design.nats_per_unit

@@ -1,0 +1,259 @@
+"""Two hemispheres that answer tones, coupled in a known way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+import scipy.fft
+import xarray as xr
+
+from .._core.axes import SECONDS, seconds_hint
+from .._core.checks import check_choice, check_integer, check_number
+from .._core.options import check_memory
+from .._core.random import resolve_seed, stream
+from ._head import twin_probe_recording
+from ._signals import add_responses, as_hemispheres, background
+
+_SCENARIOS = ("transport", "evoked", "common_driver", "leakage")
+_LEFT_LEADS = {"left ear": -1, "right ear": 1, "binaural": 0}
+_SUBJECTS = {"strong": (0.7, 2.0), "weak": (0.25, 1.0)}  # coupling strength, M100 height
+_BASELINE = 230 / 1042
+_LATENCY = 0.1
+
+
+def coupling(
+    *,
+    scenario: str = "transport",
+    condition: str | Sequence[str] = ("left ear", "right ear", "binaural"),
+    subject: str | Sequence[str] = "strong",
+    delay: float = 0.01,
+    asymmetry: float = 0.0,
+    strength: float | None = None,
+    m100: float | None = None,
+    habituation: float = 0.0,
+    n_trials: int = 120,
+    sfreq: float = 1042.0,
+    seed: int | None = None,
+) -> xr.DataArray:
+    """Simulate runs of 1 s trials: 1/f background, alpha, and an M100 that varies between trials.
+
+    Parameters
+    ----------
+    scenario : {"transport", "evoked", "common_driver", "leakage"}
+        The later side receives the earlier one's activity; or the sides are independent and only
+        their M100 latencies differ; or both receive a third source, one of them later; or they
+        are independent and mixed with no delay.
+    condition : str or list of str
+        ``"left ear"``, ``"right ear"`` or ``"binaural"``. The side opposite the ear is earlier.
+    subject : str or list of str
+        ``"strong"`` (strength 0.7, M100 2) or ``"weak"`` (0.25 and 1).
+    delay : float
+        How much earlier the contralateral side is, in seconds.
+    asymmetry : float
+        How much earlier the left side is in every condition, on top of that.
+    strength : float, optional
+        The correlation between the sides at the true delay, in place of the subject's.
+    m100 : float, optional
+        The response's height in background standard deviations, in place of the subject's.
+    habituation : float
+        By what share both responses start higher; it falls by 1/e in a quarter of the run.
+    n_trials : int
+        Per run.
+    sfreq : float
+        In Hz.
+    seed : int, optional
+        The seed used is recorded in the result's attributes.
+
+    Returns
+    -------
+    xarray.DataArray
+        Hemisphere data in tesla, with ``subject`` and ``condition`` as dimensions where they
+        were lists. The coordinate ``true_delay`` is NaN where there is no coupling.
+    """
+    seed = resolve_seed(seed)
+    subjects, conditions = (
+        _names("subject", subject, _SUBJECTS),
+        _names("condition", condition, _LEFT_LEADS),
+    )
+    models = [
+        _Model.checked(
+            scenario, name, delay, asymmetry, strength, m100, habituation, n_trials, sfreq
+        )
+        for name in subjects
+    ]
+    samples = np.arange(round(sfreq)) - round(_BASELINE * sfreq)
+    values = np.empty((len(subjects), len(conditions), models[0].n_trials, 2, samples.size))
+    for row, (name, model) in enumerate(zip(subjects, models, strict=True)):
+        for column, ear in enumerate(conditions):
+            signals, onsets = model.run(ear, _run_stream(seed, name, ear))
+            values[row, column] = signals[:, onsets[:, None] + samples].swapaxes(0, 1)
+    coords = {
+        "subject": subjects,
+        "condition": conditions,
+        "true_delay": ("condition", [models[0].true_delay(ear) for ear in conditions], SECONDS),
+        "true_strength": ("subject", [model.strength for model in models]),
+    }
+    trials = as_hemispheres(
+        values,
+        ("subject", "condition", "trial"),
+        samples / sfreq,
+        coords,
+        scenario=scenario,
+        habituation=habituation,
+        seed=seed,
+    )
+    scalars = {"subject": subject, "condition": condition}
+    return trials.isel({dim: 0 for dim, value in scalars.items() if isinstance(value, str)})
+
+
+def coupling_recording(
+    *,
+    scenario: str = "transport",
+    condition: str | Sequence[str] = ("left ear", "right ear"),
+    subject: str = "strong",
+    delay: float = 0.01,
+    asymmetry: float = 0.0,
+    strength: float | None = None,
+    m100: float | None = None,
+    habituation: float = 0.0,
+    n_trials: int = 120,
+    sfreq: float = 1042.0,
+    sensor_noise: float = 0.3,
+    seed: int | None = None,
+) -> mne.io.RawArray:
+    """Record the runs of `coupling`, one after another, with twin probes of 37 gradiometers.
+
+    Parameters
+    ----------
+    scenario, condition, subject, delay, asymmetry, strength, m100, habituation, n_trials, sfreq
+        As in `coupling`, for one subject.
+    sensor_noise : float
+        White noise on each sensor, as a share of the background at the strongest one.
+    seed : int, optional
+        The seed used is recorded in ``info["description"]``.
+
+    Returns
+    -------
+    mne.io.RawArray
+        With the triggers 1 (left ear), 2 (right ear) and 3 (binaural). ``.save`` writes FIF.
+    """
+    seed = resolve_seed(seed)
+    conditions = _names("condition", condition, _LEFT_LEADS)
+    model = _Model.checked(
+        scenario, subject, delay, asymmetry, strength, m100, habituation, n_trials, sfreq
+    )
+    check_memory(1200.0 * n_trials * sfreq * len(conditions), "This recording")
+    signals, onsets = zip(
+        *(model.run(ear, _run_stream(seed, subject, ear)) for ear in conditions), strict=True
+    )
+    starts = np.cumsum([0] + [run.shape[1] for run in signals[:-1]])
+    codes = np.repeat([1 + list(_LEFT_LEADS).index(ear) for ear in conditions], model.n_trials)
+    return twin_probe_recording(
+        np.hstack(signals),
+        sfreq,
+        (np.ravel(onsets + starts[:, None]), codes),
+        check_number("sensor_noise", sensor_noise, 0),
+        stream(seed),
+        f"{scenario}, delay {delay:g} s, strength {model.strength:g}, seed {seed}",
+    )
+
+
+def _names(argument: str, value: str | Sequence[str], known: dict) -> list[str]:
+    names = [value] if isinstance(value, str) else list(value)
+    for name in names or [None]:
+        check_choice(argument, name, known)
+    return list(dict.fromkeys(names))
+
+
+def _run_stream(seed: int, subject: str, ear: str) -> np.random.Generator:
+    return stream(seed, list(_SUBJECTS).index(subject), list(_LEFT_LEADS).index(ear))
+
+
+@dataclass(frozen=True)
+class _Model:
+    scenario: str
+    delay: float
+    asymmetry: float
+    strength: float
+    height: float
+    habituation: float
+    n_trials: int
+    sfreq: float
+
+    @classmethod
+    def checked(
+        cls,
+        scenario: str,
+        subject: str,
+        delay: float,
+        asymmetry: float,
+        strength: float | None,
+        m100: float | None,
+        habituation: float,
+        n_trials: int,
+        sfreq: float,
+    ) -> "_Model":
+        check_choice("scenario", scenario, _SCENARIOS)
+        check_choice("subject", subject, _SUBJECTS)
+        for name, value in (("delay", delay), ("asymmetry", asymmetry)):
+            if abs(check_number(name, value)) > 0.1:
+                raise ValueError(
+                    f"{name}={value:g} is beyond ±0.1 s.{seconds_hint(value, abs(value) >= 1)}"
+                )
+        usual_strength, usual_height = _SUBJECTS[subject]
+        strength = check_number("strength", usual_strength if strength is None else strength, 0)
+        if strength > 1:
+            raise ValueError(f"strength is a correlation, from 0 to 1, not {strength:g}.")
+        model = cls(
+            scenario,
+            delay,
+            asymmetry,
+            0.0 if scenario == "evoked" else strength,
+            check_number("m100", usual_height if m100 is None else m100, 0),
+            check_number("habituation", habituation, 0),
+            check_integer("n_trials", n_trials, 1),
+            check_number("sfreq", sfreq, 50),
+        )
+        check_memory(200.0 * model.n_trials * model.sfreq, "This simulation")
+        return model
+
+    def left_lead(self, ear: str) -> float:
+        """Return how much earlier the left side answers."""
+        return 0.0 if self.scenario == "leakage" else self.asymmetry + _LEFT_LEADS[ear] * self.delay
+
+    def true_delay(self, ear: str) -> float:
+        return np.nan if self.scenario == "evoked" else self.left_lead(ear)
+
+    def run(self, ear: str, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return a continuous (hemisphere, time) run, and the samples at which its tones begin."""
+        gaps = 1 + generator.uniform(-0.02, 0.02, self.n_trials)
+        onsets = np.round(np.cumsum(gaps) * self.sfreq).astype(int)
+        n_times = scipy.fft.next_fast_len(int(onsets[-1] + 1.5 * self.sfreq), real=True)
+        lead = self.left_lead(ear)
+        peaks = onsets / self.sfreq + _LATENCY - abs(lead) / 2
+        heights = self.height * (
+            1 + self.habituation * np.exp(-4 * np.arange(self.n_trials) / self.n_trials)
+        )
+
+        # Only what departs from the usual response is shared, so that coupling leaves its size alone.
+        usual = np.zeros(n_times)
+        add_responses(usual, self.sfreq, peaks, heights)
+        own = background(generator, (3, n_times), self.sfreq) - usual
+        for row in own:
+            jitter, gain = generator.standard_normal((2, self.n_trials))
+            add_responses(row, self.sfreq, peaks + 0.006 * jitter, heights * (1 + 0.3 * gain))
+        earlier, later = self._mixing() @ own + usual
+        shift = np.exp(-2j * np.pi * scipy.fft.rfftfreq(n_times, 1 / self.sfreq) * abs(lead))
+        later = scipy.fft.irfft(scipy.fft.rfft(later) * shift, n_times)
+        return np.array([earlier, later] if lead >= 0 else [later, earlier]), onsets
+
+    def _mixing(self) -> np.ndarray:
+        """Mix three independent sources into two of unit variance that correlate by `strength`."""
+        c = self.strength
+        if self.scenario == "common_driver":
+            return np.sqrt([[1 - c, 0, c], [0, 1 - c, c]])
+        if self.scenario == "leakage":
+            own, other = np.cos(np.arcsin(c) / 2), np.sin(np.arcsin(c) / 2)
+            return np.array([[own, other, 0], [other, own, 0]])
+        return np.array([[1, 0, 0], [c, np.sqrt(1 - c**2), 0]])
