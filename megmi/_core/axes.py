@@ -101,7 +101,7 @@ def _pairs(name: str, value: Any) -> tuple[np.ndarray, bool]:
 
 def _interval_coords(dim: str, many: bool, **columns: tuple[Any, dict]) -> dict[str, xr.Variable]:
     return {
-        name: xr.Variable(dim, values, attrs) if many else xr.Variable((), values[0], attrs)
+        name: xr.Variable(dim, values, attrs) if many else xr.Variable((), values[0, ...], attrs)
         for name, (values, attrs) in columns.items()
     }
 

@@ -1,6 +1,7 @@
 """Checks on arguments, with messages that name the cause and the remedy."""
 
 import difflib
+import math
 import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from numbers import Real
@@ -43,7 +44,7 @@ def check_number(name: str, value: Any, minimum: float = -np.inf) -> float:
     """Return a finite number of at least `minimum`."""
     if isinstance(value, np.ndarray | xr.DataArray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, not {value!r}.")
     if float(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum:g}, not {float(value):g}.")
@@ -87,6 +88,17 @@ def check_resamples(name: str, value: Any, minimum: int = 1) -> int:
     count = check_integer(name, value, minimum)
     check_limit(name, count, "max_permutations")
     return count
+
+
+def check_test_size(name: str, value: Any, alpha: Any) -> tuple[int, float]:
+    """Return a number of null draws and an alpha that so many can reach."""
+    count, level = check_resamples(name, value), check_probability("alpha", alpha)
+    if (count + 1) * level < 1 - 1e-9:
+        raise ValueError(
+            f"With {name}={count}, p cannot go below {1 / (count + 1):.3g}, so it cannot reach "
+            f"alpha={level:g}. Use at least {math.ceil(1 / level - 1 - 1e-9)}."
+        )
+    return count, level
 
 
 def check_sweep(name: str, value: Any, check: Callable[[str, Any], float]) -> np.ndarray:

@@ -3,6 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from .checks import Labelled
+from .mapping import Output
+from .tables import map_table
+
 _MOST_SUBJECTS = 44  # each half's 2**22 sums still take well under a second
 
 
@@ -43,15 +47,19 @@ def _sign_flip_test(differences: np.ndarray) -> tuple[float, float, int]:
     return float(known.mean()), sign_flip_p(known), known.size
 
 
-def across_subjects(differences: xr.DataArray) -> tuple[xr.DataArray, ...]:
-    """Return the mean, its sign-flip p and the number of subjects that are not NaN."""
-    return xr.apply_ufunc(
+def with_subjects(table: Labelled) -> Labelled:
+    """Treat a table without a ``subject`` dimension as a group of one."""
+    return table if "subject" in table.dims else table.expand_dims("subject")
+
+
+def across_subjects(differences: xr.DataArray, name: str, long_name: str) -> xr.Dataset:
+    """Return ``<name>_mean``, its sign-flip ``<name>_p``, and the ``n_subjects`` that are not NaN."""
+    return map_table(
         _sign_flip_test,
-        differences if "subject" in differences.dims else differences.expand_dims("subject"),
-        input_core_dims=[["subject"]],
-        output_core_dims=[[], [], []],
-        vectorize=True,
-        dask="parallelized",
-        output_dtypes=[float, float, int],
-        dask_gufunc_kwargs={"allow_rechunk": True},
+        [(with_subjects(differences), ["subject"])],
+        {
+            f"{name}_mean": Output((), f"mean {long_name}", differences.attrs.get("units", "")),
+            f"{name}_p": Output((), f"sign-flip p of the {long_name}", "1"),
+            "n_subjects": Output((), "subjects tested", "1", int),
+        },
     )

@@ -38,7 +38,12 @@ def map_slices(
     outputs: Mapping[str, Output],
     *,
     parameters: Mapping[str, Any] | None = None,
-    **options: Any,
+    coords: Mapping[str, Any] | None = None,
+    optional: Sequence[str] = (),
+    alongside: Mapping[str, xr.DataArray] | None = None,
+    task: str | None = None,
+    parallel: bool = True,
+    repeats: str = "trial",
 ) -> xr.Dataset:
     """Call `kernel` on each slice of `data`, and label what it returns.
 
@@ -57,50 +62,20 @@ def map_slices(
         The result's variables, in the kernel's order.
     parameters
         Recorded as attributes.
-    **options
-        ``coords``: coordinates of new or replaced dimensions. A scalar one makes no dimension,
-        though the kernel may return an axis of length one for it.
-        ``optional``: core dimensions that the data may lack; the kernel then sees length one.
-        ``alongside``: DataArrays, sliced with the data and passed as keyword arguments.
-        ``task``: the text of the progress bar.
-        ``parallel=False``: leave the threads to the kernel's own `parallel_map`.
+    coords
+        Of new or replaced dimensions. A scalar one makes no dimension, though the kernel may
+        return an axis of length one for it.
+    optional
+        Core dimensions that the data may lack; the kernel then sees an axis of length one.
+    alongside
+        Sliced with the data, and passed to the kernel as keyword arguments.
+    task
+        The text of the progress bar.
+    parallel
+        False leaves the threads to the kernel's own `parallel_map`.
+    repeats
+        The dimension whose all-NaN entries are absent, where that is not ``trial``.
     """
-    variables, coords = _map(kernel, data, core, outputs, **options)
-    attrs = result_attrs(data, **(parameters or {}))
-    for variable in variables.values():
-        variable.attrs = {**attrs, **variable.attrs}
-    return xr.Dataset(variables, coords, attrs)
-
-
-def map_array(
-    kernel: Callable[..., Any],
-    data: xr.DataArray,
-    core: Sequence[str],
-    name: str,
-    output: Output,
-    *,
-    parameters: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> xr.DataArray:
-    """Do what `map_slices` does, for a kernel with one output."""
-    variables, coords = _map(kernel, data, core, {name: output}, **options)
-    result = variables[name]
-    attrs = {**result_attrs(data, **(parameters or {})), **result.attrs}
-    return xr.DataArray(result.data, coords, result.dims, name, attrs)
-
-
-def _map(
-    kernel: Callable[..., Any],
-    data: xr.DataArray,
-    core: Sequence[str],
-    outputs: Mapping[str, Output],
-    *,
-    coords: Mapping[str, Any] | None = None,
-    optional: Sequence[str] = (),
-    alongside: Mapping[str, xr.DataArray] | None = None,
-    task: str | None = None,
-    parallel: bool = True,
-) -> tuple[dict[str, xr.Variable], dict[Hashable, xr.Variable]]:
     check_dims(data, *(dim for dim in core if dim not in optional))
     outer = [str(dim) for dim in data.dims if dim not in core]
     new = {name: _as_variable(name, value) for name, value in (coords or {}).items()}
@@ -118,12 +93,13 @@ def _map(
         kernel=kernel,
         outer={dim: data.sizes[dim] for dim in outer},
         core=tuple(core),
-        labels={dim: own_coords[dim].values for dim in data.dims if dim in own_coords},
+        labels={dim: own_coords[dim] for dim in data.dims if dim in own_coords},
         shapes=shapes,
         dtypes=[np.dtype(output.dtype) for output in outputs.values()],
-        along_trial={name: "trial" in array.dims for name, array in alongside.items()},
+        along_trial={name: repeats in array.dims for name, array in alongside.items()},
         task=task,
         parallel=parallel,
+        repeats=repeats,
     )
 
     values = data.variable
@@ -142,8 +118,9 @@ def _map(
     else:
         arrays = _run_lazily(job, values, positions, companions)
 
+    attrs = result_attrs(data, **(parameters or {}))
     variables = {
-        name: xr.Variable((*outer, *shape), array, {"long_name": out.long_name, "units": out.units})
+        name: ((*outer, *shape), array, attrs | {"long_name": out.long_name, "units": out.units})
         for (name, out), shape, array in zip(outputs.items(), shapes, arrays, strict=True)
     }
     kept = {*outer, *(dim for shape in shapes for dim in shape if dim not in new)}
@@ -152,7 +129,19 @@ def _map(
         for name, coord in own_coords.items()
         if kept.issuperset(coord.dims) and name not in outputs
     }
-    return variables, {**inherited, **new}
+    return xr.Dataset(variables, {**inherited, **new}, attrs)
+
+
+def map_array(
+    kernel: Callable[..., Any],
+    data: xr.DataArray,
+    core: Sequence[str],
+    name: str,
+    output: Output,
+    **options: Any,
+) -> xr.DataArray:
+    """Do what `map_slices` does, for a kernel with one output."""
+    return map_slices(kernel, data, core, {name: output}, **options)[name]
 
 
 def _as_variable(name: str, value: Any) -> xr.Variable:
@@ -200,12 +189,13 @@ class _Job:
     kernel: Callable[..., Any]
     outer: dict[str, int]
     core: tuple[str, ...]
-    labels: dict[Hashable, np.ndarray]
+    labels: dict[Hashable, xr.Variable]
     shapes: list[dict[str, int]]
     dtypes: list[np.dtype]
     along_trial: dict[str, bool]
     task: str | None
     parallel: bool
+    repeats: str
 
     @property
     def bytes_per_slice(self) -> int:
@@ -234,15 +224,17 @@ class _Job:
             if keep is not None:
                 if not keep.any():
                     return
-                if "trial" in self.core:
-                    values = values.compress(keep, axis=self.core.index("trial"))
+                if self.repeats in self.core:
+                    values = values.compress(keep, axis=self.core.index(self.repeats))
                     extras = [
                         extra[keep] if masked else extra
                         for extra, masked in zip(extras, self.along_trial.values(), strict=True)
                     ]
             returned = self._call(values, extras, positions[index])
             for result, shape, array in zip(results, self.shapes, returned, strict=True):
-                target = tuple(keep if d == "trial" and keep is not None else ... for d in shape)
+                target = tuple(
+                    keep if d == self.repeats and keep is not None else ... for d in shape
+                )
                 _store(result[(*index, ...)], target, array)
 
         indices = list(np.ndindex(positions.shape))
@@ -267,23 +259,21 @@ class _Job:
         index = (*np.unravel_index(position, tuple(self.outer.values())), *inner)
         parts = []
         for dim, at in zip((*self.outer, *self.core), index, strict=False):
-            label = self.labels[dim][at : at + 1].tolist()[0] if dim in self.labels else int(at)
+            label = self.labels[dim][at].item() if dim in self.labels else int(at)
             parts.append(f"{dim}={label:.6g}" if isinstance(label, float) else f"{dim}={label!r}")
         return ", ".join(parts)
 
     def _present_trials(self, block: np.ndarray, positions: np.ndarray) -> np.ndarray | None:
         """Mark the trials of each slice that are there (None: all), and refuse any other NaN."""
-        if block.dtype.kind != "f":
+        # Any NaN or infinity shows in the sum, which einsum finds faster than `sum`.
+        if block.dtype.kind != "f" or np.isfinite(np.einsum(block, range(block.ndim), [])):
             return None
-        with np.errstate(all="ignore"):
-            if np.isfinite(block.sum()):
-                return None
         dims = (*self.outer, *self.core)
         # Without trials, as in averages, it is a whole recording that can be absent.
         together = tuple(
             axis
             for axis, dim in enumerate(dims)
-            if dim != "trial" and (dim in _RECORDED_TOGETHER or dim in self.core)
+            if dim != self.repeats and (dim in _RECORDED_TOGETHER or dim in self.core)
         )
         absent = np.isnan(block).all(axis=together, keepdims=True)
         if absent.all() and positions.size == math.prod(self.outer.values()):
@@ -294,10 +284,10 @@ class _Job:
             where = self._where(positions[at[: positions.ndim]], [*map(int, at[positions.ndim :])])
             raise ValueError(
                 f"The data hold {'NaN' if np.isnan(block[at]) else 'an infinite value'} at {where} "
-                f"({stray.sum():,} such in all). Repair or drop it; only a trial that is NaN "
+                f"({stray.sum():,} such in all). Repair or drop it; only a {self.repeats} that is NaN "
                 "throughout counts as absent."
             )
-        n_trials = block.shape[dims.index("trial")] if "trial" in self.core else 1
+        n_trials = block.shape[dims.index(self.repeats)] if self.repeats in self.core else 1
         per_slice = absent.reshape(*absent.shape[: positions.ndim], n_trials)
         return np.broadcast_to(~per_slice, (*positions.shape, n_trials))
 

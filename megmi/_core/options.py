@@ -8,6 +8,7 @@ OPTIONS: dict[str, Any] = {
     "progress": True,
     "max_bins": 256,
     "max_permutations": 1_000_000,
+    "max_draws": 1_000_000_000,
     "max_memory": 4e9,
 }
 
@@ -21,8 +22,8 @@ class set_options:
         ``threads`` (int or None): how many to use; None follows the CPUs that the process has.
         ``progress`` (bool): whether calls that take over a second show a bar.
         ``max_bins`` (256), ``max_permutations`` (10⁶, which also bounds bootstrap draws and
-        surrogates) and ``max_memory`` (4e9 bytes for one result or work table): requests past
-        these are refused before anything is allocated.
+        surrogates), ``max_draws`` (10⁹ Monte Carlo draws) and ``max_memory`` (4e9 bytes for one
+        result or work table): requests past these are refused before anything is allocated.
     """
 
     def __init__(self, **options: Any) -> None:

@@ -61,3 +61,8 @@ def units_of(data: xr.DataArray) -> str:
 def labelled(values: Any, long_name: str, units: str) -> xr.DataArray:
     """Replace the attributes of a derived variable with its own name and units."""
     return values.drop_attrs(deep=False).assign_attrs(long_name=long_name, units=units)
+
+
+def squared_units(units: str) -> str:
+    """Return the units of a square."""
+    return f"{units}²" if units.isalpha() else f"({units})²"

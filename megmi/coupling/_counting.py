@@ -27,14 +27,14 @@ class Side(NamedTuple):
 @compiled
 def value_range(values: np.ndarray, start: int, stop: int) -> tuple[float, float]:
     """Return the smallest and largest of ``values[:, start:stop]``."""
-    low, high = np.inf, -np.inf
-    for trial in range(values.shape[0]):
-        for value in values[trial, start:stop]:
-            if value < low:
-                low = value
-            if value > high:
-                high = value
-    return low, high
+    # One running extreme per column lets the loop use vector instructions.
+    low, high = values[0, start:stop].copy(), values[0, start:stop].copy()
+    for trial in range(1, values.shape[0]):
+        row = values[trial, start:stop]
+        for time in range(row.size):
+            low[time] = row[time] if row[time] < low[time] else low[time]
+            high[time] = row[time] if row[time] > high[time] else high[time]
+    return low.min(), high.max()
 
 
 @compiled

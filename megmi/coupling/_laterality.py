@@ -46,17 +46,12 @@ def laterality(
         if count := int(delays["at_edge"].sel(condition=[left_ear, right_ear]).sum()):
             warn(f"{count} of the delays lie at the edge of their range. Raise max_delay.")
     left, right = (delay.sel(condition=ear, drop=True) for ear in (left_ear, right_ear))
-    lead, asymmetry = (right - left) / 2, (right + left) / 2
-    (lead_mean, lead_p, n), (mean, p, _) = across_subjects(lead), across_subjects(asymmetry)
-    result = delays.assign(
-        contralateral_lead=labelled(lead, "lead of the contralateral hemisphere", "s"),
-        asymmetry=labelled(asymmetry, "lead of the left hemisphere", "s"),
-        lead_mean=labelled(lead_mean, "mean contralateral lead", "s"),
-        lead_p=labelled(lead_p, "p of the contralateral lead", "1"),
-        asymmetry_mean=labelled(mean, "mean asymmetry", "s"),
-        asymmetry_p=labelled(p, "p of the asymmetry", "1"),
-        n_subjects=labelled(n, "subjects tested", "1"),
-        smallest_p=labelled(np.minimum(2.0 ** (1 - n), 1), "smallest possible p", "1"),
-    )
+    lead = labelled((right - left) / 2, "lead of the contralateral hemisphere", "s")
+    asymmetry = labelled((right + left) / 2, "lead of the left hemisphere", "s")
+    result = delays.assign(contralateral_lead=lead, asymmetry=asymmetry)
+    result.update(across_subjects(lead, "lead", "contralateral lead"))
+    result.update(across_subjects(asymmetry, "asymmetry", "asymmetry"))
+    smallest = np.minimum(2.0 ** (1 - result["n_subjects"]), 1)
+    result["smallest_p"] = labelled(smallest, "smallest possible p", "1")
     result.attrs = result_attrs(delays, left_ear=left_ear, right_ear=right_ear)
     return result

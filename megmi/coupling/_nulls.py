@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.checks import check_integer, check_probability, check_resamples
+from .._core.checks import check_integer, check_test_size
 from .._core.mapping import Output
 from .._core.random import resolve_seed, stream
 from .._core.threads import Progress, parallel_map
@@ -60,13 +60,7 @@ class PermutationPlan:
         cls, n_permutations: int, alpha: float, block: int | None, seed: int | None
     ) -> "PermutationPlan":
         """Refuse a test that could never reach `alpha`."""
-        count = check_resamples("n_permutations", n_permutations)
-        alpha = check_probability("alpha", alpha)
-        if (count + 1) * alpha < 1 - 1e-9:
-            raise ValueError(
-                f"With n_permutations={count}, p cannot go below {1 / (count + 1):.3g}, so it "
-                f"cannot reach alpha={alpha:g}. Use at least {math.ceil(1 / alpha - 1 - 1e-9)}."
-            )
+        count, alpha = check_test_size("n_permutations", n_permutations, alpha)
         block = None if block is None else check_integer("block", block, 2)
         return cls(count, alpha, block, resolve_seed(seed))
 

@@ -71,13 +71,20 @@ def twin_probe_recording(
     generator: np.random.Generator,
     description: str,
 ) -> mne.io.RawArray:
-    """Record two continuous sources, with events (samples, codes) on the channel STI 014."""
+    """Record two continuous sources and their events."""
     info = sensor_info(twin_probes(), sfreq, description)
     values = np.empty((info["nchan"], sources.shape[1]))
     for row, gain in zip(values, auditory_gain(info), strict=True):
         row[:] = TESLA * (gain @ sources + sensor_noise * generator.standard_normal(row.size))
-    triggers = np.zeros((1, sources.shape[1]))
-    triggers[0, events[0][:, None] + np.arange(5)] = events[1][:, None]
+    return with_triggers(values, info, events)
+
+
+def with_triggers(
+    values: np.ndarray, info: mne.Info, events: tuple[np.ndarray, np.ndarray]
+) -> mne.io.RawArray:
+    """Make a recording with events (samples, codes) on the channel STI 014."""
+    triggers = np.zeros((1, values.shape[1]))
+    triggers[0, events[0][:, None] + np.arange(2)] = events[1][:, None]
     with mne.use_log_level("error"):
-        stim = mne.io.RawArray(triggers, mne.create_info(["STI 014"], sfreq, "stim"))
+        stim = mne.io.RawArray(triggers, mne.create_info(["STI 014"], info["sfreq"], "stim"))
         return mne.io.RawArray(values, info).add_channels([stim], force_update_info=True)

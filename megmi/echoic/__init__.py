@@ -1,0 +1,17 @@
+"""The lifetime of the auditory trace, from how responses recover with the interval between tones."""
+
+from ._average import cross_average
+from ._bootstrap import bootstrap_lifetime
+from ._design import check_balance, design
+from ._fit import fit_lifetime
+from ._summary import compare_hemispheres, summary
+
+__all__ = [
+    "bootstrap_lifetime",
+    "check_balance",
+    "compare_hemispheres",
+    "cross_average",
+    "design",
+    "fit_lifetime",
+    "summary",
+]

@@ -1,0 +1,130 @@
+"""Intervals on the lifetime, from resampled trials."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .._core.axes import SECONDS
+from .._core.bootstrap import BootstrapPlan, check_enough_trials
+from .._core.mapping import Output, map_slices
+from .._core.options import check_memory
+from .._core.random import stream
+from .._core.results import units_of
+from .._core.threads import parallel_map
+from ._average import label_trials, trial_weights
+from ._fit import Exclusions, Rules, fit_outputs, kept_isis
+from ._intervals import Isis
+from ._search import best_lifetimes
+
+_DRAWS_PER_BATCH = 125
+
+
+def bootstrap_lifetime(
+    trials: xr.DataArray,
+    *,
+    isis: Isis | None = None,
+    tolerance: float = 0.1,
+    smooth: int = 4,
+    min_lifetime: float = 0.5,
+    max_lifetime: float | None = None,
+    exclude: Exclusions = None,
+    n_bootstrap: int = 1000,
+    confidence: float = 0.95,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Cross-average and fit, with a percentile interval on the lifetime at each latency.
+
+    Trials are resampled within each (ISI, previous ISI). No draw is discarded for its result,
+    so an interval can run to 0 or to infinity: the data then do not bound the lifetime.
+
+    Parameters
+    ----------
+    trials : xarray.DataArray
+        With at least 10 trials of each ISI, and no pair of ISIs that occurs only once.
+    isis, tolerance
+        As in `cross_average`.
+    smooth, min_lifetime, max_lifetime, exclude
+        As in `fit_lifetime`.
+    n_bootstrap : int
+        How many times to resample.
+    confidence : float
+        Of each latency's interval.
+    seed : int, optional
+        The seed used is recorded in the result's attributes.
+
+    Returns
+    -------
+    xarray.Dataset
+        What `fit_lifetime` gives, and ``ci_low`` and ``ci_high``.
+    """
+    nominal, pairs = label_trials(trials, isis, tolerance)
+    rules = Rules.checked(trials, smooth, min_lifetime, max_lifetime)
+    plan = BootstrapPlan.checked(n_bootstrap, confidence, seed)
+    check_memory(24.0 * n_bootstrap * trials.sizes["time"], "The bootstrap's draws")
+    ends = {
+        "ci_low": Output(("time",), "lower end of the lifetime's interval", "s"),
+        "ci_high": Output(("time",), "upper end of the lifetime's interval", "s"),
+    }
+    return map_slices(
+        partial(_bootstrap, isis=nominal, rules=rules, plan=plan),
+        trials,
+        ("trial", "time"),
+        fit_outputs(units_of(trials)) | ends,
+        coords={"isi": ("isi", nominal, SECONDS)},
+        alongside={"pairs": pairs, "kept": kept_isis(trials, nominal, exclude)},
+        parameters={
+            "isi_tolerance": tolerance,
+            **vars(rules),
+            "excluded_isis": exclude,
+            **vars(plan),
+        },
+        task="Bootstrap",
+    )
+
+
+def _bootstrap(
+    values: np.ndarray,
+    pairs: np.ndarray,
+    kept: np.ndarray,
+    isis: np.ndarray,
+    rules: Rules,
+    plan: BootstrapPlan,
+) -> tuple[np.ndarray, ...]:
+    weights = trial_weights(pairs, isis.size)
+    kept = kept & weights.any(axis=1)
+    fit = rules.fit(weights @ values, isis, kept)
+    amplitude = fit[0]
+    fitted = np.isfinite(amplitude)
+    rising = rules.smoothed(values)[:, fitted] / amplitude[fitted]
+
+    cells = []
+    for row, isi in enumerate(np.flatnonzero(kept)):
+        check_enough_trials(np.count_nonzero(weights[isi]), f" at an ISI of {isis[isi]:g} s")
+        for pair in np.unique(pairs[weights[isi] > 0]):
+            members = np.flatnonzero(pairs == pair)
+            if members.size < 2:
+                raise ValueError(
+                    f"Too few trials for a bootstrap: {isis[isi]:g} s after {isis[pair % isis.size]:g} s "
+                    "occurs only once, so its variation is unknown. Drop that trial, or add runs."
+                )
+            cells.append((row, rising[members] * weights[isi, members].sum()))
+
+    def lifetimes(start: int) -> np.ndarray:
+        generator, size = stream(plan.seed, start), min(_DRAWS_PER_BATCH, plan.n_bootstrap - start)
+        averages = np.zeros((size, rising.shape[1], kept.sum()))
+        for row, cell in cells:
+            # Drawing one trial fewer than a small cell has makes its variance unbiased.
+            taken = generator.multinomial(len(cell) - 1, np.full(len(cell), 1 / len(cell)), size)
+            averages[..., row] += taken / (len(cell) - 1) @ cell
+        return best_lifetimes(isis[kept], averages.reshape(-1, kept.sum())).reshape(
+            averages.shape[:2]
+        )
+
+    starts = range(0, plan.n_bootstrap, _DRAWS_PER_BATCH)
+    draws = np.concatenate(list(parallel_map(lifetimes, starts, task="Bootstrap")))
+    ends = np.full((2, fitted.size), np.nan)
+    # A draw that falls with ISI could have any lifetime, so it counts against both ends.
+    ends[0, fitted] = plan.interval(np.where(np.isnan(draws), 0, draws))[0]
+    ends[1, fitted] = plan.interval(np.where(np.isnan(draws), np.inf, draws))[1]
+    return *fit, *ends
