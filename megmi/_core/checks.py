@@ -3,13 +3,16 @@
 import difflib
 import math
 import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 from pathlib import Path
 from sys import _getframe
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .options import check_limit
@@ -17,10 +20,25 @@ from .options import check_limit
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 SIDES = ("left", "right")
 _PACKAGE = Path(__file__).parents[1]
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather megmi's warnings in a list; unlike ``catch_warnings``, this is safe with threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def warn(message: str) -> None:
     """Issue a UserWarning that points at the caller's line, not at megmi's."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     level, frame = 1, _getframe()
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         level, frame = level + 1, frame.f_back
@@ -147,6 +165,14 @@ def check_variables(result: Any, *variables: str, name: str, maker: str) -> xr.D
     if missing := [variable for variable in variables if variable not in result.variables]:
         raise ValueError(f"{name} lacks {listing(missing)}. Pass the result of {maker}.")
     return result
+
+
+def pools_conditions(trials: xr.DataArray) -> bool:
+    """Tell whether trials of several conditions lie along ``trial``."""
+    labels = trials.coords.variables.get("condition")
+    if labels is None or "trial" not in labels.dims:
+        return False
+    return pd.Series(labels.values.ravel()).nunique() > 1
 
 
 def left_then_right(data: Labelled) -> Labelled:

@@ -42,9 +42,9 @@ def laterality(
             f"The conditions are {listing(conditions)}. Say which two are monaural with "
             "left_ear= and right_ear=."
         )
-    if "at_edge" in delays and delays["at_edge"].chunks is None:
-        if count := int(delays["at_edge"].sel(condition=[left_ear, right_ear]).sum()):
-            warn(f"{count} of the delays lie at the edge of their range. Raise max_delay.")
+    edges = delays.sel(condition=[left_ear, right_ear]).get("at_edge")
+    if edges is not None and edges.chunks is None and (count := int(edges.sum())):
+        warn(f"{count} of the delays lie at the edge of their range. Raise max_delay.")
     left, right = (delay.sel(condition=ear, drop=True) for ear in (left_ear, right_ear))
     lead = labelled((right - left) / 2, "lead of the contralateral hemisphere", "s")
     asymmetry = labelled((right + left) / 2, "lead of the left hemisphere", "s")

@@ -67,7 +67,7 @@ def snapped(measured: np.ndarray, nominal: np.ndarray, tolerance: float) -> np.n
 def pair_numbers(
     isi: np.ndarray, previous: np.ndarray, nominal: np.ndarray, tolerance: float
 ) -> np.ndarray:
-    """Number each trial's (ISI, previous ISI) row by row, with -1 where either is unknown."""
+    """Give each trial's (ISI, previous ISI) a number, row by row; -1 if either is unknown."""
     now, before = snapped(isi, nominal, tolerance), snapped(previous, nominal, tolerance)
     return np.where((now < 0) | (before < 0), -1, now * nominal.size + before)
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from .._core.checks import check_choice, check_dims, warn
+from .._core.checks import check_choice, check_dims, pools_conditions, warn
 from .._core.compiling import compiled
 from .._core.random import stream
 from ..io import split
@@ -29,10 +28,7 @@ def check_phase(phase: xr.DataArray, *dims: str) -> xr.DataArray:
 
 def by_stimulus(phase: xr.DataArray) -> xr.DataArray:
     """Give each stimulus a slice of its own: pooling different ones would hide their information."""
-    if "condition" in phase.coords and "trial" in phase["condition"].dims:
-        if pd.Series(phase["condition"].values.ravel()).nunique() > 1:
-            return split(phase, "condition")
-    return phase
+    return split(phase, "condition") if pools_conditions(phase) else phase
 
 
 def band_pairs(phase: xr.DataArray) -> tuple[list[tuple[int, int]], list[str]]:
@@ -67,7 +63,7 @@ def _bin(phases: np.ndarray, bins: int) -> tuple[np.ndarray, float]:
 
 
 def binned(phases: np.ndarray, bins: int) -> np.ndarray:
-    """Number the equal parts of [-π, π]; phases from 0 to 2π are wrapped."""
+    """Find each phase's equal part of [-π, π]; phases from 0 to 2π are wrapped."""
     responses, largest = _bin(phases.ravel(), bins)
     if largest > 3 * np.pi or 0 < largest < 1e-3:
         raise ValueError(

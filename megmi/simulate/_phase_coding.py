@@ -86,7 +86,10 @@ def phase_coding(
     def course(*leading: int) -> np.ndarray:
         return generator.uniform(0, 2 * np.pi, (*leading, 1)) + _DEPTH * wander(*leading)
 
-    sources, carriers = np.empty((*shape, 2, n_times)), 2 * np.pi * _FUNDAMENTAL * times * _HARMONICS
+    sources, carriers = (
+        np.empty((*shape, 2, n_times)),
+        2 * np.pi * _FUNDAMENTAL * times * _HARMONICS,
+    )
     for sentence in sources:
         followed = course(3)
         for trial in sentence:
@@ -99,7 +102,9 @@ def phase_coding(
             trial[:] = np.cos(carriers + phases).sum(axis=1)
             trial += check_number("noise", noise, 0) * background(generator, trial.shape, sfreq)
     spreads = jitter * (_HARMONICS.ravel() / 3 if code == "redundant" else np.ones(3))
-    truth = [_true_information(spread) * (code in ("independent", "redundant")) for spread in spreads]
+    truth = [
+        _true_information(spread) * (code in ("independent", "redundant")) for spread in spreads
+    ]
     sentences = {"condition": [f"sentence {number + 1}" for number in range(shape[0])]}
     data = as_hemispheres(
         sources,

@@ -1,0 +1,5 @@
+"""Make ``python -m megmi`` the same as ``megmi``."""
+
+from .cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,146 @@
+"""The explorer of spectra and Lyapunov exponents."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import dynamics as analysis
+from .. import plot
+from .._core.axes import sampling_rate
+from .._core.checks import check_dims
+from ..filters import bandpass
+from ._controls import seconds, selected, selectors, slider
+from ._explorer import Explorer, Shown
+from ._steps import Step, call
+
+_EVOLVE = np.array([0.02, 0.04, 0.06, 0.08, 0.12])
+_MOST_SAMPLES = 10_000  # for the exponents, which must follow a slider
+_SURROGATES = 19
+
+
+def dynamics(data: xr.DataArray, *, seed: int | None = None) -> Explorer:
+    """Explore a signal's power law, its delay embedding and its Lyapunov exponent.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        An unfiltered continuous recording, or trials. Other dimensions get a selector. The
+        exponents use the first 10,000 samples, as the code panel shows.
+    seed : int, optional
+        For the surrogates; the code panel shows the one used.
+
+    Returns
+    -------
+    ipywidgets.VBox
+        With the attributes that `coupling` lists.
+    """
+    return _DynamicsExplorer(data, seed)
+
+
+class _DynamicsExplorer(Explorer):
+    def __init__(self, data: xr.DataArray, seed: int | None) -> None:
+        sfreq = sampling_rate(check_dims(data, "time"))
+        super().__init__(data, "data", seed)
+        self._menus, highest = selectors(data, "trial", "time"), min(sfreq / 2, 200)
+        self._evolve = (
+            (np.unique(np.maximum(np.round(_EVOLVE * sfreq), 1)) / sfreq).round(5).tolist()
+        )
+        self.controls = {
+            **self._menus,
+            "fit_range": slider("fit range (Hz)", (2, 40), min(0.5, highest / 2), highest, 0.5),
+            "band": slider("band (Hz)", (3, 20), 0, highest, 0.5),
+            "dimension": slider("dimension", 4, 2, 8, 1),
+            "delay": slider("delay (ms)", 0, 0, 200, 1),
+        }
+        self._start(
+            {
+                "Spectrum": (self._spectrum, ["fit_range"]),
+                "Embedding": (self._embedding, ["band", "delay"]),
+                "Lyapunov exponent": (self._lyapunov, ["band", "dimension", "delay"]),
+            }
+        )
+
+    def _signal(self) -> Step:
+        return selected(self._source, self._data, self._menus)
+
+    def _filtered(self) -> Step:
+        return call("filtered", bandpass, self._signal(), self.controls["band"].value)
+
+    def _settings(self) -> dict[str, Any]:
+        return {
+            "dimension": self.controls["dimension"].value,
+            "delay": seconds(self.controls["delay"]) or None,
+        }
+
+    def _about_delay(self, delay: float) -> str:
+        automatic = ", from the autocorrelation, since the slider is at 0" * (
+            not self.controls["delay"].value
+        )
+        return f"The embedding delay is {delay * 1e3:.0f} ms{automatic}."
+
+    def _spectrum(self) -> Shown:
+        spectrum, (fmin, fmax) = (
+            call("spectrum", analysis.spectrum, self._signal()),
+            self.controls["fit_range"].value,
+        )
+        result = call("result", analysis.power_law, spectrum, fmin=fmin, fmax=fmax)
+        fit = self._run(result)
+        sentence = (
+            f"The exponent is {float(fit['exponent']):.2f}; {float(fit['inlier_share']):.0%} of the range lies on "
+            f"the line, typically within {float(fit['error']):.2g} decades."
+        )
+        return Shown(result, [plot.spectrum(self._run(spectrum), fit=fit)], sentence)
+
+    def _embedding(self) -> Shown:
+        result = call(
+            "result", analysis.embed, self._filtered(), **self._settings() | {"dimension": 2}
+        )
+        embedded = self._run(result)
+        return Shown(
+            result, [plot.embedding(embedded)], self._about_delay(float(embedded["lag"][1]))
+        )
+
+    def _lyapunov(self) -> Shown:
+        first = {"time": _MOST_SAMPLES}
+        if "trial" in self._data.dims:
+            first["trial"] = max(_MOST_SAMPLES // self._data.sizes["time"], 1)
+        part, raw_part = (
+            self._filtered().method("part", "head", **first),
+            self._signal().method("raw_part", "head", **first),
+        )
+        settings = {"evolve": self._evolve, **self._settings()}
+        result = call("result", analysis.lyapunov, part, **settings)
+        exponents, label = self._run(result), "filtered"
+        delay = float(exponents["embedding_delay"])
+        raw = call("raw", analysis.lyapunov, raw_part, **settings | {"delay": round(delay, 6)})
+        test = call(
+            "test",
+            analysis.lyapunov_test,
+            part,
+            **settings,
+            n_surrogates=_SURROGATES,
+            seed=self._seed,
+        )
+        about = self._about_delay(delay)
+
+        def with_surrogates() -> Shown:
+            tested = self._run(test)
+            verdict = "differs from" if tested["significant"].any() else "cannot be told from"
+            sentence = f"The filtered signal {verdict} noise of the same spectrum (p = {float(tested['p_value'].min()):.2g}). {about}"
+            return Shown(
+                result,
+                [plot.lyapunov({label: tested, "raw": self._run(raw)})],
+                sentence,
+                statistics=[raw, test],
+            )
+
+        # Empty layers for what is to come let the plot be updated in place.
+        empty = exponents * np.nan
+        waiting = xr.Dataset(
+            {"lyapunov": exponents, "surrogate_mean": empty, "surrogate_sd": empty},
+            attrs=exponents.attrs,
+        )
+        return Shown(
+            result, [plot.lyapunov({label: waiting, "raw": empty})], about, later=with_surrogates
+        )

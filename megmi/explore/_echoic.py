@@ -1,0 +1,138 @@
+"""The explorer of echoic memory."""
+
+from typing import Any
+
+import xarray as xr
+
+from .. import echoic as analysis
+from .. import plot
+from .._core.checks import check_dims
+from ..echoic._average import label_trials
+from ..echoic._intervals import Isis
+from ..plot._style import HALF, series, styled
+from ._controls import seconds, selected, selectors, several, slider, time_slider
+from ._explorer import Explorer, Shown
+from ._steps import Step, call
+
+
+def echoic(
+    trials: xr.DataArray,
+    *,
+    isis: Isis | None = None,
+    tolerance: float = 0.1,
+    seed: int | None = None,
+) -> Explorer:
+    """Explore the lifetime of the auditory trace at each latency, and the fit behind it.
+
+    Parameters
+    ----------
+    trials : xarray.DataArray
+        Hemisphere data from `megmi.read`, with their intervals. Other dimensions get a selector.
+    isis, tolerance
+        As in `megmi.echoic.cross_average`.
+    seed : int, optional
+        For the bootstrap; the code panel shows the one used.
+
+    Returns
+    -------
+    ipywidgets.VBox
+        With the attributes that `coupling` lists.
+    """
+    return _EchoicExplorer(trials, isis, tolerance, seed)
+
+
+class _EchoicExplorer(Explorer):
+    def __init__(
+        self, trials: xr.DataArray, isis: Isis | None, tolerance: float, seed: int | None
+    ) -> None:
+        nominal = label_trials(check_dims(trials, "trial", "time", name="trials"), isis, tolerance)[
+            0
+        ].tolist()
+        super().__init__(trials, "trials", seed)
+        self._snapping = {"isis": nominal, "tolerance": tolerance}
+        self._menus = selectors(trials, "trial", "time", "hemisphere")
+        self.controls = {
+            **self._menus,
+            "latency": time_slider("latency", trials, 0.1),
+            "smooth": slider("smooth (samples)", 4, 1, 20, 1),
+            "exclude": several("leave out", {f"ISI {isi:g} s": isi for isi in nominal}),
+        }
+        self.controls["exclude"].tooltip = "Ctrl-click or Cmd-click to choose several, or none"
+        self._start(
+            {
+                "Lifetime and fit": (self._lifetime, ["latency", "smooth", "exclude"]),
+                "Averages": (self._averages, []),
+            }
+        )
+
+    def _cross_average(self, name: str) -> Step:
+        return call(
+            name,
+            analysis.cross_average,
+            selected(self._source, self._data, self._menus),
+            **self._snapping,
+        )
+
+    def _lifetime(self) -> Shown:
+        settings = {
+            "smooth": self.controls["smooth"].value,
+            "exclude": list(self.controls["exclude"].value),
+        }
+        result, latency = (
+            call("result", analysis.fit_lifetime, self._cross_average("averages"), **settings),
+            seconds(self.controls["latency"]),
+        )
+        trials = selected(self._source, self._data, self._menus)
+        bootstrap = call(
+            "bootstrap",
+            analysis.bootstrap_lifetime,
+            trials,
+            **self._snapping,
+            **settings,
+            seed=self._seed,
+        )
+
+        def shown(step: Step, **more: Any) -> Shown:
+            fit = self._run(step)
+            pictures = [plot.lifetime(fit, latency=latency), plot.saturation(fit, latency=latency)]
+            return Shown(
+                result,
+                [styled(picture, height=270) for picture in pictures],
+                _reading(fit, latency),
+                **more,
+            )
+
+        def with_intervals() -> Shown:
+            self._run(result)  # for its warnings
+            return shown(bootstrap, statistics=[bootstrap])
+
+        return (
+            with_intervals() if self._run.knows(bootstrap) else shown(result, later=with_intervals)
+        )
+
+    def _averages(self) -> Shown:
+        result = self._cross_average("result")
+        averages = self._run(result)
+        sides = (
+            list(averages.transpose("hemisphere", ...))
+            if "hemisphere" in averages.dims
+            else [averages]
+        )
+        counts = ", ".join(f"{count}" for count in averages["n_trials"].values)
+        return Shown(
+            result,
+            [styled(plot.cross_average(side), **HALF) for side in sides],
+            f"Trials per ISI: {counts}.",
+        )
+
+
+def _reading(fit: xr.Dataset, latency: float) -> str:
+    parts = []
+    for label, _, at in series(fit.drop_dims("isi").sel(time=latency, method="nearest")):
+        text = at["status"].item()
+        if text == "ok":
+            text = f"τ = {float(at['lifetime']):.2f} s"
+            if "ci_low" in at:
+                text += f" (95% interval {float(at['ci_low']):.2f} to {float(at['ci_high']):.2f} s)"
+        parts.append(f"{label} {text}".strip())
+    return f"At {latency * 1e3:.0f} ms: {'; '.join(parts)}."

@@ -1,0 +1,130 @@
+"""Pictures of spectra and attractors."""
+
+from collections.abc import Mapping
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from ._style import (
+    COLOURS,
+    axis_label,
+    band,
+    dots,
+    finish,
+    line,
+    marker,
+    milliseconds,
+    only,
+    readable,
+    series,
+)
+
+_MOST_POINTS = 5000
+
+
+def spectrum(spectrum: xr.DataArray, *, fit: xr.Dataset | None = None) -> hv.Overlay:
+    """Plot a spectrum on logarithmic axes, with its power law.
+
+    Parameters
+    ----------
+    spectrum : xarray.DataArray
+        From `megmi.dynamics.spectrum`, with a curve for each slice of other dimensions.
+    fit : xarray.Dataset, optional
+        From `megmi.dynamics.power_law` on that spectrum.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    factor, shown = (
+        readable(spectrum)[0],
+        spectrum.isel(frequency=(spectrum["frequency"] > 0).values),
+    )
+    table = shown.to_dataset(name="power")
+    if fit is not None:
+        table = table.assign(exponent=fit["exponent"].variable, offset=fit["offset"].variable)
+    layers, exponents = [], []
+    for label, colour, part in series(table, "frequency"):
+        power = part["power"].where(part["power"] > 0) * factor
+        layers.append(line(part["frequency"], power, colour, label or "spectrum", line_width=1.5))
+        if fit is not None:
+            ends = np.array([fit.attrs["fit_fmin"], fit.attrs["fit_fmax"]])
+            fitted = factor * 10 ** float(part["offset"]) * ends ** -float(part["exponent"])
+            layers.append(line(ends, fitted, "black", "power law", line_dash="dashed"))
+            exponents.append(f"{float(part['exponent']):.2f}")
+    title = "Spectrum" + f"; exponent {', '.join(exponents[:4])}" * bool(exponents)
+    return finish(
+        layers, spectrum, title, "frequency (Hz)", axis_label(spectrum), logx=True, logy=True
+    )
+
+
+def embedding(embedded: xr.DataArray) -> hv.Overlay:
+    """Plot a signal against itself one delay later, for its first 5,000 points.
+
+    Parameters
+    ----------
+    embedded : xarray.DataArray
+        From `megmi.dynamics.embed`, for one signal.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    embedded = only(embedded, "time", "lag", optional=["trial"])
+    if embedded.sizes["lag"] < 2:
+        raise ValueError(
+            "An embedding of one dimension has nothing to plot against. Use two or more."
+        )
+    points = embedded.values.reshape(-1, embedded.sizes["lag"])[:, :2] * readable(embedded)[0]
+    x, y = points[np.isfinite(points[:, 0])][:_MOST_POINTS].T
+    lag, units = float(embedded["lag"][1]), readable(embedded)[1]
+    later = f"{lag * 1e3:.0f} ms" if lag < 1 else f"{lag:g} s"
+    size = {"frame_width": 300, "frame_height": 280}
+    cloud = dots(x, y, COLOURS[0], size=2, alpha=0.5)
+    return finish(
+        [cloud],
+        embedded,
+        "Delay embedding",
+        f"signal ({units})",
+        f"signal {later} later ({units})",
+        size,
+    )
+
+
+def lyapunov(
+    results: xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | xr.Dataset],
+) -> hv.Overlay:
+    """Plot the Lyapunov exponent against the evolution time, beside that of surrogates.
+
+    Parameters
+    ----------
+    results : xarray.DataArray, xarray.Dataset, or a dict of them
+        From `megmi.dynamics.lyapunov` or `lyapunov_test`, for one signal each, as in
+        ``{"raw": ..., "3-20 Hz": ...}``. A test adds the surrogates' mean ± 2 SD.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    named = {"data": results} if isinstance(results, xr.DataArray | xr.Dataset) else results
+    layers = [marker(0, vertical=False)]
+    for colour, (label, result) in zip(COLOURS, named.items(), strict=False):
+        result = only(result, "evolve")
+        x, values = (
+            milliseconds(result["evolve"]),
+            result if isinstance(result, xr.DataArray) else result["lyapunov"],
+        )
+        if isinstance(result, xr.Dataset):
+            mean, spread = result["surrogate_mean"], 2 * result["surrogate_sd"]
+            layers.append(band(x, mean - spread, mean + spread, colour, f"surrogates of {label}"))
+        layers += [line(x, values, colour, label), dots(x, values, colour)]
+    source = next(iter(named.values()))
+    return finish(
+        layers,
+        source,
+        "Largest Lyapunov exponent",
+        "evolution time Δ (ms)",
+        "λ (1/s)",
+        padding=0.05,
+    )

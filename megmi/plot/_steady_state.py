@@ -1,0 +1,236 @@
+"""Pictures of steady-state responses."""
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.axes import Interval
+from .._core.checks import check_variables
+from .._core.group import with_subjects
+from ..filters import bandpass
+from ._style import (
+    COLOURS,
+    GREY,
+    HALF,
+    axis_label,
+    bars,
+    dots,
+    finish,
+    line,
+    load_scripts,
+    milliseconds,
+    only,
+    panels,
+    readable,
+    series,
+    styled,
+    ticks,
+    titled,
+    whiskers,
+)
+
+
+def steady_state_average(trials: xr.DataArray, *, band: Interval = (38, 42)) -> hv.Overlay:
+    """Plot the trial average in a narrow band.
+
+    Parameters
+    ----------
+    trials : xarray.DataArray
+        With a curve for each slice of dimensions other than ``trial`` and ``time``.
+    band : pair
+        In Hz.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    average = bandpass(trials.mean("trial", keep_attrs=True), band)
+    layers = [
+        line(milliseconds(part["time"]), part * readable(average)[0], colour, label, line_width=1.5)
+        for label, colour, part in series(average, "time")
+    ]
+    return finish(
+        layers, trials, f"Average, {average['band'].item()}", "time (ms)", axis_label(average)
+    )
+
+
+def trial_phases(coefficients: xr.Dataset) -> hv.Overlay:
+    """Put each trial's phase on a circle, with the mean vector whose squared length is the coherence.
+
+    Parameters
+    ----------
+    coefficients : xarray.Dataset
+        From `megmi.steady_state.coefficients`, with a ring for each slice of other dimensions.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    check_variables(coefficients, "phase", name="coefficients", maker="steady_state.coefficients")
+    turn = np.linspace(0, 2 * np.pi, 100)
+    layers, coherences = [line(np.cos(turn), np.sin(turn), GREY, line_width=1)], []
+    for number, (label, colour, part) in enumerate(series(coefficients["phase"], "trial")):
+        points = np.exp(1j * part.dropna("trial").values)
+        mean, ring = points.mean() if points.size else np.nan, points * (1 + 0.08 * number)
+        coherences.append(f"{abs(mean) ** 2:.2f}")
+        layers += [
+            dots(ring.real, ring.imag, colour, label, size=6, alpha=0.6),
+            line([0, np.real(mean)], [0, np.imag(mean)], colour, line_width=3),
+        ]
+    reach, size = 1.05 + 0.08 * len(coherences), {"frame_width": 280, "frame_height": 280}
+    title = f"Trial phases; R² = {', '.join(coherences[:3])}"
+    return finish(
+        layers,
+        coefficients,
+        title,
+        "cosine of the phase",
+        "sine of the phase",
+        size,
+        xlim=(-reach, reach),
+        ylim=(-reach, reach),
+    )
+
+
+def response_levels(response: xr.Dataset, *, dim: str = "condition") -> hv.Layout:
+    """Plot power and coherence against noise level, for each subject and as mean ± SD.
+
+    Parameters
+    ----------
+    response : xarray.Dataset
+        From `megmi.steady_state.response`, for one hemisphere.
+    dim : str
+        The dimension of the levels.
+
+    Returns
+    -------
+    holoviews.Layout
+    """
+    check_variables(response, "power", "coherence", name="response", maker="steady_state.response")
+    response = only(with_subjects(response), "subject", dim)
+    x, plots = np.arange(response.sizes[dim]), []
+    for name in ("power", "coherence"):
+        values = pd.DataFrame(response[name].values * readable(response[name])[0])
+        mean, sd = values.mean(), values.std()
+        each = np.pad(values.to_numpy(), [(0, 0), (0, 1)], constant_values=np.nan).ravel()
+        layers = [
+            line(
+                np.tile(np.append(x, np.nan), len(values)),
+                each,
+                GREY,
+                "subjects",
+                line_width=1,
+                alpha=0.6,
+            ),
+            whiskers(x, mean - sd, x, mean + sd, COLOURS[0]),
+            line(x, mean, COLOURS[0], "mean ± SD", line_width=3),
+        ]
+        options = {
+            "xticks": ticks(response[dim]),
+            "legend_position": "bottom",
+            "legend_cols": 2,
+            "padding": 0.05,
+        }
+        plots.append(
+            finish(
+                layers,
+                response,
+                name.capitalize(),
+                dim,
+                axis_label(response[name]),
+                HALF | {"height": 370},
+                **options,
+            )
+        )
+    return panels(plots)
+
+
+def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> hv.Table:
+    """Tabulate each subject's best level for power and for coherence.
+
+    Parameters
+    ----------
+    comparison : xarray.Dataset
+        From `megmi.steady_state.compare`, for one hemisphere.
+    dim : str
+        The dimension of the levels.
+
+    Returns
+    -------
+    holoviews.Table
+        A star marks a significant rise.
+    """
+    check_variables(comparison, "power_ratio", "coherence_z", name="comparison", maker="compare")
+    comparison, rows = only(with_subjects(comparison), "subject", dim), []
+    for number in range(comparison.sizes["subject"]):
+        subject = comparison.isel(subject=number)
+        row = [str(comparison["subject"].values[number])]
+        for measure, statistic in (("power", "power_ratio"), ("coherence", "coherence_z")):
+            best = subject.isel({dim: int(np.argmax(subject[statistic].fillna(-np.inf).values))})
+            star = " *" * bool(best[f"{measure}_significant"])
+            row += [
+                str(best[dim].item()),
+                f"{float(best[statistic]):.3f}",
+                f"{float(best[f'{measure}_p']):.2g}{star}",
+            ]
+        doubts = sorted(set(subject["coherence_status"].values.tolist()) - {"ok"})
+        rows.append((*row, "; ".join(doubts) or "ok"))
+    columns = [
+        "subject",
+        "best for power",
+        "power ratio",
+        "p of ratio",
+        "best for R²",
+        "z",
+        "p of z",
+        "status of z",
+    ]
+    load_scripts()
+    title = titled("Each subject's best level", comparison)
+    table = hv.Table(pd.DataFrame(rows, columns=columns))
+    return styled(
+        table, width=860, height=min(60 + 26 * len(rows), 500), index_position=None, title=title
+    )
+
+
+def max_value_test(result: xr.Dataset) -> hv.Layout:
+    """Plot the Monte Carlo null of the max value test, with the observed value.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `megmi.steady_state.max_value_test`, for one hemisphere.
+
+    Returns
+    -------
+    holoviews.Layout
+    """
+    result = only(
+        check_variables(result, "power_null", name="result", maker="max_value_test"), "null_bin"
+    )
+    plots = []
+    for name in ("power", "coherence"):
+        x, density, observed = (
+            result[f"{name}_{part}"].values for part in ("value", "null", "max")
+        )
+        layers = [
+            bars(x, density, x[1] - x[0], GREY, f"null ({result.attrs['null']})"),
+            line([observed] * 2, [0, density.max()], COLOURS[1], "observed", line_width=3),
+        ]
+        p_value = float(result[f"{name}_p"])
+        title = f"{name.capitalize()}: " + (
+            "undefined" if np.isnan(p_value) else f"p = {p_value:.2g}"
+        )
+        options = {"legend_position": "bottom", "legend_cols": 2, "padding": 0.05}
+        plots.append(
+            finish(
+                layers,
+                result,
+                title,
+                axis_label(result[f"{name}_max"]),
+                "density",
+                HALF | {"height": 370},
+                **options,
+            )
+        )
+    return panels(plots)

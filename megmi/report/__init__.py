@@ -1,0 +1,1 @@
+"""The page that ``megmi report`` writes; it has no public Python names."""

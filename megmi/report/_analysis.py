@@ -1,0 +1,153 @@
+"""The main job, run from start to end for a report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from .. import coupling, simulate
+from .._core.checks import warn
+from .._core.random import resolve_seed
+from ..filters import bandpass
+from ..io import read, split
+from ..sensors import fit_virtual_sensors, pick_hemispheres, virtual_sensors
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of ``megmi report``."""
+
+    file: str | None
+    events: list[str] | None
+    events_file: str | None
+    channels: list[str] | None
+    left: list[str] | None
+    right: list[str] | None
+    tmin: float | None
+    tmax: float | None
+    reject: float | None
+    sfreq: float | None
+    time_unit: str | None
+    band: tuple[float, float]
+    window: tuple[float, float]
+    q: list[float]
+    max_delay: float
+    block: int | None
+    seed: int | None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a report shows. A condition with too few trials has no test or no estimate."""
+
+    fit: xr.Dataset | None
+    filtered: xr.DataArray
+    mi: xr.DataArray
+    tests: dict[str, xr.Dataset]
+    estimates: dict[str, xr.Dataset]
+    seed: int
+
+    def dataset(self) -> xr.Dataset:
+        """Gather the results; the estimate's ``delay`` becomes ``peak_delay``, beside the axis."""
+        n_trials = self.filtered.isel(hemisphere=0, time=0, drop=True).count(
+            "trial", keep_attrs=False
+        )
+        parts = [
+            self.mi.to_dataset().assign_attrs(self.mi.attrs),
+            n_trials.to_dataset(name="n_trials"),
+        ]
+        for results, renamed in ((self.tests, {}), (self.estimates, {"delay": "peak_delay"})):
+            if results:
+                joined = xr.concat(
+                    list(results.values()), "condition", coords=["condition"], compat="override"
+                )
+                parts.append(joined.drop_vars("mi", errors="ignore").rename(renamed))
+        if self.fit is not None:
+            parts.append(self.fit)
+        merged = xr.merge(parts, join="outer", compat="override")
+        merged.attrs = {
+            name: value
+            for part in parts
+            for name, value in part.attrs.items()
+            if name not in ("units", "long_name")
+        }
+        return merged.assign_attrs(seed=self.seed)
+
+
+def analyse(request: Request) -> Findings:
+    """Read, form the hemispheres, filter, and test each condition."""
+    if (request.left is None) != (request.right is None):
+        raise ValueError(
+            "--left and --right go together. Give both, or neither to fit virtual sensors."
+        )
+    seed, fit = resolve_seed(request.seed), None
+    sensors = _read(request, seed)
+    if request.left and request.right:
+        trials = pick_hemispheres(sensors, left=request.left, right=request.right)
+    elif sensors["x"].isnull().all():
+        raise ValueError(
+            "The channels have no positions. Name each side's with --left and --right, from: "
+            + ", ".join(sensors["channel"].values[:40])
+        )
+    else:
+        fit = fit_virtual_sensors(sensors)
+        trials = virtual_sensors(sensors, fit=fit)
+    filtered = bandpass(split(trials, "condition"), request.band)
+    settings: dict[str, Any] = {
+        "q": request.q,
+        "window": request.window,
+        "max_delay": request.max_delay,
+    }
+    mi = coupling.delayed_mi(filtered, **settings)
+    test = partial(coupling.permutation_test, **settings, block=request.block, seed=seed)
+    estimate = partial(coupling.estimate_delay, **settings, seed=seed)
+    return Findings(
+        fit,
+        filtered,
+        mi,
+        _each_condition(test, filtered),
+        _each_condition(estimate, filtered),
+        seed,
+    )
+
+
+def _each_condition(
+    analysis: Callable[..., xr.Dataset], trials: xr.DataArray
+) -> dict[str, xr.Dataset]:
+    results = {}
+    for condition in trials["condition"].values.tolist():
+        try:
+            results[condition] = analysis(trials.sel(condition=condition))
+        except ValueError as error:
+            if "Too few trials" not in str(error):
+                raise
+            warn(f"{condition}: {error}")
+    return results
+
+
+def _read(request: Request, seed: int) -> xr.DataArray:
+    events: dict[str, list] | None = None
+    source: Any = request.file
+    if source is None:
+        source, events = simulate.coupling_recording(seed=seed), {"left ear": [1], "right ear": [2]}
+    if request.events:
+        events = {}
+        for text in request.events:
+            name, _, event = text.rpartition("=")
+            events.setdefault(name or event, []).append(
+                int(event) if event.lstrip("-").isdigit() else event
+            )
+    given = {
+        name: getattr(request, name) for name in ("tmin", "tmax", "reject", "sfreq", "time_unit")
+    }
+    return read(
+        source,
+        events=request.events_file,
+        event_id=events,
+        picks=[*request.left, *request.right]
+        if request.left and request.right
+        else request.channels,
+        **{name: value for name, value in given.items() if value is not None},
+    )
