@@ -34,8 +34,8 @@ def estimate_delay(
     """Find the delay at which MI peaks, with a percentile interval from resampling whole trials.
 
     Every curve has a peak, coupled or not: use `permutation_test` to see whether it means
-    anything. The delay and the interval's ends are whole numbers of samples, so they are no
-    more exact than the attribute ``resolution``.
+    anything. The delay is a whole number of samples and a real one is not, so the interval
+    reaches half a sample past the percentiles at each end.
 
     Parameters
     ----------
@@ -61,9 +61,9 @@ def estimate_delay(
     sweep = plan_sweep(
         trials, q, max_delay, window, trial_offset, bins, binning, pooling, estimator, unit
     )
-    plan = BootstrapPlan.checked(n_bootstrap, confidence, seed)
+    plan, step = BootstrapPlan.checked(n_bootstrap, confidence, seed), 1 / sampling_rate(trials)
     return map_slices(
-        partial(_estimate, sweep=sweep, plan=plan),
+        partial(_estimate, sweep=sweep, plan=plan, step=step),
         trials,
         CORE,
         {
@@ -76,13 +76,15 @@ def estimate_delay(
             "strength": Output(SWEPT, "peak MI over background", unit),
         },
         coords={name: coord for name, coord in sweep.coords.items() if name != "delay"},
-        parameters={**sweep.parameters, **vars(plan), "resolution": 1 / sampling_rate(trials)},
+        parameters={**sweep.parameters, **vars(plan), "resolution": step},
         task="Bootstrap",
         parallel=False,
     )
 
 
-def _estimate(values: np.ndarray, sweep: Sweep, plan: BootstrapPlan) -> tuple[np.ndarray, ...]:
+def _estimate(
+    values: np.ndarray, sweep: Sweep, plan: BootstrapPlan, step: float
+) -> tuple[np.ndarray, ...]:
     check_enough_trials(values.shape[1])
     pairings = sweep.partners(values.shape[1])
 
@@ -95,7 +97,7 @@ def _estimate(values: np.ndarray, sweep: Sweep, plan: BootstrapPlan) -> tuple[np
     curves /= sweep.nats_per_unit
     best, peak, background = curves.argmax(axis=-1), curves.max(axis=-1), np.median(curves, axis=-1)
     at_edge = (best == 0) | (best == sweep.delays.size - 1)
-    low, high = sweep.delays[ends[:, :, 0]], sweep.delays[ends[:, :, 1]]
+    low, high = sweep.delays[ends[:, :, 0]] - step / 2, sweep.delays[ends[:, :, 1]] + step / 2
     return sweep.delays[best], low, high, at_edge, peak, background, peak - background
 
 

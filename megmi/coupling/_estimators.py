@@ -141,7 +141,8 @@ def cross_spectra(
     for pairing in range(partners.shape[0]):
         total = sums[pairing]
         for trial in range(partners.shape[1]):
-            if weight := weights[pairing, trial]:
+            weight = weights[pairing, trial]
+            if weight != 0:
                 first, second = conjugated[trial], others[partners[pairing, trial]]
                 for frequency in range(total.size):
                     total[frequency] += weight * (first[frequency] * second[frequency])
@@ -154,7 +155,8 @@ def _weighted_rows(table: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> 
     for pairing in range(rows.shape[0]):
         total = sums[pairing]
         for trial in range(rows.shape[1]):
-            if weight := weights[pairing, trial]:
+            weight = weights[pairing, trial]
+            if weight != 0:
                 row = table[rows[pairing, trial]]
                 for column in range(total.size):
                     total[column] += weight * row[column]

@@ -27,7 +27,7 @@ def reading(
         low, high = float(estimate["ci_low"]), float(estimate["ci_high"])
         meaning += (
             f" ({estimate.attrs['confidence']:.0%} interval of the delay {low * 1e3:+.1f} to "
-            f"{high * 1e3:+.1f} ms, in steps of {estimate.attrs['resolution'] * 1e3:.2g} ms)"
+            f"{high * 1e3:+.1f} ms)"
         )
         if delay != 0 and low <= 0 <= high:
             cautions.append("The interval includes zero, so it is not settled which side leads.")

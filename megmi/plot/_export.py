@@ -69,7 +69,7 @@ def _translated(element: Any) -> Any:
         options["s"] = (0.75 * options.pop("size")) ** 2
     if "linewidth" in options:
         options["linewidth"] *= 0.75
-    if isinstance(element, hv.Rectangles | hv.Area):
+    if isinstance(element, hv.Rectangles):
         options["facecolor"] = options.pop("color", None)
     groups = hv.Store.options("matplotlib")[type(element).__name__].groups.values()
     known = {name for group in groups for name in group.allowed_keywords} - {
@@ -77,7 +77,7 @@ def _translated(element: Any) -> Any:
         "colorbar",
     }
     copy = (
-        element.clone([_translated(layer) for layer in element])
+        element.clone([_translated(layer) for layer in element if not isinstance(layer, hv.VSpan)])
         if isinstance(element, hv.Overlay)
         else element.clone()
     )
@@ -104,6 +104,10 @@ def _draw(plot: Any, figure: Figure, axes: Any) -> None:
         )
         drawn.initialize_plot()
         _decorate(plot, drawn, figure, axes)
+        # HoloViews' own span for Matplotlib warns about its default colours.
+        for span in plot.traverse(specs=[hv.VSpan]):
+            look = _options(span)
+            axes.axvspan(*span.data, color=look.get("color"), alpha=look.get("alpha"), linewidth=0)
     axes.set_title(options.get("title", "").format(), fontsize=10)
 
 

@@ -17,9 +17,11 @@ def head_map(values: xr.DataArray, title: str, **options: Any) -> hv.Overlay:
         raise ValueError("A head map needs channel positions, and these data have none.")
     values = values.isel(channel=values["x"].notnull().values)
     x, y, z = (values[axis].values for axis in "xyz")
+    # Head coordinates put the centre about 4 cm up; montages on a sphere put it at zero.
+    height = z - 0.04 * (z.min() > -0.02)
     # Distance from the vertex along the head, so that low sensors do not hide behind high ones.
     polar, azimuth = (
-        np.degrees(np.arctan2(np.hypot(x, y), z - 0.04 * (z.min() > -0.02))),
+        np.degrees(np.arctan2(np.hypot(x, y), height)),
         np.arctan2(y, x),
     )
     names = [plain(name) for name in values["channel"].values]

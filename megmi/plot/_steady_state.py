@@ -173,7 +173,9 @@ def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> hv.Ta
                 f"{float(best[statistic]):.3f}",
                 f"{float(best[f'{measure}_p']):.2g}{star}",
             ]
-        doubts = sorted(set(subject["coherence_status"].values.tolist()) - {"ok"})
+        doubts = sorted(
+            {status.split(":")[0] for status in subject["coherence_status"].values} - {"ok"}
+        )
         rows.append((*row, "; ".join(doubts) or "ok"))
     columns = [
         "subject",

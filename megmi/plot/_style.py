@@ -101,7 +101,7 @@ def panels(plots: Sequence[hv.Overlay]) -> hv.Overlay | hv.Layout:
     """Lay plots out two to a row."""
     if len(plots) == 1:
         return plots[0]
-    return styled(hv.Layout(plots).cols(2), shared_axes=False, merge_tools=False, title="")
+    return styled(hv.Layout(plots).cols(2), shared_axes=False, toolbar="right", title="")
 
 
 def line(x: Any, y: Any, colour: str, label: str = "", **options: Any) -> hv.Curve:
@@ -155,13 +155,10 @@ def marker(x: float, vertical: bool = True) -> Any:
 
 def image(x: Any, y: Any, values: Any, label: str, **options: Any) -> Any:
     """Draw (y, x) values on a grid, with a colour bar."""
-    x, y = np.asarray(x, float), np.asarray(y, float)
-    even = all(
-        axis.size > 1 and np.allclose(np.diff(axis), axis[1] - axis[0], rtol=1e-4, atol=0)
-        for axis in (x, y)
+    (x, columns), (y, rows) = _even_axis(np.asarray(x, float)), _even_axis(np.asarray(y, float))
+    grid = hv.Image(
+        (x, y, np.asarray(values, float)[np.ix_(rows, columns)]), vdims=["value"], rtol=1e-2
     )
-    axes = (x, y) if even else (cell_edges(x), cell_edges(y))
-    grid = (hv.Image if even else hv.QuadMesh)((*axes, np.asarray(values, float)), vdims=["value"])
     return styled(
         grid,
         **{
@@ -172,6 +169,15 @@ def image(x: Any, y: Any, values: Any, label: str, **options: Any) -> Any:
             **options,
         },
     )
+
+
+def _even_axis(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return evenly spaced pixels that cover an axis, and the cell that each one shows."""
+    if centres.size > 1 and np.allclose(np.diff(centres), np.diff(centres)[0], rtol=1e-4, atol=0):
+        return centres, np.arange(centres.size)
+    edges = cell_edges(centres)
+    pixels = np.linspace(edges[0], edges[-1], 801)[1::2]
+    return pixels, np.searchsorted(edges, pixels) - 1
 
 
 def cell_edges(centres: np.ndarray) -> np.ndarray:

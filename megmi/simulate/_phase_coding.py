@@ -94,7 +94,7 @@ def phase_coding(
         followed = course(3)
         for trial in sentence:
             if code == "redundant":
-                phases = (followed[0] + jitter * wander(2, 1)) * _HARMONICS / 3
+                phases = (followed[0] + jitter * wander(2, 3)) * _HARMONICS / 3
             elif code == "none":
                 phases = course(2, 3)
             else:
