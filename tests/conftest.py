@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import mne
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -16,6 +17,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 megmi.set_options(progress=False)
+mne.set_log_level("error")
 
 
 @pytest.fixture(scope="session")
@@ -37,3 +39,13 @@ def lab(tmp_path_factory):
         (pytest.fail if os.environ.get("MEGMI_REQUIRE_BROWSER") else pytest.skip)(message)
     with Lab(tmp_path_factory.mktemp("lab")) as running:
         yield running
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Give the browser tests to one worker, so that they share a JupyterLab, and start them first."""
+    for item in items:
+        if "lab" in item.fixturenames:
+            item.add_marker(pytest.mark.browser)
+            item.add_marker(pytest.mark.xdist_group("browser"))
+    items.sort(key=lambda item: "lab" not in item.fixturenames)

@@ -18,6 +18,7 @@ import xarray as xr
 from .options import check_limit
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+_LABELS = "bad channel_type x y z condition run onset isi previous_isi fmin fmax".split()
 SIDES = ("left", "right")
 _PACKAGE = Path(__file__).parents[1]
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -153,7 +154,18 @@ def check_dims(data: Any, *dims: str, name: str = "data") -> xr.DataArray:
             raise ValueError(f"{name} is empty along {empty!r}. Check the selection that made it.")
     if data.dtype.kind not in "fiu":
         raise ValueError(f"{name} must hold real numbers, not {data.dtype}.")
+    if not isinstance(data.variable.data, np.ndarray):
+        _load_labels(data)
     return data
+
+
+def _load_labels(data: xr.DataArray) -> None:
+    """Load the small coordinates that plan an analysis, which ``.chunk`` also makes lazy."""
+    for name, coordinate in data.coords.variables.items():
+        if name in _LABELS and coordinate.chunks is not None:
+            import dask
+
+            coordinate.load(scheduler=dask.get)
 
 
 def check_variables(result: Any, *variables: str, name: str, maker: str) -> xr.Dataset:

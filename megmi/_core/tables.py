@@ -24,7 +24,8 @@ def map_table(
     """
     coords = coords or {}
     results = xr.apply_ufunc(
-        function,
+        # One memory layout, so that sums round alike in any chunks.
+        lambda *arrays: function(*(np.array(array, order="C")[()] for array in arrays)),
         *(array for array, _ in inputs),
         input_core_dims=[list(dims) for _, dims in inputs],
         output_core_dims=[list(output.dims) for output in outputs.values()],

@@ -80,12 +80,13 @@ def _cleaned(trials: np.ndarray, is_reference: np.ndarray, size: int) -> np.ndar
         faded[window] += fade
     cleaned = trials[:, ~is_reference]
     for result, trial in zip(cleaned, trials, strict=True):
+        references, signals = trial[is_reference], trial[~is_reference]
+        references -= references.mean(axis=1, keepdims=True)
         for window in windows:
-            noise = trial[is_reference, window]
-            noise = noise[np.ptp(noise, axis=1) > 0]
-            noise -= noise.mean(axis=1, keepdims=True)
-            noise /= np.linalg.norm(noise, axis=1, keepdims=True)
-            signal = trial[~is_reference, window]
-            fitted = (signal - signal[:, :1]) @ np.linalg.pinv(noise, rcond=1e-8) @ noise
-            result[:, window] -= fitted * (fade / faded[window])
+            noise = references[np.ptp(references[:, window], axis=1) > 0, window]
+            noise /= noise.std(axis=1, keepdims=True)
+            # The fit has an intercept, but the window's share of a slow drift is subtracted too.
+            inverse = np.linalg.pinv(noise - noise.mean(axis=1, keepdims=True), rcond=1e-8)
+            weights = (signals[:, window] - signals[:, window.start, np.newaxis]) @ inverse
+            result[:, window] -= weights @ noise * (fade / faded[window])
     return cleaned

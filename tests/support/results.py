@@ -1,0 +1,91 @@
+"""One small result of every public function, made on first use."""
+
+from functools import cache
+
+import xarray as xr
+
+import megmi
+from megmi import coupling, dynamics, echoic, phase_coding, simulate, steady_state
+from tests.support.awkward import ODD_LABELS
+
+
+def _study():
+    runs = [simulate.coupling(n_trials=12 + n, sfreq=200, seed=n) for n in range(3)]
+    return xr.concat(runs, xr.Variable("subject", [*ODD_LABELS, "C"]), join="outer")
+
+
+def _one():
+    return result("filtered").isel(subject=0, condition=0)
+
+
+def _tones():
+    raw = simulate.echoic(echoic.design(n_blocks=3, seed=0), noise=0.2, sfreq=100, seed=0)
+    return megmi.pick_hemispheres(
+        megmi.read(raw, tmin=-0.05, tmax=0.25), left="left", right="right"
+    )
+
+
+@cache
+def recording():
+    return simulate.coupling_recording(n_trials=12, sfreq=200, seed=0)
+
+
+RESULTS = {
+    "sensors": lambda: megmi.read(recording()),
+    "continuous": lambda: megmi.read_continuous(recording(), tmax=2),
+    "fit": lambda: megmi.fit_virtual_sensors(result("sensors")),
+    "sensitivity": lambda: megmi.sensitivity(result("fit"), recording(), spacing=0.02),
+    "study": _study,
+    "filtered": lambda: megmi.bandpass(result("study"), (3, 20)),
+    "mi": lambda: coupling.delayed_mi(_one(), q=[1, 2]),
+    "mi by window": lambda: coupling.delayed_mi(_one(), window=megmi.sliding(0, 0.5, width=0.2)),
+    "histogram": lambda: coupling.joint_histogram(_one(), delay=-0.01),
+    "test": lambda: coupling.permutation_test(_one(), n_permutations=39, seed=0),
+    "test by band": lambda: coupling.permutation_test(
+        megmi.bandpass(result("study")[0, 0], [(1, 4), (4, 8), (8, 30)]), n_permutations=39, seed=0
+    ),
+    "delay": lambda: coupling.estimate_delay(result("filtered"), n_bootstrap=50, seed=0),
+    "laterality": lambda: coupling.laterality(result("delay")),
+    "bandwidth": lambda: coupling.minimum_bandwidth(result("study")[0, 0], n_surrogates=2, seed=0),
+    "transfer": lambda: coupling.transfer_entropy(result("study")[0, 0], n_permutations=19, seed=0),
+    "speech": lambda: simulate.phase_coding(duration=3, sfreq=50, n_channels=8, seed=0),
+    "phase": lambda: phase_coding.phase(result("speech")),
+    "information": lambda: phase_coding.information(result("phase"), seed=0),
+    "best channels": lambda: phase_coding.best_channels(result("information"), n=2),
+    "extrapolation": lambda: phase_coding.extrapolation(result("phase")[0, 0, :, 0], seed=0),
+    "breakdown": lambda: phase_coding.breakdown(result("phase")[:, 0, :, 0], seed=0),
+    "classification": lambda: phase_coding.classify(
+        result("phase"), n_draws=50, n_permutations=9, seed=0
+    ),
+    "pairs": lambda: phase_coding.compare_pairs(result("classification")),
+    "levels": lambda: simulate.steady_state(n_subjects=3, n_trials=20, sfreq=200, seed=0),
+    "response": lambda: steady_state.response(result("levels")),
+    "coefficients": lambda: steady_state.coefficients(result("levels")[0, 0]),
+    "comparison": lambda: steady_state.compare(result("response"), baseline="no noise"),
+    "exchange": lambda: steady_state.permutation_test(
+        result("levels"), baseline="no noise", n_permutations=299, seed=0
+    ),
+    "max value": lambda: steady_state.max_value_test(result("comparison"), n_draws=1000, seed=0),
+    "anova": lambda: steady_state.anova(result("response")),
+    "dunnett": lambda: steady_state.dunnett(result("response"), baseline="no noise"),
+    "tones": _tones,
+    "balance": lambda: echoic.check_balance(result("tones")),
+    "cross-average": lambda: echoic.cross_average(result("tones")),
+    "lifetime": lambda: echoic.bootstrap_lifetime(result("tones"), n_bootstrap=50, seed=0),
+    "lifetime summary": lambda: echoic.summary(result("lifetime")),
+    "noise": lambda: simulate.dynamics(duration=10, sfreq=200, seed=0),
+    "spectrum": lambda: dynamics.spectrum(result("noise")),
+    "power law": lambda: dynamics.power_law(result("spectrum"), fmin=2, fmax=40),
+    "embedding": lambda: dynamics.embed(result("noise")[0]),
+    "lyapunov": lambda: dynamics.lyapunov_test(
+        result("noise")[0], evolve=[0.1, 0.2], n_surrogates=19, seed=0
+    ),
+    "dynamics summary": lambda: dynamics.summary(
+        result("study"), strength=result("delay").strength, seed=0
+    ),
+}
+
+
+@cache
+def result(name):
+    return RESULTS[name]()

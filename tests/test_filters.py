@@ -1,0 +1,77 @@
+import mne
+import numpy as np
+import pytest
+
+import megmi
+from tests.support.awkward import awkward_inputs
+from tests.support.data import noise_trials, signal
+
+TIMES = np.arange(1042) / 1042
+
+
+def waves(*frequencies, times=TIMES):
+    return sum(np.sin(2 * np.pi * f * times + f) for f in frequencies)
+
+
+def test_fft_keeps_both_edges_and_nothing_else():
+    filtered = megmi.bandpass(signal(waves(2, 3, 11, 20, 21) + 5, 1042), (3, 20))
+    np.testing.assert_allclose(filtered, waves(3, 11, 20), atol=1e-10)
+    np.testing.assert_allclose(
+        megmi.bandpass(signal(waves(2, 9) + 5, 1042), (0, 2)), waves(2) + 5, atol=1e-10
+    )
+
+
+def test_many_bands_are_labelled():
+    data = noise_trials()
+    assert megmi.bandpass(data, [(3, 8), (8, 13.5)]).band.values.tolist() == ["3-8 Hz", "8-13.5 Hz"]
+    named = megmi.bandpass(data, {"theta": (4, 8), "alpha": (8, 12)})
+    assert named.dims == ("band", *data.dims)
+    assert named.frequency.values.tolist() == [6, 10]
+    np.testing.assert_array_equal(named.sel(band="alpha"), megmi.bandpass(data, (8, 12)))
+
+
+def test_fir_is_mnes_filter():
+    data = noise_trials(n_times=600)
+    expected = mne.filter.filter_data(data.values, 200, 8, 20)
+    np.testing.assert_allclose(megmi.bandpass(data, (8, 20), method="fir"), expected)
+    with pytest.warns(UserWarning, match="distortion"):
+        megmi.bandpass(noise_trials(), (3, 20), method="fir")
+
+
+def test_notch_removes_the_mains_only():
+    times = np.arange(10_000) / 500
+    cleaned = megmi.notch(signal(waves(10, 50, 100, times=times), 500), [50, 100])
+    np.testing.assert_allclose(cleaned[2000:-2000], waves(10, times=times)[2000:-2000], atol=0.02)
+
+
+def test_sliding_reaches_the_end_without_rounding_error():
+    assert megmi.sliding(0, 0.3, width=0.1, step=0.1) == [(0, 0.1), (0.1, 0.2), (0.2, 0.3)]
+    assert megmi.sliding(1, 11, width=5) == [(1, 6), (3.5, 8.5), (6, 11)]
+    with pytest.raises(ValueError, match="same unit"):
+        megmi.sliding(0, 0.5, width=100)
+
+
+@pytest.mark.parametrize(
+    ("bands", "message"),
+    [
+        ((3, 101), "above the Nyquist frequency, 100 Hz"),
+        ((20, 3), "lower value to a higher"),
+        ((10.1, 10.2), "no Fourier frequency"),
+        ([(3, 5), (3, 5)], "twice"),
+        (10, "pair"),
+    ],
+)
+def test_impossible_bands(bands, message):
+    with pytest.raises(ValueError, match=message):
+        megmi.bandpass(noise_trials(), bands)
+
+
+@awkward_inputs
+@pytest.mark.parametrize("method", ["fft", "fir"])
+def test_awkward_inputs(check, method):
+    check(
+        lambda data: np.sign(
+            megmi.bandpass(data, [(10, 20), (20, 30)], method=method).isel(time=slice(1, -1))
+        ),
+        noise_trials(n_times=400),
+    )
