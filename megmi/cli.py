@@ -68,7 +68,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_report_options(report: argparse.ArgumentParser) -> None:
-    add, pair = report.add_argument, {"nargs": 2, "type": float}
+    add = report.add_argument
+    pair: dict[str, Any] = {"nargs": 2, "type": float}
     add("file", nargs="?", metavar="FILE", help="a recording; without one, data are simulated")
     add(
         "-o",
@@ -133,7 +134,8 @@ def _copy_notebooks(folder: Path) -> Path:
 def _lab(options: argparse.Namespace, passed_on: list[str]) -> int:
     if passed_on and passed_on[-1] in ("--port", "--ip"):
         raise ValueError(
-            f"Write JupyterLab's options with an equals sign, as in {passed_on[-1]}={options.folder}."
+            "Write JupyterLab's options with an equals sign, as in "
+            f"{passed_on[-1]}={options.folder}."
         )
     first = _copy_notebooks(Path(options.folder).expanduser().resolve())
     from jupyterlab.labapp import LabApp

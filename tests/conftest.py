@@ -43,7 +43,7 @@ def lab(tmp_path_factory):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Give the browser tests to one worker, so that they share a JupyterLab, and start them first."""
+    """Start the browser tests first, on one worker, so that they share a JupyterLab."""
     for item in items:
         if "lab" in item.fixturenames:
             item.add_marker(pytest.mark.browser)

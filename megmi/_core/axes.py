@@ -59,9 +59,13 @@ def seconds_hint(values: float | Sequence[float], fits: bool) -> str:
     return f" Times are in seconds: did you mean {f'({meant})' if np.ndim(values) else meant}?"
 
 
+def _length(value: Any) -> int:
+    return len(list(value)) if np.iterable(value) else 0
+
+
 def check_interval(name: str, value: Any) -> tuple[float, float]:
     """Return a pair of numbers in rising order."""
-    if isinstance(value, str | Mapping) or not np.iterable(value) or len(value) != 2:
+    if isinstance(value, str | Mapping) or _length(value) != 2:
         raise ValueError(f"{name} must be a pair (from, to), not {value!r}.")
     low, high = (check_number(f"Each end of {name}", end) for end in value)
     if low >= high:
@@ -93,7 +97,7 @@ def window_slice(times: np.ndarray, window: Interval | None, name: str = "window
 
 def _pairs(name: str, value: Any) -> tuple[np.ndarray, bool]:
     """Return checked (n, 2) edges, and whether a list rather than one pair was given."""
-    if isinstance(value, Mapping | str) or not np.iterable(value) or len(value) == 0:
+    if isinstance(value, Mapping | str) or _length(value) == 0:
         raise ValueError(f"{name} must be a pair (from, to) or a list of pairs, not {value!r}.")
     many = np.ndim(value[0]) > 0
     return np.array([check_interval(name, pair) for pair in (value if many else [value])]), many

@@ -18,7 +18,20 @@ import xarray as xr
 from .options import check_limit
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
-_LABELS = "bad channel_type x y z condition run onset isi previous_isi fmin fmax".split()
+_LABELS = [
+    "bad",
+    "channel_type",
+    "x",
+    "y",
+    "z",
+    "condition",
+    "run",
+    "onset",
+    "isi",
+    "previous_isi",
+    "fmin",
+    "fmax",
+]
 SIDES = ("left", "right")
 _PACKAGE = Path(__file__).parents[1]
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)

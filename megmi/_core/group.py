@@ -53,7 +53,7 @@ def with_subjects(table: Labelled) -> Labelled:
 
 
 def across_subjects(differences: xr.DataArray, name: str, long_name: str) -> xr.Dataset:
-    """Return ``<name>_mean``, its sign-flip ``<name>_p``, and the ``n_subjects`` that are not NaN."""
+    """Return ``<name>_mean``, its sign-flip ``<name>_p``, and the ``n_subjects`` with a value."""
     return map_table(
         _sign_flip_test,
         [(with_subjects(differences), ["subject"])],

@@ -231,11 +231,12 @@ class _Job:
                         for extra, masked in zip(extras, self.along_trial.values(), strict=True)
                     ]
             returned = self._call(values, extras, positions[index])
+            slot: Any = (*index, ...)  # a view, even of a single value
             for result, shape, array in zip(results, self.shapes, returned, strict=True):
                 target = tuple(
                     keep if d == self.repeats and keep is not None else ... for d in shape
                 )
-                _store(result[(*index, ...)], target, array)
+                _store(result[slot], target, array)
 
         indices = list(np.ndindex(positions.shape))
         for _ in parallel_map(fill, indices, task=self.task, parallel=self.parallel):
@@ -255,11 +256,11 @@ class _Job:
             raise ValueError(f"At {self._where(position)}: {error}") from error
         return returned if len(self.shapes) > 1 else [returned]
 
-    def _where(self, position: int, inner: Sequence[int] = ()) -> str:
-        index = (*np.unravel_index(position, tuple(self.outer.values())), *inner)
+    def _where(self, position: Any, inner: Sequence[int] = ()) -> str:
+        index: Any = (*np.unravel_index(position, tuple(self.outer.values())), *inner)
         parts = []
         for dim, at in zip((*self.outer, *self.core), index, strict=False):
-            label = self.labels[dim][at].item() if dim in self.labels else int(at)
+            label = self.labels[dim].values.item(at) if dim in self.labels else int(at)
             parts.append(f"{dim}={label:.6g}" if isinstance(label, float) else f"{dim}={label!r}")
         return ", ".join(parts)
 
@@ -283,9 +284,9 @@ class _Job:
             at = np.unravel_index(stray.argmax(), stray.shape)
             where = self._where(positions[at[: positions.ndim]], [*map(int, at[positions.ndim :])])
             raise ValueError(
-                f"The data hold {'NaN' if np.isnan(block[at]) else 'an infinite value'} at {where} "
-                f"({stray.sum():,} such in all). Repair or drop it; only a {self.repeats} that is NaN "
-                "throughout counts as absent."
+                f"The data hold {'NaN' if np.isnan(block[at]) else 'an infinite value'} at "
+                f"{where} ({stray.sum():,} such in all). Repair or drop it; only a {self.repeats} "
+                "that is NaN throughout counts as absent."
             )
         n_trials = block.shape[dims.index(self.repeats)] if self.repeats in self.core else 1
         per_slice = absent.reshape(*absent.shape[: positions.ndim], n_trials)

@@ -45,7 +45,7 @@ def result_attrs(
     attrs = {name: value for name, value in earlier.items() if name not in _OF_THE_VALUES}
     if "seed" in parameters and "seed" in attrs:
         attrs["input_seed"] = attrs["seed"]
-    return {name: plain(value) for name, value in {**attrs, **parameters}.items()}
+    return {name: plain(value) for name, value in (*attrs.items(), *parameters.items())}
 
 
 def is_simulated(data: xr.DataArray | xr.Dataset) -> bool:

@@ -174,7 +174,7 @@ def _sum_crossings(work: np.ndarray, n_bins: int) -> None:
 def joint_counts(
     left: Side, right: Side, partners: np.ndarray, weights: np.ndarray, max_lag: int, n_bins: int
 ) -> np.ndarray:
-    """Count (delay, left bin × right bin), left trial i meeting `partners[i]`, `weights[i]` times."""
+    """Count by (delay, cell); left trial i meets `partners[i]`, `weights[i]` times."""
     work = np.zeros((2 * max_lag + 3, n_bins * n_bins), np.int64)
     counts = work[: 2 * max_lag + 1]
     by_crossings = left.first.size > 0

@@ -164,7 +164,7 @@ def _weighted_rows(table: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> 
 
 
 def gaussian_information(r_squared: np.ndarray) -> np.ndarray:
-    """Return -log(1 - r²)/2; a perfect correlation, which rounding may carry past 1, stays finite."""
+    """Return -log(1 - r²)/2; a perfect correlation, which may round past 1, stays finite."""
     return -0.5 * np.log1p(-np.clip(r_squared, 0, 1 - 1e-12))
 
 
@@ -181,7 +181,7 @@ class GaussianCopula:
         self._moments = self._sums(left, -self._lags), self._sums(right, self._lags)
 
     def _sums(self, scores: np.ndarray, lags: np.ndarray) -> np.ndarray:
-        """Return each trial's sums, then its sums of squares, over the samples paired at each lag."""
+        """Return each trial's sums, then sums of squares, of the samples paired at each lag."""
         running = np.pad(
             np.stack([scores, scores**2], axis=1).cumsum(axis=2), [(0, 0), (0, 0), (1, 0)]
         )

@@ -72,9 +72,10 @@ class PermutationPlan:
         log_ways = sum(math.lgamma(size + 1) for size in np.bincount(labels))
         if log_ways < -math.log(self.alpha) - 1e-9:
             raise ValueError(
-                f"Too few trials: within their conditions, runs and blocks, these {n_trials} can be "
-                f"paired in only {round(math.exp(log_ways))} way(s), and alpha={self.alpha:g} needs "
-                f"{math.ceil(1 / self.alpha - 1e-9)}. Use more trials, larger blocks or a larger alpha."
+                f"Too few trials: within their conditions, runs and blocks, these {n_trials} can "
+                f"be paired in only {round(math.exp(log_ways))} way(s), and alpha={self.alpha:g} "
+                f"needs {math.ceil(1 / self.alpha - 1e-9)}. Use more trials, larger blocks or a "
+                "larger alpha."
             )
         home = np.argsort(np.argsort(labels, kind="stable"))
 

@@ -33,7 +33,8 @@ def reading(
             cautions.append("The interval includes zero, so it is not settled which side leads.")
     if delay == 0:
         cautions.append(
-            "The peak is at zero delay, where field spread (one source seen by both sensors) puts it."
+            "The peak is at zero delay, where field spread (one source seen by both sensors) "
+            "puts it."
         )
     elif delay in (delays[0], delays[-1]):
         cautions.append(

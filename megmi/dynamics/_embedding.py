@@ -102,7 +102,8 @@ def embed(data: xr.DataArray, *, dimension: int = 4, delay: float | None = None)
     n_points = n_times - lags[-1]
     if n_points < 2:
         raise ValueError(
-            f"The data are too short for {dimension} copies {delay:g} s apart. Lower dimension or delay."
+            f"The data are too short for {dimension} copies {delay:g} s apart. Lower dimension or "
+            "delay."
         )
     copies = [data.variable.isel(time=slice(lag, lag + n_points)) for lag in lags]
     coords = {

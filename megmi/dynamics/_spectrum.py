@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import scipy.fft
 import scipy.signal
-import scipy.stats
 import xarray as xr
 
 from .._core.axes import (
@@ -23,8 +22,10 @@ from .._core.results import squared_units, units_of
 
 _SEGMENT = 4.0
 _FEWEST_FREQUENCIES = 5
-# Tukey's biweight, in median absolute residuals: about three standard deviations.
-_CUTOFF = 4.5
+# Tukey's biweight ignores points further from the line than this many median errors of the
+# spectrum's own noise (about three standard deviations), or than this many decades if that is more.
+_CUTOFF, _LEAST_REACH = 4.5, 0.1
+_FLOOR_QUANTILE = 0.2
 
 
 def spectrum(
@@ -92,7 +93,7 @@ def power_law(spectrum: xr.DataArray, *, fmin: float, fmax: float) -> xr.Dataset
     spectrum : xarray.DataArray
         From `spectrum`.
     fmin, fmax : float
-        The range to fit, in Hz. Peaks and notches must cover well under half of its octaves.
+        The range to fit, in Hz. It must reach past the peaks on both sides.
 
     Returns
     -------
@@ -110,8 +111,8 @@ def power_law(spectrum: xr.DataArray, *, fmin: float, fmax: float) -> xr.Dataset
     if inside.size < _FEWEST_FREQUENCIES or fmax > frequencies.max() * 1.05:
         raise ValueError(
             f"{fmin:g}-{fmax:g} Hz must hold at least {_FEWEST_FREQUENCIES} of the spectrum's "
-            f"frequencies and end by its highest, {frequencies.max():g} Hz; it holds {inside.size}. "
-            "Change the range, or use longer segments."
+            f"frequencies and end by its highest, {frequencies.max():g} Hz; it holds "
+            f"{inside.size}. Change the range, or use longer segments."
         )
     _warn_of_roll_off(spectrum, fmin, fmax)
     return map_slices(
@@ -137,8 +138,9 @@ def _warn_of_roll_off(spectrum: xr.DataArray, fmin: float, fmax: float) -> None:
     )
     if fmin < low * (1 - 1e-6) or fmax > high * (1 + 1e-6):
         warn(
-            f"The data were filtered to {low:.4g}-{high:.4g} Hz, so {fmin:g}-{fmax:g} Hz reaches into the "
-            "filter's roll-off and the exponent will be wrong. Fit well inside the pass band."
+            f"The data were filtered to {low:.4g}-{high:.4g} Hz, so {fmin:g}-{fmax:g} Hz reaches "
+            "into the filter's roll-off and the exponent will be wrong. Fit well inside the pass "
+            "band."
         )
 
 
@@ -150,17 +152,36 @@ def _robust_line(power: np.ndarray, x: np.ndarray) -> tuple[float, ...]:
         return (np.nan,) * 5
     x, y = x[power > 0], np.log10(power[power > 0])
 
-    # Repeated medians find the line even if a peak is large; reweighting then sharpens it.
-    even = np.linspace(x[0], x[-1], 100)
-    line = np.array(scipy.stats.siegelslopes(np.interp(even, x, y), even))
+    line = _floor_line(x, y)
+    noise = np.median(np.abs(y[2:] - y[:-2] - line[0] * (x[2:] - x[:-2]))) / np.sqrt(2)
     for _ in range(100):
         residuals = y - np.polyval(line, x)
-        error = np.quantile(np.abs(residuals), 0.5, weights=share, method="inverted_cdf")
-        trust = np.maximum(1 - (residuals / (_CUTOFF * max(error, 1e-9))) ** 2, 0) ** 2
+        reach = max(_CUTOFF * noise, _LEAST_REACH, np.sort(np.abs(residuals))[2] * 1.5)
+        trust = np.maximum(1 - (residuals / reach) ** 2, 0) ** 2
         previous, line = line, np.polyfit(x, y, 1, w=np.sqrt(share * trust))
         if np.abs(line - previous).max() < 1e-10:
             break
+    error = np.quantile(np.abs(residuals), 0.5, weights=share, method="inverted_cdf")
     inliers = share * (trust > 0)
     total = np.cov(y, aweights=inliers, ddof=0)
     r_squared = 1 - np.average(residuals**2, weights=inliers) / total if total > 1e-20 else np.nan
     return -line[0], line[1], r_squared, error, inliers.sum() / share.sum()
+
+
+def _floor_line(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return a first line under the peaks, which can be broad, but over the notches, which are not.
+
+    It is the lower-quantile regression of a running median, found among all lines through two
+    of its points.
+    """
+    even = np.linspace(x[0], x[-1], 60)
+    smooth = np.interp(even, x, y)
+    for index, (start, stop) in enumerate(np.searchsorted(x, even[:, np.newaxis] + [-0.05, 0.05])):
+        if stop - start > 2:
+            smooth[index] = np.median(y[start:stop])
+    one, other = np.triu_indices(even.size, 1)
+    slopes = (smooth[other] - smooth[one]) / (even[other] - even[one])
+    offsets = smooth[one] - slopes * even[one]
+    residuals = smooth - slopes[:, np.newaxis] * even - offsets[:, np.newaxis]
+    best = np.sum(residuals * (_FLOOR_QUANTILE - (residuals < 0)), axis=1).argmin()
+    return np.array([slopes[best], offsets[best]])

@@ -67,8 +67,9 @@ class Attractor:
             growth, taken = growth + more, taken + count
         if taken < max(_FEWEST_STEPS, steps.size / 2):
             raise ValueError(
-                f"Only {taken} of {steps.size} steps found a neighbour at a distance above zero and "
-                "far enough away in time. The series is too short or has too few distinct values."
+                f"Only {taken} of {steps.size} steps found a neighbour at a distance above zero "
+                "and far enough away in time. The series is too short or has too few distinct "
+                "values."
             )
         return growth / (taken * evolve)
 
@@ -113,7 +114,7 @@ def _distance(points: np.ndarray, one: int, other: int) -> float:
 def _replacement(
     points: np.ndarray, here: int, old: int, candidates: np.ndarray, evolve: int
 ) -> int:
-    """Take the nearest candidate that lies in the old neighbour's direction, or else the best aligned."""
+    """Take the nearest candidate in the old neighbour's direction, or else the best aligned."""
     best, best_cosine = -1, -1.0
     for candidate in candidates:
         if candidate < 0 or _distance(points, here + evolve, candidate + evolve) <= _ZERO:

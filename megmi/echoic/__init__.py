@@ -1,4 +1,4 @@
-"""The lifetime of the auditory trace, from how responses recover with the interval between tones."""
+"""The lifetime of the auditory trace, from how responses recover between tones."""
 
 from ._average import cross_average
 from ._bootstrap import bootstrap_lifetime

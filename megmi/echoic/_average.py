@@ -97,7 +97,7 @@ def cross_average(
 
 
 def trial_weights(pairs: np.ndarray, n_isis: int) -> np.ndarray:
-    """Return the (ISI, trial) weights that make the cross-averages; zero for an ISI with no trial."""
+    """Return the (ISI, trial) weights of the cross-averages; zero for an ISI with no trial."""
     counts, used = pair_counts(pairs, n_isis), np.flatnonzero(pairs >= 0)
     weights, isi = np.zeros((n_isis, pairs.size)), pairs[used] // n_isis
     weights[isi, used] = 1 / (counts.ravel()[pairs[used]] * np.count_nonzero(counts, axis=1)[isi])

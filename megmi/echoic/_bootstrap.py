@@ -100,13 +100,14 @@ def _bootstrap(
 
     cells = []
     for row, isi in enumerate(np.flatnonzero(kept)):
-        check_enough_trials(np.count_nonzero(weights[isi]), f" at an ISI of {isis[isi]:g} s")
+        check_enough_trials(int(np.count_nonzero(weights[isi])), f" at an ISI of {isis[isi]:g} s")
         for pair in np.unique(pairs[weights[isi] > 0]):
             members = np.flatnonzero(pairs == pair)
             if members.size < 2:
                 raise ValueError(
-                    f"Too few trials for a bootstrap: {isis[isi]:g} s after {isis[pair % isis.size]:g} s "
-                    "occurs only once, so its variation is unknown. Drop that trial, or add runs."
+                    f"Too few trials for a bootstrap: {isis[isi]:g} s after "
+                    f"{isis[pair % isis.size]:g} s occurs only once, so its variation is unknown. "
+                    "Drop that trial, or add runs."
                 )
             cells.append((row, rising[members] * weights[isi, members].sum()))
 

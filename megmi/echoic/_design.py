@@ -25,7 +25,7 @@ def design(
     n_blocks: int = 30,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """Plan runs of repeated blocks whose cycles, together, hold each ordered pair of intervals once.
+    """Plan runs whose repeated blocks, together, hold each ordered pair of intervals once.
 
     Parameters
     ----------

@@ -42,8 +42,8 @@ def nominal_intervals(measured: np.ndarray, isis: Isis | None, tolerance: float)
     stray = [c for c in clusters if len(c) <= fewest and c[0] < planned[-1][0]]
     if stray:
         warn(
-            f"Rare intervals near {listing(round(float(np.median(c)), 3) for c in stray)} s are left "
-            "out. If they were planned, list all intervals with isis=."
+            f"Rare intervals near {listing(round(float(np.median(c)), 3) for c in stray)} s are "
+            "left out. If they were planned, list all intervals with isis=."
         )
     return np.array([_rounded(cluster) for cluster in planned])
 

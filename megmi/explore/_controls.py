@@ -20,7 +20,7 @@ def _look(label: str) -> dict[str, Any]:
 
 
 def slider(label: str, value: Any, low: float, high: float, step: float) -> Any:
-    """Make a slider, with two handles if `value` is a pair, and of whole numbers if `step` is an int."""
+    """Make a slider: with two handles for a pair, and of whole numbers if `step` is an int."""
     whole = isinstance(step, int)
     if np.ndim(value):
         kind = widgets.IntRangeSlider if whole else widgets.FloatRangeSlider

@@ -191,7 +191,10 @@ class _CouplingExplorer(Explorer):
         def with_statistics() -> Shown:
             tested = self._run(test)
             share = float((tested["p_value"] <= tested.attrs["alpha"]).mean())
-            sentence = f"{share:.0%} of the cells are above the trial-shuffled null, corrected over the whole landscape."
+            sentence = (
+                f"{share:.0%} of the cells are above the trial-shuffled null, corrected over the "
+                "whole landscape."
+            )
             return Shown(result, [plot.landscape(tested)], sentence, statistics=[test])
 
         later = with_statistics if self.controls["statistics"].value else None

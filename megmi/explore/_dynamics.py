@@ -87,8 +87,8 @@ class _DynamicsExplorer(Explorer):
         result = call("result", analysis.power_law, spectrum, fmin=fmin, fmax=fmax)
         fit = self._run(result)
         sentence = (
-            f"The exponent is {float(fit['exponent']):.2f}; {float(fit['inlier_share']):.0%} of the range lies on "
-            f"the line, typically within {float(fit['error']):.2g} decades."
+            f"The exponent is {float(fit['exponent']):.2f}; {float(fit['inlier_share']):.0%} of "
+            f"the range lies on the line, typically within {float(fit['error']):.2g} decades."
         )
         return Shown(result, [plot.spectrum(self._run(spectrum), fit=fit)], sentence)
 
@@ -127,7 +127,10 @@ class _DynamicsExplorer(Explorer):
         def with_surrogates() -> Shown:
             tested = self._run(test)
             verdict = "differs from" if tested["significant"].any() else "cannot be told from"
-            sentence = f"The filtered signal {verdict} noise of the same spectrum (p = {float(tested['p_value'].min()):.2g}). {about}"
+            sentence = (
+                f"The filtered signal {verdict} noise of the same spectrum (p = "
+                f"{float(tested['p_value'].min()):.2g}). {about}"
+            )
             return Shown(
                 result,
                 [plot.lyapunov({label: tested, "raw": self._run(raw)})],

@@ -22,7 +22,10 @@ from ._steps import Runner, Step, script
 _SETTLE_SECONDS = 0.2  # how long the controls must rest before slow work starts
 _WRAPPING = {"flex_flow": "row wrap"}
 _STYLE = "<style>.megmi-explorer .widget-readout {min-width: 96px}</style>"
-_BOX = "border-left:4px solid {};padding:2px 8px;margin:2px 0;line-height:1.4"
+_BOX = (
+    '<div class="megmi-{kind}" style="border-left:4px solid {colour};padding:2px 8px;'
+    'margin:2px 0;line-height:1.4">{text}</div>'
+)
 _COLOURS = {"reading": "#0072B2", "caution": "#E69F00", "error": "#D55E00", "busy": "#999999"}
 
 
@@ -209,7 +212,7 @@ class Explorer(widgets.VBox):
     def _say(self, lines: list[tuple[str, str]]) -> None:
         self.message = "\n".join(text for _, text in lines if text)
         self._message.value = _STYLE + "".join(
-            f'<div class="megmi-{kind}" style="{_BOX.format(_COLOURS[kind])}">{html.escape(text)}</div>'
+            _BOX.format(kind=kind, colour=_COLOURS[kind], text=html.escape(text))
             for kind, text in lines
             if text
         )

@@ -28,7 +28,7 @@ def phase_coding(data: xr.DataArray, *, seed: int | None = None) -> Explorer:
     Parameters
     ----------
     data : xarray.DataArray
-        Unfiltered trials of repeated stimuli. Channels, stimuli and other dimensions get a selector.
+        Unfiltered trials of repeated stimuli. Other dimensions get a selector.
     seed : int, optional
         For the corrections; the code panel shows the one used.
 
@@ -85,8 +85,9 @@ class _PhaseCodingExplorer(Explorer):
         steps = call("steps", analysis.extrapolation, phase, bins=settings["bins"], seed=self._seed)
         corrected, estimates = float(self._run(result)), self._run(steps)
         sentence = (
-            f"{float(estimates['n_trials'][0]):.0f} trials give {float(estimates['estimate'][0]):.3f} bits uncorrected, "
-            f"and {corrected:.3f} bits with the correction '{self.controls['correction'].label}'."
+            f"{float(estimates['n_trials'][0]):.0f} trials give "
+            f"{float(estimates['estimate'][0]):.3f} bits uncorrected, and {corrected:.3f} bits "
+            f"with the correction '{self.controls['correction'].label}'."
         )
         return Shown(
             result,

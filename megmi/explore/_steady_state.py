@@ -92,7 +92,10 @@ class _SteadyStateExplorer(Explorer):
             call("response", analysis.response, trials, **self._settings()),
         )
         summary = self._run(response)
-        sentence = f"Coherence {float(summary['coherence']):.3f} over {int(summary['n_trials'])} trials; Rayleigh p = {float(summary['rayleigh_p']):.2g}."
+        sentence = (
+            f"Coherence {float(summary['coherence']):.3f} over {int(summary['n_trials'])} trials; "
+            f"Rayleigh p = {float(summary['rayleigh_p']):.2g}."
+        )
         return Shown(
             result, [plot.trial_phases(self._run(result))], sentence, statistics=[response]
         )
@@ -132,7 +135,8 @@ class _SteadyStateExplorer(Explorer):
                 "Some coherences are too high for the z approximation; see the view 'Subjects'."
             )
         sentence = (
-            f"Over {int(test['n_subjects'])} subject(s) and {_DRAWS:,} draws: p = {float(test['power_p']):.2g} "
-            f"for power and {float(test['coherence_p']):.2g} for coherence."
+            f"Over {int(test['n_subjects'])} subject(s) and {_DRAWS:,} draws: p = "
+            f"{float(test['power_p']):.2g} for power and {float(test['coherence_p']):.2g} for "
+            "coherence."
         )
         return Shown(result, [plot.max_value_test(test)], sentence, cautions)

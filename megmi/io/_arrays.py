@@ -55,7 +55,7 @@ def _matrix(name: str, side: Any, sfreq: float) -> np.ndarray:
     if isinstance(side, str | PathLike):
         side = read(side, sfreq=sfreq, tmin=0.0).squeeze().values
     try:
-        array = side.astype(float).filled(np.nan) if np.ma.isMA(side) else np.asarray(side)
+        array = np.ma.filled(side.astype(float), np.nan) if np.ma.isMA(side) else np.asarray(side)
     except ValueError:
         raise ValueError(f"The trials of {name} differ in length. Cut them to one.") from None
     if array.ndim not in (1, 2) or array.size == 0 or array.dtype.kind not in "fiu":

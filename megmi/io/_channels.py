@@ -18,7 +18,7 @@ _HEAD_RADIUS = 0.095
 
 
 def pick_names(info: mne.Info, picks: Picks, bads: Sequence[str]) -> list[str]:
-    """Resolve names, types and indices. A type leaves out bad channels; a name or "all" does not."""
+    """Resolve names, types and indices. Only a type leaves out the bad channels."""
     names, types = info["ch_names"], info.get_channel_types()
     if picks is None:
         usable = [kind for kind in types if kind in _BRAIN_TYPES] or set(types) - {"stim"}
@@ -36,7 +36,8 @@ def pick_names(info: mne.Info, picks: Picks, bads: Sequence[str]) -> list[str]:
             kinds = _GROUPS.get(pick, (pick,))
             if not set(kinds) & set(types):
                 raise ValueError(
-                    f"There are no {pick!r} channels. The types are {listing(dict.fromkeys(types))}."
+                    f"There are no {pick!r} channels. The types are "
+                    f"{listing(dict.fromkeys(types))}."
                 )
             by_type |= {at for at, kind in enumerate(types) if kind in kinds}
         else:

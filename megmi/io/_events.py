@@ -59,7 +59,8 @@ def _from_file(path: Path, raw: mne.io.BaseRaw) -> pd.DataFrame:
     columns = {name.lower(): name for name in table.cells}
     if "onset" not in columns:
         raise ValueError(
-            f"'{path}' needs an 'onset' column in seconds, as in BIDS; it has {listing(table.cells)}."
+            f"'{path}' needs an 'onset' column in seconds, as in BIDS; it has "
+            f"{listing(table.cells)}."
         )
     onsets = table.numbers(columns["onset"])
     names = pd.Series("event", index=table.cells.index)
@@ -130,7 +131,7 @@ def intervals(onsets: np.ndarray, follows: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def choose(sources: list[pd.DataFrame], wanted: Any) -> pd.DataFrame:
-    """Pick events by code, name or ``a/b`` tag from the first table that has each, and label them."""
+    """Label the events of each code, name or ``a/b`` tag, from the first table that has it."""
     if wanted is None:
         return sources[0].assign(condition=sources[0]["name"])
     groups = wanted.items() if isinstance(wanted, Mapping) else [(None, wanted)]

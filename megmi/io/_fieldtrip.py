@@ -66,7 +66,8 @@ def from_fieldtrip(structure: dict[str, Any], path: Path) -> Any:
 
 
 def _info(structure: dict[str, Any], names: list[str], sfreq: float) -> mne.Info:
-    types, positions = {}, {}
+    types: dict[str, str] = {}
+    positions: dict[str, np.ndarray] = {}
     for field in ("grad", "elec"):
         sensors = structure.get(field)
         if not isinstance(sensors, dict):

@@ -64,7 +64,9 @@ def from_matrices(
         for name, value in variables.items()
         if isinstance(value, np.ndarray | int | float) and np.asarray(value).dtype.kind in "fiu"
     }
-    small = {name.lower(): v.squeeze() for name, v in numeric.items() if v.squeeze().ndim < 2}
+    small: dict[str, Any] = {
+        name.lower(): v.squeeze() for name, v in numeric.items() if v.squeeze().ndim < 2
+    }
     matrices = {name: value for name, value in numeric.items() if value.squeeze().ndim in (2, 3)}
     shapes = {name: value.shape for name, value in numeric.items()}
     if len({value.shape for value in matrices.values()}) != 1:

@@ -169,9 +169,10 @@ def _decode(dataset: xr.Dataset) -> xr.DataArray | xr.Dataset:
             values[values == layout["missing"][name]] = np.nan
         else:
             for index in np.ndindex(values.shape):
-                values[index] = json.loads(values[index])
+                values[index] = json.loads(values.item(index))
         dataset[name] = xr.Variable(variable.dims, values, variable.attrs)
-    for owner, holder in ((_GLOBAL, dataset), *dataset.variables.items()):
+    holders: dict[Any, Any] = {_GLOBAL: dataset, **dataset.variables}
+    for owner, holder in holders.items():
         plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in holder.attrs.items()}
         holder.attrs = plain | layout["attrs"].get(owner, {})
     dataset = dataset.rename(layout["names"])

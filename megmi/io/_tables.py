@@ -58,7 +58,7 @@ def read_table(
         for name in table.cells
         if name not in (time, marker)
         and not any(kind.fullmatch(name.lower()) for kind in (_TIME, _MARKER, _ROW_NUMBER))
-        and table.cells[name].iloc[:1000].str.match(r"[-+−.,]?\d").any()
+        and table.cells[name].str.match(r"[-+−.,]?\d").any()
     ]
     if not names:
         raise ValueError(f"'{path}' has no channel among its columns, {listing(table.cells)}.")
@@ -74,8 +74,8 @@ def read_table(
         lengths = (np.diff(places)[gaps] - 1) / rate
         raw.annotations.append((places[gaps] + 1) / rate, lengths, [GAP] * gaps.size)
         warn(
-            f"'{path}' has {gaps.size} gap(s) in time; the first is {lengths[0]:.3g} s long, before "
-            f"line {table.cells.index[gaps[0] + 1]}. Trials that touch a gap are dropped."
+            f"'{path}' has {gaps.size} gap(s) in time; the first is {lengths[0]:.3g} s long, "
+            f"before line {table.cells.index[gaps[0] + 1]}. Trials that touch a gap are dropped."
         )
     return raw
 
@@ -110,6 +110,7 @@ def _sample_places(table: TextTable, column: str, unit: str | None) -> tuple[np.
         raise ValueError(
             f"Column {column!r} of '{table.path}' does not rise. Sort the rows by time."
         )
+    unit = unit or _UNITS.get(table.units.get(column, ""))
     if unit is None and (named := _TIME.fullmatch(column.lower())):
         unit = _UNITS.get(named["unit"] or named[1])
     scale = seconds_per_unit(unit, step, f"column {column!r} in '{table.path}'")

@@ -21,6 +21,7 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?")
 _ONLY_DECIMAL = r"^[-+]?(\d{{4,}}|0)?{0}\d|{0}(\d{{1,2}}|\d{{4,}})$|{0}\d+[eE]"
+_UNIT = re.compile(r"[\[(]?([mµμunf]?(s|sec|V|T)|a\.?u\.?|-|)[\])]?")
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 
 
@@ -31,6 +32,7 @@ class TextTable:
     path: Path
     cells: pd.DataFrame
     decimal: str
+    units: dict[str, str]  # from a row of units under the header, if there is one
 
     def numbers(self, column: str, *, strict: bool = True) -> np.ndarray:
         """Parse a column. Empty cells are NaN; other text is an error or, if not strict, NaN."""
@@ -74,11 +76,15 @@ def read_cells(path: Path, encoding: str | None = None, decimal: str | None = No
             f"'{path}' has no header line of column names above rows of numbers. "
             "Add one, such as: time,left,right,marker"
         )
-    header = rows[first - 1]
+    has_units = (
+        first > 1 and len(rows[first - 2]) >= width and all(map(_UNIT.fullmatch, rows[first - 1]))
+    )
+    header = rows[first - 1 - has_units]
     header[0] = header[0].lstrip("#% ")
     body = {}
     for (number, line), row in zip(numbered[first:], rows[first:], strict=True):
-        if line.lstrip().startswith("#") or row == header:
+        # A full row that starts with # is a spreadsheet's error value, not a comment.
+        if (line.lstrip().startswith("#") and len(row) < width) or row == header:
             continue
         if len(row) < min(width, len(header)) or any(row[len(header) :]):
             raise ValueError(
@@ -90,7 +96,12 @@ def read_cells(path: Path, encoding: str | None = None, decimal: str | None = No
     cells = cells.loc[:, [bool(name) for name in header]]
     if repeated := [name for name, count in Counter(cells.columns).items() if count > 1]:
         raise ValueError(f"'{path}' has two columns named {repeated[0]!r}. Rename one.")
-    return TextTable(path, cells, decimal or _decimal_mark(cells, path))
+    units = (
+        dict(zip(header, (unit.strip("[]()") for unit in rows[first - 1]), strict=False))
+        if has_units
+        else {}
+    )
+    return TextTable(path, cells, decimal or _decimal_mark(cells, path), units)
 
 
 def _decode(path: Path, encoding: str | None) -> str:
@@ -138,12 +149,12 @@ def _layout(lines: list[str]) -> tuple[str, int]:
 
 def _is_data(row: list[str], width: int) -> bool:
     """Tell a row of data from a title or a header, which may name channels 1, 2, 3."""
-    filled = [cell for cell in row if cell.lower() not in MISSING]
-    starts_with_digit = bool(re.match(r"[-+−.,]?\d", row[0]))
-    numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
+    if len(row) < width:
+        return False
+    if _NUMBER.fullmatch(row[0]) or re.match(r"\d{4}-\d\d-\d\d[ T]\d", row[0]):
+        return any(row[1:]) or width == 1
     named_time = any(re.match(r"(?i)[#% ]*(time|onset|t$)", cell) for cell in row)
-    enough = 2 * numeric >= len(filled) if starts_with_digit else numeric >= 2
-    return len(row) >= width and numeric > 0 and enough and not named_time
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in row) >= 2 and not named_time
 
 
 def _decimal_mark(cells: pd.DataFrame, path: Path) -> str:

@@ -37,7 +37,8 @@ def place_samples(stamps: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, fl
     if np.abs(drift).max() > 3 * period + 3 * np.percentile(np.abs(residual - drift), 99):
         raise ValueError(
             f"the timestamps stray {np.abs(drift).max():.3g} s from any steady rate near line "
-            f"{lines[np.abs(drift).argmax()]}. Resample the table, or split it where the rate changes"
+            f"{lines[np.abs(drift).argmax()]}. Resample the table, or split it where the rate "
+            "changes"
         )
     # A whole-number rate is preferred where the timestamps cannot tell it from the fitted one.
     nominal = max(round(1 / period), 1)
@@ -47,7 +48,7 @@ def place_samples(stamps: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, fl
 
 
 def _lost_samples(stamps: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """Count the samples lost after each row: jitter comes back, but a gap shifts all that follows."""
+    """Count the samples lost after each row: jitter comes back, but a gap shifts all the rest."""
     period = typical_step(stamps)
     lateness = pd.Series(stamps - stamps[0] - period * np.arange(stamps.size))
     side = int(np.clip(stamps.size // 10, 1, _SAMPLES_PER_SIDE))

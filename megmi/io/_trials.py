@@ -17,8 +17,11 @@ from ._events import BREAK, annotation_samples, choose, intervals
 from ._files import reading
 from ._tables import GAP
 
-_OWN_COORDS = ("trial", "channel", "time", "condition", "onset", "isi", "previous_isi", "run")
-_OWN_COORDS += ("hemisphere", "channel_type", "bad", "x", "y", "z")
+_OWN_COORDS = {
+    *("trial", "condition", "onset", "isi", "previous_isi", "run"),
+    *("channel", "channel_type", "bad", "x", "y", "z"),
+    *("hemisphere", "time"),
+}
 
 
 @dataclass

@@ -142,7 +142,7 @@ def _chosen_channels(
 @dataclass(frozen=True)
 class _Classifier:
     stimuli: list
-    codes: list[tuple[int, ...]]
+    codes: Sequence[tuple[int, ...]]
     bins: int
     n_draws: int
     n_permutations: int
@@ -180,11 +180,11 @@ class _Classifier:
         return counts, chi_squared, np.sqrt(chi_squared / self.n_draws), accuracy, p_value
 
     def _draws(self, sizes: list[int]) -> tuple[np.ndarray, ...]:
-        """Draw templates (stimulus, draw), and their rivals and tie-breakers (stimulus, draw, rival)."""
+        """Draw templates (stimulus, draw), and for each its rivals and their tie-breakers."""
         if min(sizes) < 2:
             raise ValueError(
-                f"{self.stimuli[np.argmin(sizes)]!r} has {min(sizes)} trial(s), and a template needs "
-                "another to match. Leave that stimulus out."
+                f"{self.stimuli[np.argmin(sizes)]!r} has {min(sizes)} trial(s), and a template "
+                "needs another to match. Leave that stimulus out."
             )
         generator, starts = stream(self.seed, 0), np.cumsum([0, *sizes[:-1]])
         templates = generator.integers(sizes, size=(self.n_draws, len(sizes))).T

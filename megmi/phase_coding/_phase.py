@@ -52,14 +52,15 @@ def phase(
     duration, lowest = n_times / rate, parsed.edges.min()
     if duration < 3 * filter_length:
         raise ValueError(
-            f"The trials last {duration:.3g} s, too short for a filter of {filter_length:g} s, which "
-            f"needs {3 * filter_length:.3g} s."
+            f"The trials last {duration:.3g} s, too short for a filter of {filter_length:g} s, "
+            f"which needs {3 * filter_length:.3g} s."
             + (seconds_hint(filter_length, filter_length > 50) or " Cut longer trials.")
         )
     if lowest * duration < _CYCLES:
         raise ValueError(
-            f"The trials last {duration:.3g} s, too short for a band from {lowest:g} Hz: they must "
-            f"hold {_CYCLES} cycles. Cut longer trials, or start at {_CYCLES / duration:.2g} Hz or above."
+            f"The trials last {duration:.3g} s, too short for a band from {lowest:g} Hz: they "
+            f"must hold {_CYCLES} cycles. Cut longer trials, or start at {_CYCLES / duration:.2g} "
+            "Hz or above."
         )
     check_memory(8.0 * n_taps**2, f"Designing a filter of {n_taps:,} taps (resample the data)")
     times = times_of(data)[0] + np.arange(int((n_times - 1) * sfreq / rate + 1e-6) + 1) / sfreq
@@ -80,8 +81,7 @@ def phase(
 def band_taps(low: float, high: float, n_taps: int, rate: float) -> np.ndarray:
     """Design the least-squares band-pass that lets no offset through."""
     half = min(_TRANSITION, high - low, low) / 2
-    corners = [0, low - half, low + half, high - half, high + half, rate / 2]
-    corners = np.minimum(corners, rate / 2)
+    corners = np.minimum([0, low - half, low + half, high - half, high + half, rate / 2], rate / 2)
     spans = np.column_stack([corners[:-1], corners[1:]])
     gains = np.array([[0, 0], [0, 1], [1, 1], [1, 0], [0, 0]])
     used = spans[:, 1] > spans[:, 0]
@@ -107,7 +107,9 @@ class _Analytic:
         whole = round(step) if abs(step - round(step)) < 1e-9 else 1
         n_fft = whole * scipy.fft.next_fast_len(-(-(n_times + 2 * n_taps) // whole), real=True)
         kept = np.arange(int(n_fft / step / 2) + 1)
-        responses = [scipy.fft.rfft(band_taps(*band, n_taps, rate), n_fft)[kept] for band in edges]
+        responses = [
+            scipy.fft.rfft(band_taps(low, high, n_taps, rate), n_fft)[kept] for low, high in edges
+        ]
         past_padding = np.exp(2j * np.pi * kept * n_taps / n_fft)
         return cls(np.abs(responses) ** 2 * past_padding, n_taps, n_fft, step, n_kept)
 

@@ -27,7 +27,7 @@ def check_phase(phase: xr.DataArray, *dims: str) -> xr.DataArray:
 
 
 def by_stimulus(phase: xr.DataArray) -> xr.DataArray:
-    """Give each stimulus a slice of its own: pooling different ones would hide their information."""
+    """Give each stimulus a slice of its own: pooling them would hide their information."""
     return split(phase, "condition") if pools_conditions(phase) else phase
 
 
@@ -104,8 +104,8 @@ class Correction:
         extrapolates = self.name in ("quadratic", "full")
         if n_trials < (needed := 4 if extrapolates else 2):
             raise ValueError(
-                f"There are {n_trials} trial(s), and correction={self.name!r} needs at least {needed}. "
-                "Use more repetitions of each stimulus."
+                f"There are {n_trials} trial(s), and correction={self.name!r} needs at least "
+                f"{needed}. Use more repetitions of each stimulus."
             )
         if not extrapolates:
             return [[np.arange(n_trials)]]
@@ -124,7 +124,7 @@ class Correction:
 
 
 def extrapolated(estimates: np.ndarray, subsets: list[list[np.ndarray]]) -> np.ndarray:
-    """Take (subset level, ..., copy) estimates to infinite trials, less the re-paired copies' mean."""
+    """Take (level, ..., copy) estimates to infinite trials, less the re-paired copies' mean."""
     powers = [
         [np.mean([len(part) ** -k for part in level]) for k in range(len(subsets))]
         for level in subsets

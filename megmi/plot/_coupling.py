@@ -74,7 +74,7 @@ def mi_curves(
             layers += _test_layers(part, "mi")
     if estimate is not None or reserve:
         ends = (
-            [[], []]
+            list(np.empty((2, 0)))
             if estimate is None
             else [milliseconds(only(estimate)[end]) for end in ("ci_low", "ci_high")]
         )
@@ -82,14 +82,12 @@ def mi_curves(
         layers.append(
             whiskers(ends[0], height, ends[1], height, "black", "delay interval", line_width=4)
         )
-    if pinned is not None or reserve:
-        x, y = (
-            ([], []) if pinned is None else (milliseconds(pinned["delay"]), only(pinned, "delay"))
-        )
+    if pinned is not None:
+        x, y = milliseconds(pinned["delay"]), only(pinned, "delay")
         layers.append(line(x, y, COLOURS[3], "pinned", line_dash="dashed"))
     layers += [line(delays, curve, colour, label or "MI") for label, colour, curve in curves]
     peaks = [(1e3 * peak_delay(curve), float(curve.max())) for _, _, curve in curves]
-    layers += [dots(*np.transpose(peaks), "black"), marker(0)]
+    layers += [dots([x for x, _ in peaks], [y for _, y in peaks], "black"), marker(0)]
     title = "MI against delay"
     if len(curves) == 1:
         title = f"At the peak, {who_leads(peaks[0][0] / 1e3)}"
@@ -227,8 +225,9 @@ def laterality(result: xr.Dataset) -> hv.Overlay:
     title = "Delay of the MI peak"
     if "lead_p" in result:
         title = (
-            f"Contralateral lead {float(result['lead_mean']) * 1e3:.1f} ms, p = {float(result['lead_p']):.3g}; "
-            f"{int(result['n_subjects'])} subject(s) allow no less than {float(result['smallest_p']):.3g}"
+            f"Contralateral lead {float(result['lead_mean']) * 1e3:.1f} ms, p = "
+            f"{float(result['lead_p']):.3g}; {int(result['n_subjects'])} subject(s) allow no less "
+            f"than {float(result['smallest_p']):.3g}"
         )
     size = {"width": 760, "height": max(330, 120 + 24 * n)}
     options = {

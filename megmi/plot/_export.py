@@ -15,7 +15,11 @@ _FORMATS = ("svg", "png", "pdf")
 _RENAMED = {"line_width": "linewidth", "line_dash": "linestyle", "line_color": "edgecolors"}
 _NOT_CARRIED = ("backend_opts", "fontsize", "legend_opts", "legend_cols", "title")
 # Labels are the user's text, never TeX; and in SVG they stay text that can be edited.
-_SETTINGS = {"text.parse_math": False, "axes.formatter.use_mathtext": False, "svg.fonttype": "none"}
+_SETTINGS: Any = {
+    "text.parse_math": False,
+    "axes.formatter.use_mathtext": False,
+    "svg.fonttype": "none",
+}
 _PIXELS_PER_INCH = 100
 
 
@@ -124,7 +128,7 @@ def _decorate(plot: Any, drawn: Any, figure: Figure, axes: Any) -> None:
         if _options(element).get("colorbar"):
             figure.colorbar(artist, ax=axes, label=_options(element).get("clabel"))
     if legend:
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
         if options.get("legend_position") == "bottom":
             place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2}
         axes.legend(legend.values(), legend.keys(), frameon=False, fontsize=9, **place)

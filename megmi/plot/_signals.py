@@ -61,5 +61,5 @@ def averages(
     if window is not None:
         span = hv.VSpan(*milliseconds(check_interval("window", window)))
         marks.append(styled(span, color="#F0E442", alpha=0.2, line_width=0))
-    title = f"Averages of {n_trials} trials, and {shown.size} single ones"
+    title = f"Averages of {n_trials} trials" + f", and {shown.size} single ones" * bool(shown.size)
     return finish([*singles, *means, *marks], trials, title, "time (ms)", axis_label(trials))

@@ -56,7 +56,7 @@ def steady_state_average(trials: xr.DataArray, *, band: Interval = (38, 42)) -> 
 
 
 def trial_phases(coefficients: xr.Dataset) -> hv.Overlay:
-    """Put each trial's phase on a circle, with the mean vector whose squared length is the coherence.
+    """Put each trial's phase on a circle, with the mean vector, whose squared length is R².
 
     Parameters
     ----------

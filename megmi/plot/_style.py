@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from IPython import get_ipython
 
-from .._core.checks import Labelled, listing
+from .._core.checks import listing
 from .._core.results import is_simulated
 
 # Okabe and Ito's palette, which stays distinct with any colour vision.
@@ -65,13 +65,13 @@ def finish(
     title: str,
     xlabel: str,
     ylabel: str,
-    size: dict[str, int] = WIDE,
+    size: Any = WIDE,
     **options: Any,
 ) -> hv.Overlay:
     """Overlay elements, with the title and axis labels that every plot has."""
     load_scripts()
     for element in elements:
-        styled(element, framewise=True, axiswise=True)
+        styled(element, framewise=True)
     defaults = {
         "legend_position": "right",
         "legend_opts": {"label_text_font_size": "9pt", "border_line_alpha": 0, "spacing": 3},
@@ -80,7 +80,6 @@ def finish(
         # WebGL leaves plots blank on some machines, remote desktops among them.
         "backend_opts": {"plot.output_backend": "canvas"},
         "active_tools": [],
-        "shared_axes": False,
     }
     return styled(
         hv.Overlay(elements),
@@ -206,7 +205,7 @@ def axis_label(values: xr.DataArray) -> str:
     return str(name) if units in ("1", "") else f"{name} ({units})"
 
 
-def only(result: Labelled, *dims: str, optional: Sequence[str] = ()) -> Labelled:
+def only(result: xr.DataArray | xr.Dataset, *dims: str, optional: Sequence[str] = ()) -> Any:
     """Load a result that has just these dimensions, and say how to select if it has more."""
     if missing := [dim for dim in dims if dim not in result.dims]:
         raise ValueError(
@@ -221,7 +220,7 @@ def only(result: Labelled, *dims: str, optional: Sequence[str] = ()) -> Labelled
     return result.squeeze(extra).compute().transpose(..., *dims)
 
 
-def series(result: Labelled, *dims: str) -> Iterator[tuple[str, str, Labelled]]:
+def series(result: xr.DataArray | xr.Dataset, *dims: str) -> Iterator[tuple[str, str, Any]]:
     """Yield a label, a colour and a slice for each combination of the other dimensions."""
     extra = [dim for dim in result.dims if dim not in dims]
     result = only(result, *dims, optional=[str(dim) for dim in extra])
@@ -242,7 +241,8 @@ def _describe(coordinate: xr.DataArray) -> str:
     if coordinate.name == "window" and "tmin" in coordinate.coords:
         return f"{float(coordinate['tmin']) * 1e3:.0f} to {float(coordinate['tmax']) * 1e3:.0f} ms"
     if isinstance(value, int | float):
-        return f"{str(coordinate.name).replace('_', ' ')} = {value:g} {coordinate.attrs.get('units', '')}".strip()
+        name = str(coordinate.name).replace("_", " ")
+        return f"{name} = {value:g} {coordinate.attrs.get('units', '')}".strip()
     return str(value)
 
 

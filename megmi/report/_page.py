@@ -103,7 +103,8 @@ def _page(request: Request, findings: Findings, warnings: list[str], results_nam
         _table(header, rows),
         _tag(
             "p",
-            f"A positive delay means that the left hemisphere leads. All values are in {results_name}.",
+            "A positive delay means that the left hemisphere leads. All values are in "
+            f"{results_name}.",
         ),
         _tag("h2", "Warnings"),
         f'<ul class="warnings">{"".join(_tag("li", text) for text in warnings)}</ul>'
@@ -158,14 +159,20 @@ def _sensors(findings: Findings) -> list[str]:
 
 def _methods(request: Request, findings: Findings) -> str:
     attrs, times = findings.mi.attrs, findings.filtered["time"].values * 1e3
-    text = f"Trials ran from {times[0]:.0f} to {times[-1]:.0f} ms at {sampling_rate(findings.filtered):.6g} Hz"
+    text = (
+        f"Trials ran from {times[0]:.0f} to {times[-1]:.0f} ms at "
+        f"{sampling_rate(findings.filtered):.6g} Hz"
+    )
     text += (
         f"; {attrs['n_dropped']} were dropped ({attrs['dropped']}). "
         if attrs["n_dropped"]
         else ". "
     )
     if findings.fit is None:
-        text += f"The left signal was the mean of {attrs['sensor_left']}, and the right of {attrs['sensor_right']}. "
+        text += (
+            f"The left signal was the mean of {attrs['sensor_left']}, and the right of "
+            f"{attrs['sensor_right']}. "
+        )
     else:
         method = _SENSOR_METHODS[attrs["sensor_method"]].format(
             length=float(findings.fit["length"])
@@ -176,20 +183,22 @@ def _methods(request: Request, findings: Findings) -> str:
             f"'{attrs['sensor_type']}' channels between {start:g} and {stop:g} ms, using {method}. "
         )
     text += (
-        f"Whole trials were filtered to {findings.mi['band'].item()} by zeroing Fourier coefficients. "
-        f"Rényi mutual information (q = {', '.join(f'{q:g}' for q in request.q)}) was computed from "
-        f"{request.window[0] * 1e3:g} to {request.window[1] * 1e3:g} ms at delays within "
-        f"±{request.max_delay * 1e3:g} ms, with {attrs['bins']} equal bins per hemisphere and histograms pooled over trials. "
+        f"Whole trials were filtered to {findings.mi['band'].item()} by zeroing Fourier "
+        f"coefficients. Rényi mutual information (q = {', '.join(f'{q:g}' for q in request.q)}) "
+        f"was computed from {request.window[0] * 1e3:g} to {request.window[1] * 1e3:g} ms at "
+        f"delays within ±{request.max_delay * 1e3:g} ms, with {attrs['bins']} equal bins per "
+        "hemisphere and histograms pooled over trials. "
     )
     if test := next(iter(findings.tests.values()), None):
         within = f" within blocks of {request.block}" if request.block else ""
         text += (
-            f"It was tested against {test.attrs['n_permutations']} re-pairings of trials{within}, with the maximum "
-            f"statistic over delays and q (α = {test.attrs['alpha']:g}; not corrected over conditions). "
+            f"It was tested against {test.attrs['n_permutations']} re-pairings of trials{within}, "
+            f"with the maximum statistic over delays and q (α = {test.attrs['alpha']:g}; not "
+            "corrected over conditions). "
         )
     if estimate := next(iter(findings.estimates.values()), None):
         text += (
-            f"The {estimate.attrs['confidence']:.0%} interval of the peak's delay is the percentile interval "
-            f"of {estimate.attrs['n_bootstrap']} resamplings of whole trials. "
+            f"The {estimate.attrs['confidence']:.0%} interval of the peak's delay is the "
+            f"percentile interval of {estimate.attrs['n_bootstrap']} resamplings of whole trials. "
         )
     return f"{text}The analysis used megmi {version('megmi')} with the seed {findings.seed}."

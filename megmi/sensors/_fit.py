@@ -80,16 +80,16 @@ def fit_virtual_sensors(
         n_channels=check_integer("n_channels", n_channels, 1),
     )
     usable = (sensors["channel_type"] == channel_type) & (sensors.coords.get("bad", 0) != 1)
-    side, text = ("hemisphere",), fitter.names.dtype
+    by_side, text = ("hemisphere",), fitter.names.dtype
     return map_slices(
         fitter,
         sensors,
         ("trial", "channel", "time"),
         {
             "weight": Output(("hemisphere", "channel"), "weight", "1"),
-            "latency": Output(side, "latency of the peak", "s"),
-            "largest_channel": Output(side, "largest channel at the peak", "", text),
-            "smallest_channel": Output(side, "smallest channel at the peak", "", text),
+            "latency": Output(by_side, "latency of the peak", "s"),
+            "largest_channel": Output(by_side, "largest channel at the peak", "", text),
+            "smallest_channel": Output(by_side, "smallest channel at the peak", "", text),
             "length": Output((), "width of the Gaussian weights", "m"),
         },
         coords={"hemisphere": sides},

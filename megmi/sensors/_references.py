@@ -53,8 +53,8 @@ def regress_references(
     size = min(round(check_positive("duration", duration) * sfreq), sensors.sizes["time"])
     if size < (needed := _SAMPLES_PER_REFERENCE * (len(rows) + 1)):
         raise ValueError(
-            f"A window of {size} samples is too short for {len(rows)} references, which would "
-            f"fit the brain signal too. Use a duration and trials of at least {needed / sfreq:.3g} s."
+            f"A window of {size} samples is too short for {len(rows)} references, which would fit "
+            f"the brain signal too. Use a duration and trials of at least {needed / sfreq:.3g} s."
         )
     kept = sensors.isel(channel=~is_reference)
     result = map_array(

@@ -161,7 +161,7 @@ def coupling_recording(
 
 def _names(argument: str, value: str | Sequence[str], known: dict) -> list[str]:
     names = [value] if isinstance(value, str) else list(value)
-    for name in names or [None]:
+    for name in names or [""]:
         check_choice(argument, name, known)
     return list(dict.fromkeys(names))
 
@@ -236,7 +236,7 @@ class _Model:
             1 + self.habituation * np.exp(-4 * np.arange(self.n_trials) / self.n_trials)
         )
 
-        # Only what departs from the usual response is shared, so that coupling leaves its size alone.
+        # Only what departs from the usual response is shared, so coupling leaves its size alone.
         usual = np.zeros(n_times)
         add_responses(usual, self.sfreq, peaks, heights)
         own = background(generator, (3, n_times), self.sfreq) - usual

@@ -70,7 +70,7 @@ def as_hemispheres(
     **truth: Any,
 ) -> xr.DataArray:
     """Label simulated signals, whose last two axes are hemisphere and time."""
-    own = {"hemisphere": list(SIDES), "time": ("time", times, SECONDS)}
+    own: dict[str, Any] = {"hemisphere": list(SIDES), "time": ("time", times, SECONDS)}
     if "trial" in dims:
         own["trial"] = np.arange(values.shape[dims.index("trial")])
     attrs = result_attrs(None, long_name="signal", units="T", simulated=True, **truth)

@@ -36,8 +36,8 @@ def _require_complete(values: np.ndarray) -> None:
     missing = np.isnan(values).reshape(len(values), -1).any(axis=1)
     if missing.any() and not missing.all():
         raise ValueError(
-            f"The subject at position {missing.argmax()} lacks a condition, and a repeated-measures "
-            "test needs them all. Leave it out with .dropna('subject')."
+            f"The subject at position {missing.argmax()} lacks a condition, and a "
+            "repeated-measures test needs them all. Leave it out with .dropna('subject')."
         )
 
 

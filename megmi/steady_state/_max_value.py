@@ -100,8 +100,8 @@ def _test(
 
     def draw(start: int) -> np.ndarray:
         generator, size = stream(seed, start), min(_DRAWS_PER_BATCH, n_draws - start)
-        return sum(_maxima(generator, size, *design, measure, shared) for design in designs) / len(
-            designs
+        return np.mean(
+            [_maxima(generator, size, *each, measure, shared) for each in designs], axis=0
         )
 
     edges = np.histogram_bin_edges(draw(0), _N_BINS)

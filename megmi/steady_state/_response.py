@@ -113,13 +113,14 @@ class _Fourier:
         windows = parse_windows(window, times_of(trials))
         if frequencies.max() >= sfreq / 2:
             raise ValueError(
-                f"frequency={frequencies.max():g} is not below the Nyquist frequency, {sfreq / 2:g} Hz."
+                f"frequency={frequencies.max():g} is not below the Nyquist frequency, "
+                f"{sfreq / 2:g} Hz."
             )
         shortest = min(part.stop - part.start for part in windows.slices) / sfreq
         if frequencies.min() * shortest < 1 - 1e-9:
             raise ValueError(
-                f"A window of {shortest:.3g} s holds less than one cycle of {frequencies.min():g} Hz. "
-                "Widen it, or raise the frequency."
+                f"A window of {shortest:.3g} s holds less than one cycle of {frequencies.min():g} "
+                "Hz. Widen it, or raise the frequency."
             )
         check_memory(48.0 * frequencies.size * trials.sizes["time"], "The Fourier basis")
         coords = windows.coords | {

@@ -119,7 +119,8 @@ def test_the_interval_equals_resampling_by_hand(pooling):
         for w in BootstrapPlan.weights(12, 41, stream(7, 0))
     ]
     np.testing.assert_allclose(
-        [estimate.ci_low, estimate.ci_high], (np.percentile(peaks, [5, 95]) + [-0.5, 0.5]) / 200
+        [estimate.ci_low, estimate.ci_high],
+        np.add(np.percentile(peaks, [5, 95]), [-0.5, 0.5]) / 200,
     )
     mi = coupling.delayed_mi(trials, pooling=pooling)
     assert estimate.delay == mi.idxmax()

@@ -46,7 +46,7 @@ def test_an_exact_power_law_and_a_flat_channel():
 
 
 def test_a_range_in_a_filters_roll_off_warns():
-    with pytest.warns(UserWarning, match="filtered to 3-20 Hz.*roll-off"):
+    with pytest.warns(UserWarning, match=r"filtered to 3-20 Hz.*roll-off"):
         dynamics.power_law(
             dynamics.spectrum(megmi.bandpass(result("noise"), (3, 20))), fmin=2, fmax=40
         )
@@ -69,7 +69,8 @@ def test_real_slopes_agree_with_specparam(real_data):
         "aperiodic", "exponent"
     )
     print(
-        f"megmi minus specparam: median {float(difference.median()):.3f}, largest {float(abs(difference).max()):.3f}"
+        f"megmi minus specparam: median {float(difference.median()):.3f}, largest "
+        f"{float(abs(difference).max()):.3f}"
     )
     assert abs(difference).median() < 0.15
 

@@ -1,3 +1,4 @@
+import itertools
 import warnings
 
 import mne
@@ -42,7 +43,7 @@ def test_every_ordered_pair_occurs_once_per_block(n, n_blocks, seed, data):
     for _, run in table.groupby("run"):
         gaps = np.diff(run.onset)
         assert len(run) == n_blocks * n * n // n_runs + 2
-        pairs += zip(gaps[:-1], gaps[1:], strict=True)
+        pairs += itertools.pairwise(gaps)
     assert sorted(pairs) == sorted(
         [(a, b) for a in range(1, n + 1) for b in range(1, n + 1)] * n_blocks
     )
@@ -50,7 +51,7 @@ def test_every_ordered_pair_occurs_once_per_block(n, n_blocks, seed, data):
 
 @pytest.mark.parametrize("n_runs", [5, 18, 36])
 def test_impossible_designs(n_runs):
-    with pytest.raises(ValueError, match="No balanced design.*can be 1, 2, 3, 4, 6, 9, 12"):
+    with pytest.raises(ValueError, match=r"No balanced design.*can be 1, 2, 3, 4, 6, 9, 12"):
         echoic.design(n_runs=n_runs)
 
 

@@ -1,9 +1,12 @@
 import functools
 import threading
 
+import holoviews as hv
 import ipywidgets as widgets
+import numpy as np
 import pytest
 import xarray as xr
+from bokeh.models import BoxAnnotation, ColorBar, Span
 
 import megmi
 from megmi import explore
@@ -138,3 +141,77 @@ def test_real_eeg_from_the_file_to_the_explorer(real_data):
     fitted = explore.coupling(megmi.split(megmi.virtual_sensors(sensors), "condition"))
     fitted.wait()
     assert set(fitted.statistics) == {"test", "delay"}
+
+
+def drawn_state(figure):
+    glyphs = [
+        {
+            name: np.asarray(column, float).ravel().tolist()
+            for name, column in renderer.data_source.data.items()
+        }
+        for renderer in figure.renderers
+        if hasattr(renderer, "data_source")
+    ]
+    limits = [figure.x_range.start, figure.x_range.end, figure.y_range.start, figure.y_range.end]
+    colours = [
+        (bar.color_mapper.low, bar.color_mapper.high, len(bar.color_mapper.palette))
+        for bar in figure.select(ColorBar)
+    ]
+    marks = (
+        sorted(span.location for span in figure.select(Span)),
+        [(box.left, box.right) for box in figure.select(BoxAnnotation) if box.visible],
+    )
+    return [
+        figure.title.text,
+        figure.xaxis.axis_label,
+        figure.yaxis.axis_label,
+        limits,
+        colours,
+        marks,
+        glyphs,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "moves"),
+    [
+        (
+            "coupling",
+            {
+                "max_delay": 30,
+                "band": (5, 30),
+                "window": (100, 400),
+                "bins": 5,
+                "binning": "quantile",
+            },
+        ),
+        ("phase_coding", {"bins": 3, "n_trials": 20, "band": (5, 7)}),
+        ("steady_state", {"frequency": 20, "hemisphere": 1}),
+        ("echoic", {"latency": 180, "exclude": (1.0,)}),
+        ("dynamics", {"hemisphere": 1, "band": (5, 30), "fit_range": (5, 80)}),
+    ],
+)
+def test_a_plot_updated_in_place_equals_one_drawn_afresh(name, moves):
+    explorer, renderer = getattr(explore, name)(result(DATA[name]), seed=0), hv.renderer("bokeh")
+    views, live = explorer.controls["view"].options, {}
+
+    def pictures(view):
+        explorer.controls["view"].value = view
+        explorer.wait()
+        parts = explorer.plot if isinstance(explorer.plot, hv.Layout) else [explorer.plot]
+        return [part for part in parts if isinstance(part, hv.Overlay)]
+
+    for view in views:
+        pipes = [hv.streams.Pipe(data=picture) for picture in pictures(view)]
+        live[view] = [
+            (pipe, renderer.get_plot(hv.DynamicMap(lambda data: data, streams=[pipe])))
+            for pipe in pipes
+        ]
+    for control, value in moves.items():
+        explorer.controls[control].value = value
+    for view in views:
+        for (pipe, updated), picture in zip(live[view], pictures(view), strict=True):
+            pipe.send(picture)
+            np.testing.assert_equal(
+                drawn_state(updated.state), drawn_state(hv.render(picture)), view
+            )

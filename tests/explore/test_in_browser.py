@@ -11,7 +11,8 @@ CASES = {
     "phase_coding": ("megmi.simulate.phase_coding(duration=4, sfreq=50, seed=0)", "bins"),
     "steady_state": ("megmi.simulate.steady_state(sfreq=250, seed=0)", "frequency (Hz)"),
     "echoic": (
-        "megmi.pick_hemispheres(megmi.read(megmi.simulate.echoic(megmi.echoic.design(seed=0), sfreq=100, seed=0)), left='left', right='right')",
+        "megmi.pick_hemispheres(megmi.read(megmi.simulate.echoic(megmi.echoic.design(seed=0), "
+        "sfreq=100, seed=0)), left='left', right='right')",
         "smooth (samples)",
     ),
     "dynamics": ("megmi.simulate.dynamics(duration=15, sfreq=200, seed=0)", "fit range (Hz)"),
@@ -46,7 +47,8 @@ def test_a_slider_redraws_in_place_and_every_view_is_painted(lab, name):
 def test_statistics_errors_and_odd_labels_reach_the_page(lab):
     label = "<img src=x id=injected>"
     page = lab.run_cells(
-        "import megmi\ntrials = megmi.simulate.coupling(condition=['right ear'], sfreq=500, seed=0)",
+        "import megmi\ntrials = megmi.simulate.coupling(condition=['right ear'], sfreq=500, "
+        "seed=0)",
         f"megmi.explore.coupling(trials.assign_coords(condition=[{label!r}]), seed=0)",
     )
     page.wait_for_selector(".megmi-reading:has-text('p = 0.001'):has-text('left leads by 10.0 ms')")

@@ -45,6 +45,7 @@ VARIANTS = {
     "title": ("Recording of 3 May, subject 12,,,\n\n" + PLAIN, "utf-8"),
     "empty rows": (PLAIN.replace("\n1001.", "\n,,,\n\n1001."), "utf-8"),
     "trailing delimiter": (PLAIN.replace("\n", ",\n"), "utf-8"),
+    "units row": (table_text(5.0 * np.arange(600), "time,Tempé,T8,marker\nms,µV,µV,-"), "utf-8"),
     "milliseconds": (table_text(5.0 * np.arange(600), "time_ms,Tempé,T8,marker"), "utf-8"),
 }
 
@@ -72,8 +73,9 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, variant):
         (PLAIN.replace(f",{VALUES[1, 9]},", ",oops,"), "Line 11 .* 'oops' in column 'T8'"),
         (table_text(np.arange(600) % 400 / 200), "goes back by 2 s at line 402"),
         ("time_ms;a\n1;1,234\n2;900\n3;2,500\n", "decimal="),
+        (PLAIN.replace("1000.010,", "#VALUE!,"), "Line 4 .*#VALUE!"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_unclear_tables_get_a_message(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):

@@ -42,6 +42,7 @@ def test_every_source_of_events_gives_the_same_trials(tmp_path):
             "value": events[:, 2],
         }
     )
+    table = table.assign(note="timeout", stim_file="a.wav", ear="both", voice="low")
     table.to_csv(tmp_path / "events.tsv", sep="\t", index=False)
     for source in (
         events,
@@ -208,7 +209,7 @@ def test_split_pads_with_absent_trials_also_across_subjects():
     np.testing.assert_array_equal(both.sel(subject="a"), parts)
     np.testing.assert_array_equal(both.sel(subject="b", condition="2")[:2], other)
     assert both.sel(subject="b", condition="1").isnull().all()
-    with pytest.raises(ValueError, match="'ear' is unknown.*'condition'"):
+    with pytest.raises(ValueError, match=r"'ear' is unknown.*'condition'"):
         megmi.split(trials, "ear")
 
 

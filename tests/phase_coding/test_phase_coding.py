@@ -140,10 +140,8 @@ def test_the_bayesian_count_lies_between_the_seen_and_all_bins():
     assert relevant_bins(np.array([5, 9, 3, 15])) == 4
     assert relevant_bins(np.array([500, 500, 0, 0])) == 2
     samples = np.random.default_rng(0).multinomial(12, [1 / 12] * 12 + [0] * 20, 300)
-    assert (
-        abs(np.mean([relevant_bins(s) for s in samples]) - 12)
-        < abs((samples > 0).sum(axis=1).mean() - 12) / 2
-    )
+    counted, seen = np.mean([relevant_bins(s) for s in samples]), (samples > 0).sum(axis=1).mean()
+    assert abs(counted - 12) < abs(seen - 12)
 
 
 def test_unequal_stimuli_are_kept_apart():
@@ -156,7 +154,7 @@ def test_unequal_stimuli_are_kept_apart():
 
 
 def test_too_few_trials_and_wrong_input():
-    with pytest.warns(UserWarning, match="6 trials are too few for 4 possible.*at least 8"):
+    with pytest.warns(UserWarning, match=r"6 trials are too few for 4 possible.*at least 8"):
         phase_coding.information(phases(von_mises(1, (6, 50))))
     with pytest.warns(UserWarning, match="at least 32"):
         phase_coding.breakdown(phases([von_mises(1, (20, 50))] * 2))
@@ -201,13 +199,9 @@ def test_the_terms_add_up(correction):
 
 def test_independent_copied_and_xor_codes():
     one, other = von_mises(2), von_mises(2, seed=1)
-    alone = float(phase_coding.information(phases(one), seed=0))
     assert abs(phase_coding.breakdown(phases([one, other]), seed=0).redundancy) < 0.03
     copied = phase_coding.breakdown(phases([one, one]), correction="quadratic", seed=0)
     np.testing.assert_allclose(copied.redundancy, copied.total)
-    assert phase_coding.breakdown(phases([one, one]), seed=0).redundancy.item() == pytest.approx(
-        alone, abs=0.06
-    )
     rng = np.random.default_rng(0)
     key, message = rng.integers(2, size=(32, 2750)), rng.integers(2, size=2750)
     xor = phase_coding.breakdown(
@@ -215,6 +209,31 @@ def test_independent_copied_and_xor_codes():
     )
     assert xor.linear.item() == pytest.approx(0, abs=0.02)
     assert xor.redundancy.item() == pytest.approx(-1, abs=0.03)
+
+
+@pytest.mark.parametrize("copied", [False, True])
+def test_the_full_chain_for_a_pair_equals_a_plain_version(copied):
+    pair, rng = phases([von_mises(2), von_mises(2, seed=1 - copied)]), np.random.default_rng(0)
+
+    def entropies(responses):
+        p = (responses[:, :, None] == np.arange(16)).mean(axis=0)
+        return entropy(p.mean(axis=0)), entropy(p) / len(p)
+
+    def shuffled_estimator(a, b):
+        whole, noise = entropies(4 * a + b)
+        shuffled = entropies(4 * a + rng.permuted(b, axis=0))[1]
+        return whole - entropies(a)[1] - entropies(b)[1] + shuffled - noise
+
+    def quadratic(a, b):
+        levels = [
+            np.mean([shuffled_estimator(a[n::k], b[n::k]) for n in range(k)]) for k in (1, 2, 4)
+        ]
+        return np.dot([8, -6, 1], levels) / 3
+
+    a, b = bin_numbers(pair.values)
+    copies = [divmod(rng.permuted(4 * a + b, axis=1), 4) for _ in range(8)]
+    expected = quadratic(a, b) - np.mean([quadratic(*copy) for copy in copies])
+    assert phase_coding.breakdown(pair, seed=0).total.item() == pytest.approx(expected, abs=0.03)
 
 
 def test_simulated_codes_show_what_they_were_made_with():

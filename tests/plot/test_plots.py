@@ -4,6 +4,7 @@ import holoviews as hv
 import matplotlib.image
 import numpy as np
 import pytest
+from bokeh.models import Plot
 
 from megmi import plot
 from tests.support.awkward import ODD_LABELS
@@ -112,3 +113,9 @@ def test_png_export_and_its_refusals(tmp_path):
 def test_extra_dimensions_get_advice():
     with pytest.raises(ValueError, match=r"isel\(subject=0, condition=0\)"):
         plot.averages(result("filtered"))
+
+
+def test_the_panels_of_a_layout_have_their_own_axes():
+    layout = PLOTS["response_levels"]()
+    together = sorted(figure.y_range.end for figure in hv.render(layout).select({"type": Plot}))
+    assert together == sorted(hv.render(part).y_range.end for part in layout)

@@ -86,7 +86,7 @@ def test_pick_hemispheres():
     )
     with pytest.raises(ValueError, match="on both sides"):
         megmi.pick_hemispheres(sensors, left="T7", right=["T7", "T8"])
-    with pytest.raises(ValueError, match="no positions.*pick_hemispheres"):
+    with pytest.raises(ValueError, match=r"no positions.*pick_hemispheres"):
         megmi.virtual_sensors(sensors)
 
 
@@ -179,7 +179,7 @@ def test_planar_on_a_neuromag_122(real_data):
 
 def test_planar_on_one_real_site(real_data):
     sensors = megmi.read(real_data / "neuromag/left-ear-one-site-epo.fif")
-    with pytest.raises(ValueError, match="right side has 0 usable.*hemispheres='left'"):
+    with pytest.raises(ValueError, match=r"right side has 0 usable.*hemispheres='left'"):
         megmi.fit_virtual_sensors(sensors)
     fit = megmi.fit_virtual_sensors(sensors, hemispheres="left")
     assert float(fit.latency[0]) == pytest.approx(0.1, abs=0.015)

@@ -118,7 +118,7 @@ def test_one_trial_is_an_error_and_a_flat_channel_is_nan():
         steady_state.response(trials, frequency=100)
     found = steady_state.response(trials.where(trials.hemisphere == "left", 1e-13))
     assert found.coherence.isnull().values.tolist() == [False, True]
-    with pytest.raises(ValueError, match="'quiet'.*'no noise', '-6 dB'"):
+    with pytest.raises(ValueError, match=r"'quiet'.*'no noise', '-6 dB'"):
         steady_state.compare(result("response"), baseline="quiet")
 
 

@@ -22,7 +22,7 @@ PATIENCE = 180_000  # ms; the first cell may have to compile kernels
 PLOTTED = """() => JSON.stringify((window.Bokeh?.documents ?? []).flatMap(doc =>
     [...doc.all_models].filter(model => model.type == "ColumnDataSource")
         .map(source => Object.values(source.data).map(column =>
-            [...column].map(v => v?.length && typeof v != "string" ? [...v].slice(0, 500) : v)))))"""
+            [...column].map(v => v?.buffer ? [...v].slice(0, 500) : v)))))"""
 
 
 def find_chromium():
@@ -79,7 +79,7 @@ def stop(process):
 
 
 class Lab:
-    """The server and the browser. Requests to any other host are blocked, so plots must draw offline."""
+    """The server and the browser, which can reach no other host: plots must draw offline."""
 
     def __init__(self, folder):
         self.folder, self.port, self.token = Path(folder), free_port(), secrets.token_hex(16)
@@ -147,11 +147,13 @@ class Lab:
         self.page = page = self.browser.new_page(viewport={"width": 1100, "height": height})
         page.set_default_timeout(PATIENCE)
         page.goto(
+            ""
             f"http://127.0.0.1:{self.port}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={self.token}"
         )
         # "Run all" runs only the first cell unless the kernel is already idle.
         page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == "
+            "'idle'"
         )
         page.evaluate("jupyterapp.restored.then(() => jupyterapp.shell.collapseLeft())")
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => null)")

@@ -1,0 +1,57 @@
+import subprocess
+import sys
+import urllib.error
+
+import pytest
+
+from megmi.cli import main
+from tests.support.browser import free_port, private_jupyter, request, stop, wait_for_server
+
+
+def test_lab_copies_what_is_missing_and_serves_it_behind_a_token(tmp_path):
+    folder, port = tmp_path / "my course", free_port()
+    folder.mkdir()
+    (folder / "02-sensors.ipynb").write_text("my own work")
+    command = [
+        sys.executable,
+        "-m",
+        "megmi",
+        "lab",
+        str(folder),
+        "--no-browser",
+        f"--port={port}",
+        "--ip=127.0.0.1",
+    ]
+    with (tmp_path / "log").open("w") as log:
+        server = subprocess.Popen(
+            command,
+            env=private_jupyter(tmp_path, "secret"),
+            stdout=log,
+            stderr=log,
+            stdin=subprocess.DEVNULL,
+        )
+        try:
+            wait_for_server(server, port, "secret")
+            served = [
+                entry["name"] for entry in request(port, "/api/contents", "secret")["content"]
+            ]
+            with pytest.raises(urllib.error.HTTPError, match="403") as refusal:
+                request(port, "/api/contents")
+            refusal.value.close()
+        finally:
+            stop(server)
+    assert len(served) == 11
+    assert (folder / "02-sensors.ipynb").read_text() == "my own work"
+    assert "/lab/tree/01-tour.ipynb" in (tmp_path / "log").read_text()
+
+
+def test_a_wrong_option_is_one_line(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["report", "--bnad", "3", "20"])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "--bnad" in line
+
+
+def test_compile_runs_every_kernel(capsys):
+    assert main(["compile"]) == 0
+    assert "compiled" in capsys.readouterr().out

@@ -1,0 +1,65 @@
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import megmi
+from tests.support import api
+
+LAYERS = [
+    ["_core"],
+    ["io", "sensors", "filters"],
+    ["coupling", "phase_coding", "steady_state", "echoic", "dynamics", "simulate", "datasets"],
+    ["plot"],
+    ["explore"],
+    ["report", "cli", "__main__"],
+]
+
+
+def test_the_analyses_load_no_plotting_library():
+    program = (
+        "import sys, megmi\nmegmi.read, megmi.virtual_sensors, megmi.phase_coding, "
+        "megmi.steady_state, megmi.echoic, "
+        "megmi.dynamics\nmegmi.coupling.delayed_mi(megmi.bandpass(megmi.simulate.coupling(n_trials=2), "
+        f"(3, 20)))\nprint(*{'holoviews', 'bokeh', 'matplotlib', 'ipywidgets', 'panel'} & "
+        "set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == ""
+
+
+def test_imports_point_down_and_no_analysis_imports_another():
+    package = Path(megmi.__file__).parent
+    level = {name: number for number, names in enumerate(LAYERS) for name in names}
+    for name, own in level.items():
+        for file in [*package.glob(f"{name}/*.py"), *package.glob(f"{name}.py")]:
+            dots = re.escape("." * len(file.relative_to(package).parts))
+            for module, names in re.findall(
+                rf"from {dots}(\w*)[\w.]* import ([\w, ]*)", file.read_text("utf-8")
+            ):
+                for used in set([module] if module else names.replace(",", " ").split()) & set(
+                    level
+                ):
+                    assert level[used] < own or (level[used] == own != 2), (
+                        f"{file.name} imports {used}"
+                    )
+
+
+@pytest.mark.parametrize("module", api.MODULES)
+def test_public_functions_document_every_argument(module):
+    for name, function in api.public_functions(module).items():
+        headings = " ".join(
+            line.partition(" :")[0]
+            for line in inspect.getdoc(function).splitlines()
+            if line[:1].strip()
+        )
+        for parameter in inspect.signature(function).parameters:
+            assert re.search(rf"\b{parameter}\b", headings), f"{name} does not describe {parameter}"
+
+
+@pytest.mark.parametrize("module", api.MODULES[1:-1])
+def test_nothing_is_exposed_by_accident(module):
+    package = getattr(megmi, module)
+    assert {name for name in dir(package) if not name.startswith("_")} == set(package.__all__)
