@@ -20,13 +20,13 @@ LAYERS = [
 
 
 def test_the_analyses_load_no_plotting_library():
-    program = (
-        "import sys, megmi\nmegmi.read, megmi.virtual_sensors, megmi.phase_coding, "
-        "megmi.steady_state, megmi.echoic, "
-        "megmi.dynamics\nmegmi.coupling.delayed_mi(megmi.bandpass(megmi.simulate.coupling(n_trials=2), "
-        f"(3, 20)))\nprint(*{'holoviews', 'bokeh', 'matplotlib', 'ipywidgets', 'panel'} & "
-        "set(sys.modules))"
-    )
+    program = """
+import sys, megmi
+megmi.read, megmi.virtual_sensors, megmi.phase_coding, megmi.steady_state, megmi.echoic
+megmi.dynamics.spectrum(trials := megmi.simulate.coupling(n_trials=2))
+megmi.coupling.delayed_mi(megmi.bandpass(trials, (3, 20)))
+print(*{'holoviews', 'bokeh', 'matplotlib', 'ipywidgets', 'panel'} & set(sys.modules))
+"""
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == ""
 
 

@@ -11,6 +11,23 @@ from .._core.axes import times_of
 from ._steps import Step
 
 
+class _Rounding(widgets.Widget):
+    """The browser works out values from pixels, and sends 0.9999999999999999 for 1."""
+
+    def set_state(self, sync_data: dict[str, Any]) -> None:
+        if "value" in sync_data:
+            sync_data = {**sync_data, "value": np.round(sync_data["value"], 9).tolist()}
+        super().set_state(sync_data)
+
+
+class _FloatSlider(_Rounding, widgets.FloatSlider):
+    pass
+
+
+class _FloatRangeSlider(_Rounding, widgets.FloatRangeSlider):
+    pass
+
+
 def _look(label: str) -> dict[str, Any]:
     return {
         "description": label,
@@ -23,9 +40,9 @@ def slider(label: str, value: Any, low: float, high: float, step: float) -> Any:
     """Make a slider: with two handles for a pair, and of whole numbers if `step` is an int."""
     whole = isinstance(step, int)
     if np.ndim(value):
-        kind = widgets.IntRangeSlider if whole else widgets.FloatRangeSlider
+        kind = widgets.IntRangeSlider if whole else _FloatRangeSlider
     else:
-        kind = widgets.IntSlider if whole else widgets.FloatSlider
+        kind = widgets.IntSlider if whole else _FloatSlider
     shown = {} if whole else {"readout_format": ".5"}
     value = np.clip(value, low, max(low, high)).tolist()
     return kind(value=value, min=low, max=max(low, high), step=step, **shown, **_look(label))

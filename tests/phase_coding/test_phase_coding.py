@@ -13,21 +13,12 @@ from megmi import phase_coding
 from megmi.phase_coding._kernels import relevant_bins
 from megmi.phase_coding._phase import band_taps
 from megmi.phase_coding._responses import Correction
+from tests.phase_coding.von_mises import phases, true_information, von_mises
 from tests.support.awkward import awkward_inputs
 from tests.support.data import signal
 from tests.support.results import result
 
 TERMS = ["linear", "signal_similarity", "independent_correlation", "dependent_correlation"]
-
-
-def phases(values):
-    dims = ("band", "trial", "time")[-np.ndim(values) :]
-    return signal(np.angle(np.exp(1j * np.asarray(values))), 250, dims)
-
-
-def von_mises(kappa, shape=(32, 2750), seed=0):
-    rng = np.random.default_rng(seed)
-    return rng.vonmises(rng.uniform(-np.pi, np.pi, shape[1]), kappa, shape)
 
 
 def bin_numbers(values, bins=4):
@@ -91,9 +82,7 @@ def test_short_trials(seconds, bands, message):
 @pytest.mark.parametrize("correction", ["full", "quadratic", "panzeri_treves"])
 @pytest.mark.parametrize("kappa", [0, 0.5, 2, 8])
 def test_von_mises_phases_give_their_true_information(kappa, correction):
-    grid = (np.arange(720) + 0.5) * 2 * np.pi / 720
-    chances = np.exp(kappa * np.cos(grid - grid[:, None])).reshape(720, 4, -1).sum(axis=2)
-    truth = 2 - entropy(chances / chances.sum(axis=1, keepdims=True)) / 720
+    truth = true_information(kappa)
     found = phase_coding.information(phases(von_mises(kappa)), correction=correction, seed=0)
     assert float(found) == pytest.approx(truth, abs=0.02 if kappa else 0.01)
 

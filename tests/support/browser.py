@@ -16,7 +16,7 @@ from pathlib import Path
 import nbformat
 from playwright.sync_api import sync_playwright
 
-PATIENCE = 180_000  # ms; the first cell may have to compile kernels
+PATIENCE = 120_000  # ms; the first cell may have to compile kernels
 
 # Every number in every Bokeh data source on the page, as one string.
 PLOTTED = """() => JSON.stringify((window.Bokeh?.documents ?? []).flatMap(doc =>
