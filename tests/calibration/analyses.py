@@ -44,7 +44,7 @@ def max_value(n_studies=300):
     )
     comparison, rows = steady_state.compare(response, baseline="no noise"), []
     for null in ("shared", "independent"):
-        test = steady_state.max_value_test(comparison, null=null, n_draws=2000, seed=0)
+        test = steady_state.max_value_test(comparison, null=null, n_draws=20_000, seed=0)
         rows.append(
             [null, *(f"{float((p <= 0.05).mean()):.1%}" for p in (test.power_p, test.coherence_p))]
         )
@@ -59,9 +59,7 @@ def lifetime_coverage(n_recordings=150):
         )
         fit = echoic.bootstrap_lifetime(sensors.isel(time=[0]), smooth=1, seed=seed)
         covered.append((fit.ci_low <= 1.5) & (fit.ci_high >= 1.5))
-    print(
-        f"Lifetime intervals cover the truth in {np.mean(covered):.1%} of {np.size(covered)} fits.\n"
-    )
+    print(f"Lifetime intervals cover τ in {np.mean(covered):.1%} of {np.size(covered)} fits.\n")
 
 
 def exponents():
@@ -90,7 +88,7 @@ def exponents():
         noise, evolve=[0.1, 0.2], n_surrogates=19, seed=0
     ).significant.any("evolve")
     print(
-        f"Filtered noise differs from its surrogates in {float(significant.mean()):.1%} of {significant.size} runs."
+        f"Noise differs from surrogates in {significant.values.mean():.1%} of {significant.size}."
     )
 
 
