@@ -95,7 +95,7 @@ def _from_annotations(raw: mne.io.BaseRaw) -> pd.DataFrame:
 
 
 def find_events(
-    raw: mne.io.BaseRaw, table: Any, wanted: Any, stim_channel: str | None
+    raw: mne.io.BaseRaw, table: Any, choice: "Choice", stim_channel: str | None
 ) -> pd.DataFrame:
     """Return the chosen events in order: ``sample``, ``condition``, ``onset`` and the intervals."""
     if isinstance(table, str | PathLike):
@@ -110,7 +110,7 @@ def find_events(
             "The recording has no events. Give an array or a file in events=, name the trigger "
             "channel in stim_channel=, or use megmi.read_continuous."
         )
-    events = choose(sources, wanted).sort_values("sample", kind="stable")
+    events = choice.among(sources).sort_values("sample", kind="stable")
     events = events.drop_duplicates(["sample", "condition"]).reset_index(drop=True)
     events["onset"] = events["sample"] / raw.info["sfreq"]
     if (twice := events["sample"].duplicated(keep=False)).any():
@@ -127,26 +127,43 @@ def intervals(onsets: np.ndarray, follows: np.ndarray) -> dict[str, np.ndarray]:
     """Return each event's ISI and the one before; `follows` says which neighbours really were."""
     isi = np.concatenate([[np.nan], np.where(follows, np.diff(onsets), np.nan)])
     previous = np.concatenate([[np.nan], np.where(follows, isi[:-1], np.nan)])
-    return {"isi": isi, "previous_isi": previous}
+    return {"isi": isi[: onsets.size], "previous_isi": previous[: onsets.size]}
 
 
-def choose(sources: list[pd.DataFrame], wanted: Any) -> pd.DataFrame:
-    """Label the events of each code, name or ``a/b`` tag, from the first table that has it."""
-    if wanted is None:
-        return sources[0].assign(condition=sources[0]["name"])
-    groups = wanted.items() if isinstance(wanted, Mapping) else [(None, wanted)]
-    chosen = []
-    for label, selectors in groups:
-        for selector in np.atleast_1d(np.array(selectors, dtype=object)):
-            found = next((m for source in sources if len(m := _matching(source, selector))), None)
-            if found is None:
-                raise ValueError(
-                    f"There is no event {selector!r}. The events are {_known(sources)}."
-                )
+class Choice:
+    """Which events the user wants. A run may lack some, as long as another run has them."""
+
+    def __init__(self, wanted: Any) -> None:
+        groups = wanted.items() if isinstance(wanted, Mapping) else [(None, wanted)]
+        self._all = wanted is None
+        self._wanted = [
+            (label, selector)
+            for label, selectors in groups
+            for selector in np.atleast_1d(np.array(selectors, dtype=object))
+        ]
+        if not self._wanted:
+            raise ValueError("events is empty. Name at least one, or leave it out to take all.")
+        self._seen: list[pd.DataFrame] = []
+
+    def among(self, sources: list[pd.DataFrame]) -> pd.DataFrame:
+        """Label the events of each code, name or ``a/b`` tag, from the first table that has it."""
+        self._seen += sources
+        if self._all:
+            return sources[0].assign(condition=sources[0]["name"])
+        chosen = []
+        for label, selector in self._wanted:
+            matches = [_matching(source, selector) for source in sources]
+            found = next(filter(len, matches), matches[0])
             chosen.append(found.assign(condition=found["name"] if label is None else str(label)))
-    if not chosen:
-        raise ValueError(f"events is empty. Choose among {_known(sources)}.")
-    return pd.concat(chosen)
+        return pd.concat(chosen)
+
+    def check_all_found(self) -> None:
+        """Refuse an event that no run had."""
+        for _, selector in self._wanted * (not self._all):
+            if not any(len(_matching(source, selector)) for source in self._seen):
+                raise ValueError(
+                    f"There is no event {selector!r}. The events are {_known(self._seen)}."
+                )
 
 
 def _matching(events: pd.DataFrame, selector: Any) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from .._core.checks import listing, warn
 from .._core.options import check_memory
 from .._core.results import SIMULATED_BY, result_attrs
 from ._channels import Picks, channel_coords, pick_names, units_of_types
-from ._events import find_events, is_event_table
+from ._events import Choice, find_events, is_event_table
 from ._files import open_source, reading
 from ._tables import GAP
 from ._trials import (
@@ -100,20 +100,25 @@ def read(
     _check_runs_agree(infos, names)
     coords = channel_coords(infos[0], names, bads)
 
-    parts = []
-    for run, table in zip(runs, tables, strict=True):
+    parts, choice = {}, Choice(wanted)
+    for number, (run, table) in enumerate(zip(runs, tables, strict=True)):
         if isinstance(run, mne.io.BaseRaw):
             span = check_interval("(tmin, tmax)", (tmin, tmax))
-            found = find_events(run, table, wanted, stim_channel)
+            found = find_events(run, table, choice, stim_channel)
             part = cut_raw(run, names, found, span, proj, reject_by_annotation)
         elif table is not None:
             raise ValueError("These trials are already cut, so events can only choose among them.")
         else:
-            part = (take_averages if isinstance(run, list) else take_epochs)(run, names, wanted)
-            _warn_if_span_is_ignored(part.times, tmin, tmax)
+            part = (take_averages if isinstance(run, list) else take_epochs)(run, names, choice)
+        if part is None:
+            continue
+        _warn_if_span_is_ignored(part.times, tmin, tmax)
         if reject is not None:
             reject_by_amplitude(part, reject, coords["channel_type"][1])
-        parts.append(part)
+        if len(runs) > 1:
+            part.about = part.about.assign(run=number)
+        parts[number] = part
+    choice.check_all_found()
     trials = _joined(parts)
     dropped = _report_dropped(trials)
     if baseline is not None:
@@ -219,17 +224,18 @@ def _warn_if_span_is_ignored(times: np.ndarray, tmin: float, tmax: float) -> Non
             return
 
 
-def _joined(parts: list[Trials]) -> Trials:
+def _joined(runs: dict[int, Trials]) -> Trials:
+    parts, first = list(runs.values()), min(runs)
     if len(parts) == 1:
         return parts[0]
     times = parts[0].times
-    for number, part in enumerate(parts):
+    for number, part in runs.items():
         if part.times.shape != times.shape or not np.allclose(part.times, times, rtol=0, atol=1e-5):
             raise ValueError(
-                f"Runs 0 and {number} have different time axes ({times.size} and "
+                f"Runs {first} and {number} have different time axes ({times.size} and "
                 f"{part.times.size} samples). Resample or crop them to one, or read them apart."
             )
-    about = pd.concat([part.about.assign(run=number) for number, part in enumerate(parts)])
+    about = pd.concat([part.about for part in parts])
     dropped = sum((part.dropped for part in parts), Counter())
     return Trials(np.concatenate([part.values for part in parts]), times, about, dropped)
 

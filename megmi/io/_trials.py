@@ -13,7 +13,7 @@ from .._core.axes import seconds_hint
 from .._core.checks import check_positive, listing
 from .._core.options import check_memory
 from ._channels import projector
-from ._events import BREAK, annotation_samples, choose, intervals
+from ._events import BREAK, Choice, annotation_samples, intervals
 from ._files import reading
 from ._tables import GAP
 
@@ -70,8 +70,10 @@ def cut_raw(
     span: tuple[float, float],
     proj: bool,
     reject_by_annotation: bool,
-) -> Trials:
-    """Cut trials around events, rounding to samples as ``mne.Epochs`` does."""
+) -> Trials | None:
+    """Cut trials around events, rounding to samples as ``mne.Epochs`` does; None for no events."""
+    if events.empty:
+        return None
     sfreq = raw.info["sfreq"]
     first, last = (round(edge * sfreq) for edge in span)
     if last - first >= raw.n_times:
@@ -97,9 +99,9 @@ def cut_raw(
     return Trials(values, np.arange(first, last + 1) / sfreq, about, Counter(reasons[~kept]))
 
 
-def _chosen(names: list[str], codes: Any, wanted: Any) -> pd.Series:
+def _chosen(names: list[str], codes: Any, choice: Choice) -> pd.Series:
     """Return the conditions of the chosen trials, indexed by their position."""
-    chosen = choose([pd.DataFrame({"name": names, "code": codes})], wanted)["condition"]
+    chosen = choice.among([pd.DataFrame({"name": names, "code": codes})])["condition"]
     chosen = chosen[~chosen.reset_index().duplicated().to_numpy()].sort_index()
     if chosen.index.has_duplicates:
         twice = chosen[chosen.index.duplicated(keep=False)][:2]
@@ -107,8 +109,8 @@ def _chosen(names: list[str], codes: Any, wanted: Any) -> pd.Series:
     return chosen
 
 
-def take_epochs(epochs: mne.BaseEpochs, names: list[str], wanted: Any) -> Trials:
-    """Take epochs as they are."""
+def take_epochs(epochs: mne.BaseEpochs, names: list[str], choice: Choice) -> Trials | None:
+    """Take the chosen epochs as they are; None if there are none."""
     if not epochs.preload:
         # Loading drops bad epochs in place.
         with reading(epochs.filename):
@@ -117,7 +119,9 @@ def take_epochs(epochs: mne.BaseEpochs, names: list[str], wanted: Any) -> Trials
         raise ValueError("The Epochs object holds no trials. See its drop_log.")
     labels = {code: name for name, code in epochs.event_id.items()}
     codes = epochs.events[:, 2]
-    conditions = _chosen([labels[code] for code in codes], codes, wanted)
+    conditions = _chosen([labels[code] for code in codes], codes, choice)
+    if conditions.empty:
+        return None
     rows = conditions.index.to_numpy()
     samples = epochs.events[:, 0]
     # Events stay in the recording's samples after decimation; MNE has no public name for that rate.
@@ -136,9 +140,11 @@ def take_epochs(epochs: mne.BaseEpochs, names: list[str], wanted: Any) -> Trials
     return Trials(values, epochs.times.copy(), about)
 
 
-def take_averages(averages: list[mne.Evoked], names: list[str], wanted: Any) -> Trials:
-    """Take each average as one trial."""
-    conditions = _chosen([e.comment or "average" for e in averages], np.nan, wanted)
+def take_averages(averages: list[mne.Evoked], names: list[str], choice: Choice) -> Trials | None:
+    """Take each chosen average as one trial; None if there are none."""
+    conditions = _chosen([e.comment or "average" for e in averages], np.nan, choice)
+    if conditions.empty:
+        return None
     chosen = [averages[row] for row in conditions.index]
     if any(not np.array_equal(e.times, chosen[0].times) for e in chosen):
         raise ValueError("The averages have different time axes. Choose among them with events=.")

@@ -27,7 +27,7 @@ from ._style import (
     whiskers,
 )
 
-_DELAY_AXIS = "← right leads      delay (ms)      left leads →"
+_DELAY_AXIS = "← right leads\u2003\u2003delay (ms)\u2003\u2003left leads →"
 
 
 def delayed_mi(

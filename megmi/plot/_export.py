@@ -5,6 +5,7 @@ import os
 from typing import Any
 
 import holoviews as hv
+import holoviews.plotting.bokeh  # the first backend loaded stays the default
 import holoviews.plotting.mpl
 import matplotlib as mpl
 from matplotlib.figure import Figure
@@ -121,6 +122,8 @@ def _decorate(plot: Any, drawn: Any, figure: Figure, axes: Any) -> None:
     layers = drawn.subplots.values() if isinstance(plot, hv.Overlay) else [drawn]
     for layer in layers:
         element, artist = layer.current_frame, layer.handles.get("artist")
+        if isinstance(element, hv.Area) and artist is not None:
+            artist.set_color(_options(element).get("color"))
         if element.label and len(element) and artist is not None:
             colour = _options(element).get("color")
             filled = isinstance(element, hv.Rectangles)

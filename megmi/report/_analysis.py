@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .. import coupling, simulate
+from .._core.axes import times_of, window_slice
 from .._core.checks import warn
 from .._core.random import resolve_seed
 from ..filters import bandpass
@@ -94,6 +96,11 @@ def analyse(request: Request) -> Findings:
     else:
         fit = fit_virtual_sensors(sensors)
         trials = virtual_sensors(sensors, fit=fit)
+        searched = sensors["time"].values[
+            window_slice(times_of(sensors), fit.attrs["sensor_window"])
+        ]
+        for side in fit["hemisphere"].values[np.isin(fit["latency"], searched[[0, -1]])]:
+            warn(f"The {side} peak lies at the edge of the search window, and may be no M100.")
     filtered = bandpass(split(trials, "condition"), request.band)
     settings: dict[str, Any] = {
         "q": request.q,

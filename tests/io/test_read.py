@@ -132,6 +132,16 @@ def test_runs_are_joined_without_an_interval_across_them():
         megmi.read([first, eeg_raw().resample(50)])
 
 
+def test_each_run_may_hold_only_some_of_the_events():
+    runs = [eeg_raw(codes=[code] * 5) for code in (3, 1, 2)]
+    for sources in (runs, [mne_epochs(run) for run in runs]):
+        trials = megmi.read(sources, events={"left ear": 1, "right ear": 2})
+        assert trials.condition.values.tolist() == ["left ear"] * 5 + ["right ear"] * 5
+        assert trials.run.values.tolist() == [1] * 5 + [2] * 5
+        with pytest.raises(ValueError, match=r"no event 4.*'1'.*'2'.*'3'"):
+            megmi.read(sources, events=[1, 4])
+
+
 def test_only_the_needed_channels_and_stretches_are_read(tmp_path, monkeypatch):
     eeg_raw().save(tmp_path / "raw.fif")
     requests, get_data = [], mne.io.BaseRaw.get_data
