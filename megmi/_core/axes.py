@@ -27,7 +27,7 @@ def times_of(data: xr.DataArray | xr.Dataset) -> np.ndarray:
             "The data need a 'time' coordinate of plain numbers in seconds. "
             "Set it with .assign_coords(time=tmin + np.arange(n_samples) / sfreq)."
         )
-    return np.asarray(time.values, dtype=float)
+    return np.asarray(time.to_index(), dtype=float)
 
 
 def sampling_rate(data: xr.DataArray | xr.Dataset) -> float:

@@ -202,8 +202,8 @@ def pools_conditions(trials: xr.DataArray) -> bool:
 
 def left_then_right(data: Labelled) -> Labelled:
     """Put the hemispheres in the order left, right, going by their labels."""
-    labelled = "hemisphere" in data.coords
-    labels = data.coords.variables["hemisphere"].values.tolist() if labelled else []
+    coordinate = data.coords.variables.get("hemisphere")
+    labels = [] if coordinate is None else coordinate.to_index().tolist()
     if labels == list(SIDES):
         return data
     if labels == list(SIDES[::-1]):

@@ -55,8 +55,16 @@ def renyi_entropy(counts: np.ndarray, total: int, q: float, table: np.ndarray) -
             if count > 0:
                 summed += (count / largest) ** q
         return q / (1.0 - q) * math.log(largest / total) + math.log(summed) / (1.0 - q)
-    for count in counts:
-        summed += table[np.uint64(count)] if count < table.size else _term(count, q)
+    if total < table.size or counts.max() < table.size:
+        # Two running sums halve the time spent waiting for each addition.
+        other = table[counts[-1]] if counts.size % 2 else 0.0
+        for pair in range(counts.size // 2):
+            summed += table[np.uint64(counts[2 * pair])]
+            other += table[np.uint64(counts[2 * pair + 1])]
+        summed += other
+    else:
+        for count in counts:
+            summed += table[np.uint64(count)] if count < table.size else _term(count, q)
     if q == 1.0:
         return math.log(total) - summed / total
     return math.log(total) - math.log1p((q - 1.0) * summed / total) / (q - 1.0)

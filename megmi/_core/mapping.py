@@ -129,7 +129,12 @@ def map_slices(
         for name, coord in own_coords.items()
         if kept.issuperset(coord.dims) and name not in outputs
     }
-    return xr.Dataset(variables, {**inherited, **new}, attrs)
+    # Twice as fast as the Dataset constructor, which would align what is known to agree.
+    result = (
+        xr.Coordinates({**inherited, **new, **variables}).to_dataset().reset_coords(list(outputs))
+    )
+    result.attrs = attrs
+    return result
 
 
 def map_array(

@@ -4,6 +4,8 @@ Let U_k(t) be 1 where left is in bin k or above, V_l(t) likewise for right, both
 window, and C_kl(d) = Σ_t U_k(t) V_l(t + d). The second difference of C over d is minus the
 cross-correlation of the two signals' level crossings, which are few if the signals are smooth.
 Summing it twice from the counts at two delays gives all the others, exactly, in integers.
+
+Indices are cast to unsigned in the inner loops, which spares numba's test for negative ones.
 """
 
 from typing import NamedTuple
@@ -48,15 +50,15 @@ def assign_bins(
     bins = np.empty((values.shape[0], stop - start), np.int16)
     crossings = 0
     for trial in range(values.shape[0]):
-        row, level = values[trial, start:stop], 0
+        row, binned = values[trial, start:stop], bins[trial]
+        level, low, high = 0, edges[0], edges[1]
         for time in range(row.size):
-            while row[time] >= edges[np.uint64(level + 1)]:
-                level += 1
+            value = row[time]
+            while not low <= value < high:
+                level += 1 if value >= high else -1
+                low, high = edges[np.uint64(level)], edges[np.uint64(level + 1)]
                 crossings += 1
-            while row[time] < edges[np.uint64(level)]:
-                level -= 1
-                crossings += 1
-            bins[trial, time] = level
+            binned[time] = level
         crossings += level + 2
     return bins, crossings
 
@@ -69,16 +71,20 @@ def _crossings(bins: np.ndarray, total: int) -> tuple:
     signs = np.empty(total, np.int8)
     found = 0
     for trial in range(n_trials):
-        level = -1
-        for time in range(n_times + 1):
-            first[trial, time] = found
-            target = bins[trial, time] if time < n_times else -1
+        row, starts, level, time = bins[trial], first[trial], -1, 0
+        while time <= n_times:
+            starts[np.uint64(time)] = found
+            target = row[np.uint64(time)] if time < n_times else -1
             while level != target:
-                sign = 1 if target > level else -1
-                times[found], levels[found], signs[found] = time, max(level, level + sign), sign
+                sign, at = 1 if target > level else -1, np.uint64(found)
+                times[at], levels[at], signs[at] = time, max(level, level + sign), sign
                 found += 1
                 level += sign
-        first[trial, n_times + 1] = found
+            time += 1
+            while time < n_times and row[np.uint64(time)] == level:
+                starts[np.uint64(time)] = found
+                time += 1
+        starts[n_times + 1] = found
     return first, times, levels, signs
 
 

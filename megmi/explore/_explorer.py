@@ -96,6 +96,7 @@ class Explorer(widgets.VBox):
             options=list(views), style={"button_width": "auto"}
         )
         self.children = [
+            widgets.HTML(_STYLE, layout={"display": "none"}),
             self.controls["view"],
             panel,
             *(view.box for view in self._views.values()),
@@ -211,7 +212,7 @@ class Explorer(widgets.VBox):
 
     def _say(self, lines: list[tuple[str, str]]) -> None:
         self.message = "\n".join(text for _, text in lines if text)
-        self._message.value = _STYLE + "".join(
+        self._message.value = "".join(
             _BOX.format(kind=kind, colour=_COLOURS[kind], text=html.escape(text))
             for kind, text in lines
             if text

@@ -18,8 +18,9 @@ def _entropies(counts: np.ndarray, n_trials: int, table: np.ndarray) -> tuple[fl
 
 @compiled
 def _tally(responses: np.ndarray, order: np.ndarray, counts: np.ndarray) -> None:
-    for time in range(order.size):
-        counts[responses[order[time]], time] += 1
+    flat, n_times = counts.reshape(-1), np.uint64(order.size)
+    for time in range(n_times):
+        flat[responses[order[time]] * n_times + time] += 1
 
 
 @compiled

@@ -56,6 +56,8 @@ def plain(text: Any) -> str:
 
 def styled(element: Any, **options: Any) -> Any:
     """Set Bokeh options, whichever backend the user has made current."""
+    if isinstance(element, hv.Element) and not isinstance(element, hv.Table):
+        options["framewise"] = True  # axes and colour bars follow the data in an explorer
     return element.opts(backend="bokeh", **options)
 
 
@@ -70,8 +72,6 @@ def finish(
 ) -> hv.Overlay:
     """Overlay elements, with the title and axis labels that every plot has."""
     load_scripts()
-    for element in elements:
-        styled(element, framewise=True)
     defaults = {
         "legend_position": "right",
         "legend_opts": {"label_text_font_size": "9pt", "border_line_alpha": 0, "spacing": 3},
