@@ -35,7 +35,7 @@ def sampling_rate(data: xr.DataArray | xr.Dataset) -> float:
     times = times_of(data)
     if times.size < 2:
         raise ValueError("The data hold fewer than two time points. Select a longer stretch.")
-    steps = np.diff(times)
+    steps = times[1:] - times[:-1]
     step = (times[-1] - times[0]) / steps.size
     # The second term admits times that were once stored in single precision.
     slack = min(1e-3 * step + 2.4e-7 * max(abs(times[0]), abs(times[-1])), 0.25 * step)
@@ -60,7 +60,10 @@ def seconds_hint(values: float | Sequence[float], fits: bool) -> str:
 
 
 def _length(value: Any) -> int:
-    return len(list(value)) if np.iterable(value) else 0
+    try:
+        return len(value)
+    except TypeError:
+        return 0
 
 
 def check_interval(name: str, value: Any) -> tuple[float, float]:
@@ -78,7 +81,7 @@ def window_slice(times: np.ndarray, window: Interval | None, name: str = "window
     if window is None:
         return slice(0, times.size)
     start, stop = check_interval(name, window)
-    step = (times[-1] - times[0]) / max(times.size - 1, 1)
+    step = float(times[-1] - times[0]) / max(times.size - 1, 1)
     # One step of slack: 1,000 samples at 1 kHz fill 0-1 s, though the last is at 0.999 s.
     first, last = times[0] - 1.001 * step, times[-1] + 1.001 * step
     if start < first or stop > last:
@@ -89,7 +92,7 @@ def window_slice(times: np.ndarray, window: Interval | None, name: str = "window
             + (seconds_hint((start, stop), fits) or " Choose a window inside that range.")
         )
     margin = EDGE_TOLERANCE * step
-    low, high = np.searchsorted(times, [start - margin, stop + margin])
+    low, high = times.searchsorted(start - margin), times.searchsorted(stop + margin)
     if high - low < 2:
         raise ValueError(f"{name}=({start:g}, {stop:g}) holds fewer than two samples. Widen it.")
     return slice(int(low), int(high))
@@ -99,7 +102,7 @@ def _pairs(name: str, value: Any) -> tuple[np.ndarray, bool]:
     """Return checked (n, 2) edges, and whether a list rather than one pair was given."""
     if isinstance(value, Mapping | str) or _length(value) == 0:
         raise ValueError(f"{name} must be a pair (from, to) or a list of pairs, not {value!r}.")
-    many = np.ndim(value[0]) > 0
+    many = _length(value[0]) > 0
     return np.array([check_interval(name, pair) for pair in (value if many else [value])]), many
 
 
@@ -128,7 +131,7 @@ def parse_windows(window: Intervals | None, times: np.ndarray) -> Windows:
         tmin=(edges[:, 0], SECONDS),
         tmax=(edges[:, 1], SECONDS),
     )
-    return Windows([window_slice(times, pair) for pair in edges], coords)
+    return Windows([window_slice(times, pair) for pair in edges.tolist()], coords)
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,32 @@ def map_slices(
     data: xr.DataArray,
     core: Sequence[str],
     outputs: Mapping[str, Output],
+    **options: Any,
+) -> xr.Dataset:
+    """Map a kernel with several outputs; `_map` describes the arguments."""
+    bundle, attrs = _map(kernel, data, core, outputs, **options)
+    return bundle.to_dataset().reset_coords(list(outputs)).assign_attrs(attrs)
+
+
+def map_array(
+    kernel: Callable[..., Any],
+    data: xr.DataArray,
+    core: Sequence[str],
+    name: str,
+    output: Output,
+    **options: Any,
+) -> xr.DataArray:
+    """Map a kernel with one output; `_map` describes the arguments."""
+    result = _map(kernel, data, core, {name: output}, **options)[0][name]
+    del result.coords[name]
+    return result
+
+
+def _map(
+    kernel: Callable[..., Any],
+    data: xr.DataArray,
+    core: Sequence[str],
+    outputs: Mapping[str, Output],
     *,
     parameters: Mapping[str, Any] | None = None,
     coords: Mapping[str, Any] | None = None,
@@ -44,8 +70,8 @@ def map_slices(
     task: str | None = None,
     parallel: bool = True,
     repeats: str = "trial",
-) -> xr.Dataset:
-    """Call `kernel` on each slice of `data`, and label what it returns.
+) -> tuple[xr.Coordinates, dict]:
+    """Call `kernel` on each slice of `data`; return the labelled outputs and their attributes.
 
     Parameters
     ----------
@@ -77,7 +103,8 @@ def map_slices(
         The dimension whose all-NaN entries are absent, where that is not ``trial``.
     """
     check_dims(data, *(dim for dim in core if dim not in optional))
-    outer = [str(dim) for dim in data.dims if dim not in core]
+    dims, lengths = data.dims, data.sizes
+    outer = [str(dim) for dim in dims if dim not in core]
     new = {name: _as_variable(name, value) for name, value in (coords or {}).items()}
     for name in (*new, *outputs):
         if name in outer:
@@ -85,15 +112,15 @@ def map_slices(
                 f"The data have a dimension {name!r}, and the result needs that name. "
                 f"Select one {name} or rename the dimension."
             )
-    sizes = {dim: data.sizes[dim] for dim in core if dim in data.dims and dim not in new}
+    sizes = {dim: lengths[dim] for dim in core if dim in dims and dim not in new}
     sizes |= {name: coord.size for name, coord in new.items() if coord.dims == (name,)}
     shapes = [{dim: sizes[dim] for dim in out.dims if dim in sizes} for out in outputs.values()]
     own_coords, alongside = data.coords.variables, alongside or {}
     job = _Job(
         kernel=kernel,
-        outer={dim: data.sizes[dim] for dim in outer},
+        outer={dim: lengths[dim] for dim in outer},
         core=tuple(core),
-        labels={dim: own_coords[dim] for dim in data.dims if dim in own_coords},
+        labels={dim: own_coords[dim] for dim in dims if dim in own_coords},
         shapes=shapes,
         dtypes=[np.dtype(output.dtype) for output in outputs.values()],
         along_trial={name: repeats in array.dims for name, array in alongside.items()},
@@ -102,19 +129,17 @@ def map_slices(
         repeats=repeats,
     )
 
-    values = data.variable
-    if lacking := [dim for dim in core if dim not in data.dims]:
-        values = values.set_dims((*lacking, *data.dims))
-    if values.dims != (*outer, *core):
-        values = values.transpose(*outer, *core)
+    lacking = tuple(dim for dim in core if dim not in dims)
+    axes = [(*dims, *lacking).index(dim) for dim in (*outer, *core)]
+    values = data.data[(..., *[np.newaxis] * len(lacking))].transpose(axes)
     positions = np.arange(math.prod(job.outer.values())).reshape(tuple(job.outer.values()))
     companions = [
         companion.variable.set_dims(job.outer | dict(companion.sizes)).data
         for companion in alongside.values()
     ]
-    if values.chunks is None:
+    if isinstance(values, np.ndarray):
         check_memory(positions.size * job.bytes_per_slice, "The result")
-        arrays = job.run(values.values, positions, *map(np.asarray, companions))
+        arrays = job.run(values, positions, *map(np.asarray, companions))
     else:
         arrays = _run_lazily(job, values, positions, companions)
 
@@ -130,23 +155,7 @@ def map_slices(
         if kept.issuperset(coord.dims) and name not in outputs
     }
     # Twice as fast as the Dataset constructor, which would align what is known to agree.
-    result = (
-        xr.Coordinates({**inherited, **new, **variables}).to_dataset().reset_coords(list(outputs))
-    )
-    result.attrs = attrs
-    return result
-
-
-def map_array(
-    kernel: Callable[..., Any],
-    data: xr.DataArray,
-    core: Sequence[str],
-    name: str,
-    output: Output,
-    **options: Any,
-) -> xr.DataArray:
-    """Do what `map_slices` does, for a kernel with one output."""
-    return map_slices(kernel, data, core, {name: output}, **options)[name]
+    return xr.Coordinates({**inherited, **new, **variables}), attrs
 
 
 def _as_variable(name: str, value: Any) -> xr.Variable:
@@ -154,15 +163,16 @@ def _as_variable(name: str, value: Any) -> xr.Variable:
         return value
     if isinstance(value, tuple):
         return xr.Variable(*value)
-    return xr.Variable((name,) * np.ndim(value), np.asarray(value))
+    array = np.asarray(value)
+    return xr.Variable((name,) * array.ndim, array)
 
 
 def _run_lazily(
-    job: "_Job", values: xr.Variable, positions: np.ndarray, companions: list[Any]
+    job: "_Job", values: Any, positions: np.ndarray, companions: list[Any]
 ) -> list[Any]:
     import dask.array
 
-    lazy = values.data.rechunk(dict.fromkeys(range(len(job.outer), values.ndim), -1))
+    lazy = values.rechunk(dict.fromkeys(range(len(job.outer), values.ndim), -1))
     outer_chunks = lazy.chunks[: len(job.outer)]
     check_memory(math.prod(map(max, outer_chunks)) * job.bytes_per_slice, "One chunk of the result")
     inputs = [
