@@ -127,6 +127,8 @@ def take_epochs(epochs: mne.BaseEpochs, names: list[str], choice: Choice) -> Tri
     # Events stay in the recording's samples after decimation; MNE has no public name for that rate.
     rate = float(np.squeeze(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
     placeholders = bool(np.all(np.diff(samples) == 1)) and samples[0] <= 1
+    # EEGLAB counts an epoch's events through the epochs laid end to end, not through the recording.
+    placeholders |= type(epochs).__name__ == "EpochsEEGLAB"
     onsets = np.full(rows.size, np.nan) if placeholders else samples[rows] / rate
     # An interval is known only if no event between two trials was dropped.
     lost = np.cumsum([bool(why) and tuple(why) != ("IGNORED",) for why in epochs.drop_log])

@@ -181,6 +181,18 @@ def test_bad_arguments(options, message):
         megmi.read(eeg_raw(), **options)
 
 
+def test_bdf_and_eeglab_epochs(tmp_path):
+    raw = eeg_raw()
+    raw.copy().pick("eeg").export(tmp_path / "run.bdf")
+    found = megmi.read_continuous(tmp_path / "run.bdf")
+    np.testing.assert_allclose(found, raw.get_data("eeg"), atol=1e-10)
+    epochs = mne_epochs(raw, picks="eeg")
+    epochs.export(tmp_path / "epochs.set")
+    trials = megmi.read(tmp_path / "epochs.set")
+    np.testing.assert_allclose(trials, epochs.get_data(), atol=1e-10)
+    assert trials.isi.isnull().all()
+
+
 def test_wrong_files(tmp_path):
     with pytest.raises(FileNotFoundError, match="no file"):
         megmi.read(tmp_path / "absent.fif")
