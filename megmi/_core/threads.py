@@ -25,6 +25,8 @@ Result = TypeVar("Result")
 _SECONDS_BEFORE_BAR = 1.0
 _serial: ContextVar[bool] = ContextVar("serial", default=False)
 _silent: ContextVar[bool] = ContextVar("silent", default=False)
+_progress: ContextVar["Progress | None"] = ContextVar("progress", default=None)
+_BAR_LOCK = threading.Lock()
 _stop: ContextVar[tuple[threading.Event, ...]] = ContextVar("stop", default=())
 
 
@@ -85,34 +87,51 @@ def thread_count() -> int:
 
 
 class Progress:
-    """A bar that appears only once a call has proved slow; any thread may advance it."""
+    """A bar that appears only once a call has proved slow; any thread may advance it.
+
+    One that starts inside a piece of another's work moves that bar by parts of a step.
+    """
 
     def __init__(self, task: str | None, total: int) -> None:
         self._task = task if OPTIONS["progress"] and not _silent.get() else None
+        self._outer = _progress.get()
         self._total, self._done = total, 0
+        self._inner: dict[Progress, float] = {}
         self._started = time.monotonic()
-        self._lock = threading.Lock()
         self._bar: Any = None
 
     def advance(self) -> None:
         """Count one piece of work as done."""
-        with self._lock:
-            self._done += 1
-            if self._bar is not None:
-                self._bar.update()
-            elif self._task and time.monotonic() - self._started > _SECONDS_BEFORE_BAR:
-                from tqdm.auto import tqdm
+        if self._task is not None:
+            with _BAR_LOCK:
+                self._done += 1
+                self._report()
 
-                self._bar = tqdm(
-                    desc=self._task, total=self._total, initial=self._done, leave=False
-                )
+    def _report(self) -> None:
+        share = min((self._done + sum(self._inner.values())) / self._total, 1)
+        if self._outer is not None:
+            self._outer._inner[self] = share
+            self._outer._report()
+        elif self._bar is not None:
+            self._bar.update(max(int(100 * share) - self._bar.n, 0))
+        elif time.monotonic() - self._started > _SECONDS_BEFORE_BAR:
+            from tqdm.auto import tqdm
+
+            layout = "{l_bar}{bar}| {remaining} left"
+            done = int(100 * share)
+            self._bar = tqdm(
+                desc=self._task, total=100, initial=done, leave=False, bar_format=layout
+            )
 
     def __enter__(self) -> "Progress":
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        with _BAR_LOCK:
+            if self._outer is not None:
+                self._outer._inner.pop(self, None)
+            if self._bar is not None:
+                self._bar.close()
 
 
 def parallel_map(
@@ -137,7 +156,7 @@ def parallel_map(
     def run(item: Item) -> Result:
         with (
             _setting(_serial, _serial.get() or threads > 1),
-            _setting(_silent, _silent.get() or task is not None or threads > 1),
+            _setting(_progress, progress if task else _progress.get()),
             _setting(_stop, (*_stop.get(), abandoned)),
         ):
             raise_if_cancelled()

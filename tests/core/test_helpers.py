@@ -130,6 +130,19 @@ def test_a_slow_call_shows_a_bar(monkeypatch, capsys):
     assert "Permutation test" in capsys.readouterr().err
 
 
+def test_nested_work_moves_one_bar_before_the_first_piece_is_done(monkeypatch, capsys):
+    monkeypatch.setattr(threads, "_SECONDS_BEFORE_BAR", -1)
+
+    def piece(_):
+        list(threads.parallel_map(abs, range(5), task="inner"))
+        return capsys.readouterr().err
+
+    with megmi.set_options(progress=True):
+        shown = list(threads.parallel_map(piece, range(2), task="outer", parallel=False))
+    assert "outer:  10%" in shown[0]
+    assert "inner" not in "".join(shown)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
