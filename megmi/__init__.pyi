@@ -11,6 +11,7 @@ from . import (
 )
 from ._core.options import set_options
 from ._core.surrogates import phase_surrogates
+from ._evoked import subtract_evoked
 from .filters import bandpass, notch, sliding
 from .io import from_arrays, load, read, read_continuous, save, split
 from .sensors import (
@@ -46,6 +47,7 @@ __all__ = [
     "sliding",
     "split",
     "steady_state",
+    "subtract_evoked",
     "virtual_sensors",
 ]
 __version__: str

@@ -11,9 +11,10 @@ from tests.support import api
 
 LAYERS = [
     ["_core"],
-    ["io", "sensors", "filters"],
+    ["_resampling"],
+    ["io", "sensors", "filters", "_subjects", "_evoked"],
     ["coupling", "phase_coding", "steady_state", "echoic", "dynamics", "simulate", "datasets"],
-    ["plot"],
+    ["plot", "_words"],
     ["explore"],
     ["report", "cli", "__main__"],
 ]
@@ -42,7 +43,7 @@ def test_imports_point_down_and_no_analysis_imports_another():
                 for used in set([module] if module else names.replace(",", " ").split()) & set(
                     level
                 ):
-                    assert level[used] < own or (level[used] == own != 2), (
+                    assert level[used] < own or (level[used] == own != level["coupling"]), (
                         f"{file.name} imports {used}"
                     )
 

@@ -11,6 +11,7 @@ from .._core.checks import check_positive, check_resamples, check_sweep
 from .._core.mapping import Output, map_slices
 from .._core.random import resolve_seed
 from .._core.threads import parallel_map
+from .._resampling.batches import Batch
 from ..filters import bandpass
 from ._permutation import surrogate_member
 from ._sweep import CORE, Orders, Sweep, check_trials, plan_sweep
@@ -97,7 +98,7 @@ def _scan(
         return [
             (
                 observed[0].max(axis=-1),
-                np.mean([null((n, 1))[0, 0].max(axis=-1) for n in range(count)], axis=0),
+                np.mean([null(Batch(n, 1))[0, 0].max(axis=-1) for n in range(count)], axis=0),
             )
             for observed, null in members
         ]

@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 
 from .._core.axes import Intervals, sampling_rate
-from .._core.bootstrap import BootstrapPlan, check_enough_trials
 from .._core.mapping import Output, map_slices
-from .._core.random import stream
 from .._core.threads import parallel_map
+from .._resampling.batches import batches, map_batches
+from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
 from ._estimators import Estimator, prepare
-from ._nulls import Batch, batches
 from ._sweep import CORE, DELAY, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
 
 
@@ -104,9 +103,9 @@ def _estimate(
 def _interval(estimator: Estimator, partners: np.ndarray, plan: BootstrapPlan) -> np.ndarray:
     """Return the interval's ends as (end, q) indices of delays."""
 
-    def peaks(batch: Batch) -> np.ndarray:
-        weights = plan.weights(partners.size, batch[1], stream(plan.seed, batch[0]))
-        return estimator.curves(np.tile(partners, (batch[1], 1)), weights).argmax(axis=-1)
+    def peaks(generator: np.random.Generator, size: int) -> np.ndarray:
+        weights = plan.weights(partners.size, size, generator)
+        return estimator.curves(np.tile(partners, (size, 1)), weights).argmax(axis=-1)
 
-    draws = np.concatenate(list(parallel_map(peaks, batches(plan.n_bootstrap), task="Bootstrap")))
-    return plan.interval(draws)
+    draws = map_batches(peaks, batches(plan.n_bootstrap), plan.seed, "Bootstrap")
+    return plan.interval(np.concatenate(list(draws)))

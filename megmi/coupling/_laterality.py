@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import check_dims, check_variables, listing, warn
-from .._core.group import across_subjects
 from .._core.results import labelled, result_attrs
+from .._subjects import across_subjects
 
 
 def laterality(

@@ -13,8 +13,11 @@ from .._core.mapping import map_slices
 from .._core.random import stream
 from .._core.surrogates import with_random_phases
 from .._core.threads import raise_if_cancelled
+from .._core.trials import trial_groups
+from .._resampling.batches import Batch
+from .._resampling.maximum import Member
+from .._resampling.permutation import PermutationPlan, test_outputs
 from ._estimators import prepare
-from ._nulls import Batch, Member, PermutationPlan, test_outputs, trial_groups
 from ._sweep import CORE, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
 
 
@@ -123,8 +126,8 @@ def surrogate_member(values: np.ndarray, window: slice, sweep: Sweep, seed: int)
         return prepare(signals, window, sweep.settings).curves(partners) / sweep.nats_per_unit
 
     def null(batch: Batch) -> np.ndarray:
-        generator = stream(seed, batch[0])
-        draws = (with_random_phases(spectra, values.shape[2], generator) for _ in range(batch[1]))
+        generator = stream(seed, batch.key)
+        draws = (with_random_phases(spectra, values.shape[2], generator) for _ in range(batch.size))
         return np.array([curves(draw) for draw in draws])
 
     return curves(values), null

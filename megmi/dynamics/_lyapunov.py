@@ -13,9 +13,11 @@ from .._core.axes import SECONDS, sampling_rate
 from .._core.checks import check_dims, check_integer, check_positive, check_sweep, check_test_size
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
-from .._core.random import resolve_seed, stream
+from .._core.random import resolve_seed
 from .._core.surrogates import with_random_phases
 from .._core.threads import parallel_map
+from .._resampling.batches import batches, map_batches
+from .._resampling.maximum import corrected_p
 from ._embedding import default_lag, whole_samples
 from ._wolf import Attractor
 
@@ -191,17 +193,19 @@ class _Wolf:
         segments = [_with_matching_ends(trial) for trial in trials]
         spectra = [(scipy.fft.rfft(segment), len(segment)) for segment in segments]
 
-        def surrogate(number: int) -> np.ndarray:
-            generator = stream(seed, number)
+        def surrogate(generator: np.random.Generator, size: int) -> np.ndarray:
             return self._curve(
                 [with_random_phases(*spectrum, generator) for spectrum in spectra], lag
             )
 
         curves = np.array(
-            [self._curve(segments, lag), *parallel_map(surrogate, range(count), task="Surrogates")]
+            [
+                self._curve(segments, lag),
+                *map_batches(surrogate, batches(count, 1), seed, "Surrogates"),
+            ]
         )
         distance = np.abs(curves - curves.mean(axis=0)) / np.maximum(curves.std(axis=0), 1e-300)
-        p_value = np.mean(distance.max(axis=1, keepdims=True) >= distance[0], axis=0)
+        p_value = corrected_p(distance[0], distance[1:].max(axis=1))
         null = curves[1:]
         return (
             curves[0],

@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 
 from .._core.axes import SECONDS
-from .._core.bootstrap import BootstrapPlan, check_enough_trials
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
-from .._core.random import stream
 from .._core.results import units_of
-from .._core.threads import parallel_map
+from .._resampling.batches import batches, map_batches
+from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
 from ._average import label_trials, trial_weights
 from ._fit import Exclusions, Rules, fit_outputs, kept_isis
 from ._intervals import Isis
@@ -111,8 +110,7 @@ def _bootstrap(
                 )
             cells.append((row, rising[members] * weights[isi, members].sum()))
 
-    def lifetimes(start: int) -> np.ndarray:
-        generator, size = stream(plan.seed, start), min(_DRAWS_PER_BATCH, plan.n_bootstrap - start)
+    def lifetimes(generator: np.random.Generator, size: int) -> np.ndarray:
         averages = np.zeros((size, rising.shape[1], kept.sum()))
         for row, cell in cells:
             # Drawing one trial fewer than a small cell has makes its variance unbiased.
@@ -122,8 +120,8 @@ def _bootstrap(
             averages.shape[:2]
         )
 
-    starts = range(0, plan.n_bootstrap, _DRAWS_PER_BATCH)
-    draws = np.concatenate(list(parallel_map(lifetimes, starts, task="Bootstrap")))
+    work = batches(plan.n_bootstrap, _DRAWS_PER_BATCH, keyed_by_start=True)
+    draws = np.concatenate(list(map_batches(lifetimes, work, plan.seed, "Bootstrap")))
     ends = np.full((2, fitted.size), np.nan)
     # A draw that falls with ISI could have any lifetime, so it counts against both ends.
     ends[0, fitted] = plan.interval(np.where(np.isnan(draws), 0, draws))[0]

@@ -7,10 +7,10 @@ import xarray as xr
 
 from .._core.axes import Interval, seconds_hint, times_of, window_slice
 from .._core.checks import check_dims, check_number, check_variables, left_then_right
-from .._core.group import across_subjects, with_subjects
 from .._core.mapping import Output
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
+from .._subjects import across_subjects, with_subjects
 
 
 def summary(

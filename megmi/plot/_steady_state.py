@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._core.axes import Interval
 from .._core.checks import check_variables
-from .._core.group import with_subjects
+from .._subjects import with_subjects
 from ..filters import bandpass
 from ._style import (
     COLOURS,

@@ -18,10 +18,10 @@ from .._core.checks import (
     listing,
 )
 from .._core.mapping import Output
-from .._core.random import resolve_seed, stream
+from .._core.random import resolve_seed
 from .._core.results import result_attrs
 from .._core.tables import map_table
-from .._core.threads import parallel_map
+from .._resampling.batches import batches, map_batches
 from ._response import Frequencies, coefficients
 
 _APPROXIMATE_UP_TO = 0.45
@@ -241,9 +241,10 @@ def _exchange(
 
     observed = statistics(own[np.newaxis])[0]
 
-    def reached(start: int) -> np.ndarray:
-        members = stream(seed, start).permuted(np.tile(own, (min(2500, count - start), 1)), axis=1)
+    def reached(generator: np.random.Generator, size: int) -> np.ndarray:
+        members = generator.permuted(np.tile(own, (size, 1)), axis=1)
         return np.sum(statistics(members) >= observed - 1e-12, axis=0)
 
-    p = (1 + np.sum(list(parallel_map(reached, range(0, count, 2500))), axis=0)) / (1 + count)
+    work = batches(count, 2500, keyed_by_start=True)
+    p = (1 + np.sum(list(map_batches(reached, work, seed)), axis=0)) / (1 + count)
     return *observed, *p, *(p < level)

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import check_choice, check_dims, check_integer, check_variables
-from .._core.group import with_subjects
 from .._core.mapping import Output
 from .._core.options import check_limit
-from .._core.random import resolve_seed, stream
+from .._core.random import resolve_seed
 from .._core.results import result_attrs
 from .._core.tables import map_table
-from .._core.threads import parallel_map
+from .._resampling.batches import batches, map_batches
+from .._subjects import with_subjects
 
 _DRAWS_PER_BATCH = 20_000
 _N_BINS = 60
@@ -98,22 +98,22 @@ def _test(
         (np.resize(n_trials[s, present[s]], int(n_levels[s])), baseline_trials[s]) for s in subjects
     ]
 
-    def draw(start: int) -> np.ndarray:
-        generator, size = stream(seed, start), min(_DRAWS_PER_BATCH, n_draws - start)
+    def draw(generator: np.random.Generator, size: int) -> np.ndarray:
         return np.mean(
             [_maxima(generator, size, *each, measure, shared) for each in designs], axis=0
         )
 
-    edges = np.histogram_bin_edges(draw(0), _N_BINS)
+    work = batches(n_draws, _DRAWS_PER_BATCH, keyed_by_start=True)
+    edges = np.histogram_bin_edges(next(map_batches(draw, work[:1], seed)), _N_BINS)
 
-    def tally(start: int) -> np.ndarray:
-        means = draw(start)
+    def tally(generator: np.random.Generator, size: int) -> np.ndarray:
+        means = draw(generator, size)
         return np.append(
             np.histogram(means, _N_BINS, (edges[0], edges[-1]))[0], np.sum(means >= observed)
         )
 
     counts = np.zeros(_N_BINS + 1)
-    for batch in parallel_map(tally, range(0, n_draws, _DRAWS_PER_BATCH), task="Max value test"):
+    for batch in map_batches(tally, work, seed, "Max value test"):
         counts += batch
     density = counts[:-1] / n_draws / np.diff(edges)
     return (

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import megmi
 from megmi._core import threads
 from megmi._core.entropy import entropy_tables, renyi_entropy
-from megmi._core.group import sign_flip_p
+from megmi._resampling.signs import sign_flip_p
 from tests.support.awkward import awkward_inputs
 from tests.support.data import noise_trials
 

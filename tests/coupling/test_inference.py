@@ -6,9 +6,11 @@ import xarray as xr
 
 import megmi
 from megmi import coupling
-from megmi._core.bootstrap import BootstrapPlan
 from megmi._core.random import stream
-from megmi.coupling import _nulls
+from megmi._resampling import maximum
+from megmi._resampling.batches import Batch
+from megmi._resampling.bootstrap import BootstrapPlan
+from megmi._resampling.permutation import PermutationPlan
 from megmi.coupling._reading import reading
 from tests.calibration import coupling as calibration
 from tests.coupling import reference
@@ -26,7 +28,7 @@ def test_the_test_equals_its_definition_over_the_whole_family():
         "max_delay": 0.02,
     }
     test = coupling.permutation_test(bands, **sweep, n_permutations=49, alpha=0.1, seed=5)
-    orders = _nulls.PermutationPlan(49, 0.1, None, 5).shuffler(12, [])((0, 49))
+    orders = PermutationPlan(49, 0.1, None, 5).shuffler(12, [])(Batch(0, 49))
     curves = []
     for order in [np.arange(12), *orders]:
         repaired = bands.copy(deep=True)
@@ -42,7 +44,7 @@ def test_the_test_equals_its_definition_over_the_whole_family():
 
 def test_a_full_buffer_changes_nothing(monkeypatch):
     expected = coupling.permutation_test(noise_trials(), n_permutations=120, seed=0)
-    monkeypatch.setattr(_nulls, "_BUFFER_BYTES", 0)
+    monkeypatch.setattr(maximum, "_BUFFER_BYTES", 0)
     xr.testing.assert_identical(
         coupling.permutation_test(noise_trials(), n_permutations=120, seed=0), expected
     )
@@ -50,7 +52,7 @@ def test_a_full_buffer_changes_nothing(monkeypatch):
 
 def test_trials_are_repaired_only_within_conditions_and_blocks():
     conditions = np.array(list("ab") * 12)
-    orders = _nulls.PermutationPlan(50, 0.05, 8, 0).shuffler(24, [conditions])((0, 50))
+    orders = PermutationPlan(50, 0.05, 8, 0).shuffler(24, [conditions])(Batch(0, 50))
     assert (np.sort(orders, axis=1) == np.arange(24)).all()
     assert (conditions[orders] == conditions).all()
     assert (orders // 8 == np.arange(24) // 8).all()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .checks import check_probability, check_resamples
-from .random import resolve_seed
+from .._core.checks import check_probability, check_resamples
+from .._core.random import resolve_seed
 
 FEWEST_TRIALS = 10
 

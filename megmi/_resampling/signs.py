@@ -1,13 +1,13 @@
-"""Tests across subjects."""
+"""Flipping signs: the null of values that are as likely negative as positive."""
 
 import numpy as np
-import xarray as xr
-
-from .checks import Labelled
-from .mapping import Output
-from .tables import map_table
 
 _MOST_SUBJECTS = 44  # each half's 2**22 sums still take well under a second
+
+
+def random_signs(generator: np.random.Generator, n_draws: int, n_units: int) -> np.ndarray:
+    """Return +1 or -1 for each unit in each draw, as (draw, unit)."""
+    return 1.0 - 2.0 * generator.integers(2, size=(n_draws, n_units), dtype=np.int8)
 
 
 def sign_flip_p(differences: np.ndarray) -> float:
@@ -38,28 +38,3 @@ def _sign_flip_p_on_grid(whole: np.ndarray) -> float:
     for value in np.abs(whole):
         chances = (np.pad(chances, (0, value)) + np.pad(chances, (value, 0))) / 2
     return float(min(2 * chances[max(whole[whole > 0].sum(), -whole[whole < 0].sum()) :].sum(), 1))
-
-
-def _sign_flip_test(differences: np.ndarray) -> tuple[float, float, int]:
-    known = differences[~np.isnan(differences)]
-    if not known.size:
-        return np.nan, np.nan, 0
-    return float(known.mean()), sign_flip_p(known), known.size
-
-
-def with_subjects(table: Labelled) -> Labelled:
-    """Treat a table without a ``subject`` dimension as a group of one."""
-    return table if "subject" in table.dims else table.expand_dims("subject")
-
-
-def across_subjects(differences: xr.DataArray, name: str, long_name: str) -> xr.Dataset:
-    """Return ``<name>_mean``, its sign-flip ``<name>_p``, and the ``n_subjects`` with a value."""
-    return map_table(
-        _sign_flip_test,
-        [(with_subjects(differences), ["subject"])],
-        {
-            f"{name}_mean": Output((), f"mean {long_name}", differences.attrs.get("units", "")),
-            f"{name}_p": Output((), f"sign-flip p of the {long_name}", "1"),
-            "n_subjects": Output((), "subjects tested", "1", int),
-        },
-    )
