@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import megmi
-from tests.support.awkward import awkward_inputs
+from tests.support.awkward import awkward_inputs, in_units_of
 from tests.support.data import noise_trials, signal
 
 TIMES = np.arange(1042) / 1042
@@ -67,11 +67,14 @@ def test_impossible_bands(bands, message):
 
 
 @awkward_inputs
-@pytest.mark.parametrize("method", ["fft", "fir"])
-def test_awkward_inputs(check, method):
-    check(
-        lambda data: np.sign(
-            megmi.bandpass(data, [(10, 20), (20, 30)], method=method).isel(time=slice(1, -1))
-        ),
-        noise_trials(n_times=400),
-    )
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        lambda data: megmi.bandpass(data, [(10, 20), (20, 30)]),
+        lambda data: megmi.bandpass(data, [(10, 20), (20, 30)], method="fir"),
+        lambda data: megmi.notch(data, 30, width=8),
+    ],
+    ids=["fft", "fir", "notch"],
+)
+def test_awkward_inputs(check, analysis):
+    check(lambda data: in_units_of(data, analysis(data)), noise_trials(n_trials=4, n_times=1600))

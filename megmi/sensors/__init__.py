@@ -2,10 +2,12 @@
 
 from ._apply import pick_hemispheres, virtual_sensors
 from ._fit import fit_virtual_sensors
+from ._quality import fit_cautions
 from ._references import regress_references
 from ._sensitivity import sensitivity
 
 __all__ = [
+    "fit_cautions",
     "fit_virtual_sensors",
     "pick_hemispheres",
     "regress_references",

@@ -1,15 +1,27 @@
 """Fitting one weighted sum of channels per hemisphere to the trial average."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
 from .._core.axes import Interval, sampling_rate, times_of, window_slice
-from .._core.checks import SIDES, check_choice, check_dims, check_integer, check_positive, listing
+from .._core.checks import (
+    SIDES,
+    check_choice,
+    check_dims,
+    check_integer,
+    check_number,
+    check_positive,
+    find_channels,
+    listing,
+    warn,
+)
 from .._core.mapping import Output, map_slices
+from ._quality import fit_cautions, noise_averages, noise_ratios, signal_to_noise
 
 _MIDLINE = 0.02  # metres on each side that belong to neither hemisphere
 _SAME_SITE = 0.005  # metres within which two planar gradiometers are a pair
@@ -24,11 +36,14 @@ def fit_virtual_sensors(
     length: float | None = None,
     n_channels: int = 5,
     hemispheres: str | Sequence[str] = SIDES,
+    sites: str | Sequence[str] | None = None,
+    max_noise: float | None = 3.0,
 ) -> xr.Dataset:
     """Fit a virtual sensor to the averaged response of each hemisphere.
 
     Fit once, on a localizer or on all conditions pooled, and apply that fit to every condition:
-    choosing channels on the data whose amplitude is then compared is circular.
+    choosing channels on the data whose amplitude is then compared is circular. A peak at the
+    window's edge or within the noise gets a warning.
 
     Parameters
     ----------
@@ -49,12 +64,21 @@ def fit_virtual_sensors(
         How many channels ``"extrema"`` averages at each pole.
     hemispheres : str or list of str
         ``"left"`` or ``"right"`` for a recording of one side only.
+    sites : str or list of str, optional
+        Search only at these channels, such as the temporal ones. Either planar gradiometer
+        of a site stands for both.
+    max_noise : float or None
+        A channel with more than this many times the noise of its neighbours is left out, and
+        named in a warning. None keeps all.
 
     Returns
     -------
     xarray.Dataset
         ``weight(hemisphere, channel)``, and per hemisphere the peak's ``latency`` and the
         ``largest_channel`` and ``smallest_channel`` there. ``length`` is the λ used.
+        ``snr`` is the peak's height over that of the peak that noise alone would give, so about 1
+        with no response; ``peak_at_edge`` and ``peak_in_noise`` mark the doubtful ones. Each
+        channel has its ``noise_ratio`` to its neighbours, and is ``noisy`` if that left it out.
     """
     check_dims(sensors, "channel", "time", name="sensors")
     check_choice("method", method, (None, "gaussian", "extrema", "planar"))
@@ -76,12 +100,14 @@ def fit_virtual_sensors(
         names=sensors["channel"].values.astype(str),
         times=times_of(sensors),
         window=window_slice(times_of(sensors), window),
-        length=length,
+        length=None if length is None else float(length),
         n_channels=check_integer("n_channels", n_channels, 1),
+        max_noise=np.inf if max_noise is None else check_number("max_noise", max_noise, 1),
+        sites=None if sites is None else _site_rows(sensors, sites),
     )
     usable = (sensors["channel_type"] == channel_type) & (sensors.coords.get("bad", 0) != 1)
     by_side, text = ("hemisphere",), fitter.names.dtype
-    return map_slices(
+    fit = map_slices(
         fitter,
         sensors,
         ("trial", "channel", "time"),
@@ -91,6 +117,11 @@ def fit_virtual_sensors(
             "largest_channel": Output(by_side, "largest channel at the peak", "", text),
             "smallest_channel": Output(by_side, "smallest channel at the peak", "", text),
             "length": Output((), "width of the Gaussian weights", "m"),
+            "snr": Output(by_side, "signal-to-noise ratio of the peak", "1"),
+            "peak_in_noise": Output(by_side, "the peak is within the noise", "1", bool),
+            "peak_at_edge": Output(by_side, "the peak is at the window's edge", "1", bool),
+            "noise_ratio": Output(("channel",), "noise over that of the neighbours", "1"),
+            "noisy": Output(("channel",), "left out for its noise", "1", bool),
         },
         coords={"hemisphere": sides},
         optional=("trial",),
@@ -100,8 +131,21 @@ def fit_virtual_sensors(
             "sensor_type": channel_type,
             "sensor_window": window,
             **({"sensor_n_channels": n_channels} if fitter.method == "extrema" else {}),
+            "sensor_max_noise": max_noise,
+            **({} if sites is None else {"sensor_sites": ", ".join(fitter.names[fitter.sites])}),
         },
     )
+    if sensors.chunks is None:
+        for caution in fit_cautions(fit):
+            warn(caution)
+    return fit
+
+
+def _site_rows(sensors: xr.DataArray, sites: str | Sequence[str]) -> list[int]:
+    rows = find_channels(np.atleast_1d(sites).tolist(), sensors["channel"].values.tolist())
+    if not rows:
+        raise ValueError("sites is empty. Name some channels, or leave it out to search all.")
+    return rows
 
 
 def _choose_type(types: np.ndarray, given: str | None, method: str | None) -> str:
@@ -127,32 +171,49 @@ class _Fitter:
     window: slice
     length: float | None
     n_channels: int
+    max_noise: float
+    sites: list[int] | None
 
     def __call__(
         self, trials: np.ndarray, usable: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray
     ) -> tuple:
         positions = np.column_stack([x, y, z])
         usable = usable & np.isfinite(positions).all(axis=1) & np.ptp(trials, axis=2).any(axis=0)
-        average = trials.mean(axis=0)
-        if (self.times < 0).any():
-            average -= average[:, self.times < 0].mean(axis=1, keepdims=True)
-        members = [self._members(side, usable, x) for side in self.sides]
+        baseline, average = self.times < 0, trials.mean(axis=0)
+        if baseline.any():
+            average -= average[:, baseline].mean(axis=1, keepdims=True)
+        ratios = np.full(usable.size, np.nan)
+        if usable.any():
+            ratios[usable] = noise_ratios(trials[:, usable], baseline, positions[usable])
+        noisy = ratios > self.max_noise
+        searched = usable & ~noisy
+        if self.sites is not None:
+            distances = np.linalg.norm(positions[:, np.newaxis] - positions[self.sites], axis=2)
+            searched &= (distances <= _SAME_SITE).any(axis=1)
+        members = [self._members(side, searched, x) for side in self.sides]
         length = np.nan
         if self.method == "gaussian":
             length = self.length or _neighbour_distance(positions[usable])
 
-        weights, peaks = np.zeros((len(self.sides), len(self.names))), []
+        weights, peaks, doubts = np.zeros((len(self.sides), len(self.names))), [], []
         for side, row, rows in zip(self.sides, weights, members, strict=True):
             response = average[rows, self.window]
+            height: Callable[[np.ndarray], np.ndarray]
             if self.method == "planar":
-                row[rows], peak = _planar(response, positions[rows], side)
+                pairs = _pairs(positions[rows], side)
+                row[rows], peak = _planar(response, pairs)
+                height = partial(_planar_height, pairs=pairs)
             else:
                 peak = int(np.ptp(response, axis=0).argmax())
                 row[rows] = self._dipolar(response[:, peak], positions[rows], length, side)
+                height = _dipolar_height
             field = np.where(row[rows] != 0, response[:, peak], np.nan)
             poles = self.names[rows[[np.nanargmax(field), np.nanargmin(field)]]]
             peaks.append((self.times[self.window][peak], *poles))
-        return weights, *zip(*peaks, strict=True), length
+            noise = noise_averages(trials[:, rows], baseline, self.window)
+            at_edge = peak in (0, response.shape[1] - 1)
+            doubts.append((*signal_to_noise(height, response, noise), at_edge))
+        return weights, *zip(*peaks, strict=True), length, *zip(*doubts, strict=True), ratios, noisy
 
     def _members(self, side: str, usable: np.ndarray, x: np.ndarray) -> np.ndarray:
         rows = np.flatnonzero(usable & (x < -_MIDLINE if side == "left" else x > _MIDLINE))
@@ -160,9 +221,10 @@ class _Fitter:
         if rows.size < needed:
             other = SIDES[1 - SIDES.index(side)]
             raise ValueError(
-                f"The {side} side has {rows.size} usable channels (not bad, flat or within 2 cm of "
-                f"the midline), and method={self.method!r} needs {needed}. Read more channels, "
-                f"fit one side with hemispheres={other!r}, or use megmi.pick_hemispheres."
+                f"The {side} side has {rows.size} usable channels (not bad, noisy, flat, outside "
+                f"sites= or within 2 cm of the midline), and method={self.method!r} needs "
+                f"{needed}. Use more channels, fit one side with hemispheres={other!r}, or use "
+                "megmi.pick_hemispheres."
             )
         return rows
 
@@ -192,17 +254,29 @@ def _neighbour_distance(positions: np.ndarray) -> float:
     return float(np.median(KDTree(sites).query(sites, k=2)[0][:, 1]))
 
 
-def _planar(response: np.ndarray, positions: np.ndarray, side: str) -> tuple[np.ndarray, int]:
+def _dipolar_height(fields: np.ndarray) -> np.ndarray:
+    return np.ptp(fields, axis=-2).max(axis=-1)
+
+
+def _planar_height(fields: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(fields[..., pairs, :], axis=-2).max(axis=(-2, -1))
+
+
+def _pairs(positions: np.ndarray, side: str) -> np.ndarray:
     pairs = KDTree(positions).query_pairs(_SAME_SITE, output_type="ndarray")
     if not len(pairs):
         raise ValueError(
             f"No site on the {side} side has both of its planar gradiometers. Read all 'grad' "
             "channels, or use megmi.pick_hemispheres."
         )
+    return pairs
+
+
+def _planar(response: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, int]:
     variances, directions = np.linalg.eigh([np.cov(response[pair]) for pair in pairs])
     best = variances[:, 1].argmax()
     projected = directions[best, :, 1] @ response[pairs[best]]
     peak = int(np.abs(projected).argmax())
-    weights = np.zeros(len(positions))
+    weights = np.zeros(len(response))
     weights[pairs[best]] = directions[best, :, 1] * (-1 if projected[peak] < 0 else 1)
     return weights, peak

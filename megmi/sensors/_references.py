@@ -7,19 +7,25 @@ import numpy as np
 import xarray as xr
 
 from .._core.axes import sampling_rate
-from .._core.checks import check_dims, check_positive, find_channels
-from .._core.mapping import Output, map_array
+from .._core.checks import check_dims, check_positive, find_channels, warn
+from .._core.mapping import Output, map_slices
 from .._core.results import units_of
+from .._core.trials import trial_groups
+from .._resampling.permutation import strata
 
 _SAMPLES_PER_REFERENCE = 10
+_MOST_BY_CHANCE = 0.05
 
 
 def regress_references(
     sensors: xr.DataArray, *, references: Sequence[str] | None = None, duration: float = 10.0
 ) -> xr.DataArray:
-    """Subtract each channel's least-squares fit on the reference sensors, in sliding windows.
+    """Subtract each channel's least-squares fit on the reference sensors.
 
-    Windows overlap by half and are cross-faded, so the correction has no steps.
+    Trials no longer than `duration` share one set of weights in each run, fitted on their
+    departures from the average, so that the evoked response is not fitted away. Longer data get
+    windows that overlap by half and are cross-faded. A warning says when the references fit more
+    than 5 % of the brain signal by chance.
 
     Parameters
     ----------
@@ -28,8 +34,8 @@ def regress_references(
     references : list of str, optional
         The default is every channel of type ``"ref_meg"``.
     duration : float
-        Of a window, in seconds; a shorter trial is one window. Short windows follow changing
-        noise better, and remove more brain signal by chance.
+        Of a window, in seconds. Short windows follow changing noise better, and remove more
+        brain signal by chance.
 
     Returns
     -------
@@ -51,42 +57,92 @@ def regress_references(
             "picks=['meg', 'ref_meg'], or name the references with references=."
         )
     size = min(round(check_positive("duration", duration) * sfreq), sensors.sizes["time"])
-    if size < (needed := _SAMPLES_PER_REFERENCE * (len(rows) + 1)):
-        raise ValueError(
-            f"A window of {size} samples is too short for {len(rows)} references, which would fit "
-            f"the brain signal too. Use a duration and trials of at least {needed / sfreq:.3g} s."
-        )
     kept = sensors.isel(channel=~is_reference)
-    result = map_array(
+    result = map_slices(
         partial(_cleaned, is_reference=is_reference, size=size),
         sensors,
         ("trial", "channel", "time"),
-        "signal",
-        Output(("trial", "channel", "time"), "signal", units_of(sensors)),
+        {
+            "signal": Output(("trial", "channel", "time"), "signal", units_of(sensors)),
+            "by_chance": Output((), "share of the brain signal that is fitted by chance", "1"),
+        },
         coords={"channel": kept["channel"].values},
         optional=("trial",),
+        alongside=trial_groups(sensors, ("run",)),
         parameters={"reference_duration": size / sfreq, "n_references": len(rows)},
         task="Regressing references",
     )
-    return result.assign_coords(kept.coords).transpose(*sensors.dims)
+    if sensors.chunks is None and (share := float(result["by_chance"].max())) > _MOST_BY_CHANCE:
+        remedy = "more single trials" if size == sensors.sizes["time"] else "a longer duration"
+        warn(
+            f"These {len(rows)} references also remove about {share:.0%} of the brain signal, "
+            f"which they fit by chance. Use {remedy}, or fewer references."
+        )
+    return result["signal"].assign_coords(kept.coords).transpose(*sensors.dims)
 
 
-def _cleaned(trials: np.ndarray, is_reference: np.ndarray, size: int) -> np.ndarray:
-    n_times = trials.shape[-1]
+def _cleaned(
+    trials: np.ndarray, is_reference: np.ndarray, size: int, run: np.ndarray | None = None
+) -> tuple[np.ndarray, float]:
+    signals, references = trials[:, ~is_reference], trials[:, is_reference]
+    references -= references[..., :1].copy()  # so that a flat one is exactly zero
+    references -= references.mean(axis=2, keepdims=True)
+    if size < trials.shape[2]:
+        shares = [
+            _subtract_in_windows(*trial, size) for trial in zip(signals, references, strict=True)
+        ]
+        return signals, float(np.mean(shares))
+    runs, shares = strata(len(trials), [] if run is None else [run]), []
+    for number in range(runs.max() + 1):
+        own = runs == number
+        weights, share = _pooled_weights(signals[own], references[own])
+        signals[own] -= weights @ references[own]
+        shares.append(share)
+    return signals, max(shares)
+
+
+def _pooled_weights(signals: np.ndarray, references: np.ndarray) -> tuple[np.ndarray, float]:
+    def joined(trials: np.ndarray) -> np.ndarray:
+        trials = trials - trials.mean(axis=2, keepdims=True)
+        if len(trials) > 1:
+            trials -= trials.mean(axis=0)
+        return np.concatenate(trials, axis=1)
+
+    return _weights(joined(signals), joined(references))
+
+
+def _subtract_in_windows(signals: np.ndarray, references: np.ndarray, size: int) -> float:
+    """Clean one long trial in place, and return the share that is fitted by chance."""
+    n_times = signals.shape[-1]
     starts = np.linspace(0, n_times - size, 1 + int(np.ceil(2 * (n_times - size) / size)))
     windows = [slice(start, start + size) for start in starts.round().astype(int)]
     fade, faded = np.bartlett(size + 2)[1:-1], np.zeros(n_times)
     for window in windows:
         faded[window] += fade
-    cleaned = trials[:, ~is_reference]
-    for result, trial in zip(cleaned, trials, strict=True):
-        references, signals = trial[is_reference], trial[~is_reference]
-        references -= references.mean(axis=1, keepdims=True)
-        for window in windows:
-            noise = references[np.ptp(references[:, window], axis=1) > 0, window]
-            noise /= noise.std(axis=1, keepdims=True)
-            # The fit has an intercept, but the window's share of a slow drift is subtracted too.
-            inverse = np.linalg.pinv(noise - noise.mean(axis=1, keepdims=True), rcond=1e-8)
-            weights = (signals[:, window] - signals[:, window.start, np.newaxis]) @ inverse
-            result[:, window] -= weights @ noise * (fade / faded[window])
-    return cleaned
+    fits = [_weights(signals[:, window], references[:, window]) for window in windows]
+    for window, (weights, _) in zip(windows, fits, strict=True):
+        # The fit has an intercept, but the window's share of a slow drift is subtracted too.
+        signals[:, window] -= weights @ references[:, window] * (fade / faded[window])
+    return float(np.mean([share for _, share in fits]))
+
+
+def _weights(signals: np.ndarray, references: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the (signal, reference) weights, and the share that they fit by chance."""
+    if signals.shape[1] < (needed := _SAMPLES_PER_REFERENCE * (len(references) + 1)):
+        raise ValueError(
+            f"{signals.shape[1]} samples are too short for {len(references)} references, which "
+            f"would fit the brain signal too; they need {needed}. Use a longer duration, or more "
+            "or longer trials."
+        )
+    signals, references = signals - signals[:, :1], references - references[:, :1]
+    references -= references.mean(axis=1, keepdims=True)
+    scale = references.std(axis=1, keepdims=True)
+    scale[scale == 0] = np.inf
+    inverse = np.linalg.pinv(references / scale, rcond=1e-8) / scale.T
+    weights = signals @ inverse
+    # Run backward, what is left has the brain signal's spectrum and no tie to the references.
+    left = (signals - weights @ references)[:, ::-1]
+    size = left.var(axis=1)
+    real = size > 1e-16 * signals.var(axis=1)
+    fitted = (left[real] @ inverse @ references).var(axis=1) / size[real]
+    return weights, float(np.median(fitted)) if real.any() else 0.0

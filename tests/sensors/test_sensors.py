@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import megmi
-from tests.support.awkward import awkward_inputs
+from tests.support.awkward import awkward_inputs, in_units_of
 from tests.support.data import eeg_raw
 from tests.support.results import recording, result
 
@@ -132,25 +132,31 @@ def test_reference_regression_removes_the_room_and_follows_a_change():
     "analysis",
     [
         megmi.fit_virtual_sensors,
-        lambda data: np.sign(megmi.virtual_sensors(data)),
-        lambda data: np.sign(megmi.regress_references(data, references=["L01", "R01"])),
+        lambda data: in_units_of(data, megmi.virtual_sensors(data)),
+        lambda data: in_units_of(data, megmi.regress_references(data, references=["L01", "R01"])),
+        lambda data: in_units_of(
+            data, megmi.regress_references(data, references=["L01"], duration=0.9)
+        ),
     ],
-    ids=["fit", "apply", "references"],
+    ids=["fit", "apply", "pooled references", "sliding references"],
 )
+@pytest.mark.filterwarnings("ignore:These . references also remove")
 def test_awkward_inputs(check, analysis):
-    check(analysis, result("sensors")[:4])
+    check(analysis, result("sensors")[:12])
 
 
 def test_real_m100_latencies(real_data):
     averages = megmi.read(
         real_data / "neuromag/auditory-ave.fif.gz", events=["Left Auditory", "Right Auditory"]
     )
-    fit = megmi.fit_virtual_sensors(megmi.split(averages, "condition"))
+    # The left ear's average holds so few trials that its baseline has peaks as large.
+    with pytest.warns(UserWarning, match="condition='Left Auditory' is within the noise"):
+        fit = megmi.fit_virtual_sensors(megmi.split(averages, "condition"))
     np.testing.assert_allclose(1e3 * fit.latency, [[99.9, 78.3], [88.2, 94.9]], atol=0.051)
     assert (fit.largest_channel[0, 0], fit.smallest_channel[0, 0]) == ("MEG 1621", "MEG 0131")
     assert float(fit.length[0]) == pytest.approx(0.034, abs=5e-4)
     assert not fit.weight.where(fit.channel_type != "mag", 0).any()
-    assert megmi.virtual_sensors(averages).units == "T"
+    assert megmi.virtual_sensors(averages, fit=fit.isel(condition=0)).units == "T"
 
 
 def test_real_eeg_in_millimetres(real_data):
@@ -158,7 +164,8 @@ def test_real_eeg_in_millimetres(real_data):
     assert float(
         sensors.sel(channel="FCz").mean("trial").sel(time=slice(0.05, 0.2)).idxmin()
     ) == pytest.approx(0.11)
-    fit = megmi.fit_virtual_sensors(sensors)
+    with pytest.warns(UserWarning, match="may be no M100"):
+        fit = megmi.fit_virtual_sensors(sensors)
     assert not fit.weight.sel(channel=["FCz", "Cz"]).any()
     profile = megmi.sensitivity(fit, real_data / "eeg/oddball-epo.fif", spacing=0.02)
     assert np.sign(profile.x[profile.argmax("source")]).values.tolist() == [-1, 1]

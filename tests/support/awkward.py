@@ -130,6 +130,13 @@ CHECKS = [
     _input_unchanged,
 ]
 
+
+def in_units_of(data, values, power=1):
+    """Free a result of the data's scale, so that the checks can compare its values."""
+    size = abs(data.astype(float)).max([dim for dim in data.dims if dim != "subject"])
+    return values / size.reset_coords(drop=True) ** power
+
+
 # Use as `@awkward_inputs` on `def test_x(check): check(analysis, data)`. The analysis is seeded,
-# and returns only what does not depend on the data's scale.
+# and returns only what does not depend on the data's scale: see `in_units_of`.
 awkward_inputs = pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__[1:])
