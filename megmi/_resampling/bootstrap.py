@@ -11,12 +11,12 @@ from .._core.random import resolve_seed
 FEWEST_TRIALS = 10
 
 
-def check_enough_trials(n_trials: int, of: str = "") -> None:
+def check_enough_trials(n_trials: int, of: str = "", otherwise: str = "") -> None:
     """Refuse a bootstrap whose few distinct draws would give too narrow an interval."""
     if n_trials < FEWEST_TRIALS:
         raise ValueError(
             f"Too few trials for a bootstrap: there are {n_trials}{of}, and it needs at least "
-            f"{FEWEST_TRIALS}. Use more single trials; an average counts as one."
+            f"{FEWEST_TRIALS}. Use more single trials; an average counts as one.{otherwise}"
         )
 
 
@@ -29,11 +29,13 @@ class BootstrapPlan:
     seed: int
 
     @classmethod
-    def checked(cls, n_bootstrap: int, confidence: float, seed: int | None) -> "BootstrapPlan":
-        """Refuse too few draws to reach into the interval's tails."""
-        count = check_resamples("n_bootstrap", n_bootstrap)
+    def checked(
+        cls, n_bootstrap: int, confidence: float, seed: int | None, optional: bool = False
+    ) -> "BootstrapPlan":
+        """Refuse too few draws to reach into the interval's tails; `optional` allows none."""
+        count = check_resamples("n_bootstrap", n_bootstrap, 0 if optional else 1)
         confidence = check_probability("confidence", confidence)
-        if count < (needed := math.ceil(2 / (1 - confidence) - 1e-9)):
+        if 0 < count < (needed := math.ceil(2 / (1 - confidence) - 1e-9)):
             raise ValueError(
                 f"n_bootstrap={count} is too few for confidence={confidence:g}. "
                 f"Use at least {needed}."

@@ -11,7 +11,7 @@ from .._core.threads import parallel_map
 from .._resampling.batches import batches, map_batches
 from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
 from ._estimators import Estimator, prepare
-from ._sweep import CORE, DELAY, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
+from ._sweep import CORE, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
 
 
 def estimate_delay(
@@ -30,11 +30,12 @@ def estimate_delay(
     confidence: float = 0.95,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Find the delay at which MI peaks, with a percentile interval from resampling whole trials.
+    """Find the delay of the MI peak, with a percentile interval from resampling whole trials.
 
-    Every curve has a peak, coupled or not: use `permutation_test` to see whether it means
-    anything. The delay is a whole number of samples and a real one is not, so the interval
-    reaches half a sample past the percentiles at each end.
+    Every curve has a peak, coupled or not, and it blends response latency, field spread and
+    lagged coupling: `response_delay` and `lagged_delay` tell those apart. The peak is at a whole
+    number of samples and a real one is not, so the interval reaches half a sample past the
+    percentiles at each end.
 
     Parameters
     ----------
@@ -52,9 +53,9 @@ def estimate_delay(
     Returns
     -------
     xarray.Dataset
-        ``delay`` (positive: left leads), ``ci_low`` and ``ci_high`` in seconds; ``at_edge``,
-        true where the peak is at ±`max_delay` and the real one may lie beyond; the ``peak`` MI,
-        the curve's median as ``background``, and their difference ``strength``.
+        ``delay`` (positive: left is earlier), ``ci_low`` and ``ci_high`` in seconds;
+        ``at_edge``, true where the peak is at ±`max_delay` and the real one may lie beyond; the
+        ``peak`` MI, the curve's median as ``background``, and their difference ``strength``.
     """
     trials = check_trials(trials)
     sweep = plan_sweep(
@@ -66,7 +67,7 @@ def estimate_delay(
         trials,
         CORE,
         {
-            "delay": Output(SWEPT, DELAY["long_name"], "s"),
+            "delay": Output(SWEPT, "delay of the MI peak (positive: left is earlier)", "s"),
             "ci_low": Output(SWEPT, "lower end of the delay's interval", "s"),
             "ci_high": Output(SWEPT, "upper end of the delay's interval", "s"),
             "at_edge": Output(SWEPT, "peak at the edge of the delay range", "1", bool),

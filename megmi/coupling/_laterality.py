@@ -1,4 +1,4 @@
-"""Separating the lead of the contralateral hemisphere from a subject's own asymmetry."""
+"""Separating how much earlier the contralateral hemisphere is from a subject's own asymmetry."""
 
 import numpy as np
 import xarray as xr
@@ -16,8 +16,9 @@ def laterality(
     Parameters
     ----------
     delays : xarray.Dataset or xarray.DataArray
-        The result of `estimate_delay`, or delays in seconds, over ``condition`` and usually
-        ``subject``. A subject whose delay is NaN in either condition is left out of the test.
+        The result of `lagged_delay`, `response_delay` or `estimate_delay`, or delays in seconds,
+        over ``condition`` and usually ``subject``. A subject whose delay is NaN in either
+        condition is left out of the test.
     left_ear, right_ear : str
         The labels of those two conditions.
 
@@ -25,10 +26,10 @@ def laterality(
     -------
     xarray.Dataset
         The input's variables, and per subject ``contralateral_lead`` (half the right-ear delay
-        minus the left-ear one) and ``asymmetry`` (their mean; positive: left leads). For each,
-        the group's mean (``lead_mean``, ``asymmetry_mean``) and its exact two-sided sign-flip p
-        (``lead_p``, ``asymmetry_p``). ``smallest_p`` is the least that ``n_subjects`` can give:
-        0.0625 for five.
+        minus the left-ear one) and ``asymmetry`` (their mean; positive: left is earlier). For
+        each, the group's mean (``lead_mean``, ``asymmetry_mean``) and its exact two-sided
+        sign-flip p (``lead_p``, ``asymmetry_p``). ``smallest_p`` is the least that ``n_subjects``
+        can give: 0.0625 for five.
     """
     if isinstance(delays, xr.DataArray):
         if {"time", "delay"} & set(delays.dims):
@@ -42,12 +43,10 @@ def laterality(
             f"The conditions are {listing(conditions)}. Say which two are monaural with "
             "left_ear= and right_ear=."
         )
-    edges = delays.sel(condition=[left_ear, right_ear]).get("at_edge")
-    if edges is not None and edges.chunks is None and (count := int(edges.sum())):
-        warn(f"{count} of the delays lie at the edge of their range. Raise max_delay.")
+    _warn_of_doubtful(delays.sel(condition=[left_ear, right_ear]))
     left, right = (delay.sel(condition=ear, drop=True) for ear in (left_ear, right_ear))
-    lead = labelled((right - left) / 2, "lead of the contralateral hemisphere", "s")
-    asymmetry = labelled((right + left) / 2, "lead of the left hemisphere", "s")
+    lead = labelled((right - left) / 2, "time by which the contralateral side is earlier", "s")
+    asymmetry = labelled((right + left) / 2, "time by which the left side is earlier", "s")
     result = delays.assign(contralateral_lead=lead, asymmetry=asymmetry)
     result.update(across_subjects(lead, "lead", "contralateral lead"))
     result.update(across_subjects(asymmetry, "asymmetry", "asymmetry"))
@@ -55,3 +54,18 @@ def laterality(
     result["smallest_p"] = labelled(smallest, "smallest possible p", "1")
     result.attrs = result_attrs(delays, left_ear=left_ear, right_ear=right_ear)
     return result
+
+
+def _warn_of_doubtful(delays: xr.Dataset) -> None:
+    if delays["delay"].chunks is not None:
+        return
+    if "at_edge" in delays and (count := int(delays["at_edge"].sum())):
+        remedy = "Move or widen the window" if "latency" in delays else "Raise max_delay"
+        warn(f"{count} of the delays lie at the edge of their range. {remedy}.")
+    if "leader" in delays and (count := int(delays["leader"].isin(["none", "unsettled"]).sum())):
+        warn(
+            f"{count} of the delays have no lagged coupling or no settled side. They add noise to "
+            "the group's mean, which is then no estimate of the coupling's delay."
+        )
+    if "snr" in delays and (count := int((delays["snr"] < 3).any("hemisphere").sum())):
+        warn(f"{count} of the delays rest on a peak that may be noise. Check the averages.")

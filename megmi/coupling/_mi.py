@@ -29,7 +29,8 @@ def delayed_mi(
 ) -> xr.DataArray:
     """Compute the Rényi mutual information between the hemispheres at every delay.
 
-    A peak at a positive delay means that the left hemisphere leads.
+    A positive delay pairs the left signal with a later right one. The peak blends response
+    latency, field spread and lagged coupling; `lagged_delay` says which side leads.
 
     Parameters
     ----------

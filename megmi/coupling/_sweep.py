@@ -34,7 +34,7 @@ Orders = float | Sequence[float] | np.ndarray
 Offsets = int | Sequence[int] | np.ndarray
 CORE = ("hemisphere", "trial", "time")
 SWEPT = ("window", "trial_offset", "q")
-DELAY = {"units": "s", "long_name": "delay (positive: left leads)"}
+DELAY = {"units": "s", "long_name": "delay (positive: left is earlier)"}
 
 
 def check_trials(trials: xr.DataArray) -> xr.DataArray:

@@ -9,7 +9,8 @@ from .. import coupling as analysis
 from .. import plot
 from .._core.axes import sampling_rate
 from .._core.checks import pools_conditions
-from ..coupling._reading import reading
+from .._words.lead_steps import who_leads
+from .._words.mi_peak import mi_peak
 from ..coupling._sweep import check_trials
 from ..filters import bandpass, sliding
 from ..plot._coupling import mi_curves
@@ -140,6 +141,10 @@ class _CouplingExplorer(Explorer):
         about_pin = f" Pinned: {about_pin}." if about_pin else ""
         pooled = [_POOLED] * pools_conditions(self._run(filtered))
 
+        others = {dim: menu for dim, menu in self._menus.items() if dim != "condition"}
+        conditions = selected(self._source, self._data, others, "conditions")
+        chosen = selected(self._source, self._data, self._menus)
+
         def with_statistics() -> Shown:
             tested, steps, problems = self._run(test), [test], []
             try:
@@ -147,13 +152,24 @@ class _CouplingExplorer(Explorer):
                 steps.append(delay)
             except ValueError as error:
                 estimate, problems = None, [str(error)]
-            sentence, cautions = reading(mi, tested, estimate)
+            lead = who_leads(
+                self._run,
+                chosen,
+                filtered,
+                conditions if "condition" in self._menus else None,
+                seed=self._seed,
+                window=settings["window"],
+                max_delay=settings["max_delay"],
+            )
+            sentence, cautions = mi_peak(mi, tested, estimate)
+            sentence = "\n".join([*lead.lines, sentence])
+            cautions, steps = lead.cautions + cautions, steps + lead.steps
             picture = mi_curves(tested, estimate, pinned, reserve=True)
             return Shown(
                 result, [picture], sentence + about_pin, cautions + problems + pooled, steps
             )
 
-        sentence, cautions = reading(mi)
+        sentence, cautions = mi_peak(mi)
         later = with_statistics if self.controls["statistics"].value else None
         return Shown(
             result,

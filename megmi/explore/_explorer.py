@@ -205,7 +205,7 @@ class Explorer(widgets.VBox):
             f'<pre style="white-space:pre-wrap;line-height:1.4">{html.escape(self.code)}</pre>'
         )
         lines = [
-            ("reading", shown.reading),
+            *(("reading", text) for text in shown.reading.split("\n")),
             *(("caution", text) for text in dict.fromkeys(shown.cautions)),
         ]
         self._say(lines + [("busy", "Computing the statistics…")] * (shown.later is not None))

@@ -2,13 +2,13 @@ from ._coupling import (
     delayed_mi,
     joint_histogram,
     landscape,
-    laterality,
     minimum_bandwidth,
     transfer_entropy,
 )
 from ._dynamics import embedding, lyapunov, spectrum
 from ._echoic import cross_average, lifetime, saturation
 from ._export import export
+from ._lead import lagged_delay, laterality, reading, response_delay
 from ._phase_coding import (
     breakdown,
     classification,
@@ -40,6 +40,7 @@ __all__ = [
     "information_map",
     "information_spectrum",
     "joint_histogram",
+    "lagged_delay",
     "landscape",
     "laterality",
     "lifetime",
@@ -47,6 +48,8 @@ __all__ = [
     "max_value_test",
     "minimum_bandwidth",
     "phase_raster",
+    "reading",
+    "response_delay",
     "response_levels",
     "saturation",
     "sensitivity",

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import check_variables
-from ..coupling._reading import peak_delay, who_leads
+from .._words.mi_peak import peak_delay
 from ._style import (
     COLOURS,
     GREY,
@@ -23,11 +23,10 @@ from ._style import (
     only,
     readable,
     series,
-    ticks,
     whiskers,
 )
 
-_DELAY_AXIS = "← right leads\u2003\u2003delay (ms)\u2003\u2003left leads →"
+_DELAY_AXIS = "← right earlier\u2003\u2003delay (ms)\u2003\u2003left earlier →"
 
 
 def delayed_mi(
@@ -36,7 +35,7 @@ def delayed_mi(
     estimate: xr.Dataset | None = None,
     pinned: xr.DataArray | None = None,
 ) -> hv.Overlay:
-    """Plot MI against delay, with its peak and, if given, its test and the delay's interval.
+    """Plot MI against delay, with its peak and, if given, its test and the peak's interval.
 
     Parameters
     ----------
@@ -80,7 +79,9 @@ def mi_curves(
         )
         height = float(mi.max() + 0.06 * (mi.max() - mi.min()))
         layers.append(
-            whiskers(ends[0], height, ends[1], height, "black", "delay interval", line_width=4)
+            whiskers(
+                ends[0], height, ends[1], height, "black", "interval of the peak", line_width=4
+            )
         )
     if pinned is not None:
         x, y = milliseconds(pinned["delay"]), only(pinned, "delay")
@@ -90,12 +91,12 @@ def mi_curves(
     layers += [dots([x for x, _ in peaks], [y for _, y in peaks], "black"), marker(0)]
     title = "MI against delay"
     if len(curves) == 1:
-        title = f"At the peak, {who_leads(peaks[0][0] / 1e3)}"
+        title = f"MI peak at {peaks[0][0]:+.1f} ms"
         if (
             isinstance(result, xr.Dataset)
             and result["p_value"].sel(delay=peak_delay(curves[0][2])) > result.attrs["alpha"]
         ):
-            title = "The peak is within the null"
+            title += ", within the null"
     return finish(layers, result, title, _DELAY_AXIS, axis_label(mi))
 
 
@@ -192,51 +193,6 @@ def joint_histogram(counts: xr.DataArray) -> hv.Overlay:
         labels[1],
         size,
     )
-
-
-def laterality(result: xr.Dataset) -> hv.Overlay:
-    """Plot each subject's delay in each condition, with its interval.
-
-    Parameters
-    ----------
-    result : xarray.Dataset
-        From `megmi.coupling.laterality` or `megmi.coupling.estimate_delay`.
-
-    Returns
-    -------
-    holoviews.Overlay
-    """
-    check_variables(result, "delay", name="result", maker="coupling.laterality")
-    result = only(
-        result if "subject" in result.dims else result.expand_dims("subject"),
-        "subject",
-        "condition",
-    )
-    layers, n = [marker(0)], result.sizes["subject"]
-    for number, (label, colour, part) in enumerate(series(result, "subject")):
-        rows = np.arange(n) + 0.5 * ((number + 0.5) / result.sizes["condition"] - 0.5)
-        if "ci_low" in part:
-            layers.append(
-                whiskers(
-                    milliseconds(part["ci_low"]), rows, milliseconds(part["ci_high"]), rows, colour
-                )
-            )
-        layers.append(dots(milliseconds(part["delay"]), rows, colour, label))
-    title = "Delay of the MI peak"
-    if "lead_p" in result:
-        title = (
-            f"Contralateral lead {float(result['lead_mean']) * 1e3:.1f} ms, p = "
-            f"{float(result['lead_p']):.3g}; {int(result['n_subjects'])} subject(s) allow no less "
-            f"than {float(result['smallest_p']):.3g}"
-        )
-    size = {"width": 760, "height": max(330, 120 + 24 * n)}
-    options = {
-        "yticks": ticks(result["subject"]),
-        "ylim": (-0.5, n - 0.5),
-        "invert_yaxis": True,
-        "padding": 0.1,
-    }
-    return finish(layers, result, title, _DELAY_AXIS, "subject", size, **options)
 
 
 def minimum_bandwidth(result: xr.Dataset) -> hv.Overlay:

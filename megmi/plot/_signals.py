@@ -15,7 +15,7 @@ from ._style import (
     milliseconds,
     only,
     readable,
-    styled,
+    span,
 )
 
 
@@ -59,7 +59,6 @@ def averages(
         means.append(line(times, values.mean(axis=0), colour, side, line_width=3))
     marks = [marker(0)]
     if window is not None:
-        span = hv.VSpan(*milliseconds(check_interval("window", window)))
-        marks.append(styled(span, color="#F0E442", alpha=0.2, line_width=0))
+        marks.append(span(*milliseconds(check_interval("window", window))))
     title = f"Averages of {n_trials} trials" + f", and {shown.size} single ones" * bool(shown.size)
     return finish([*singles, *means, *marks], trials, title, "time (ms)", axis_label(trials))

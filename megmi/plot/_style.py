@@ -152,6 +152,11 @@ def marker(x: float, vertical: bool = True) -> Any:
     )
 
 
+def span(start: float, stop: float) -> hv.VSpan:
+    """Shade a time window."""
+    return styled(hv.VSpan(start, stop), color="#F0E442", alpha=0.2, line_width=0)
+
+
 def image(x: Any, y: Any, values: Any, label: str, **options: Any) -> Any:
     """Draw (y, x) values on a grid, with a colour bar."""
     (x, columns), (y, rows) = _even_axis(np.asarray(x, float)), _even_axis(np.asarray(y, float))

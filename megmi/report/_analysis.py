@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from .. import coupling, simulate
-from .._core.axes import times_of, window_slice
 from .._core.checks import warn
 from .._core.random import resolve_seed
+from .._words.lead_steps import Lead, who_leads
+from .._words.steps import Runner, Step, call
 from ..filters import bandpass
 from ..io import read, split
 from ..sensors import fit_virtual_sensors, pick_hemispheres, virtual_sensors
@@ -49,6 +50,7 @@ class Findings:
     mi: xr.DataArray
     tests: dict[str, xr.Dataset]
     estimates: dict[str, xr.Dataset]
+    leads: dict[str, Lead]
     seed: int
 
     def dataset(self) -> xr.Dataset:
@@ -66,6 +68,7 @@ class Findings:
                     list(results.values()), "condition", coords=["condition"], compat="override"
                 )
                 parts.append(joined.drop_vars("mi", errors="ignore").rename(renamed))
+        parts += self._lead_results()
         if self.fit is not None:
             parts.append(self.fit)
         merged = xr.merge(parts, join="outer", compat="override")
@@ -76,6 +79,28 @@ class Findings:
             if name not in ("units", "long_name")
         }
         return merged.assign_attrs(seed=self.seed)
+
+    def _lead_results(self) -> list[xr.Dataset]:
+        """Prefix each variable with its analysis, as in ``lagged_delay`` and ``before_p_value``."""
+        parts = []
+        for name in ("response", "lagged", "before"):
+            found = [
+                lead.results[name]
+                .drop_vars(["average", "time"], errors="ignore")
+                .assign(pooled=lead.pooled and name != "response")
+                .reset_coords()
+                .drop_vars("condition", errors="ignore")
+                .expand_dims(condition=np.array([condition]))
+                .drop_attrs(deep=False)
+                for condition, lead in self.leads.items()
+                if name in lead.results
+            ]
+            if found:
+                joined = xr.concat(found, "condition", data_vars="all")
+                absent = {"leader": "", "band": "", "at_edge": False, "pooled": False}
+                joined = joined.reindex(condition=list(self.leads), fill_value=absent)
+                parts.append(joined.rename({key: f"{name}_{key}" for key in joined.data_vars}))
+        return parts
 
 
 def analyse(request: Request) -> Findings:
@@ -96,12 +121,8 @@ def analyse(request: Request) -> Findings:
     else:
         fit = fit_virtual_sensors(sensors)
         trials = virtual_sensors(sensors, fit=fit)
-        searched = sensors["time"].values[
-            window_slice(times_of(sensors), fit.attrs["sensor_window"])
-        ]
-        for side in fit["hemisphere"].values[np.isin(fit["latency"], searched[[0, -1]])]:
-            warn(f"The {side} peak lies at the edge of the search window, and may be no M100.")
-    filtered = bandpass(split(trials, "condition"), request.band)
+    trials = split(trials, "condition")
+    filtered = bandpass(trials, request.band)
     settings: dict[str, Any] = {
         "q": request.q,
         "window": request.window,
@@ -116,8 +137,26 @@ def analyse(request: Request) -> Findings:
         mi,
         _each_condition(test, filtered),
         _each_condition(estimate, filtered),
+        _leads(trials, request, seed),
         seed,
     )
+
+
+def _leads(trials: xr.DataArray, request: Request, seed: int) -> dict[str, Lead]:
+    run, source, leads = Runner(trials), Step("trials"), {}
+    for condition in trials["condition"].values.tolist():
+        chosen = source.method("selected", "sel", condition=condition)
+        filtered = call("filtered", bandpass, chosen, request.band)
+        leads[condition] = who_leads(
+            run,
+            chosen,
+            filtered,
+            source,
+            seed=seed,
+            window=request.window,
+            max_delay=request.max_delay,
+        )
+    return leads
 
 
 def _each_condition(

@@ -13,7 +13,7 @@ from .._core.axes import sampling_rate
 from .._core.checks import collected_warnings
 from .._core.results import is_simulated
 from .._core.writing import check_writable, write_atomically
-from ..coupling._reading import reading
+from .._words.mi_peak import mi_peak
 from ..io import save
 from ..plot._export import rendered
 from ._analysis import Findings, Request, analyse
@@ -66,20 +66,24 @@ def _table(header: list[str], rows: list[list[Any]]) -> str:
 
 def _page(request: Request, findings: Findings, warnings: list[str], results_name: str) -> str:
     source = "simulated data" if request.file is None else Path(request.file).name
-    title, sections, rows = f"Delayed mutual information: {source}", [], []
+    title, sections, rows = f"Coupling between the hemispheres: {source}", [], []
     for condition in findings.mi["condition"].values.tolist():
         trials = findings.filtered.sel(condition=condition).dropna("trial", how="all")
         sections += [
             _tag("h2", condition),
             _figure(plot.averages(trials, window=request.window), "Averages"),
         ]
+        results = findings.leads[condition].results
+        for name, draw in (("response", plot.response_delay), ("lagged", plot.lagged_delay)):
+            if name in results:
+                sections.append(_figure(draw(results[name]), f"The {name} delay"))
         for q in findings.mi["q"].values.tolist():
             mi = findings.mi.sel(condition=condition, q=q)
             test, estimate = (
                 part[condition].sel(q=q) if condition in part else None
                 for part in (findings.tests, findings.estimates)
             )
-            sentence, cautions = reading(mi, test, estimate)
+            sentence, cautions = mi_peak(mi, test, estimate)
             warnings += [f"{condition}, q = {q:g}: {caution}" for caution in cautions]
             picture = plot.delayed_mi(mi if test is None else test, estimate=estimate)
             sections += [
@@ -94,20 +98,22 @@ def _page(request: Request, findings: Findings, warnings: list[str], results_nam
         "q",
         "peak MI (bits)",
         "p at the peak",
-        "delay (ms)",
+        "MI peak (ms)",
         "95% interval (ms)",
     ]
     body = [
         _tag("h1", title),
         _tag("p", "These data are simulated.") * is_simulated(findings.mi),
+        *_readings(findings),
+        _tag("h2", "MI peaks"),
         _table(header, rows),
         _tag(
             "p",
-            "A positive delay means that the left hemisphere leads. All values are in "
-            f"{results_name}.",
+            "At a positive delay the left side is the earlier. The MI peak blends response "
+            f"latency, zero-lag sharing and lagged coupling. All values are in {results_name}.",
         ),
         _tag("h2", "Warnings"),
-        f'<ul class="warnings">{"".join(_tag("li", text) for text in warnings)}</ul>'
+        f'<ul class="warnings">{"".join(_tag("li", text) for text in dict.fromkeys(warnings))}</ul>'
         if warnings
         else _tag("p", "None."),
         _tag("h2", "Sensors"),
@@ -122,6 +128,18 @@ def _page(request: Request, findings: Findings, warnings: list[str], results_nam
         + "\n".join(body)
         + "\n</body></html>\n"
     )
+
+
+def _readings(findings: Findings) -> list[str]:
+    parts = []
+    for condition, lead in findings.leads.items():
+        parts.append(_tag("h3", condition))
+        for kind, lines in (("reading", lead.lines), ("warnings", lead.cautions)):
+            if lines:
+                parts.append(
+                    f'<ul class="{kind}">{"".join(_tag("li", text) for text in lines)}</ul>'
+                )
+    return parts
 
 
 def _numbers(mi: xr.DataArray, test: xr.Dataset | None, estimate: xr.Dataset | None) -> list[str]:
@@ -200,5 +218,18 @@ def _methods(request: Request, findings: Findings) -> str:
         text += (
             f"The {estimate.attrs['confidence']:.0%} interval of the peak's delay is the "
             f"percentile interval of {estimate.attrs['n_bootstrap']} resamplings of whole trials. "
+        )
+    results = [lead.results for lead in findings.leads.values()]
+    if response := next((each["response"] for each in results if "response" in each), None):
+        text += (
+            "Each side's latency was that of the filtered average's largest deflection between "
+            f"{float(response['tmin']) * 1e3:g} and {float(response['tmax']) * 1e3:g} ms. "
+        )
+    if lagged := next((each["lagged"] for each in results if "lagged" in each), None):
+        text += (
+            "Lagged coupling was sought in the same window as the MI, in the cross-spectrum of the "
+            f"whitened ongoing activity at {float(lagged['fmin_used']):.3g}-"
+            f"{float(lagged['fmax_used']):.3g} Hz, and tested against "
+            f"{lagged.attrs['n_permutations']} random time reversals of trials. "
         )
     return f"{text}The analysis used megmi {version('megmi')} with the seed {findings.seed}."

@@ -81,6 +81,12 @@ def inference(filtered):
         print(f"Memory for {n:,} permutations of {n_windows} window(s): {peak / 1e6:.1f} MB")
 
 
+def lag(trials, filtered):
+    test = best_time(lambda: coupling.permutation_test(filtered, window=WINDOW, seed=0), 20)
+    ours = best_time(lambda: coupling.lagged_delay(trials, window=WINDOW, seed=0), 20)
+    report_speed("Lagged delay, test and interval", ours, "999 permutations of MI", test, 2)
+
+
 def scaling(filtered):
     more = megmi.simulate.coupling(condition="right ear", n_trials=1200, seed=0)
     more = megmi.bandpass(more, (3, 20))
@@ -95,4 +101,5 @@ if __name__ == "__main__":
     narrow = megmi.bandpass(simulated, (3, 20))
     curves(simulated, narrow)
     scaling(narrow)
+    lag(simulated, narrow)
     inference(narrow)

@@ -11,7 +11,7 @@ from megmi._resampling import maximum
 from megmi._resampling.batches import Batch
 from megmi._resampling.bootstrap import BootstrapPlan
 from megmi._resampling.permutation import PermutationPlan
-from megmi.coupling._reading import reading
+from megmi._words.mi_peak import mi_peak
 from tests.calibration import coupling as calibration
 from tests.coupling import reference
 from tests.support.data import noise_trials
@@ -133,9 +133,13 @@ def test_edge_and_zero_and_null_peaks_get_their_cautions():
     def cautions(trials, **options):
         test = coupling.permutation_test(trials, seed=0, **options)
         estimate = coupling.estimate_delay(trials, seed=0, **options)
-        return bool(estimate.at_edge), " ".join(reading(test.mi, test, estimate)[1])
+        sentence, more = mi_peak(test.mi, test, estimate)
+        return bool(estimate.at_edge), " ".join([sentence, *more])
 
-    assert cautions(calibration.run(0, **SMALL)) == (False, "")
+    at_edge, text = cautions(calibration.run(0, **SMALL))
+    assert not at_edge
+    assert text.endswith("above the trial-shuffled null (p = 0.001).")
+    assert "lead" not in text
     at_edge, text = cautions(calibration.run(0, delay=0.03, **SMALL), max_delay=0.02)
     assert at_edge
     assert "edge" in text

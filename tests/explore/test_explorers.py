@@ -80,7 +80,7 @@ def test_an_impossible_setting_shows_its_message_and_the_explorer_goes_on():
     assert explorer.result is None
     assert "longer than the 0.02 s window" in explorer.message
     explorer.controls["window"].value = (0, 200)
-    assert "leads by" in explorer.message
+    assert "MI peak" in explorer.message
     explorer.close()
 
 
@@ -140,7 +140,7 @@ def test_real_eeg_from_the_file_to_the_explorer(real_data):
     assert "conditions are pooled" in explorer.message
     fitted = explore.coupling(megmi.split(megmi.virtual_sensors(sensors), "condition"))
     fitted.wait()
-    assert set(fitted.statistics) == {"test", "delay"}
+    assert set(fitted.statistics) == {"test", "delay", "response", "lagged"}
 
 
 def drawn_state(figure):

@@ -42,7 +42,7 @@ def test_a_report_on_simulated_data(tmp_path, capsys):
     ]
     assert main(arguments) == 0
     page, saved = Page(tmp_path / "r.html"), megmi.load(tmp_path / "r.nc")
-    assert len(page.links) == 7
+    assert len(page.links) == 11
     assert all(link.startswith("data:image/svg") for link in page.links)
     for words in (
         "are simulated",

@@ -1,0 +1,1 @@
+"""The sentences, and the code, that explorers, plots and reports show."""

@@ -1,0 +1,150 @@
+"""The three-line reading: response latency, zero-lag sharing and lagged coupling.
+
+"Leads" is said of lagged coupling alone. Where a result is text, it says why there is none.
+"""
+
+import numpy as np
+import xarray as xr
+
+Finding = xr.Dataset | str
+_CLEAR_SNR = 3
+# Below this much of a cycle at the band's top, a delay hardly bends the cross-spectrum.
+_ENOUGH_CYCLES = 0.35
+_WIDE_BAND = 30
+_VARYING_RESPONSES = (
+    "Responses that vary together from trial to trial would look like this lagged coupling: "
+    "its delay agrees with the response delay, and it {} before the tone."
+)
+
+
+def _size(result: xr.Dataset) -> str:
+    """Give a delay's size, and its interval with the same sign."""
+    delay = float(result["delay"]) * 1e3
+    ends = np.array([float(result["ci_low"]), float(result["ci_high"])]) * 1e3
+    if np.isnan(ends).any():
+        return f"{abs(delay):.1f} ms (no interval, so it may be chance)"
+    low, high = np.sort(ends if delay >= 0 else -ends) + 0.0
+    return (
+        f"{abs(delay):.1f} ms ({result.attrs['confidence']:.0%} interval {low:.1f} to {high:.1f})"
+    )
+
+
+def _unclear(response: xr.Dataset) -> str:
+    """Say why the latencies cannot be compared, if they cannot."""
+    span = f"{float(response['tmin']) * 1e3:.0f}-{float(response['tmax']) * 1e3:.0f} ms"
+    weak = response["hemisphere"].values[response["snr"].values < _CLEAR_SNR].tolist()
+    if weak:
+        where = "either side" if len(weak) == 2 else f"the {weak[0]}"
+        return f"no clear peak on {where} within {span}"
+    return f"a peak lies at the edge of {span}" if response["at_edge"] else ""
+
+
+def response_verdict(response: xr.Dataset) -> str:
+    """Say which response comes first, and by how much."""
+    if reason := _unclear(response):
+        return f"{reason}, so neither can be called first"
+    side = "left" if response["delay"] >= 0 else "right"
+    if np.isnan(response["ci_low"]):
+        return f"the {side} peak is earlier by {_size(response)}"
+    if response["ci_low"] <= 0 <= response["ci_high"]:
+        return f"neither is clearly first; the {side} is earlier by {_size(response)}"
+    return f"the {side} comes first, by {_size(response)}"
+
+
+def lagged_verdict(lagged: xr.Dataset) -> str:
+    """Say whether there is lagged coupling and, if that is settled, which side leads."""
+    leader, p_value = lagged["leader"].item(), f"p = {float(lagged['p_value']):.3g}"
+    if leader == "none":
+        return f"none found ({p_value})"
+    if leader == "unsettled":
+        return f"present ({p_value}), but its direction is not settled"
+    return f"{leader} leads by {_size(lagged)}, {p_value}"
+
+
+def _why_unsettled(lagged: xr.Dataset) -> str:
+    low, high = float(lagged["fmin_used"]), float(lagged["fmax_used"])
+    nyquist, band = lagged.attrs["nyquist"], f"{low:.3g}-{high:.3g} Hz"
+    too_low = abs(float(lagged["delay"])) * high < _ENOUGH_CYCLES
+    if nyquist < 1.3 * high and (too_low or high - low < _WIDE_BAND):
+        return f"Sampling at {2 * nyquist:g} Hz is too coarse: it leaves no room for a wider band."
+    if high - low < _WIDE_BAND or too_low:
+        filtered = high < lagged["fmax"] or low > lagged["fmin"]
+        remedy = "use unfiltered trials" if filtered else "widen it"
+        return f"The band {band} is too narrow for that: {remedy}."
+    return "More trials or a wider band may settle it, unless it lies in one rhythm alone."
+
+
+def _zero_lag(lagged: xr.Dataset) -> str:
+    text = f"ongoing activity correlates at {float(lagged['zero_lag']):+.2f}"
+    leader = lagged["leader"].item()
+    text += {"none": "", "unsettled": ", of which the lag may be part"}.get(
+        leader, " beside the lag"
+    )
+    eeg = lagged.attrs.get("signal_units") == "V"
+    causes = "Field spread and a shared EEG reference cause" if eeg else "Field spread causes"
+    return f"{text}. {causes} such zero-lag sharing."
+
+
+def _lagged(lagged: xr.Dataset, before: Finding | None) -> str:
+    text = f"{lagged_verdict(lagged)}."
+    if lagged["leader"] == "none":
+        return text
+    if lagged["leader"] == "unsettled":
+        text += f" {_why_unsettled(lagged)}"
+    if isinstance(before, xr.Dataset):
+        found = (
+            "not found before the tone"
+            if before["leader"] == "none"
+            else "there before the tone too"
+        )
+        text += f" It is {found} (p = {float(before['p_value']):.3g})."
+    elif before is not None:
+        text += " The time before the tone could not be tested."
+    return text
+
+
+def _cautions(response: Finding | None, lagged: xr.Dataset, before: Finding | None) -> list[str]:
+    if lagged["leader"] == "none":
+        return []
+    cautions = []
+    if lagged["at_edge"]:
+        cautions.append("The coupling's delay is at the edge of its range; it may lie beyond it.")
+    tested = isinstance(before, xr.Dataset)
+    if isinstance(response, xr.Dataset) and not (
+        _unclear(response) or (isinstance(before, xr.Dataset) and before["leader"] != "none")
+    ):
+        low, high = (response[end].fillna(response["delay"]) for end in ("ci_low", "ci_high"))
+        # Leakage shrinks the response delay, so the two need not agree closely.
+        reach = 0.002 + abs(float(response["delay"])) / 2
+        if lagged["ci_low"] - reach <= high and low <= lagged["ci_high"] + reach:
+            cautions.append(_VARYING_RESPONSES.format("is absent" if tested else "was not tested"))
+    shared, strength = float(lagged["zero_lag"]), float(lagged["strength"])
+    if lagged["leader"] != "unsettled" and shared * strength < 0 and abs(shared) > abs(strength):
+        cautions.append(
+            "The lagged coupling has the opposite polarity to the stronger zero-lag sharing. "
+            "High-frequency noise on both sides, from muscle or a reference electrode, can give "
+            "this picture when the direction is really the other one."
+        )
+    return cautions
+
+
+def three_lines(
+    response: Finding | None, lagged: Finding, before: Finding | None, note: str = ""
+) -> tuple[list[str], list[str]]:
+    """Return the reading and its cautions. `note` says what the last two lines were taken from."""
+    if isinstance(response, xr.Dataset):
+        first = f"{response_verdict(response)}."
+    else:
+        first = f"not compared. {response or ''}".strip()
+    if isinstance(lagged, str):
+        return [
+            f"Response: {first}",
+            "Zero delay: not measured.",
+            f"Lagged coupling: not tested. {lagged}",
+        ], []
+    lines = [
+        f"Response: {first}",
+        f"Zero delay{note}: {_zero_lag(lagged)}",
+        f"Lagged coupling{note}: {_lagged(lagged, before)}",
+    ]
+    return lines, _cautions(response, lagged, before)

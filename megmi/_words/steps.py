@@ -1,0 +1,101 @@
+"""Calls that can be both run and written out, so that the code on screen is the code that ran."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._core.checks import collected_warnings, warn
+
+_ANALYSES = ("coupling", "dynamics", "echoic", "phase_coding", "steady_state")
+_CACHE_BYTES = 200e6
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A named value: the explorer's data, or a call whose arguments may be other steps."""
+
+    name: str
+    function: Callable[..., Any] | str | None = None
+    arguments: tuple[Any, ...] = ()
+    keywords: dict[str, Any] = field(default_factory=dict)
+
+    def method(self, name: str, method: str, /, **keywords: Any) -> "Step":
+        """Call a method of this value."""
+        return Step(name, method, (self,), keywords)
+
+    def lines(self) -> list[str]:
+        """Return the assignments that lead to this value."""
+        if self.function is None:
+            return []
+        earlier = [
+            line for value in self.arguments if isinstance(value, Step) for line in value.lines()
+        ]
+        written = [
+            value.name if isinstance(value, Step) else repr(value) for value in self.arguments
+        ]
+        for key, value in self.keywords.items():
+            written.append(
+                f"{key}={value!r}" if key.isidentifier() else f"**{{{key!r}: {value!r}}}"
+            )
+        if isinstance(self.function, str):
+            callee = f"{written.pop(0)}.{self.function}"
+        else:
+            package = self.function.__module__.split(".")[1]
+            callee = f"megmi.{f'{package}.' * (package in _ANALYSES)}{self.function.__name__}"
+        return [*earlier, f"{self.name} = {callee}({', '.join(written)})"]
+
+
+def call(name: str, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Step:
+    """Describe a call of one of megmi's public functions."""
+    return Step(name, function, arguments, keywords)
+
+
+def script(*steps: Step) -> str:
+    """Write steps out as Python."""
+    return "\n".join(dict.fromkeys(line for step in steps for line in step.lines()))
+
+
+class Runner:
+    """Runs steps on one data set, and remembers the latest results with their warnings."""
+
+    def __init__(self, data: Any) -> None:
+        self._data = data
+        self._cache: OrderedDict[str, tuple[Any, list[str]]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def __call__(self, step: Any) -> Any:
+        """Return a step's value; anything else is its own value."""
+        if not isinstance(step, Step):
+            return step
+        if step.function is None:
+            return self._data
+        key = script(step)
+        with self._lock:
+            known = self._cache.get(key)
+        value, messages = known or self._compute(step)
+        with self._lock:
+            self._cache[key] = value, messages
+            self._cache.move_to_end(key)
+            while len(self._cache) > 64 or (
+                len(self._cache) > 4
+                and sum(kept.nbytes for kept, _ in self._cache.values()) > _CACHE_BYTES
+            ):
+                self._cache.popitem(last=False)
+        for message in messages:
+            warn(message)
+        return value
+
+    def knows(self, step: Step) -> bool:
+        """Tell whether a step's value is at hand."""
+        return script(step) in self._cache
+
+    def _compute(self, step: Step) -> tuple[Any, list[str]]:
+        with collected_warnings() as messages:
+            arguments = [self(argument) for argument in step.arguments]
+            function = step.function
+            if isinstance(function, str):
+                function = getattr(arguments.pop(0), function)
+            assert callable(function)
+            return function(*arguments, **step.keywords).compute(), messages

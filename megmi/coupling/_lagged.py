@@ -1,0 +1,275 @@
+"""Lagged coupling: whether one side's ongoing activity appears in the other after a delay."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.axes import (
+    Bands,
+    BandsLike,
+    Intervals,
+    parse_bands,
+    parse_windows,
+    sampling_rate,
+    seconds_hint,
+    times_of,
+)
+from .._core.checks import check_positive, warn
+from .._core.mapping import Output, map_slices
+from .._core.options import check_memory
+from .._core.random import stream
+from .._core.results import units_of
+from .._core.threads import parallel_map
+from .._core.trials import trial_groups
+from .._evoked import condition_numbers
+from .._resampling.batches import batches
+from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
+from .._resampling.maximum import corrected_p
+from .._resampling.permutation import PermutationPlan
+from .._resampling.signs import random_signs
+from ._lag_fit import fit_lag
+from ._sweep import CORE, check_trials
+from ._whitening import CrossSpectra, Trials, Whitened, check_resolution
+
+_BEYOND = 0.05  # s past max_delay
+_DEFAULT_BAND = (3, 40)
+_DRAWS_PER_BATCH = 250
+_FAMILY = ("band", "window")
+_LEADS = "delay of the coupling (positive: left leads)"
+_OUTPUTS = {
+    "p_value": Output(_FAMILY, "corrected p value of a lag", "1"),
+    "leader": Output(_FAMILY, "side that leads", "", "U9"),
+    "delay": Output(_FAMILY, _LEADS, "s"),
+    "ci_low": Output(_FAMILY, "lower end of the delay's interval", "s"),
+    "ci_high": Output(_FAMILY, "upper end of the delay's interval", "s"),
+    "at_edge": Output(_FAMILY, "delay at the edge of its range", "1", bool),
+    "zero_lag": Output(_FAMILY, "correlation shared at zero delay", "1"),
+    "strength": Output(_FAMILY, "lagged correlation", "1"),
+    "correlation": Output(_FAMILY, "correlation of the ongoing activity", "1"),
+    "fit": Output((*_FAMILY, "lag"), "log₁₀ likelihood ratio against no lag", "1"),
+    "fmin_used": Output(("band",), "lowest frequency used", "Hz"),
+    "fmax_used": Output(("band",), "highest frequency used", "Hz"),
+    "n_trials": Output((), "trials", "1", int),
+}
+
+
+def lagged_delay(
+    trials: xr.DataArray,
+    *,
+    band: BandsLike = _DEFAULT_BAND,
+    window: Intervals | None = None,
+    max_delay: float = 0.05,
+    n_permutations: int = 999,
+    alpha: float = 0.05,
+    n_bootstrap: int = 1000,
+    confidence: float = 0.95,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Test for lagged coupling between the sides' ongoing activity, and find which side leads.
+
+    Unlike the MI peak, this is not moved by responses with different latencies, nor by what the
+    sides share at zero delay. It is linear. A third source that reaches the two sides at
+    different times is a lag too, and equal coupling in both directions cancels.
+
+    Parameters
+    ----------
+    trials : xarray.DataArray
+        Unfiltered ``(trial, hemisphere, time)``, with at least 10 trials; resting data cut into
+        trials serve too. Conditions along ``trial`` are pooled, each without its own response.
+    band : pair, list of pairs, or dict of pairs
+        In Hz. The wider, the sooner the side is settled. Where the trials were already filtered,
+        only what is left of it is used, with a warning.
+    window : pair or list of pairs, optional
+        In seconds. The default is the whole trial.
+    max_delay : float
+        In seconds. Delays within ± this are tried, in steps of 0.5 ms or finer.
+    n_permutations : int
+        How many times to reverse trials in time at random, for ``p_value``.
+    alpha : float
+        The level above which ``leader`` is ``"none"``.
+    n_bootstrap : int
+        How many times to resample whole trials.
+    confidence : float
+        Of the interval.
+    seed : int, optional
+        The seed used is recorded in the result's attributes.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``p_value``, corrected over delays, windows and bands; and ``leader``, which is
+        ``"none"``, ``"left"``, ``"right"``, or ``"unsettled"`` if the interval includes zero.
+        ``delay`` (positive: left leads), ``ci_low``, ``ci_high``, ``at_edge`` and the signed
+        lagged correlation ``strength`` mean nothing where the leader is ``"none"``.
+        ``correlation`` is that of the whitened ongoing activity at zero delay. ``zero_lag`` is
+        the same, less what the lag explains if a side is named. ``fit``, over ``lag``, is the
+        evidence for each delay. ``fmin_used``, ``fmax_used`` and ``n_trials`` say what went in.
+    """
+    trials = check_trials(trials)
+    if "band" in trials.dims:
+        raise ValueError(
+            "lagged_delay filters the trials itself. Pass them unfiltered, and the bands as band=."
+        )
+    sfreq, windows = sampling_rate(trials), parse_windows(window, times_of(trials))
+    if isinstance(band, tuple) and band == _DEFAULT_BAND and band[0] < sfreq / 2 < band[1]:
+        band = (band[0], sfreq / 2)
+    bands = parse_bands(band, sfreq)
+    durations = [(cut.stop - cut.start) / sfreq for cut in windows.slices]
+    lags = _lags(max_delay, min(durations), bands.edges.max())
+    usable = _unfiltered_part(trials, bands, min(durations))
+    widest = np.ptp(bands.edges, axis=1).max()
+    check_memory(120 * (widest * (max(durations) + 1)) ** 2, "The fit of so long a window")
+    test = PermutationPlan.checked(n_permutations, alpha, None, seed)
+    bootstrap = BootstrapPlan.checked(n_bootstrap, confidence, test.seed)
+    earlier_band = ["band", "fmin", "fmax", "frequency"]
+    result = map_slices(
+        _Analysis(sfreq, usable, windows.slices, lags, test, bootstrap),
+        trials.drop_vars(earlier_band, errors="ignore"),
+        CORE,
+        _OUTPUTS,
+        coords=bands.coords | windows.coords | {"lag": ("lag", lags, {"units": "s"})},
+        alongside=trial_groups(trials, ("condition",)),
+        parameters={
+            "max_delay": max_delay,
+            "n_permutations": test.n_permutations,
+            "alpha": test.alpha,
+            **vars(bootstrap),
+            "nyquist": sfreq / 2,
+            "signal_units": units_of(trials),
+        },
+        task="Lagged coupling",
+    )
+    _warn_if_narrowed(result)
+    return result
+
+
+def _lags(max_delay: float, duration: float, highest: float) -> np.ndarray:
+    if check_positive("max_delay", max_delay) >= duration:
+        raise ValueError(
+            f"max_delay={max_delay:g} is longer than the {duration:.2g} s window."
+            + (
+                seconds_hint(max_delay, 1 <= max_delay < 1000 * duration)
+                or " Lower max_delay or widen the window."
+            )
+        )
+    steps = max(int(np.ceil(max_delay * max(2000, 20 * highest) - 1e-6)), 4)
+    return (np.arange(-steps, steps + 1) * max_delay / steps).round(12)
+
+
+def _unfiltered_part(trials: xr.DataArray, bands: Bands, duration: float) -> list[tuple]:
+    """Cut each band to what the filters on record have left."""
+    lowest, highest = (
+        [trials.attrs.get(name, default), *np.ravel(trials.coords.get(coordinate, default))]
+        for name, coordinate, default in (("highpass", "fmin", 0), ("lowpass", "fmax", np.inf))
+    )
+    passed = max(lowest), min(highest)
+    usable = [tuple(np.clip(edges, *passed).tolist()) for edges in bands.edges]
+    for (low, high), asked in zip(usable, bands.edges, strict=True):
+        if low >= high:
+            raise ValueError(
+                f"The trials were filtered to {passed[0]:g}-{passed[1]:g} Hz, so nothing is left "
+                f"of {asked[0]:g}-{asked[1]:g} Hz. Pass them unfiltered."
+            )
+        check_resolution((low, high), duration, filtered=(asked != (low, high)).any())
+    return usable
+
+
+def _warn_if_narrowed(result: xr.Dataset) -> None:
+    low, high = result.variables["fmin_used"], result.variables["fmax_used"]
+    if low.chunks is None and (
+        (low > result.variables["fmin"]).any() or (high < result.variables["fmax"]).any()
+    ):
+        warn(
+            "The trials were already filtered, so lagged coupling was sought only within "
+            f"{np.nanmin(low):.3g}-{np.nanmax(high):.3g} Hz. Unfiltered trials settle the side "
+            "more often."
+        )
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    sfreq: float
+    bands: list[tuple]
+    windows: list[slice]
+    lags: np.ndarray
+    test: PermutationPlan
+    bootstrap: BootstrapPlan
+
+    def __call__(self, values: np.ndarray, condition: np.ndarray | None = None) -> tuple:
+        n_trials = values.shape[1]
+        check_enough_trials(n_trials)
+        labels = condition_numbers(n_trials, condition)
+        trials = Trials(values, labels, self.sfreq)
+        # Without their average, n trials are as variable as n - 1 independent ones.
+        sizes = np.bincount(labels)[labels]
+        spread = np.sqrt(sizes / (sizes - 1))
+        flips = partial(random_signs, n_units=n_trials)
+        signs = self._draws(flips, self.test.n_permutations, 0) * spread
+        taken = self._draws(
+            lambda generator, size: self.bootstrap.weights(n_trials, size, generator),
+            self.bootstrap.n_bootstrap,
+            1,
+        )
+        weights = 1 + (taken - 1) * spread
+        duration = min(window.stop - window.start for window in self.windows) / self.sfreq
+        used, rows, maxima = [], [], np.zeros(len(signs))
+        for band in self.bands:
+            used.append(trials.passed(band))
+            check_resolution(used[-1], duration, filtered=True)
+            one = partial(self._one_window, Whitened(trials, used[-1]), signs, weights)
+            for largest, row in parallel_map(one, self.windows, task="Lagged coupling"):
+                np.maximum(maxima, largest, out=maxima)
+                rows.append(row)
+        observed, delay, low, high, edge, zero_lag, strength, correlation, fit = map(
+            np.array, zip(*rows, strict=True)
+        )
+        p_value = corrected_p(observed, maxima)
+        leader = np.select(
+            [p_value > self.test.alpha, low > 0, high < 0], ["none", "left", "right"], "unsettled"
+        )
+        zero_lag = np.where(np.isin(leader, ["left", "right"]), zero_lag, correlation)
+        estimates = delay, low, high, edge, zero_lag, strength, correlation, fit
+        return p_value, leader, *estimates, *np.transpose(used), n_trials
+
+    def _draws(self, draw: Any, count: int, use: int) -> np.ndarray:
+        work = batches(count, _DRAWS_PER_BATCH)
+        return np.concatenate([draw(stream(self.test.seed, use, key), size) for key, size in work])
+
+    def _one_window(
+        self, whitened: Whitened, signs: np.ndarray, weights: np.ndarray, window: slice
+    ) -> tuple[np.ndarray, tuple]:
+        lags = self.lags
+        spectra = whitened.cross_spectra(window, lags[-1])
+        # Were the fit confined to the range, a delay beyond it would show as a wrong one inside.
+        room = min(_BEYOND, 0.6 * (window.stop - window.start) / self.sfreq - lags[-1])
+        beyond = lags[-1] + np.arange(0, room, 0.08 / spectra.frequencies[-1])[1:]
+        scores = _asymmetry(spectra, lags[lags > 0])
+        fit = fit_lag(spectra, np.concatenate([-beyond[::-1], lags, beyond]))
+        draws = np.concatenate([fit.resampled(part) for part in _in_batches(weights)])
+        maxima = np.concatenate([np.abs(part @ scores).max(axis=1) for part in _in_batches(signs)])
+        return maxima, (
+            np.abs(scores.sum(axis=0)).max(),
+            np.clip(fit.delay, lags[0], lags[-1]),
+            *fit.interval(self.bootstrap.interval(draws), self.bootstrap.confidence),
+            abs(fit.delay) >= lags[-1],
+            fit.zero_lag,
+            fit.strength,
+            fit.correlation,
+            fit.evidence[beyond.size : beyond.size + lags.size] / np.log(10),
+        )
+
+
+def _in_batches(draws: np.ndarray) -> list[np.ndarray]:
+    return np.split(draws, range(_DRAWS_PER_BATCH, len(draws), _DRAWS_PER_BATCH))
+
+
+def _asymmetry(spectra: CrossSpectra, lags: np.ndarray) -> np.ndarray:
+    """Return each trial's evidence of each lag, scaled so that sums over trials are like t."""
+    sines = np.sin(2 * np.pi * np.outer(spectra.frequencies, lags))
+    scores = (spectra.cross.imag * spectra.share) @ sines
+    size = np.linalg.norm(scores, axis=0)
+    # Two copies of one signal leave only rounding error, which is no evidence.
+    return scores / np.where(size > 1e-9, size, np.inf)

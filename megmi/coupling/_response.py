@@ -1,0 +1,129 @@
+"""The latencies of the two sides' average responses, and their difference."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .._core.axes import Intervals, parse_windows, sampling_rate, times_of
+from .._core.checks import SIDES
+from .._core.mapping import Output, map_slices
+from .._core.results import units_of
+from .._resampling.batches import batches, map_batches
+from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
+from ._sweep import CORE, check_trials
+
+_DRAWS_PER_BATCH = 250
+
+
+def response_delay(
+    trials: xr.DataArray,
+    *,
+    window: Intervals | None = (0.07, 0.14),
+    n_bootstrap: int = 1000,
+    confidence: float = 0.95,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Find which side's average response comes first, and by how much.
+
+    This needs no coupling and shows none: see `lagged_delay`. Leakage between the sides shrinks
+    the delay. Each side's latency is the time of its average's largest deflection from the
+    baseline (the mean before 0 s, or else zero), of either sign, interpolated between samples.
+
+    Parameters
+    ----------
+    trials : xarray.DataArray
+        ``(trial, hemisphere, time)``, usually from `megmi.bandpass`, with at least 10 trials.
+    window : pair or list of pairs
+        Where to look for the peak, in seconds. It should hold one wave of the response.
+    n_bootstrap : int
+        How many times to resample whole trials. 0 gives no interval, and then takes any number
+        of trials, or an average.
+    confidence : float
+        Of the interval.
+    seed : int, optional
+        The seed used is recorded in the result's attributes.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``delay``, the right latency minus the left (positive: left is first), with ``ci_low``
+        and ``ci_high``; and ``at_edge``, true if either peak lies at an end of the window. Over
+        ``hemisphere``: the ``latency``, the peak's ``amplitude``, its size in standard errors
+        ``snr``, and the ``average`` over time. Below an ``snr`` of 3 the peak may be noise.
+    """
+    trials = check_trials(trials)
+    sampling_rate(trials)
+    times, units = times_of(trials), units_of(trials)
+    windows = parse_windows(window, times)
+    if min(cut.stop - cut.start for cut in windows.slices) < 3:
+        raise ValueError("A window holds fewer than three samples, and so no peak. Widen it.")
+    plan = BootstrapPlan.checked(n_bootstrap, confidence, seed, optional=True)
+    each_side = ("window", "hemisphere")
+    return map_slices(
+        partial(_delays, times=times, windows=windows.slices, plan=plan),
+        trials,
+        CORE,
+        {
+            "delay": Output(("window",), "response delay (positive: left is first)", "s"),
+            "ci_low": Output(("window",), "lower end of the delay's interval", "s"),
+            "ci_high": Output(("window",), "upper end of the delay's interval", "s"),
+            "at_edge": Output(("window",), "a peak at the edge of the window", "1", bool),
+            "latency": Output(each_side, "latency", "s"),
+            "amplitude": Output(each_side, "amplitude of the peak", units),
+            "snr": Output(each_side, "peak over its standard error", "1"),
+            "average": Output(("hemisphere", "time"), "average", units),
+        },
+        coords=windows.coords,
+        parameters=vars(plan),
+        task="Response delay",
+    )
+
+
+def _delays(
+    values: np.ndarray, times: np.ndarray, windows: list[slice], plan: BootstrapPlan
+) -> tuple[np.ndarray, ...]:
+    if plan.n_bootstrap:
+        check_enough_trials(values.shape[1], otherwise=" n_bootstrap=0 leaves out the interval.")
+    if (before := times < 0).any():
+        values = values - values[..., before].mean(axis=2, keepdims=True)
+    rows = [_one_window(values[..., cut], times[cut], plan) for cut in windows]
+    return *map(np.array, zip(*rows, strict=True)), values.mean(axis=1)
+
+
+def _one_window(values: np.ndarray, times: np.ndarray, plan: BootstrapPlan) -> tuple:
+    n_trials, average = values.shape[1], values.mean(axis=1)
+    for side, own in zip(SIDES, average, strict=True):
+        if np.ptp(own) <= 1e-12 * np.abs(values[SIDES.index(side)]).max():
+            raise ValueError(
+                f"The {side} hemisphere's average is flat in the window. Check its channels, and "
+                "that the evoked response has not been subtracted."
+            )
+    peaks = np.abs(average).argmax(axis=1)
+    at_peak = values[[0, 1], :, peaks]
+    amplitude = at_peak.mean(axis=1)
+    signs = np.sign(amplitude)[:, None, None]
+    latency = _peak_times(signs * average[:, None], times)[:, 0]
+
+    def delays(generator: np.random.Generator, size: int) -> np.ndarray:
+        left, right = _peak_times(signs * (plan.weights(n_trials, size, generator) @ values), times)
+        return right - left
+
+    ends, snr = np.full((2, 2), np.nan)
+    if plan.n_bootstrap:
+        draws = map_batches(delays, batches(plan.n_bootstrap, _DRAWS_PER_BATCH), plan.seed)
+        ends = plan.interval(np.concatenate(list(draws)))
+    if n_trials > 1:
+        with np.errstate(divide="ignore"):
+            snr = np.abs(amplitude) / at_peak.std(axis=1, ddof=1) * np.sqrt(n_trials)
+    at_edge = np.isin(peaks, [0, times.size - 1]).any()
+    return latency[1] - latency[0], *ends, at_edge, latency, amplitude, snr
+
+
+def _peak_times(curves: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Return the top of the parabola through each maximum and its neighbours, if it has both."""
+    best = curves.argmax(axis=-1, keepdims=True)
+    inner = np.clip(best, 1, times.size - 2)
+    before, top, after = (np.take_along_axis(curves, inner + step, -1) for step in (-1, 0, 1))
+    bend = np.where((best == inner) & (2 * top > before + after), 2 * top - before - after, np.inf)
+    return (times[best] + (after - before) / (2 * bend) * (times[1] - times[0]))[..., 0]

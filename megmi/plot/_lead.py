@@ -1,0 +1,183 @@
+"""Pictures of which response comes first, and of which side leads."""
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from .._core.checks import SIDES, check_variables
+from .._words.lead import lagged_verdict, response_verdict, three_lines
+from ._style import (
+    COLOURS,
+    SIDE_COLOURS,
+    axis_label,
+    dots,
+    finish,
+    line,
+    marker,
+    milliseconds,
+    only,
+    readable,
+    series,
+    span,
+    ticks,
+    whiskers,
+)
+
+_EARLIER_AXIS = "← right earlier\u2003\u2003delay (ms)\u2003\u2003left earlier →"
+_LEADS_AXIS = "← right leads\u2003\u2003delay (ms)\u2003\u2003left leads →"
+
+
+def _one_response(result: xr.Dataset) -> xr.Dataset:
+    check_variables(result, "latency", "average", name="result", maker="coupling.response_delay")
+    return _with_trials(only(result, "hemisphere", "time"))
+
+
+def _one_lagged(result: xr.Dataset) -> xr.Dataset:
+    check_variables(result, "leader", "fit", name="result", maker="coupling.lagged_delay")
+    return _with_trials(only(result, "lag"))
+
+
+def _with_trials(result: xr.Dataset) -> xr.Dataset:
+    if result["delay"].isnull():
+        raise ValueError("This selection has no trials. Choose another.")
+    return result
+
+
+def reading(
+    lagged: xr.Dataset, *, response: xr.Dataset | None = None, before: xr.Dataset | None = None
+) -> str:
+    """Put response latency, zero-lag sharing and lagged coupling into three plain lines.
+
+    Parameters
+    ----------
+    lagged : xarray.Dataset
+        From `megmi.coupling.lagged_delay`, for one selection.
+    response : xarray.Dataset, optional
+        From `megmi.coupling.response_delay`, for the same.
+    before : xarray.Dataset, optional
+        From `megmi.coupling.lagged_delay` on ``trials.sel(time=slice(None, 0))``.
+
+    Returns
+    -------
+    str
+        What the explorer and the report say, with a further line for each caution.
+    """
+    lines, cautions = three_lines(
+        None if response is None else _one_response(response),
+        _one_lagged(lagged),
+        None if before is None else _one_lagged(before),
+    )
+    return "\n".join([*lines, *(f"Caution: {text}" for text in cautions)])
+
+
+def response_delay(result: xr.Dataset) -> hv.Overlay:
+    """Plot the two averages around their peaks, and say which comes first.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `megmi.coupling.response_delay`, for one selection.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    result = _one_response(result)
+    start, stop = float(result["tmin"]), float(result["tmax"])
+    shown = result.sel(time=slice(start - 0.1, stop + 0.15))
+    factor, layers = readable(result["average"])[0], []
+    for side in SIDES:
+        own, colour = shown.sel(hemisphere=side), SIDE_COLOURS[side]
+        latency, height = milliseconds(own["latency"]), factor * own["amplitude"]
+        layers += [
+            line(milliseconds(own["time"]), factor * own["average"], colour, side),
+            whiskers(latency, 0, latency, height, colour, line_width=1, line_dash="dashed"),
+            dots(latency, height, colour),
+        ]
+    layers.append(span(1e3 * start, 1e3 * stop))
+    title = f"Response: {response_verdict(result)}"
+    return finish(layers, result, title, "time (ms)", axis_label(result["average"]))
+
+
+def lagged_delay(result: xr.Dataset) -> hv.Overlay:
+    """Plot the evidence for each delay of the coupling, and say which side leads.
+
+    A delay has a mirror image, which stands for the other polarity. The side is settled by how
+    much higher one peak is than the other.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `megmi.coupling.lagged_delay`, for one selection.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    result = _one_lagged(result)
+    fit, found = result["fit"], slice(int(result["leader"] != "none"))
+    low, delay, high = (
+        milliseconds([result[name]])[found] for name in ("ci_low", "delay", "ci_high")
+    )
+    height = float(fit.max() + 0.06 * (fit.max() - fit.min()))
+    layers = [
+        line(milliseconds(fit["lag"]), fit, COLOURS[2]),
+        whiskers(low, height, high, height, "black", "interval", line_width=4),
+        dots(delay, [float(fit.max())][found], "black"),
+        marker(0),
+    ]
+    title = f"Lagged coupling: {lagged_verdict(result)}"
+    return finish(layers, result, title, _LEADS_AXIS, "evidence (log₁₀ likelihood ratio)")
+
+
+def laterality(result: xr.Dataset) -> hv.Overlay:
+    """Plot each subject's delay in each condition, with its interval.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `megmi.coupling.laterality`, or any result that it takes. A delay without lagged
+        coupling is left out.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    check_variables(result, "delay", name="result", maker="coupling.laterality")
+    lagged = "leader" in result
+    kind = "Lagged coupling" if lagged else "Response" if "latency" in result else "MI peak"
+    result = result.drop_dims(["lag", "hemisphere", "time"], errors="ignore")
+    if lagged:
+        delays = result[["delay", "ci_low", "ci_high"]]
+        result = result.assign(delays.where(result["leader"] != "none"))
+    result = only(
+        result if "subject" in result.dims else result.expand_dims("subject"),
+        "subject",
+        "condition",
+    )
+    layers, n = [marker(0)], result.sizes["subject"]
+    for number, (label, colour, part) in enumerate(series(result, "subject")):
+        rows = np.arange(n) + 0.5 * ((number + 0.5) / result.sizes["condition"] - 0.5)
+        if "ci_low" in part:
+            layers.append(
+                whiskers(
+                    milliseconds(part["ci_low"]), rows, milliseconds(part["ci_high"]), rows, colour
+                )
+            )
+        layers.append(dots(milliseconds(part["delay"]), rows, colour, label))
+    title = f"{kind}: delay"
+    if "lead_p" in result:
+        title = (
+            f"{kind}: contralateral side earlier by {float(result['lead_mean']) * 1e3:.1f} ms, p = "
+            f"{float(result['lead_p']):.3g} (n = {int(result['n_subjects'])} allows no less "
+            f"than {float(result['smallest_p']):.3g})"
+        )
+    size = {"width": 760, "height": max(330, 120 + 24 * n)}
+    options = {
+        "yticks": ticks(result["subject"]),
+        "ylim": (-0.5, n - 0.5),
+        "invert_yaxis": True,
+        "padding": 0.1,
+    }
+    axis = _LEADS_AXIS if lagged else _EARLIER_AXIS
+    return finish(layers, result, title, axis, "subject", size, **options)
