@@ -131,7 +131,7 @@ def test_swapping_the_sides_mirrors_and_turning_one_over_changes_only_the_polari
 
 
 def test_a_family_is_corrected_and_its_estimates_are_those_of_its_members():
-    trials = simulated(3, replace(COUPLED, coupling=0.2))
+    trials = simulated(3, replace(COUPLED, coupling=0))
     bands, windows = {"wide": (3, 40), "high": (15, 60)}, [WINDOW, (0.3, 0.7)]
     family = coupling.lagged_delay(trials, band=bands, window=windows, seed=0)
     assert family.fit.dims == ("band", "window", "lag")
@@ -142,8 +142,8 @@ def test_a_family_is_corrected_and_its_estimates_are_those_of_its_members():
             member = family.sel(band=name).isel(window=at)
             assert (member.delay, member.ci_low) == (alone.delay, alone.ci_low)
             assert member.p_value >= alone.p_value
-            raised += bool(member.p_value > 1.5 * alone.p_value)
-    assert raised >= 2
+            raised += bool(member.p_value > alone.p_value + 0.01)
+    assert raised >= 3
 
 
 def test_pooled_conditions_lose_each_its_own_response():
