@@ -48,7 +48,7 @@ class _SteadyStateExplorer(Explorer):
             "frequency": slider("frequency (Hz)", 40, 3, min(120, int(sfreq / 2) - 3), 0.5),
             "window": time_slider("window", trials, (0.5, 1.0)),
             "baseline": choice("baseline", trials["condition"].values.tolist()),
-            "null": choice("null", ["shared", "independent"]),
+            "null": choice("null", ["runs", "shared", "independent"]),
         }
         one = ["subject", "condition"]
         self._start(
@@ -129,14 +129,10 @@ class _SteadyStateExplorer(Explorer):
             n_draws=_DRAWS,
             seed=self._seed,
         )
-        test, cautions = self._run(result), []
-        if not self._run(comparison)["coherence_valid"].all():
-            cautions.append(
-                "Some coherences are too high for the z approximation; see the view 'Subjects'."
-            )
+        test = self._run(result)
         sentence = (
             f"Over {int(test['n_subjects'])} subject(s) and {_DRAWS:,} draws: p = "
             f"{float(test['power_p']):.2g} for power and {float(test['coherence_p']):.2g} for "
-            "coherence."
+            f"coherence. This assumes that {test.attrs['null_assumes']}."
         )
-        return Shown(result, [plot.max_value_test(test)], sentence, cautions)
+        return Shown(result, [plot.max_value_test(test)], sentence)

@@ -146,7 +146,7 @@ def response_levels(response: xr.Dataset, *, dim: str = "condition") -> hv.Layou
 
 
 def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> hv.Table:
-    """Tabulate each subject's best level for power and for coherence.
+    """Tabulate each subject's best level for power and for coherence, beside the baseline.
 
     Parameters
     ----------
@@ -170,6 +170,7 @@ def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> hv.Ta
             star = " *" * bool(best[f"{measure}_significant"])
             row += [
                 str(best[dim].item()),
+                *(_measured(best, name) for name in (f"baseline_{measure}", measure)),
                 f"{float(best[statistic]):.3f}",
                 f"{float(best[f'{measure}_p']):.2g}{star}",
             ]
@@ -177,22 +178,23 @@ def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> hv.Ta
             {status.split(":")[0] for status in subject["coherence_status"].values} - {"ok"}
         )
         rows.append((*row, "; ".join(doubts) or "ok"))
-    columns = [
-        "subject",
-        "best for power",
-        "power ratio",
-        "p of ratio",
-        "best for R²",
-        "z",
-        "p of z",
-        "status of z",
-    ]
+    unit = f" ({readable(comparison['power'])[1]})" if "power" in comparison else ""
+    columns = ["subject", "best for P", "P₀", "P", "P/P₀", "p of ratio"]
+    columns += ["best for R²", "R₀²", "R²", "z", "p of z", "status of z"]
     load_scripts()
-    title = titled("Each subject's best level", comparison)
+    title = titled(
+        f"Each subject's best level, in power P{unit} and coherence R², against the baseline",
+        comparison,
+    )
     table = hv.Table(pd.DataFrame(rows, columns=columns))
     return styled(
         table, width=860, height=min(60 + 26 * len(rows), 500), index_position=None, title=title
     )
+
+
+def _measured(row: xr.Dataset, name: str) -> str:
+    """Format a power or coherence, which a comparison saved by an early release lacks."""
+    return f"{float(row[name]) * readable(row[name])[0]:.3g}" if name in row else "–"
 
 
 def max_value_test(result: xr.Dataset) -> hv.Layout:

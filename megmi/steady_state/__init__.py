@@ -1,8 +1,9 @@
 """Power and phase coherence of steady-state responses, and tests for stochastic resonance."""
 
-from ._compare import compare, permutation_test
+from ._compare import compare
 from ._group import anova, dunnett
 from ._max_value import max_value_test
+from ._permutation import permutation_test
 from ._response import coefficients, response
 
 __all__ = [

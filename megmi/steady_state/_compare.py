@@ -7,25 +7,27 @@ import numpy as np
 import scipy.stats
 import xarray as xr
 
-from .._core.axes import Intervals
 from .._core.checks import (
     Labelled,
-    check_dims,
     check_integer,
     check_probability,
-    check_test_size,
     check_variables,
     listing,
+    warn,
 )
 from .._core.mapping import Output
-from .._core.random import resolve_seed
-from .._core.results import result_attrs
+from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
-from .._resampling.batches import batches, map_batches
-from ._response import Frequencies, coefficients
+from ._chance import DEFINED_UP_TO, Phases, power_freedom, stabilised, z_score
 
 _APPROXIMATE_UP_TO = 0.45
-_DEFINED_UP_TO = np.sqrt(2 / 3)
+# What a comparison keeps of the response, for the levels and for the baseline.
+_KEPT = {
+    "power": "power",
+    "coherence": "phase coherence R²",
+    "power_cv": "SD of the trials' power over its mean",
+    "phase_spread": "variance of the phases along their mean",
+}
 
 
 def against_baseline(table: Labelled, baseline: Any, dim: str) -> tuple[Labelled, Labelled]:
@@ -56,6 +58,10 @@ def compare(
 ) -> xr.Dataset:
     """Test whether power and coherence are higher in each condition than in the baseline.
 
+    The tests use the trials' real spread, which `response` records. A typed table has none, and
+    gets the paper's tests, which assume Gaussian trials. Either way, conditions that were
+    separate runs differ by their gain too, which only a test over subjects can allow for.
+
     Parameters
     ----------
     response : xarray.Dataset
@@ -75,21 +81,26 @@ def compare(
         ``power_ratio`` with the upper-tail F test ``power_p``; ``coherence_z`` with its upper-tail
         ``coherence_p``; and the decisions ``power_significant`` and ``coherence_significant``.
         ``coherence_valid`` is false where R is 0.45 or more or z is NaN, and ``coherence_status``
-        says why: use `permutation_test` there.
+        says why: use `permutation_test` there. ``power``, ``coherence`` and their spreads are
+        kept, those of the baseline as ``baseline_power`` and so on.
     """
     names = ["power", "coherence", "n_trials"]
     check_variables(response, *names, name="response", maker="steady_state.response")
     alpha = check_probability("alpha", alpha)
+    names += [name for name in _KEPT if name not in names]
+    unknown = xr.DataArray(np.nan)
     table = xr.Dataset(
-        dict(zip(names, xr.broadcast(*(response[name] for name in names)), strict=True))
+        dict(
+            zip(names, xr.broadcast(*(response.get(name, unknown) for name in names)), strict=True)
+        )
     )
     levels, base = against_baseline(table, baseline, dim)
     if n_levels is not None:
         n_levels = check_integer("n_levels", n_levels, levels.sizes[dim])
     along = (dim,)
-    return map_table(
+    result = map_table(
         partial(_compare, alpha=alpha, n_levels=n_levels),
-        [(levels[name], along) for name in names] + [(base[name], ()) for name in names],
+        [(levels.to_dataarray(), ("variable", dim)), (base.to_dataarray(), ("variable",))],
         {
             "power_ratio": Output(along, "power over baseline", "1"),
             "power_p": Output(along, "p of the power ratio", "1"),
@@ -105,18 +116,34 @@ def compare(
         },
         attrs=result_attrs(response, baseline=baseline, alpha=alpha),
     )
+    for name, long_name in _KEPT.items():
+        units = table[name].attrs.get("units", "a.u." if name == "power" else "1")
+        result[name] = labelled(levels[name].astype(float), long_name, units)
+        result[f"baseline_{name}"] = labelled(
+            base[name].astype(float), f"baseline {long_name}", units
+        )
+    if result["power_ratio"].chunks is None:
+        _warn_of_doubts(response, result)
+    return result
 
 
-def _compare(
-    power: np.ndarray,
-    coherence: np.ndarray,
-    n: np.ndarray,
-    power0: float,
-    coherence0: float,
-    n0: float,
-    alpha: float,
-    n_levels: int | None,
-) -> tuple:
+def _warn_of_doubts(response: xr.Dataset, comparison: xr.Dataset) -> None:
+    if "n_outliers" in response and (outliers := response["n_outliers"]).any():
+        warn(
+            f"Trials far larger than the rest dominate the power in {int((outliers > 0).sum())} of "
+            f"{outliers.size} cases (up to {int(outliers.max())} in one; see n_outliers). Drop "
+            "them, as with megmi.read(..., reject=), or rely on coherence."
+        )
+    assumed = comparison["phase_spread"].isnull() & ~comparison["coherence_valid"]
+    if count := int((assumed & comparison["coherence_significant"]).sum()):
+        warn(
+            f"{count} significant rise(s) in coherence rest on a z at R of 0.45 or more, whose p "
+            "is too small. Use steady_state.response or permutation_test on the trials."
+        )
+
+
+def _compare(levels: np.ndarray, base: np.ndarray, alpha: float, n_levels: int | None) -> tuple:
+    (power, coherence, n, *_), (power0, coherence0, n0, *_) = levels, base
     everything = np.append(coherence, coherence0)
     if np.any(everything < 0) or np.any(everything > 1) or np.any(np.append(power, power0) < 0):
         raise ValueError("coherence must lie between 0 and 1, and power above 0. Check the table.")
@@ -127,7 +154,7 @@ def _compare(
         [
             np.isnan(r + r0),
             np.minimum(n, n0) < 5,
-            np.maximum(r, r0) > _DEFINED_UP_TO,
+            np.maximum(r, r0) > DEFINED_UP_TO,
             np.maximum(r, r0) >= _APPROXIMATE_UP_TO,
         ],
         [
@@ -140,111 +167,20 @@ def _compare(
     )
     with np.errstate(invalid="ignore", divide="ignore"):
         ratio = power / power0 if power0 > 0 else np.full(power.shape, np.nan)
-        difference = np.arcsin(r / _DEFINED_UP_TO) - np.arcsin(r0 / _DEFINED_UP_TO)
-        z = 2 / np.sqrt(3) * difference / np.sqrt(1 / (n - 4.0) + 1 / (n0 - 4.0))
-    z[np.minimum(n, n0) < 5] = np.nan
-    power_p, coherence_p = scipy.stats.f.sf(ratio, 2 * n, 2 * n0), scipy.stats.norm.sf(z)
+        z = z_score(stabilised(r), stabilised(r0), n, n0)
+    z[(np.minimum(n, n0) < 5) | (np.maximum(r, r0) > DEFINED_UP_TO)] = np.nan
+    powers, coherences, counts, variations, spreads = np.stack(
+        np.broadcast_arrays(levels, base[:, np.newaxis]), axis=1
+    )
+    worth = power_freedom(powers, variations, counts)
+    power_p = scipy.stats.f.sf(ratio, 2 * n * worth, 2 * n0 * worth)
+    coherence_p = scipy.stats.norm.sf(z)
+    for at in np.flatnonzero(np.isfinite(z + spreads.sum(axis=0))):
+        phases = Phases.common_to(coherences[:, at], spreads[:, at], counts[:, at])
+        coherence_p[at] = phases.p_of_rise(float(stabilised(r[at]) - stabilised(r0)), n[at], n0)
     level = alpha / (2 * max(n_levels, 1))
     return (
         *(ratio, power_p, power_p < level),
         *(z, coherence_p, coherence_p < level, status == "ok", status),
         *(n, n0, n_levels),
     )
-
-
-def permutation_test(
-    trials: xr.DataArray,
-    *,
-    baseline: Any,
-    dim: str = "condition",
-    frequency: Frequencies = 40,
-    window: Intervals | None = (0.5, 1.0),
-    n_permutations: int = 9999,
-    alpha: float = 0.05,
-    seed: int | None = None,
-) -> xr.Dataset:
-    """Do what `compare` does by exchanging trials with the baseline, at any coherence.
-
-    The null hypothesis is that a condition's trials and the baseline's are alike, which
-    includes their mean phase.
-
-    Parameters
-    ----------
-    trials : xarray.DataArray
-        Split by condition.
-    baseline, dim, alpha
-        As in `compare`.
-    frequency, window
-        As in `response`.
-    n_permutations : int
-        For each condition.
-    seed : int, optional
-        The seed used is recorded in the result's attributes.
-
-    Returns
-    -------
-    xarray.Dataset
-        ``power_ratio`` and ``coherence_difference``, their upper-tail ``power_p`` and
-        ``coherence_p``, and the decisions ``power_significant`` and ``coherence_significant``.
-    """
-    n_levels = against_baseline(check_dims(trials, "trial", "time"), baseline, dim)[0].sizes[dim]
-    level = check_probability("alpha", alpha) / (2 * n_levels)
-    count, seed = check_test_size("n_permutations", n_permutations, level)[0], resolve_seed(seed)
-    levels, base = against_baseline(
-        coefficients(trials, frequency=frequency, window=window), baseline, dim
-    )
-    return map_table(
-        partial(_exchange, count=count, level=level, seed=seed),
-        [
-            (part[name].reset_coords(drop=True) if part is base else part[name], ["trial"])
-            for part in (levels, base)
-            for name in ("amplitude", "phase")
-        ],
-        {
-            "power_ratio": Output((), "power over baseline", "1"),
-            "coherence_difference": Output((), "coherence minus baseline", "1"),
-            "power_p": Output((), "p of the power ratio", "1"),
-            "coherence_p": Output((), "p of the coherence difference", "1"),
-            "power_significant": Output((), "power is higher", "1", bool),
-            "coherence_significant": Output((), "coherence is higher", "1", bool),
-        },
-        attrs=result_attrs(trials, baseline=baseline, alpha=alpha, n_permutations=count, seed=seed),
-    )
-
-
-def _exchange(
-    amplitude: np.ndarray,
-    phase: np.ndarray,
-    amplitude0: np.ndarray,
-    phase0: np.ndarray,
-    count: int,
-    level: float,
-    seed: int,
-) -> tuple:
-    n, n0 = np.isfinite(phase).sum(), np.isfinite(phase0).sum()
-    if min(n, n0) == 0:
-        return np.nan, np.nan, np.nan, np.nan, False, False
-    if min(n, n0) < 2:
-        raise ValueError("A condition has only one trial, which is always perfectly coherent.")
-    phases = np.append(phase, phase0)
-    known = np.isfinite(phases)
-    columns = np.column_stack(
-        [np.append(amplitude, amplitude0) ** 2, np.cos(phases), np.sin(phases)]
-    )[known]
-    own = (np.arange(n + n0) < n).astype(float)
-
-    def statistics(members: np.ndarray) -> np.ndarray:
-        level, base = members @ columns / n, (1 - members) @ columns / n0
-        return np.column_stack(
-            [level[:, 0] / base[:, 0], np.sum(level[:, 1:] ** 2 - base[:, 1:] ** 2, axis=1)]
-        )
-
-    observed = statistics(own[np.newaxis])[0]
-
-    def reached(generator: np.random.Generator, size: int) -> np.ndarray:
-        members = generator.permuted(np.tile(own, (size, 1)), axis=1)
-        return np.sum(statistics(members) >= observed - 1e-12, axis=0)
-
-    work = batches(count, 2500, keyed_by_start=True)
-    p = (1 + np.sum(list(map_batches(reached, work, seed)), axis=0)) / (1 + count)
-    return *observed, *p, *(p < level)

@@ -10,10 +10,11 @@ import scipy.special
 import scipy.stats
 import xarray as xr
 
-from .._core.checks import check_choice, check_dims, check_variables
+from .._core.checks import check_choice, check_dims, check_variables, warn
 from .._core.mapping import Output
 from .._core.results import result_attrs
 from .._core.tables import map_table
+from ._chance import unbiased
 from ._compare import against_baseline
 
 _MEASURES = ["power", "coherence"]
@@ -21,15 +22,29 @@ _MEASURES = ["power", "coherence"]
 
 def _measures(response: xr.Dataset, *dims: str) -> xr.DataArray:
     check_variables(response, *_MEASURES, name="response", maker="steady_state.response")
-    table = check_dims(
-        response[_MEASURES].to_dataarray("measure"), "subject", *dims, name="response"
-    )
+    check_dims(response["coherence"], "subject", *dims, name="response")
+    if "n_trials" in response:
+        # Left in, R²'s chance level would pass for an effect of a condition with fewer trials.
+        n = response["n_trials"].where(response["n_trials"] > 1)
+        response = response.assign(coherence=unbiased(response["coherence"], n))
+        _warn_of_unequal_counts(n, dims[-1])
+    table = response[_MEASURES].to_dataarray("measure")
     for dim in ("subject", *dims):
         if table.sizes[dim] < 2:
             raise ValueError(
                 f"A repeated-measures test needs at least two of {dim!r}; there is one."
             )
     return table
+
+
+def _warn_of_unequal_counts(n: xr.DataArray, dim: str) -> None:
+    if n.chunks is None and dim in n.dims:
+        errors = (1 / n).mean("subject" if "subject" in n.dims else [])
+        if (errors.max(dim) > 1.5 * errors.min(dim)).any():
+            warn(
+                "Some levels have far fewer trials than others and so vary more, which can make p "
+                "too small. Keep the same number of each, as with trials.head(trial=...)."
+            )
 
 
 def _require_complete(values: np.ndarray) -> None:
@@ -43,6 +58,8 @@ def _require_complete(values: np.ndarray) -> None:
 
 def anova(response: xr.Dataset, *, dim: str = "condition") -> xr.Dataset:
     """Run the hemisphere × level repeated-measures ANOVA, which assumes sphericity.
+
+    Each effect is tested against its own interaction with the subjects.
 
     Parameters
     ----------
@@ -126,7 +143,7 @@ def _dunnett(
 
 def dunnett_p(t: np.ndarray, n_levels: int, df: int, two_sided: bool) -> np.ndarray:
     """Integrate the chance that any of `n_levels` comparisons with one baseline passes `t`."""
-    z = np.linspace(-12, 12, 481)[:, None, None]  # the baseline's own error
+    z = np.linspace(-12, 12, 121)[:, None, None]  # the baseline's own error
     spread = scipy.stats.chi(df, scale=df**-0.5)  # of the estimated error
     s = np.geomspace(spread.ppf(1e-14), spread.isf(1e-14), 601)[:, None]
     limit = np.sqrt(2) * (np.abs(t) if two_sided else t) * s

@@ -1,11 +1,12 @@
 """The max value test: each subject's best level, averaged, against Monte Carlo draws."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from .._core.checks import check_choice, check_dims, check_integer, check_variables
+from .._core.checks import check_choice, check_dims, check_integer, check_variables, warn
 from .._core.mapping import Output
 from .._core.options import check_limit
 from .._core.random import resolve_seed
@@ -13,10 +14,22 @@ from .._core.results import result_attrs
 from .._core.tables import map_table
 from .._resampling.batches import batches, map_batches
 from .._subjects import with_subjects
+from ._nulls import Runs, exchanged
 
 _DRAWS_PER_BATCH = 20_000
 _N_BINS = 60
-_STATISTICS = {"power": ("power_ratio", "power ratio"), "coherence": ("coherence_z", "coherence z")}
+_TIE = 1e-9
+_STATISTICS = {
+    "power": ("power_ratio", "power_cv", "power ratio"),
+    "coherence": ("coherence_z", "phase_spread", "coherence z"),
+}
+_ASSUMPTIONS = {
+    "runs": "any of a subject's runs could as well have been the baseline",
+    "shared": "runs differ only by the chance of their trials, never in gain or attention",
+    "independent": (
+        "runs differ only by the chance of their trials, and each level has a baseline of its own"
+    ),
+}
 
 
 def max_value_test(
@@ -33,9 +46,13 @@ def max_value_test(
     ----------
     comparison : xarray.Dataset
         From `compare`, over ``subject`` and the levels.
-    null : {"shared", "independent"}
-        A subject's comparisons share one baseline, and ``"shared"`` draws them so.
-        ``"independent"`` ignores that, and rejects too seldom.
+    null : {"shared", "runs", "independent"}
+        Use ``"runs"`` if each level was a run of its own: it exchanges the levels and the
+        baseline within each subject, and needs a few subjects. The other two assume that runs
+        differ only by the chance of their trials, as interleaved conditions do; 5 % of
+        variation in gain already gives them many false positives. ``"shared"`` draws one
+        baseline for a subject's comparisons. ``"independent"`` ignores that they share it, and
+        rejects too seldom.
     dim : str
         The dimension of the levels.
     seed : int, optional
@@ -48,23 +65,37 @@ def max_value_test(
     xarray.Dataset
         For ``power`` and ``coherence``: the mean of the subjects' maxima (``power_max``), its
         upper-tail p (``power_p``), and the null's density over ``null_bin`` (``power_null`` at
-        ``power_value``). A p is NaN if any subject's statistic is undefined.
+        ``power_value``). A p is NaN if any subject's statistic is undefined; that, and a z that
+        is only approximate, get a warning. The attribute ``null_assumes`` says what p rests on.
     """
     needed = ("power_ratio", "coherence_z", "n_trials", "baseline_n_trials", "n_levels")
     check_variables(comparison, *needed, name="comparison", maker="steady_state.compare")
     check_dims(comparison["power_ratio"], dim, name="comparison")
-    check_choice("null", null, ("shared", "independent"))
+    check_choice("null", null, _ASSUMPTIONS)
     n_draws, seed = check_integer("n_draws", n_draws, 100), resolve_seed(seed)
     check_limit("n_draws", n_draws, "max_draws")
-    table = with_subjects(comparison[list(needed)])
-    design = [(table["n_trials"], ("subject", dim))] + [
-        (table[name], ("subject",)) for name in needed[3:]
-    ]
-    result = xr.Dataset(attrs=result_attrs(comparison, null=null, n_draws=n_draws, seed=seed))
-    for measure, (variable, label) in _STATISTICS.items():
+    if null == "runs":
+        check_variables(comparison, "coherence", name="comparison", maker="steady_state.compare")
+    table = with_subjects(comparison)
+    if table["coherence_z"].chunks is None:
+        _warn_of_doubts(table, null, dim)
+    attrs = result_attrs(
+        comparison, null=null, null_assumes=_ASSUMPTIONS[null], n_draws=n_draws, seed=seed
+    )
+    result = xr.Dataset(attrs=attrs)
+    for measure, (statistic, spread, label) in _STATISTICS.items():
+        names = (measure, spread, "n_trials")
         part = map_table(
-            partial(_test, measure=measure, shared=null == "shared", n_draws=n_draws, seed=seed),
-            [(table[variable], ("subject", dim)), *design],
+            partial(_test, measure=measure, null=null, n_draws=n_draws, seed=seed),
+            [
+                (table[statistic], ("subject", dim)),
+                (_stacked(table, names, "n_trials"), ("subject", "variable", dim)),
+                (
+                    _stacked(table, [f"baseline_{name}" for name in names], "baseline_n_trials"),
+                    ("subject", "variable"),
+                ),
+                (table["n_levels"], ("subject",)),
+            ],
             {
                 f"{measure}_max": Output((), f"mean of the largest {label}", "1"),
                 f"{measure}_p": Output((), f"p of the largest {label}", "1"),
@@ -79,29 +110,77 @@ def max_value_test(
     return result
 
 
+def _stacked(table: xr.Dataset, names: Sequence[str], like: str) -> xr.DataArray:
+    """Stack variables; those that an older comparison lacks are NaN."""
+    unknown = table[like] * np.nan
+    parts = xr.Dataset({name: table.get(name, unknown) for name in names})
+    return parts.to_dataarray().drop_vars("variable")
+
+
+def _warn_of_doubts(table: xr.Dataset, null: str, dim: str) -> None:
+    present = (table["n_trials"] > 0) & (table["baseline_n_trials"] > 0)
+    undefined = present & table["coherence_z"].isnull()
+    if count := int(undefined.sum()):
+        warn(
+            f"{count} coherence z value(s) are undefined (see coherence_status), so their "
+            "coherence_p is NaN. Use steady_state.permutation_test or dunnett."
+        )
+    if count := int((present & ~undefined & ~table.get("coherence_valid", present)).sum()):
+        complete = "coherence" in table and (table["n_levels"] <= present.sum(dim)).all()
+        warn(
+            f"{count} coherence z value(s) come from an R of 0.45 or more, where z is not standard "
+            + (
+                "normal. coherence_p allows for that, but do not read coherence_max as a z score."
+                if complete
+                else "normal, so coherence_p is too small. Pass every level to compare."
+            )
+        )
+    if null == "runs":
+        counts, base = table["n_trials"].where(present), table["baseline_n_trials"]
+        if (np.fmax(counts.max(dim), base) > 2 * np.fmin(counts.min(dim), base)).any():
+            warn(
+                "The runs' trial counts differ more than twofold, so exchanging them is only "
+                "approximate. Keep the same number of each, as with trials.head(trial=...)."
+            )
+        smallest = float((1 / (1 + present.sum(dim))).prod("subject").min())
+        if smallest > 0.05:
+            warn(
+                f"With so few subjects, exchanging runs cannot give a p below {smallest:.2g}. Add "
+                "subjects, or use null='shared' if the conditions were interleaved."
+            )
+
+
 def _test(
-    values: np.ndarray,
-    n_trials: np.ndarray,
-    baseline_trials: np.ndarray,
+    statistics: np.ndarray,
+    levels: np.ndarray,
+    baselines: np.ndarray,
     n_levels: np.ndarray,
     measure: str,
-    shared: bool,
+    null: str,
     n_draws: int,
     seed: int,
 ) -> tuple:
-    present = np.nan_to_num(n_trials) > 0
-    subjects = np.flatnonzero(present.any(axis=1) & (np.nan_to_num(baseline_trials) > 0))
-    observed = np.mean([values[s, present[s]].max() for s in subjects]) if subjects.size else np.nan
+    maxima, subjects = [], []
+    for own, table, base, count in zip(statistics, levels, baselines, n_levels, strict=True):
+        if (present := table[-1] > 0).any() and base[-1] > 0:
+            maxima.append(own[present].max())
+            values, spread, n = np.column_stack([base, table[:, present]])
+            subjects.append(Runs(measure, values, spread, n, int(count)))
+    observed = np.mean(maxima) if maxima else np.nan
     if np.isnan(observed):
-        return np.nan, np.nan, *np.full((2, _N_BINS), np.nan), subjects.size
-    designs = [
-        (np.resize(n_trials[s, present[s]], int(n_levels[s])), baseline_trials[s]) for s in subjects
-    ]
+        return np.nan, np.nan, *np.full((2, _N_BINS), np.nan), len(subjects)
+    if null != "runs":
+        samplers = [runs.drawn(shared=null == "shared") for runs in subjects]
+    elif all(runs.complete for runs in subjects):
+        samplers = exchanged(subjects)
+    else:
+        raise ValueError(
+            "null='runs' exchanges all levels, and the comparison holds fewer than its n_levels. "
+            "Pass every level to compare, or use null='shared'."
+        )
 
     def draw(generator: np.random.Generator, size: int) -> np.ndarray:
-        return np.mean(
-            [_maxima(generator, size, *each, measure, shared) for each in designs], axis=0
-        )
+        return np.mean([sampler(generator, size) for sampler in samplers], axis=0)
 
     work = batches(n_draws, _DRAWS_PER_BATCH, keyed_by_start=True)
     edges = np.histogram_bin_edges(next(map_batches(draw, work[:1], seed)), _N_BINS)
@@ -109,7 +188,7 @@ def _test(
     def tally(generator: np.random.Generator, size: int) -> np.ndarray:
         means = draw(generator, size)
         return np.append(
-            np.histogram(means, _N_BINS, (edges[0], edges[-1]))[0], np.sum(means >= observed)
+            np.histogram(means, _N_BINS, (edges[0], edges[-1]))[0], np.sum(means >= observed - _TIE)
         )
 
     counts = np.zeros(_N_BINS + 1)
@@ -121,29 +200,5 @@ def _test(
         (1 + counts[-1]) / (1 + n_draws),
         (edges[1:] + edges[:-1]) / 2,
         density,
-        subjects.size,
+        len(subjects),
     )
-
-
-def _maxima(
-    generator: np.random.Generator,
-    size: int,
-    levels: np.ndarray,
-    n0: float,
-    measure: str,
-    shared: bool,
-) -> np.ndarray:
-    """Draw one subject's largest statistic over levels with these trial counts."""
-    largest, base = np.full(size, -np.inf), None
-    for n in levels:
-        if measure == "power":
-            if base is None or not shared:
-                base = generator.standard_gamma(n0, size) / n0
-            statistic = generator.standard_gamma(n, size) / n / base
-        else:
-            if base is None or not shared:
-                base = generator.standard_normal(size) / np.sqrt(n0 - 4)
-            own = generator.standard_normal(size) / np.sqrt(n - 4)
-            statistic = (own - base) / np.sqrt(1 / (n - 4) + 1 / (n0 - 4))
-        np.maximum(largest, statistic, out=largest)
-    return largest

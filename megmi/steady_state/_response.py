@@ -8,13 +8,15 @@ import numpy as np
 import xarray as xr
 
 from .._core.axes import HERTZ, Intervals, parse_windows, sampling_rate, times_of
-from .._core.checks import check_dims, check_integer, check_positive, check_sweep
+from .._core.checks import check_choice, check_dims, check_integer, check_positive, check_sweep
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.results import squared_units, units_of
 
 Frequencies = float | Sequence[float] | np.ndarray
 _SWEPT = ("window", "frequency")
+# A trial is an outlier at so many times the median: in size, or in power at the frequency.
+_OUTLYING_SIZE, _OUTLYING_POWER = 4, 100
 
 
 def response(
@@ -23,6 +25,8 @@ def response(
     frequency: Frequencies = 40,
     window: Intervals | None = (0.5, 1.0),
     n_neighbours: int = 3,
+    detrend: bool = True,
+    taper: str | None = None,
 ) -> xr.Dataset:
     """Measure the power and phase coherence of trials at a frequency.
 
@@ -37,6 +41,13 @@ def response(
     n_neighbours : int
         How many frequencies on each side ``neighbour_ratio`` uses. They are 1/duration apart,
         and the two nearest are skipped.
+    detrend : bool
+        Fit a straight line together with the sinusoid, so that a slow field does not pass for a
+        response and the sinusoid keeps its amplitude. False removes only the mean, as the
+        paper does.
+    taper : {None, "hann"}
+        A taper also keeps out curved drifts and strong rhythms nearby, and lets in half as much
+        noise power again.
 
     Returns
     -------
@@ -44,8 +55,10 @@ def response(
         ``power`` (mean squared amplitude), ``coherence`` (the squared resultant length of the
         phases; about 1/n by chance, and NaN for a flat channel), ``n_trials``, ``rayleigh_p``,
         the mean ``phase``, and ``neighbour_ratio``, the power over that of the neighbours.
+        For the tests: ``power_cv`` and ``phase_spread``, how much the trials vary, and
+        ``n_outliers``, how many are over 4 times the median in size or 100 times in power.
     """
-    fourier, coords = _Fourier.checked(trials, frequency, window)
+    fourier, coords = _Fourier.checked(trials, frequency, window, detrend, taper)
     skipped = np.arange(2, 2 + check_integer("n_neighbours", n_neighbours, 1))
     return map_slices(
         lambda values: np.stack(
@@ -60,21 +73,29 @@ def response(
             "rayleigh_p": Output(_SWEPT, "Rayleigh p", "1"),
             "phase": Output(_SWEPT, "mean phase", "rad"),
             "neighbour_ratio": Output(_SWEPT, "power over neighbouring frequencies", "1"),
+            "power_cv": Output(_SWEPT, "SD of the trials' power over its mean", "1"),
+            "phase_spread": Output(_SWEPT, "variance of the phases along their mean", "1"),
+            "n_outliers": Output(_SWEPT, "trials far larger than the rest", "1", int),
         },
         coords=coords,
-        parameters={"n_neighbours": n_neighbours},
+        parameters={"n_neighbours": n_neighbours, "detrend": detrend, "taper": taper},
         task="Steady-state response",
     )
 
 
 def coefficients(
-    trials: xr.DataArray, *, frequency: Frequencies = 40, window: Intervals | None = (0.5, 1.0)
+    trials: xr.DataArray,
+    *,
+    frequency: Frequencies = 40,
+    window: Intervals | None = (0.5, 1.0),
+    detrend: bool = True,
+    taper: str | None = None,
 ) -> xr.Dataset:
     """Give each trial's amplitude and phase at a frequency.
 
     Parameters
     ----------
-    trials, frequency, window
+    trials, frequency, window, detrend, taper
         As in `response`.
 
     Returns
@@ -83,7 +104,7 @@ def coefficients(
         ``amplitude`` and ``phase`` over ``trial``, as in ``amplitude * cos(2π f t + phase)``.
         A flat trial has no phase.
     """
-    fourier, coords = _Fourier.checked(trials, frequency, window)
+    fourier, coords = _Fourier.checked(trials, frequency, window, detrend, taper)
 
     def polar(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         z = np.array([fourier.at(values, part, fourier.frequencies) for part in fourier.windows])
@@ -94,7 +115,14 @@ def coefficients(
         "amplitude": Output(dims, "amplitude", units_of(trials)),
         "phase": Output(dims, "phase", "rad"),
     }
-    return map_slices(polar, trials, ("trial", "time"), outputs, coords=coords)
+    return map_slices(
+        polar,
+        trials,
+        ("trial", "time"),
+        outputs,
+        coords=coords,
+        parameters={"detrend": detrend, "taper": taper},
+    )
 
 
 @dataclass(frozen=True)
@@ -103,13 +131,21 @@ class _Fourier:
     sfreq: float
     windows: list[slice]
     frequencies: np.ndarray
+    detrend: bool
+    taper: str | None
 
     @classmethod
     def checked(
-        cls, trials: xr.DataArray, frequency: Frequencies, window: Intervals | None
+        cls,
+        trials: xr.DataArray,
+        frequency: Frequencies,
+        window: Intervals | None,
+        detrend: bool,
+        taper: str | None,
     ) -> tuple["_Fourier", dict[str, Any]]:
         sfreq = sampling_rate(check_dims(trials, "trial", "time", name="trials"))
         frequencies = check_sweep("frequency", frequency, check_positive)
+        check_choice("taper", taper, (None, "hann"))
         windows = parse_windows(window, times_of(trials))
         if frequencies.max() >= sfreq / 2:
             raise ValueError(
@@ -122,21 +158,38 @@ class _Fourier:
                 f"A window of {shortest:.3g} s holds less than one cycle of {frequencies.min():g} "
                 "Hz. Widen it, or raise the frequency."
             )
-        check_memory(48.0 * frequencies.size * trials.sizes["time"], "The Fourier basis")
+        if detrend and round(shortest * sfreq) < 5:
+            raise ValueError(
+                "A line and a sinusoid need a window of at least 5 samples. Widen it, or pass "
+                "detrend=False."
+            )
+        check_memory(96.0 * frequencies.size * trials.sizes["time"], "The Fourier basis")
         coords = windows.coords | {
             "frequency": xr.Variable(("frequency",) * frequencies.ndim, frequencies, HERTZ)
         }
-        return cls(times_of(trials), sfreq, windows.slices, frequencies.ravel()), coords
+        return cls(
+            times_of(trials), sfreq, windows.slices, frequencies.ravel(), detrend, taper
+        ), coords
 
     def at(self, values: np.ndarray, window: slice, frequencies: np.ndarray) -> np.ndarray:
         """Return (frequency, trial) coefficients, whose size is a sinusoid's amplitude."""
         # Taking out the first sample before the mean leaves a flat trial exactly zero.
         centred = values[:, window] - values[:, window.start, np.newaxis]
-        centred -= centred.mean(axis=1, keepdims=True)
-        angles = 2 * np.pi * frequencies[:, np.newaxis] * self.times[window]
-        return (np.cos(angles) @ centred.T - 1j * (np.sin(angles) @ centred.T)) * (
-            2 / angles.shape[1]
-        )
+        times = self.times[window]
+        weights = np.hanning(times.size + 2)[1:-1] if self.taper else np.ones(times.size)
+        weights /= weights.sum()
+        angles = 2 * np.pi * frequencies[:, np.newaxis] * times
+        waves = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        waves -= (waves @ weights)[..., np.newaxis]
+        if self.detrend:
+            # Least squares: the part of the waves that no line explains, scaled to read 1 on them.
+            line = times - times @ weights
+            waves -= (waves @ (weights * line) / (line**2 @ weights))[..., np.newaxis] * line
+            readers = np.linalg.solve((waves * weights) @ waves.mT + 1e-14 * np.eye(2), waves)
+        else:
+            readers = 2 * waves
+        cosine, sine = (readers * weights).swapaxes(0, 1) @ centred.T
+        return cosine - 1j * sine
 
 
 def _summary(
@@ -154,21 +207,32 @@ def _summary(
             f"Trial {flat.argmax()} is flat in the window, so it has no phase. Drop it."
         )
     z = fourier.at(values, window, fourier.frequencies)
-    power = np.mean(np.abs(z) ** 2, axis=1)
+    powers = np.abs(z) ** 2
+    power, step = powers.mean(axis=1), fourier.sfreq / (window.stop - window.start)
     around, n_around = np.zeros_like(power), np.zeros_like(power)
-    for distance in skipped * fourier.sfreq / (window.stop - window.start):
+    for distance in skipped * step:
         # Neighbours count only in pairs, so that the slope of the background cancels.
         low, high = fourier.frequencies - distance, fourier.frequencies + distance
         inside = (low >= distance / skipped[-1]) & (high < fourier.sfreq / 2)
+        if fourier.detrend:  # nearer the ends, the fit would magnify the noise
+            inside &= (low >= 2 * step) & (high <= (fourier.sfreq - step) / 2)
         for side in (low, high):
             around += inside * np.mean(np.abs(fourier.at(values, window, side)) ** 2, axis=1)
             n_around += inside
     with np.errstate(invalid="ignore", divide="ignore"):
         resultant, ratio = np.mean(z / np.abs(z), axis=1), power / (around / n_around)
+        variation = powers.std(axis=1, ddof=1) / power
     coherence = np.minimum(np.abs(resultant) ** 2, 1)
     rayleigh = np.exp(
         np.sqrt(1 + 4 * n + 4 * n**2 * (1 - coherence)) - (1 + 2 * n)
     )  # Zar's formula
+    phase = np.angle(resultant)
+    spread = np.cos(np.angle(z) - phase[:, np.newaxis]).var(axis=1, ddof=1)
+    sizes = np.diff(values[:, window]).std(axis=1)  # which no drift adds to
+    outliers = (sizes > _OUTLYING_SIZE * np.median(sizes)) | (
+        powers > _OUTLYING_POWER * np.median(powers, axis=1, keepdims=True)
+    )
+    counts = np.full(power.size, n)
     return np.array(
-        [power, coherence, np.full(power.size, n), rayleigh, np.angle(resultant), ratio]
+        [power, coherence, counts, rayleigh, phase, ratio, variation, spread, outliers.sum(axis=1)]
     )

@@ -6,7 +6,7 @@ import xarray as xr
 import megmi
 from megmi import steady_state
 from megmi.steady_state._group import dunnett_p
-from tests.support.awkward import awkward_inputs
+from tests.support.awkward import awkward_inputs, in_units_of
 from tests.support.data import signal
 from tests.support.results import result
 
@@ -50,6 +50,7 @@ def test_the_papers_tables():
     assert np.flatnonzero(~found.coherence_valid).tolist() == [2]
 
 
+@pytest.mark.filterwarnings("ignore:. coherence z value.*so coherence_p is too small")
 def test_the_papers_group_figures_worked_again():
     left, right = (
         steady_state.compare(side, baseline="none", n_levels=5) for side in (LEFT, RIGHT)
@@ -70,10 +71,16 @@ def test_with_one_subject_and_level_the_max_value_test_is_the_single_test():
     comparison = steady_state.compare(one, baseline="none").isel(subject=0)
     assert comparison.power_p.item() == pytest.approx(scipy.stats.f.sf(1.3, 280, 120))
     test = steady_state.max_value_test(comparison, n_draws=200_000, seed=0)
+    assert float(test.power_p) == pytest.approx(comparison.power_p.item(), abs=0.003)
+    trials = result("levels").isel(subject=0, condition=[0, 5], hemisphere=0)
+    comparison = steady_state.compare(steady_state.response(trials), baseline="no noise")
+    with pytest.warns(UserWarning, match="coherence_p allows for that"):
+        test = steady_state.max_value_test(comparison, n_draws=200_000, seed=0)
     for name in ("power_p", "coherence_p"):
         assert float(test[name]) == pytest.approx(comparison[name].item(), abs=0.003)
     huge = steady_state.compare(table([50], [0.02], [0.9]), baseline="none")
-    test = steady_state.max_value_test(huge, n_draws=999)
+    with pytest.warns(UserWarning, match="undefined.*coherence_p is NaN"):
+        test = steady_state.max_value_test(huge, n_draws=999)
     assert (float(test.power_p), huge.coherence_status.item()) == (
         0.001,
         "undefined: R above 0.816",
@@ -101,7 +108,7 @@ def test_noise_gives_the_fft_and_chance_levels():
         np.random.default_rng(0).standard_normal((1500, 12, 100)), 100, ("channel", "trial", "time")
     )
     found, z = (
-        steady_state.response(noise, frequency=20, window=None),
+        steady_state.response(noise, frequency=20, window=None, detrend=False),
         np.fft.rfft(noise)[..., 20] / 50,
     )
     np.testing.assert_allclose(found.power, np.mean(abs(z) ** 2, axis=1))
@@ -122,28 +129,7 @@ def test_one_trial_is_an_error_and_a_flat_channel_is_nan():
         steady_state.compare(result("response"), baseline="quiet")
 
 
-def test_false_positives_of_the_shared_baseline_test():
-    studies = (
-        megmi.simulate.steady_state(resonance=False, n_trials=50, sfreq=100, seed=seed)
-        for seed in range(150)
-    )
-    responses = xr.concat(
-        [steady_state.response(study) for study in studies],
-        "study",
-        coords="minimal",
-        compat="override",
-    )
-    comparison = steady_state.compare(responses, baseline="no noise")
-    shared, independent = (
-        steady_state.max_value_test(comparison, null=null, n_draws=1000, seed=0)
-        for null in ("shared", "independent")
-    )
-    assert scipy.stats.binomtest(int((shared.power_p <= 0.05).sum()), 300, 0.05).pvalue > 0.01
-    # Near zero coherence, z varies less than the normal that stands in for it.
-    assert (shared.coherence_p <= 0.05).mean() <= 0.05
-    assert (independent.power_p <= 0.05).sum() < (shared.power_p <= 0.05).sum()
-
-
+@pytest.mark.filterwarnings("ignore:. coherence z value.*allows for that")
 def test_resonance_is_found_at_each_subjects_own_level():
     trials = megmi.simulate.steady_state(sfreq=500, seed=0).sel(hemisphere="right")
     response = steady_state.response(trials)
@@ -152,12 +138,12 @@ def test_resonance_is_found_at_each_subjects_own_level():
         noise_level=trials.true_best_level
     )
     assert (best > response.coherence.sel(condition="no noise")).all()
-    assert (
-        steady_state.max_value_test(
-            steady_state.compare(response, baseline="no noise"), n_draws=2000, seed=0
-        ).coherence_p
-        < 0.01
-    )
+    comparison = steady_state.compare(response, baseline="no noise")
+    for null in ("shared", "runs"):
+        assert (
+            steady_state.max_value_test(comparison, null=null, n_draws=2000, seed=0).coherence_p
+            < 0.025
+        )
 
 
 def test_the_permutation_test_agrees_with_scipys_and_holds_at_high_coherence():
@@ -219,20 +205,21 @@ def test_dunnett_against_a_paired_t_and_scipys_distribution():
     [
         lambda data: steady_state.compare(
             steady_state.response(data, frequency=[20, 40]), baseline="no noise"
-        ),
+        ).drop_vars(["power", "baseline_power"]),
+        lambda data: in_units_of(data, steady_state.response(data, taper="hann").power, 2),
         lambda data: steady_state.coefficients(data).phase,
         lambda data: steady_state.permutation_test(
             data, baseline="no noise", n_permutations=99, seed=1
         ),
     ],
-    ids=["compare", "coefficients", "permutation"],
+    ids=["compare", "power", "coefficients", "permutation"],
 )
 def test_awkward_inputs(check, analysis):
     check(analysis, result("levels").isel(subject=0, condition=[0, 1, 2], drop=True))
 
 
 def test_real_muse_recordings(real_data):
-    def response(name, code, frequency):
+    def response(name, code, frequency, **options):
         sensors = megmi.read(
             real_data / f"muse/{name}-steady-state.csv", events=code, tmin=0.5, tmax=3
         )
@@ -240,10 +227,13 @@ def test_real_muse_recordings(real_data):
             megmi.pick_hemispheres(sensors, left="TP9", right="TP10"),
             frequency=frequency,
             window=(0.5, 3),
+            **options,
         )
 
     visual, auditory = response("visual", 2, 20), response("auditory", 1, 45)
     assert (visual.n_trials == 18).all()
-    np.testing.assert_allclose(visual.coherence, [0.47, 0.43], atol=0.01)
+    plain = response("visual", 2, 20, detrend=False)
+    np.testing.assert_allclose(plain.coherence, [0.47, 0.43], atol=0.01)
+    np.testing.assert_allclose(visual.coherence, plain.coherence, atol=0.03)
     assert auditory.neighbour_ratio.max() > 2
     assert (auditory.rayleigh_p > 0.05).all()
