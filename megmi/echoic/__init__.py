@@ -1,6 +1,6 @@
 """The lifetime of the auditory trace, from how responses recover between tones."""
 
-from ._average import cross_average
+from ._average import cross_average, sub_averages
 from ._bootstrap import bootstrap_lifetime
 from ._design import check_balance, design
 from ._fit import fit_lifetime
@@ -13,5 +13,6 @@ __all__ = [
     "cross_average",
     "design",
     "fit_lifetime",
+    "sub_averages",
     "summary",
 ]

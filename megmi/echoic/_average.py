@@ -9,7 +9,8 @@ from .._core.axes import SECONDS
 from .._core.checks import check_dims, warn
 from .._core.mapping import Output, map_slices
 from .._core.results import units_of
-from ._intervals import Isis, nominal_intervals, pair_counts, pair_numbers
+from ._baseline import Baseline, corrected, trial_baseline
+from ._intervals import Isis, nominal_intervals, pair_counts, pair_numbers, warn_of_misfits
 
 
 def trial_intervals(trials: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
@@ -46,16 +47,21 @@ def label_trials(
             f"No trial follows two known intervals near {nominal.tolist()} s. Check isis and "
             "tolerance, and that events= chose every tone and nothing else."
         )
+    warn_of_misfits(isi.values, previous.values, nominal, tolerance)
     return nominal, isi.copy(data=pairs)
 
 
 def cross_average(
-    trials: xr.DataArray, *, isis: Isis | None = None, tolerance: float = 0.1
+    trials: xr.DataArray,
+    *,
+    isis: Isis | None = None,
+    tolerance: float = 0.1,
+    baseline: Baseline = True,
 ) -> xr.DataArray:
     """Average the trials of each (ISI, previous ISI), and then those averages for each ISI.
 
     A run's first two tones, and the two after a pause, have no known history and are left out.
-    A pair that never occurs gets a warning.
+    Tones whose interval is near no nominal one get a warning, as does a pair that never occurs.
 
     Parameters
     ----------
@@ -65,6 +71,8 @@ def cross_average(
         The nominal intervals in seconds. By default they are found from the measured ones.
     tolerance : float
         By what share of its nominal value an interval may jitter.
+    baseline : bool or pair
+        Subtract the mean before the tone, or over this stretch in seconds, or nothing.
 
     Returns
     -------
@@ -74,7 +82,7 @@ def cross_average(
     """
     nominal, pairs = label_trials(trials, isis, tolerance)
     result = map_slices(
-        partial(_averages, n_isis=nominal.size),
+        partial(_averages, n_isis=nominal.size, baseline=trial_baseline(trials, baseline)),
         trials,
         ("trial", "time"),
         {
@@ -83,7 +91,7 @@ def cross_average(
         },
         coords={dim: (dim, nominal, SECONDS) for dim in ("isi", "previous_isi")},
         alongside={"pairs": pairs},
-        parameters={"isi_tolerance": tolerance},
+        parameters={"isi_tolerance": tolerance, "isi_baseline": baseline},
     )
     counts = result["count"].isel(hemisphere=0, channel=0, missing_dims="ignore", drop=True)
     if counts.chunks is None:
@@ -96,6 +104,54 @@ def cross_average(
     return result["average"].assign_coords(coords).transpose("isi", ...)
 
 
+def sub_averages(
+    trials: xr.DataArray,
+    *,
+    isis: Isis | None = None,
+    tolerance: float = 0.1,
+    baseline: Baseline = True,
+) -> xr.DataArray:
+    """Average the trials of each (ISI, previous ISI), to see what the earlier interval does.
+
+    Parameters
+    ----------
+    trials, isis, tolerance, baseline
+        As in `cross_average`, which is the mean of these over ``previous_isi``.
+
+    Returns
+    -------
+    xarray.DataArray
+        ``(isi, previous_isi, ..., time)``, NaN for a pair that never occurs, with ``n_trials``
+        as a coordinate.
+    """
+    nominal, pairs = label_trials(trials, isis, tolerance)
+    cells = ("isi", "previous_isi")
+    result = map_slices(
+        partial(_sub_averages, n_isis=nominal.size, baseline=trial_baseline(trials, baseline)),
+        trials,
+        ("trial", "time"),
+        {
+            "average": Output((*cells, "time"), "sub-average", units_of(trials)),
+            "count": Output(cells, "trials", "1", int),
+        },
+        coords={dim: (dim, nominal, SECONDS) for dim in cells},
+        alongside={"pairs": pairs},
+        parameters={"isi_tolerance": tolerance, "isi_baseline": baseline},
+    )
+    counts = result["count"].isel(hemisphere=0, channel=0, missing_dims="ignore", drop=True)
+    return (
+        result["average"].assign_coords(n_trials=(counts.dims, counts.data)).transpose(*cells, ...)
+    )
+
+
+def _sub_averages(
+    values: np.ndarray, pairs: np.ndarray, n_isis: int, baseline: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    counts = pair_counts(pairs, n_isis).reshape(-1, 1)
+    sums = (pairs == np.arange(n_isis**2)[:, np.newaxis]) @ corrected(values, baseline)
+    return sums / np.where(counts > 0, counts, np.nan), counts
+
+
 def trial_weights(pairs: np.ndarray, n_isis: int) -> np.ndarray:
     """Return the (ISI, trial) weights of the cross-averages; zero for an ISI with no trial."""
     counts, used = pair_counts(pairs, n_isis), np.flatnonzero(pairs >= 0)
@@ -104,11 +160,12 @@ def trial_weights(pairs: np.ndarray, n_isis: int) -> np.ndarray:
     return weights
 
 
-def _averages(values: np.ndarray, pairs: np.ndarray, n_isis: int) -> tuple[np.ndarray, np.ndarray]:
+def _averages(
+    values: np.ndarray, pairs: np.ndarray, n_isis: int, baseline: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     counts = pair_counts(pairs, n_isis)
-    return np.where(
-        counts.any(axis=1, keepdims=True), trial_weights(pairs, n_isis) @ values, np.nan
-    ), counts
+    averages = corrected(trial_weights(pairs, n_isis) @ values, baseline)
+    return np.where(counts.any(axis=1, keepdims=True), averages, np.nan), counts
 
 
 def _warn_of_missing(counts: np.ndarray, nominal: np.ndarray) -> None:

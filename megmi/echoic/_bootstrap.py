@@ -12,6 +12,7 @@ from .._core.results import units_of
 from .._resampling.batches import batches, map_batches
 from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
 from ._average import label_trials, trial_weights
+from ._baseline import Baseline, corrected, trial_baseline
 from ._fit import Exclusions, Rules, fit_outputs, kept_isis
 from ._intervals import Isis
 from ._search import best_lifetimes
@@ -24,6 +25,7 @@ def bootstrap_lifetime(
     *,
     isis: Isis | None = None,
     tolerance: float = 0.1,
+    baseline: Baseline = True,
     smooth: int = 4,
     min_lifetime: float = 0.5,
     max_lifetime: float | None = None,
@@ -41,7 +43,7 @@ def bootstrap_lifetime(
     ----------
     trials : xarray.DataArray
         With at least 10 trials of each ISI, and no pair of ISIs that occurs only once.
-    isis, tolerance
+    isis, tolerance, baseline
         As in `cross_average`.
     smooth, min_lifetime, max_lifetime, exclude
         As in `fit_lifetime`.
@@ -55,7 +57,8 @@ def bootstrap_lifetime(
     Returns
     -------
     xarray.Dataset
-        What `fit_lifetime` gives, and ``ci_low`` and ``ci_high``.
+        What `fit_lifetime` gives, ``ci_low`` and ``ci_high``, and the ``standard_error`` of
+        the ``response``.
     """
     nominal, pairs = label_trials(trials, isis, tolerance)
     rules = Rules.checked(trials, smooth, min_lifetime, max_lifetime)
@@ -64,9 +67,18 @@ def bootstrap_lifetime(
     ends = {
         "ci_low": Output(("time",), "lower end of the lifetime's interval", "s"),
         "ci_high": Output(("time",), "upper end of the lifetime's interval", "s"),
+        "standard_error": Output(
+            ("isi", "time"), "standard error of the response", units_of(trials)
+        ),
     }
     return map_slices(
-        partial(_bootstrap, isis=nominal, rules=rules, plan=plan),
+        partial(
+            _bootstrap,
+            isis=nominal,
+            rules=rules,
+            plan=plan,
+            baseline=trial_baseline(trials, baseline),
+        ),
         trials,
         ("trial", "time"),
         fit_outputs(units_of(trials)) | ends,
@@ -74,6 +86,7 @@ def bootstrap_lifetime(
         alongside={"pairs": pairs, "kept": kept_isis(trials, nominal, exclude)},
         parameters={
             "isi_tolerance": tolerance,
+            "isi_baseline": baseline,
             **vars(rules),
             "excluded_isis": exclude,
             **vars(plan),
@@ -89,15 +102,17 @@ def _bootstrap(
     isis: np.ndarray,
     rules: Rules,
     plan: BootstrapPlan,
+    baseline: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    weights = trial_weights(pairs, isis.size)
+    values, weights = corrected(values, baseline), trial_weights(pairs, isis.size)
     kept = kept & weights.any(axis=1)
     fit = rules.fit(weights @ values, isis, kept)
     amplitude = fit[0]
     fitted = np.isfinite(amplitude)
-    rising = rules.smoothed(values)[:, fitted] / amplitude[fitted]
+    smoothed = rules.smoothed(values)
+    rising = smoothed[:, fitted] / amplitude[fitted]
 
-    cells = []
+    cells, variance = [], np.where(kept[:, np.newaxis], np.zeros(fitted.size), np.nan)
     for row, isi in enumerate(np.flatnonzero(kept)):
         check_enough_trials(int(np.count_nonzero(weights[isi])), f" at an ISI of {isis[isi]:g} s")
         for pair in np.unique(pairs[weights[isi] > 0]):
@@ -109,6 +124,9 @@ def _bootstrap(
                     "Drop that trial, or add runs."
                 )
             cells.append((row, rising[members] * weights[isi, members].sum()))
+            variance[isi] += np.sum(weights[isi, members] ** 2) * smoothed[members].var(
+                axis=0, ddof=1
+            )
 
     def lifetimes(generator: np.random.Generator, size: int) -> np.ndarray:
         averages = np.zeros((size, rising.shape[1], kept.sum()))
@@ -126,4 +144,4 @@ def _bootstrap(
     # A draw that falls with ISI could have any lifetime, so it counts against both ends.
     ends[0, fitted] = plan.interval(np.where(np.isnan(draws), 0, draws))[0]
     ends[1, fitted] = plan.interval(np.where(np.isnan(draws), np.inf, draws))[1]
-    return *fit, *ends
+    return *fit, *ends, np.sqrt(variance)

@@ -13,7 +13,14 @@ from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
 from .._core.results import result_attrs
 from ._average import trial_intervals
-from ._intervals import Isis, check_isis, nominal_intervals, pair_counts, pair_numbers
+from ._intervals import (
+    Isis,
+    check_isis,
+    nominal_intervals,
+    pair_counts,
+    pair_numbers,
+    warn_of_misfits,
+)
 
 _MOST_MOVES = 500_000
 
@@ -136,6 +143,7 @@ def check_balance(sequence: Any, *, isis: Isis | None = None, tolerance: float =
         isi = np.concatenate(runs)
         previous = np.concatenate([np.append(np.nan, run)[:-1] for run in runs])
     nominal = nominal_intervals(isi, isis, tolerance)
+    warn_of_misfits(isi, previous, nominal, tolerance)
     counts = pair_counts(pair_numbers(isi, previous, nominal, tolerance), nominal.size)
     return xr.Dataset(
         {

@@ -12,6 +12,7 @@ from .._core.axes import sampling_rate, seconds_hint
 from .._core.checks import check_dims, check_integer, check_number, check_positive, listing
 from .._core.mapping import Output, map_slices
 from .._core.results import units_of
+from ._baseline import Baseline, baseline_samples, corrected
 from ._intervals import Isis, check_isis
 from ._search import best_lifetimes
 
@@ -26,6 +27,7 @@ def fit_lifetime(
     min_lifetime: float = 0.5,
     max_lifetime: float | None = None,
     exclude: Exclusions = None,
+    baseline: Baseline = True,
 ) -> xr.Dataset:
     """Fit ``amplitude * (1 - exp(-(isi - onset) / lifetime))`` at every latency.
 
@@ -42,6 +44,8 @@ def fit_lifetime(
         longest ISI.
     exclude : float, list, or dict from subject to those, optional
         ISIs to leave out.
+    baseline : bool or pair
+        As in `cross_average`. True respects another choice that was made there.
 
     Returns
     -------
@@ -57,13 +61,18 @@ def fit_lifetime(
     isis = check_isis(averages["isi"].values)
     averages = averages if np.array_equal(averages["isi"], isis) else averages.sortby("isi")
     rules = Rules.checked(averages, smooth, min_lifetime, max_lifetime)
+    samples = baseline_samples(averages, baseline)
+    if baseline is True:
+        # Subtracting the same baseline again changes nothing; another choice must stand.
+        baseline = averages.attrs.get("isi_baseline", True)
+        samples &= np.array_equal(baseline, True)
     return map_slices(
-        rules.fit,
+        lambda values, isis, kept: rules.fit(corrected(values, samples), isis, kept),
         averages,
         ("isi", "time"),
         fit_outputs(units_of(averages)),
         alongside={"isis": averages["isi"], "kept": kept_isis(averages, isis, exclude)},
-        parameters={**vars(rules), "excluded_isis": exclude},
+        parameters={**vars(rules), "excluded_isis": exclude, "isi_baseline": baseline},
         repeats="isi",
         task="Fitting",
     )

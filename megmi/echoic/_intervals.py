@@ -8,6 +8,8 @@ from .._core.axes import seconds_hint
 from .._core.checks import check_positive, check_probability, check_sweep, listing, warn
 
 Isis = Sequence[float] | np.ndarray
+_PAUSE = 1.5  # times the longest planned interval
+_FEW = 0.05  # of the tones
 
 
 def check_isis(isis: Isis) -> np.ndarray:
@@ -75,3 +77,26 @@ def pair_numbers(
 def pair_counts(pairs: np.ndarray, n_isis: int) -> np.ndarray:
     """Count trials by (ISI, previous ISI)."""
     return np.bincount(pairs[pairs >= 0], minlength=n_isis**2).reshape(n_isis, n_isis)
+
+
+def warn_of_misfits(
+    isi: np.ndarray, previous: np.ndarray, nominal: np.ndarray, tolerance: float
+) -> None:
+    """Say how many tones with a known history fit no nominal interval, unless a few pauses."""
+    known = np.isfinite(isi + previous)
+    both = np.stack([isi[known], previous[known]])
+    missed = snapped(both, nominal, tolerance) < 0
+    near = both[missed & (both < _PAUSE * nominal[-1])]
+    lost = int(missed.any(axis=0).sum())
+    if not near.size and lost <= _FEW * known.sum():
+        return
+    remedy = "List every planned interval in isis=."
+    if near.size:
+        planned = nominal[np.abs(near[:, np.newaxis] - nominal).argmin(axis=1)]
+        worst = np.ceil(100 * np.max(np.abs(near / planned - 1))) / 100
+        if worst < 0.5:
+            remedy = f"Use tolerance={worst:g} to keep those that only jitter."
+    warn(
+        f"{lost:,} of {known.sum():,} tones are left out, because their interval or the one "
+        f"before is more than {tolerance:.0%} from each of {listing(nominal)} s. {remedy}"
+    )

@@ -1,16 +1,31 @@
 """The lifetime at and just after the M100, left against right."""
 
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from .._core.axes import Interval, seconds_hint, times_of, window_slice
-from .._core.checks import check_dims, check_number, check_variables, left_then_right
+from .._core.checks import (
+    check_dims,
+    check_number,
+    check_probability,
+    check_variables,
+    left_then_right,
+    warn,
+)
 from .._core.mapping import Output
+from .._core.random import resolve_seed, stream
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
 from .._subjects import across_subjects, with_subjects
+from ._fit import Rules
+from ._uncertainty import Noise, biases, intervals
+
+_CAUTION = (
+    "Noise alone inflates the maximum, and a weaker response inflates it more: see bias, "
+    "ci_low and ci_high."
+)
 
 
 def summary(
@@ -19,15 +34,19 @@ def summary(
     latency: float | xr.DataArray | None = None,
     window: Interval = (0.07, 0.14),
     span: float = 0.03,
+    confidence: float = 0.95,
+    seed: int | None = 0,
 ) -> xr.Dataset:
     """Tabulate the lifetime at the M100 and its maximum just after, and test left against right.
 
-    The maximum of noisy estimates is too high, and more so on the noisier side.
+    The maximum of noisy estimates is too high, and a weaker response inflates it more. A warning
+    says when that may be what makes the sides differ.
 
     Parameters
     ----------
     fit : xarray.Dataset
         From `fit_lifetime` or `bootstrap_lifetime`, over ``hemisphere`` and usually ``subject``.
+        The second knows the trials' spread, and gives better intervals.
     latency : float or xarray.DataArray, optional
         Of the M100, in seconds. The default is, for each subject and side, the peak inside
         `window` of the response averaged over ISIs.
@@ -35,55 +54,125 @@ def summary(
         Where to look for that peak.
     span : float
         How far after it to look for the maximum, in seconds.
+    confidence : float
+        Of the intervals.
+    seed : int or None
+        For the noise that is simulated; recorded in the attribute ``summary_seed``.
 
     Returns
     -------
     xarray.Dataset
         ``lifetime`` over ``measure`` (``"at peak"``, ``"maximum"``), the ``latency`` used, and
-        what `compare_hemispheres` adds.
+        what `compare_hemispheres` adds. ``bias`` is how much too high each measure would be on
+        average, at this response's signal-to-noise ratio ``snr``, if the lifetime were that of
+        the peak throughout. ``ci_low`` and ``ci_high`` bound the true value, and may be 0 or
+        infinite. ``corrected_difference_mean`` and ``corrected_difference_p`` test left against
+        right after subtracting the bias. These need four ISIs, and a lifetime at the peak.
     """
     check_variables(fit, "lifetime", "response", name="fit", maker="echoic.fit_lifetime")
     times = times_of(fit)
     if check_number("span", span, 0) > np.ptp(times):
         raise ValueError(f"span={span:g} is longer than the data.{seconds_hint(span, span > 1)}")
     search = window_slice(times, window) if latency is None else slice(0)
+    longest = fit.attrs.get("max_lifetime", "none")
+    rules = Rules(1, fit.attrs.get("min_lifetime", 0.5), None if longest == "none" else longest)
+    confidence, seed = check_probability("confidence", confidence), resolve_seed(seed)
+    each = ("measure",)
     table = map_table(
-        partial(_after_peak, times=times, search=search, span=span),
+        _Summariser(times, fit["isi"].values.astype(float), search, span, rules, confidence, seed),
         [
             (fit["lifetime"], ["time"]),
             (fit["response"], ["isi", "time"]),
+            (fit.get("standard_error", fit["response"] * np.nan), ["isi", "time"]),
             (xr.DataArray(np.nan if latency is None else latency), []),
         ],
         {
-            "lifetime": Output(("measure",), "lifetime τ", "s"),
+            "lifetime": Output(each, "lifetime τ", "s"),
             "latency": Output((), "M100 latency", "s"),
+            "snr": Output((), "largest average at the peak over its noise", "1"),
+            "bias": Output(each, "excess that noise gives a constant lifetime", "s"),
+            "ci_low": Output(each, "lower end of the lifetime's interval", "s"),
+            "ci_high": Output(each, "upper end of the lifetime's interval", "s"),
         },
         coords={"measure": ["at peak", "maximum"]},
-        attrs=result_attrs(fit, span=span),
+        attrs=result_attrs(
+            fit, span=span, confidence=confidence, summary_seed=seed, caution=_CAUTION
+        ),
     )
-    return compare_hemispheres(table["lifetime"]).assign(latency=table["latency"])
+    result = compare_hemispheres(table["lifetime"])
+    corrected = compare_hemispheres(table["lifetime"] - table["bias"])
+    result = result.assign(table.drop_vars("lifetime").data_vars).assign(
+        {f"corrected_{name}": corrected[name] for name in ("difference_mean", "difference_p")}
+    )
+    if result["lifetime"].chunks is None:
+        _warn_if_bias_decides(result.sel(measure="maximum"))
+    return result
 
 
-def _after_peak(
-    lifetime: np.ndarray,
-    response: np.ndarray,
-    latency: float,
-    times: np.ndarray,
-    search: slice,
-    span: float,
-) -> tuple[np.ndarray, float]:
-    if np.isnan(response).all() or (np.isnan(latency) and not search.stop):
-        return np.full(2, np.nan), np.nan
-    if np.isnan(latency):
-        latency = times[search][np.abs(np.nansum(response[:, search], axis=0)).argmax()]
-    elif not times[0] <= latency <= times[-1]:
-        raise ValueError(
-            f"latency={latency:g} is outside the data, {times[0]:.3g} to {times[-1]:.3g} s."
-            + seconds_hint(latency, latency > 1)
+def _warn_if_bias_decides(maximum: xr.Dataset) -> None:
+    if ((maximum["difference_p"] <= 0.05) & (maximum["corrected_difference_p"] > 0.05)).any():
+        warn(
+            "The sides differ in their maximum lifetime, but not once its bias is subtracted: a "
+            "weaker response inflates the maximum. Report corrected_difference_p, or the lifetime "
+            "at the peak."
         )
-    peak = np.abs(times - latency).argmin()
-    after = lifetime[peak : np.searchsorted(times, times[peak] + span + 1e-9)]
-    return np.array([lifetime[peak], np.fmax.reduce(after)]), times[peak]
+
+
+@dataclass(frozen=True)
+class _Summariser:
+    times: np.ndarray
+    isis: np.ndarray
+    search: slice
+    span: float
+    rules: Rules
+    confidence: float
+    seed: int
+
+    def __call__(
+        self, lifetime: np.ndarray, response: np.ndarray, errors: np.ndarray, latency: float
+    ) -> tuple:
+        times, unknown = self.times, (np.nan, *np.full((3, 2), np.nan))
+        if np.isnan(response).all() or (np.isnan(latency) and not self.search.stop):
+            return np.full(2, np.nan), np.nan, *unknown
+        if np.isnan(latency):
+            summed = np.nansum(response[:, self.search], axis=0)
+            latency = times[self.search][np.abs(summed).argmax()]
+        elif not times[0] <= latency <= times[-1]:
+            raise ValueError(
+                f"latency={latency:g} is outside the data, {times[0]:.3g} to {times[-1]:.3g} s."
+                + seconds_hint(latency, latency > 1)
+            )
+        peak = np.abs(times - latency).argmin()
+        after = slice(peak, np.searchsorted(times, times[peak] + self.span + 1e-9))
+        found = np.array([lifetime[peak], np.fmax.reduce(lifetime[after])]), times[peak]
+        kept = np.isfinite(response[:, peak])
+        if kept.sum() < 4 or np.isnan(lifetime[peak]):
+            return *found, *unknown
+        return *found, *self._uncertainty(
+            response[kept], errors[kept], self.isis[kept], after, lifetime[peak]
+        )
+
+    def _uncertainty(
+        self,
+        response: np.ndarray,
+        errors: np.ndarray,
+        isis: np.ndarray,
+        after: slice,
+        lifetime: float,
+    ) -> tuple:
+        response, errors = np.array([response, errors]) / np.abs(response[:, after.start]).max()
+        stretch, generator = response[:, after], stream(self.seed)
+        # Subtracting the baseline has made the noise smaller before the tone than after it.
+        first = min(int(np.searchsorted(self.times, 0)), after.start)
+        part = slice(after.start - first, after.stop - first)
+        noise = Noise.of(response[:, first:], errors[:, first:], isis, lifetime, part)
+        terms = np.column_stack([np.ones(isis.size), np.exp(-(isis - isis[0]) / lifetime)])
+        curve = terms @ np.linalg.lstsq(terms, stretch[:, 0])[0]
+        return (
+            1 / max(noise.sd[0], 1e-16),
+            biases(stretch, isis, curve, lifetime, noise, self.rules, generator),
+            *intervals(stretch, isis, noise, self.confidence, generator),
+        )
 
 
 def compare_hemispheres(lifetime: xr.DataArray) -> xr.Dataset:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from .. import echoic as analysis
 from .. import plot
-from .._core.checks import check_dims
+from .._core.checks import check_dims, collected_warnings
 from ..echoic._average import label_trials
 from ..echoic._intervals import Isis
 from ..plot._style import HALF, series, styled
@@ -45,9 +45,9 @@ class _EchoicExplorer(Explorer):
     def __init__(
         self, trials: xr.DataArray, isis: Isis | None, tolerance: float, seed: int | None
     ) -> None:
-        nominal = label_trials(check_dims(trials, "trial", "time", name="trials"), isis, tolerance)[
-            0
-        ].tolist()
+        check_dims(trials, "trial", "time", name="trials")
+        with collected_warnings():  # each view gives them again, as cautions
+            nominal = label_trials(trials, isis, tolerance)[0].tolist()
         super().__init__(trials, "trials", seed)
         self._snapping = {"isis": nominal, "tolerance": tolerance}
         self._menus = selectors(trials, "trial", "time", "hemisphere")

@@ -2,10 +2,11 @@
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .._core.axes import seconds_hint
-from .._core.checks import check_number, check_variables
+from .._core.checks import check_dims, check_number, check_variables, listing
 from ._style import (
     axis_label,
     dots,
@@ -16,6 +17,7 @@ from ._style import (
     only,
     readable,
     series,
+    ticks,
     whiskers,
 )
 
@@ -34,23 +36,104 @@ def cross_average(averages: xr.DataArray) -> hv.Overlay:
     -------
     holoviews.Overlay
     """
-    averages = only(averages, "isi", "time")
-    colours = hv.plotting.util.process_cmap(
-        "viridis", averages.sizes["isi"] + 1, provider="matplotlib"
-    )
+    return _by_interval(averages, "isi", "ISI", "Averages by interval")
+
+
+def sub_averages(averages: xr.DataArray, *, isi: float | None = None) -> hv.Overlay:
+    """Plot the response after one interval, for each interval that came before it.
+
+    Parameters
+    ----------
+    averages : xarray.DataArray
+        From `megmi.echoic.sub_averages`, for one hemisphere.
+    isi : float, optional
+        In seconds. The default is the shortest, where the earlier interval matters most.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    isis = np.atleast_1d(check_dims(averages, "previous_isi", name="averages")["isi"].values)
+    hits = np.isclose(isis, isis.min() if isi is None else check_number("isi", isi))
+    if not hits.any():
+        raise ValueError(f"isi={isi:g} is not among the ISIs, which are {listing(isis)}.")
+    chosen = averages.isel(isi=int(hits.argmax()), missing_dims="ignore")
+    title = f"Averages at ISI {isis[hits][0]:g} s, by the interval before"
+    return _by_interval(chosen, "previous_isi", "after", title)
+
+
+def _interval_colours(count: int) -> list[str]:
+    # The palette's last colour is too pale to read.
+    return hv.plotting.util.process_cmap("viridis", count + 1, provider="matplotlib")[:count]
+
+
+def _by_interval(averages: xr.DataArray, dim: str, word: str, title: str) -> hv.Overlay:
+    averages = only(averages, dim, "time")
     times, values = milliseconds(averages["time"]), averages.values * readable(averages)[0]
     layers = [
-        line(times, row, colour, f"ISI {isi:g} s")
-        for isi, row, colour in zip(averages["isi"].values, values, colours, strict=False)
+        line(times, row, colour, f"{word} {isi:g} s")
+        for isi, row, colour in zip(
+            averages[dim].values, values, _interval_colours(len(values)), strict=True
+        )
     ]
     side = f", {averages['hemisphere'].item()}" if "hemisphere" in averages.coords else ""
-    return finish(
-        [*layers, marker(0)],
-        averages,
-        f"Averages by interval{side}",
-        "time (ms)",
-        axis_label(averages),
-    )
+    return finish([*layers, marker(0)], averages, title + side, "time (ms)", axis_label(averages))
+
+
+def design(design: pd.DataFrame) -> hv.Overlay:
+    """Draw the block of tones that each run repeats, with its intervals to scale.
+
+    Parameters
+    ----------
+    design : pandas.DataFrame
+        From `megmi.echoic.design`.
+
+    Returns
+    -------
+    holoviews.Overlay
+        A block's last tone is the first of the next.
+    """
+    if not isinstance(design, pd.DataFrame) or not {"run", "block", "isi"} <= set(design):
+        raise ValueError(
+            "design must be a table with 'run', 'block' and 'isi', as echoic.design gives."
+        )
+    block = design[design["block"] == design["block"].max()]
+    (rows, runs), isi = pd.factorize(block["run"]), block["isi"].to_numpy()
+    ends, isis = block.groupby("run")["isi"].cumsum().to_numpy(), np.unique(isi)
+    layers = []
+    for value, colour in zip(isis, _interval_colours(isis.size), strict=True):
+        x, y = ends[isi == value], rows[isi == value]
+        layers.append(whiskers(x - value, y, x, y, colour, f"ISI {value:g} s", line_width=9))
+    x, y = np.append(np.zeros(runs.size), ends), np.append(np.arange(runs.size), rows)
+    layers.append(whiskers(x, y - 0.25, x, y + 0.25, "black", "tone"))
+    options = {"yticks": ticks(runs), "invert_yaxis": True, "padding": 0.04}
+    title = "The block that each run repeats"
+    return finish(layers, xr.Dataset(), title, "time in the block (s)", "run", **options)
+
+
+def onset(fit: xr.Dataset) -> hv.Overlay:
+    """Plot the onset of recovery, t0, against latency.
+
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        From `megmi.echoic.fit_lifetime` or `bootstrap_lifetime`. Onsets further below zero than
+        the longest ISI is above it are off the plot.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    check_variables(fit, "onset", "isi", name="fit", maker="echoic.fit_lifetime")
+    times, isis = milliseconds(fit["time"]), fit["isi"].values
+    layers = [
+        dots(times, part, colour, label, size=5)
+        for label, colour, part in series(fit["onset"], "time")
+    ]
+    lowest = np.clip(float(fit["onset"].fillna(0).min()), -isis.max(), 0) - 0.1
+    limits = {"xlim": (times[0], times[-1]), "ylim": (lowest, 1.1 * isis.min())}
+    layers.append(marker(0, vertical=False))
+    return finish(layers, fit, "Onset of recovery", "latency (ms)", "onset t0 (s)", **limits)
 
 
 def lifetime(fit: xr.Dataset, *, latency: float | None = None) -> hv.Overlay:

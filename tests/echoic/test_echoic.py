@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import megmi
 from megmi import echoic
-from tests.support.awkward import awkward_inputs
+from tests.support.awkward import awkward_inputs, in_units_of
 from tests.support.results import result
 
 ISIS = np.array([1, 1.5, 2, 3, 5, 8])
@@ -29,7 +29,7 @@ def averages(*latencies):
 
 def hemispheres(source, **options):
     return megmi.pick_hemispheres(
-        megmi.read(source, tmin=0, tmax=0.2, **options), left="left", right="right"
+        megmi.read(source, tmin=-0.1, tmax=0.2, **options), left="left", right="right"
     )
 
 
@@ -73,7 +73,7 @@ def test_cross_average_with_jitter_rejections_a_pause_and_runs():
     rejected = [7, 8, 50, 100]
     raw.annotations.append(everything.onset[rejected].values + 0.05, [0.01] * 4, ["BAD"] * 4)
     with pytest.warns(UserWarning, match="Dropped 4"):
-        found = echoic.cross_average(hemispheres(raw))
+        found = echoic.cross_average(hemispheres(raw), baseline=False)
     used = table.drop([*rejected, 15, 16]).dropna()
     assert found.dims == ("isi", "hemisphere", "time")
     assert found.isi.values.tolist() == ISIS.tolist()
@@ -88,7 +88,7 @@ def test_cross_average_with_jitter_rejections_a_pause_and_runs():
 def test_epochs_and_a_missing_combination():
     raw = megmi.simulate.echoic(echoic.design(n_runs=1, n_blocks=3, seed=0), sfreq=100, seed=0)
     trials = hemispheres(raw)
-    epochs = mne.Epochs(raw, mne.find_events(raw), tmin=0, tmax=0.2, baseline=None)
+    epochs = mne.Epochs(raw, mne.find_events(raw), tmin=-0.1, tmax=0.2, baseline=None)
     xr.testing.assert_equal(echoic.cross_average(hemispheres(epochs)), echoic.cross_average(trials))
     xr.testing.assert_equal(
         echoic.cross_average(trials.drop_vars("previous_isi")), echoic.cross_average(trials)
@@ -151,7 +151,7 @@ def test_latencies_left_out_say_why_and_raise_no_warning():
 def test_smoothing_and_leaving_out_an_isi_per_subject():
     data = result("cross-average")
     smoothed = data.rolling(time=4, center=True).mean().dropna("time")
-    expected = echoic.fit_lifetime(smoothed, smooth=1).lifetime
+    expected = echoic.fit_lifetime(smoothed, smooth=1, baseline=False).lifetime
     np.testing.assert_allclose(
         echoic.fit_lifetime(data).lifetime.sel(time=smoothed.time), expected, rtol=1e-6
     )
@@ -186,14 +186,16 @@ def test_a_recording_read_from_fif_gives_back_its_lifetimes(tmp_path):
 
 
 def test_intervals_cover_at_about_their_rate():
-    table, covered = echoic.design(n_blocks=5, seed=0), []
+    table, covered, excluded = echoic.design(n_blocks=5, seed=0), [], []
     for seed in range(100):
         trials = hemispheres(megmi.simulate.echoic(table, left=1.5, noise=0.5, sfreq=50, seed=seed))
         fit = echoic.bootstrap_lifetime(
-            trials.sel(time=[0.1]), smooth=1, n_bootstrap=400, seed=seed
-        )
+            trials.sel(time=[-0.1, -0.06, 0.1]), smooth=1, n_bootstrap=400, seed=seed
+        ).isel(time=-1)
         covered += ((fit.ci_low <= 1.5) & (fit.ci_high >= 1.5)).values.ravel().tolist()
+        excluded += (fit.ci_high < 4).values.tolist()
     assert 0.9 <= np.mean(covered) <= 0.99
+    assert np.mean(excluded) > 0.8
 
 
 def test_too_few_trials_for_a_bootstrap():
@@ -222,8 +224,12 @@ def test_the_papers_table():
     [
         lambda data: echoic.fit_lifetime(echoic.cross_average(data))[["lifetime", "status"]],
         lambda data: echoic.bootstrap_lifetime(data, n_bootstrap=40, seed=1)[["ci_low", "ci_high"]],
+        lambda data: in_units_of(data, echoic.sub_averages(data)),
+        lambda data: echoic.summary(echoic.fit_lifetime(echoic.cross_average(data)))[
+            ["lifetime", "bias", "ci_low", "ci_high", "snr"]
+        ],
     ],
-    ids=["fit", "bootstrap"],
+    ids=["fit", "bootstrap", "sub-averages", "summary"],
 )
 def test_awkward_inputs(check, analysis):
     check(analysis, result("tones"))

@@ -1,0 +1,38 @@
+"""Removing the level before the tone, which the fit would take for part of the response."""
+
+import numpy as np
+import xarray as xr
+
+from .._core.axes import Interval, times_of, window_slice
+from .._core.checks import warn
+
+Baseline = Interval | bool
+
+
+def baseline_samples(data: xr.DataArray, baseline: Baseline) -> np.ndarray:
+    """Mark the samples whose mean is to be subtracted; there may be none."""
+    times = times_of(data)
+    if isinstance(baseline, bool | np.bool_):
+        return (times < 0) & baseline
+    if baseline is None:
+        raise ValueError("baseline must be True, False or a pair (from, to), not None.")
+    marked = np.zeros(times.size, bool)
+    marked[window_slice(times, baseline, "baseline")] = True
+    return marked
+
+
+def trial_baseline(trials: xr.DataArray, baseline: Baseline) -> np.ndarray:
+    """Mark the baseline of single trials, and warn if one is wanted and there is none."""
+    samples = baseline_samples(trials, baseline)
+    if baseline is True and not samples.any():
+        warn(
+            "The trials hold no time before the tone, so an offset cannot be removed, and would "
+            "falsify the amplitude and the onset. Read them with tmin below 0, or pass "
+            "baseline=False if they are already corrected."
+        )
+    return samples
+
+
+def corrected(values: np.ndarray, baseline: np.ndarray) -> np.ndarray:
+    """Subtract each row's mean over the baseline."""
+    return values - values[:, baseline].mean(axis=1, keepdims=True) if baseline.any() else values
