@@ -2,7 +2,8 @@
 
 from ._embedding import embed, embedding_delay
 from ._lyapunov import lyapunov, lyapunov_test
-from ._spectrum import power_law, spectrum
+from ._power_law import power_law
+from ._spectrum import spectrum
 from ._summary import summary
 
 __all__ = [

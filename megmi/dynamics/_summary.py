@@ -13,7 +13,8 @@ from .._core.mapping import Output, map_array
 from .._core.random import resolve_seed, stream
 from .._core.results import labelled, result_attrs, units_of
 from .._core.tables import map_table
-from ._spectrum import power_law, spectrum
+from ._power_law import power_law
+from ._spectrum import spectrum
 
 _PAIRS = list(itertools.combinations(("exponent", "amplitude", "strength"), 2))
 

@@ -88,7 +88,7 @@ class _DynamicsExplorer(Explorer):
         fit = self._run(result)
         sentence = (
             f"The exponent is {float(fit['exponent']):.2f}; {float(fit['inlier_share']):.0%} of "
-            f"the range lies on the line, typically within {float(fit['error']):.2g} decades."
+            f"the range is background, typically {float(fit['error']):.2g} decades from the line."
         )
         return Shown(result, [plot.spectrum(self._run(spectrum), fit=fit)], sentence)
 

@@ -43,20 +43,38 @@ def spectrum(spectrum: xr.DataArray, *, fit: xr.Dataset | None = None) -> hv.Ove
     )
     table = shown.to_dataset(name="power")
     if fit is not None:
-        table = table.assign(exponent=fit["exponent"].variable, offset=fit["offset"].variable)
+        table = table.assign(
+            {name: fit[name].variable for name in ("exponent", "offset", "corner") if name in fit}
+        )
     layers, exponents = [], []
     for label, colour, part in series(table, "frequency"):
         power = part["power"].where(part["power"] > 0) * factor
         layers.append(line(part["frequency"], power, colour, label or "spectrum", line_width=1.5))
         if fit is not None:
-            ends = np.array([fit.attrs["fit_fmin"], fit.attrs["fit_fmax"]])
-            fitted = factor * 10 ** float(part["offset"]) * ends ** -float(part["exponent"])
-            layers.append(line(ends, fitted, "black", "power law", line_dash="dashed"))
+            grid, model = (
+                np.geomspace(fit.attrs["fit_fmin"], fit.attrs["fit_fmax"]),
+                fit.attrs.get("fit_model", "line"),
+            )
+            name = "power law" + f" with a {model}" * (model != "line")
+            layers.append(
+                line(
+                    grid, factor * _background(grid, part, model), "black", name, line_dash="dashed"
+                )
+            )
             exponents.append(f"{float(part['exponent']):.2f}")
     title = "Spectrum" + f"; exponent {', '.join(exponents[:4])}" * bool(exponents)
     return finish(
         layers, spectrum, title, "frequency (Hz)", axis_label(spectrum), logx=True, logy=True
     )
+
+
+def _background(frequencies: np.ndarray, fit: xr.Dataset, model: str) -> np.ndarray:
+    exponent = float(fit["exponent"])
+    power = 10 ** float(fit["offset"]) * frequencies**-exponent
+    if model == "line":
+        return power
+    beyond = (frequencies / float(fit["corner"])) ** exponent
+    return power / (1 + 1 / beyond) if model == "knee" else power * (1 + beyond)
 
 
 def embedding(embedded: xr.DataArray) -> hv.Overlay:

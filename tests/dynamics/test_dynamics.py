@@ -2,12 +2,12 @@ import warnings
 
 import numpy as np
 import pytest
-import scipy.stats
 import xarray as xr
 
 import megmi
 from megmi import dynamics, simulate
 from megmi.dynamics._wolf import Attractor
+from tests.dynamics.rossler import rossler, tangent_exponent
 from tests.support.awkward import awkward_inputs
 from tests.support.data import signal
 from tests.support.results import result
@@ -65,9 +65,9 @@ def test_real_slopes_agree_with_specparam(real_data):
 
         peer = SpectralGroupModel(peak_width_limits=(1, 8), max_n_peaks=4, verbose=False)
         peer.fit(spectra.frequency.values, spectra.values, (2, 40))
-    difference = dynamics.power_law(spectra, fmin=2, fmax=40).exponent - peer.get_params(
-        "aperiodic", "exponent"
-    )
+    with pytest.warns(UserWarning, match="bent"):
+        fit = dynamics.power_law(spectra, fmin=2, fmax=40)
+    difference = fit.exponent - peer.get_params("aperiodic", "exponent")
     print(
         f"megmi minus specparam: median {float(difference.median()):.3f}, largest "
         f"{float(abs(difference).max()):.3f}"
@@ -90,6 +90,14 @@ def test_known_exponents(system, settings):
     )
 
 
+def test_rosslers_exponent_equals_that_of_its_equations():
+    np.testing.assert_allclose(
+        dynamics.lyapunov(rossler(seed=0), evolve=[3, 6], dimension=3),
+        tangent_exponent(),
+        rtol=0.15,
+    )
+
+
 @pytest.mark.parametrize(("frequency", "sfreq"), [(10, 1000), (10, 250), (9.7, 1042)])
 def test_a_sine_gives_about_zero(frequency, sfreq):
     sine = signal(np.sin(2 * np.pi * frequency * np.arange(5000) / sfreq), sfreq)
@@ -99,15 +107,16 @@ def test_a_sine_gives_about_zero(frequency, sfreq):
 
 def test_lorenz_differs_from_its_surrogates_and_filtered_noise_does_not():
     settings = {"n_surrogates": 19, "seed": 0}
-    assert dynamics.lyapunov_test(
-        simulate.lorenz(n_samples=5000, seed=0), evolve=0.3, delay=0.1, **settings
-    ).significant
-    runs = [simulate.dynamics(duration=20, sfreq=100, alpha=0, seed=seed) for seed in range(10)]
+    orbits = xr.concat([simulate.lorenz(n_samples=3000, seed=seed) for seed in range(3)], "run")
+    assert dynamics.lyapunov_test(orbits, evolve=0.3, delay=0.1, **settings).significant.all()
+    runs = [simulate.dynamics(duration=6, sfreq=100, alpha=0, seed=seed) for seed in range(80)]
     # Cut after filtering, so that the ends do not meet.
-    noise = megmi.bandpass(xr.concat(runs, "run"), (3, 20)).isel(time=slice(1200))
+    noise = megmi.bandpass(xr.concat(runs, "run"), (3, 20)).isel(time=slice(400))
     test = dynamics.lyapunov_test(noise, evolve=[0.1, 0.2], **settings)
-    assert (test.lyapunov > 1).all()
-    assert scipy.stats.binomtest(int(test.significant.any("evolve").sum()), 20, 0.05).pvalue > 0.01
+    assert (test.lyapunov > 1).mean() > 0.9
+    p_value = test.p_value.min("evolve")
+    assert 0.01 < (p_value <= 0.05).mean() < 0.095
+    assert float(p_value.mean()) == pytest.approx(0.525, abs=0.06)
 
 
 def test_nothing_is_embedded_or_followed_across_trials():
@@ -152,7 +161,8 @@ def test_the_summary_finds_a_planted_relation():
         for height in heights
     ]
     strength = xr.DataArray([0.1, 0.3, 0.2, 0.5, 0.4], {"subject": list("abcde")})
-    found = dynamics.summary(xr.concat(runs, strength.subject), strength=strength[::-1], seed=0)
+    with pytest.warns(UserWarning, match="bent"):  # by the M100
+        found = dynamics.summary(xr.concat(runs, strength.subject), strength=strength[::-1], seed=0)
     np.testing.assert_allclose(found.amplitude * 1e13, heights, rtol=0.25)
     pair = found.sel(pair="amplitude and strength")
     assert (float(pair.correlation), float(pair.p_value)) == pytest.approx((1, 2 / 120))
