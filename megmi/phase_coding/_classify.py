@@ -1,19 +1,25 @@
 """Telling stimuli apart from the phase of single trials."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
-import scipy.stats
 import xarray as xr
 
-from .._core.checks import check_bins, check_resamples, check_variables, find_channels, listing
+from .._core.checks import (
+    check_bins,
+    check_integer,
+    check_resamples,
+    find_channels,
+    listing,
+)
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
-from .._core.tables import map_table
 from .._core.threads import parallel_map
+from .._resampling.maximum import corrected_p
 from . import _kernels
 from ._responses import band_pairs, binned, check_phase
 
@@ -21,7 +27,7 @@ from ._responses import band_pairs, binned, check_phase
 def classify(
     phase: xr.DataArray,
     *,
-    channels: xr.DataArray | Sequence[str] | None = None,
+    channels: xr.DataArray | Sequence[str] | int | None = None,
     bins: int = 4,
     n_draws: int = 1000,
     n_permutations: int = 999,
@@ -35,9 +41,11 @@ def classify(
     ----------
     phase : xarray.DataArray
         From `phase`, with the stimuli as ``condition``. Channels or hemispheres are pooled.
-    channels : xarray.DataArray or list of str, optional
-        From `best_channels` (a pair then uses the channels of both its bands), or names for all
-        bands. Channels chosen on these same trials make the result, and its p, optimistic.
+    channels : int, xarray.DataArray or list of str, optional
+        A number takes, for each band, that many channels whose phases agree best within a
+        stimulus. Each permutation chooses again, so p and ``null_accuracy`` allow for the choice.
+        Otherwise give `best_channels` of *other* trials, or names for all bands: channels chosen
+        on these same trials give many false positives. A pair uses the channels of both its bands.
     bins : int
         Per band.
     n_draws : int
@@ -51,8 +59,9 @@ def classify(
     -------
     xarray.Dataset
         Over ``code`` (a band or a pair): ``confusion(condition, predicted)``, each stimulus's
-        ``chi_squared`` against chance and ``phi``, the ``accuracy`` and its label-permutation
-        ``p_value``. Draws reuse trials, so χ² is an effect size only and is given no p.
+        ``chi_squared`` against chance and ``phi``, the ``accuracy``, its mean ``null_accuracy``
+        over label permutations, and its ``p_value``. Draws reuse trials, so χ² is an effect size
+        only and is given no p.
     """
     phase = _with_labelled_trials(check_phase(phase))
     stimuli = sorted(pd.Series(phase["condition"].values.ravel()).dropna().unique().tolist())
@@ -63,7 +72,20 @@ def classify(
     pairs, pair_labels = band_pairs(phase)
     codes = [(band,) for band in range(len(singles))] + pairs
     alongside = {"labels": phase["condition"]}
-    if channels is not None:
+    n_best = None
+    if isinstance(channels, int | np.integer):
+        n_best, n_channels = (
+            check_integer("channels", channels, 1),
+            check_phase(phase, "channel").sizes["channel"],
+        )
+        if n_best > n_channels:
+            raise ValueError(
+                f"channels={n_best} is more than the {n_channels} there are. Ask for fewer."
+            )
+        check_memory(
+            8.0 * (len(singles) + 2) * n_channels * phase.sizes["trial"] ** 2, "Choosing channels"
+        )
+    elif channels is not None:
         phase, alongside["used"] = _chosen_channels(phase, channels)
     classifier = _Classifier(
         stimuli,
@@ -72,6 +94,7 @@ def classify(
         check_resamples("n_draws", n_draws),
         check_resamples("n_permutations", n_permutations),
         resolve_seed(seed),
+        n_best,
     )
     check_memory(24.0 * n_draws * len(stimuli) ** 2, "The classifier's draws")
     return map_slices(
@@ -84,6 +107,7 @@ def classify(
             "phi": Output(("code", "condition"), "effect size φ", "1"),
             "accuracy": Output(("code",), "share of draws that were right", "1"),
             "p_value": Output(("code",), "label-permutation p", "1"),
+            "null_accuracy": Output(("code",), "mean accuracy with shuffled labels", "1"),
         },
         coords={
             "code": [str(label) for label in singles] + pair_labels,
@@ -98,6 +122,7 @@ def classify(
             "n_draws": n_draws,
             "n_permutations": n_permutations,
             "seed": classifier.seed,
+            **({} if n_best is None else {"n_best_channels": n_best}),
         },
         task="Classifying",
     )
@@ -131,7 +156,10 @@ def _chosen_channels(
     kept = xr.DataArray(np.unique(rows), dims="channel")
     used = (channels.copy(data=rows) == kept).any("rank").reset_coords(drop=True)
     for dim in set(used.dims) - {"channel"}:
-        if dim not in phase.coords or not np.isin(phase[dim], used[dim]).all():
+        unlabelled = dim not in phase.coords or dim not in used.coords
+        if unlabelled and phase.sizes.get(dim) == used.sizes[dim]:
+            continue  # matched by position
+        if unlabelled or not np.isin(phase[dim], used[dim]).all():
             raise ValueError(f"channels and phase differ along {dim!r}. Select the same in both.")
         used = used.sel({dim: phase[dim].values})
     return phase.isel(channel=kept.values), used.transpose(
@@ -147,37 +175,62 @@ class _Classifier:
     n_draws: int
     n_permutations: int
     seed: int
+    n_best: int | None
 
     def __call__(
         self, phases: np.ndarray, labels: np.ndarray, used: np.ndarray | bool = True
     ) -> tuple:
-        responses = binned(phases, self.bins).astype(np.uint32)
-        chosen = np.broadcast_to(used, (phases.shape[0], phases.shape[2]))
         members = [np.flatnonzero(labels == stimulus) for stimulus in self.stimuli]
-        order, draws = np.concatenate(members), self._draws([len(trials) for trials in members])
+        sizes = [len(trials) for trials in members]
+        responses = binned(phases, self.bins)[:, np.concatenate(members)].astype(np.uint32)
+        chosen = np.broadcast_to(used, (phases.shape[0], phases.shape[2]))
+        draws, generator = self._draws(sizes), stream(self.seed, 1)
+        # The first labelling is the true one.
+        labellings = [np.arange(sum(sizes))]
+        labellings += [generator.permutation(sum(sizes)) for _ in range(self.n_permutations)]
+        if self.n_best is not None:
+            best = np.array(
+                [_best_channels(band, labellings, sizes, self.n_best) for band in responses]
+            )
 
-        def one_code(bands: tuple[int, ...]) -> tuple[np.ndarray, float]:
+        def one_code(bands: tuple[int, ...]) -> tuple[np.ndarray, float, float]:
             channels = chosen[list(bands)].any(axis=0)
-            joint = sum(
-                responses[band][order][:, channels] * self.bins**n for n, band in enumerate(bands)
+            joint = np.asarray(
+                sum(responses[band][:, channels] * self.bins**n for n, band in enumerate(bands))
             )
-            similarity = _kernels.matches(np.ascontiguousarray(np.reshape(joint, (order.size, -1))))
-            observed = _kernels.confusion(similarity, np.arange(order.size), *draws)
-            generator = stream(self.seed, 1)
-            reached = sum(
-                _kernels.confusion(similarity, generator.permutation(order.size), *draws).trace()
-                >= observed.trace()
-                for _ in range(self.n_permutations)
+            similarities: Iterable[np.ndarray]
+            if self.n_best is None:
+                similarities = repeat(
+                    _kernels.matches(np.ascontiguousarray(joint.reshape(len(joint), -1)))
+                )
+            else:
+                each = _matches_by_channel(joint)
+                similarities = (
+                    each[rows].sum(axis=0) for rows in np.logical_or.reduce(best[list(bands)])
+                )
+            counts = (
+                _kernels.confusion(similarity, labelling, *draws)
+                for similarity, labelling in zip(similarities, labellings, strict=False)
             )
-            return observed, (1 + reached) / (1 + self.n_permutations)
+            observed = next(counts)
+            right = np.array([null.trace() for null in counts])
+            p_value = corrected_p(observed.trace(), right)
+            return observed, float(p_value), right.mean() / observed.sum()
 
-        counts, p_value = map(
+        counts, p_value, null_accuracy = map(
             np.array, zip(*parallel_map(one_code, self.codes, task="Classifying"), strict=True)
         )
         chance = self.n_draws / len(self.stimuli)
         chi_squared = np.sum((counts - chance) ** 2 / chance, axis=2)
         accuracy = np.trace(counts, axis1=1, axis2=2) / counts.sum(axis=(1, 2))
-        return counts, chi_squared, np.sqrt(chi_squared / self.n_draws), accuracy, p_value
+        return (
+            counts,
+            chi_squared,
+            np.sqrt(chi_squared / self.n_draws),
+            accuracy,
+            p_value,
+            null_accuracy,
+        )
 
     def _draws(self, sizes: list[int]) -> tuple[np.ndarray, ...]:
         """Draw templates (stimulus, draw), and for each its rivals and their tie-breakers."""
@@ -199,54 +252,22 @@ class _Classifier:
         )
 
 
-def compare_pairs(
-    classification: xr.Dataset, *, dim: str | Sequence[str] | None = None
-) -> xr.Dataset:
-    """Test whether pairs of bands classify better than single bands, by a paired t-test of φ.
-
-    Parameters
-    ----------
-    classification : xarray.Dataset
-        From `classify`.
-    dim : str or list of str, optional
-        The units of the test. The default is ``"subject"``, averaged over the stimuli, or the
-        stimuli where there is one subject. Cogan and Poeppel use ``["subject", "condition"]``,
-        which counts one subject's sentences as independent.
-
-    Returns
-    -------
-    xarray.Dataset
-        The mean φ of ``single`` bands and of ``pairs``, ``t`` (positive: pairs are better),
-        ``df`` and the two-sided ``p_value``.
-    """
-    check_variables(classification, "phi", "n_bands", name="classification", maker="classify")
-    phi = classification["phi"]
-    if not (phi["n_bands"] == 2).any():
-        raise ValueError("There are no pairs to compare. Classify with two bands or more.")
-    if dim is None:
-        dim = "subject" if phi.sizes.get("subject", 1) > 1 else "condition"
-    units = [dim] if isinstance(dim, str) else list(dim)
-    averaged = ["code"] + ["condition"] * ("condition" not in units)
-    means = [phi.isel(code=(phi["n_bands"] == n).values).mean(averaged) for n in (1, 2)]
-    return map_table(
-        _paired_t,
-        [(mean, units) for mean in means],
-        {
-            "single": Output((), "mean φ of single bands", "1"),
-            "pairs": Output((), "mean φ of pairs", "1"),
-            "t": Output((), "paired t", "1"),
-            "df": Output((), "degrees of freedom", "1", int),
-            "p_value": Output((), "p value", "1"),
-        },
-        attrs={**classification.attrs, "units_of_test": ", ".join(units)},
-    )
+def _matches_by_channel(responses: np.ndarray) -> np.ndarray:
+    """Turn (trial, channel, time) bins into (channel, trial, trial) counts of equal ones."""
+    return np.array([_kernels.matches(one.copy()) for one in responses.swapaxes(0, 1)])
 
 
-def _paired_t(single: np.ndarray, pairs: np.ndarray) -> tuple:
-    known = ~np.isnan(pairs - single)
-    single, pairs = single[known], pairs[known]
-    # Equal differences, as when every classifier is perfect, leave t undefined.
-    if single.size < 2 or np.ptp(pairs - single) < 1e-12:
-        return single.mean(), pairs.mean(), np.nan, single.size - 1, np.nan
-    test = scipy.stats.ttest_rel(pairs, single)
-    return single.mean(), pairs.mean(), test.statistic, test.df, test.pvalue
+def _best_channels(
+    responses: np.ndarray, labellings: list[np.ndarray], sizes: list[int], n_best: int
+) -> np.ndarray:
+    """Mark, for each labelling, the channels that agree most within stimuli over between them."""
+    matches = _matches_by_channel(responses).reshape(responses.shape[1], -1).astype(float)
+    stimuli = np.repeat(np.arange(len(sizes)), sizes)
+    overall = matches.sum(axis=1) / (stimuli.size * (stimuli.size - 1))
+    n_within = sum(size * (size - 1) for size in sizes)
+    marked = np.zeros((len(labellings), len(matches)), bool)
+    for row, labelling in zip(marked, labellings, strict=True):
+        labels = stimuli[np.argsort(labelling)]
+        within = matches @ (labels[:, np.newaxis] == labels).ravel().astype(float) / n_within
+        row[np.argsort(overall - within, kind="stable")[:n_best]] = True
+    return marked

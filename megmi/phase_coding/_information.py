@@ -173,7 +173,7 @@ def best_channels(information: xr.DataArray, *, n: int = 10) -> xr.DataArray:
     """Name the channels with the most information, averaged over the stimuli.
 
     Their information, and a classifier on the same trials, are optimistic: choose on other
-    trials where it matters.
+    trials, or let `classify` choose with ``channels=10``.
 
     Parameters
     ----------

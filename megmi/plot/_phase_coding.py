@@ -214,9 +214,11 @@ def classification(result: xr.Dataset, *, code: str | None = None) -> hv.Layout:
             (result["n_bands"].values == 2, COLOURS[1], "pair"),
         )
     ]
-    layers.append(
-        line([-0.5, positions[-1] + 0.5], [100 / n] * 2, "black", "chance", line_dash="dashed")
-    )
+    # Choosing channels on the classified trials raises what chance gives.
+    chance = result["null_accuracy"].values if "n_best_channels" in result.attrs else [1 / n]
+    edges = np.ravel(positions[:, np.newaxis] + [-0.5, 0.5])
+    levels = 100 * np.repeat(np.resize(chance, positions.size), 2)
+    layers.append(line(edges, levels, "black", "chance", line_dash="dashed"))
     options = {"xticks": ticks(result["code"]), "xrotation": 30, "ylim": (0, 102)}
     accuracy = finish(
         layers, result, "Single-trial classifier", "bands", "right answers (%)", _TALL, **options

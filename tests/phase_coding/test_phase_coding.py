@@ -279,15 +279,21 @@ def test_the_classifier_is_perfect_on_clean_codes_and_at_chance_on_noise():
     np.testing.assert_array_equal(clean.confusion, [1000 * np.eye(3)] * 3)
     np.testing.assert_allclose(clean.phi, np.sqrt(2))
     assert (clean.p_value == 0.001).all()
-    runs = xr.concat(
-        [
-            phase_coding.classify(sentences(0, s), n_draws=200, n_permutations=39, seed=s)
-            for s in range(60)
-        ],
-        "run",
+    runs, weak = (
+        xr.concat(
+            [
+                phase_coding.classify(sentences(kappa, s), n_draws=100, n_permutations=39, seed=s)
+                for s in range(count)
+            ],
+            "run",
+        )
+        for kappa, count in ((0, 200), (0.7, 10))
     )
     assert float(runs.accuracy.mean()) == pytest.approx(1 / 3, abs=0.015)
-    assert scipy.stats.binomtest(int((runs.p_value[:, 0] <= 0.05).sum()), 60, 0.05).pvalue > 0.01
+    # The two single bands are independent, so these are 400 tests.
+    assert 0.02 < (runs.p_value[:, :2] <= 0.05).mean() < 0.08
+    assert float(runs.p_value.mean()) == pytest.approx(0.52, abs=0.04)
+    assert (weak.p_value[:, :2] <= 0.05).mean() > 0.8
     np.testing.assert_allclose(
         runs.chi_squared, scipy.stats.chisquare(runs.confusion, axis=-1).statistic
     )
@@ -312,10 +318,10 @@ def test_pairs_against_single_bands_is_a_paired_t_test():
         "subject",
     )
     single, pairs = group.phi[:, :2].mean("code").values, group.phi[:, 2].values
-    assert float(phase_coding.compare_pairs(group).p_value) == pytest.approx(
+    assert float(phase_coding.compare_pairs(group, against="mean").p_value) == pytest.approx(
         scipy.stats.ttest_rel(pairs.mean(1), single.mean(1)).pvalue
     )
-    papers = phase_coding.compare_pairs(group, dim=["subject", "condition"])
+    papers = phase_coding.compare_pairs(group, dim=["subject", "condition"], against="mean")
     assert (float(papers.t), int(papers.df)) == (
         pytest.approx(scipy.stats.ttest_rel(pairs.ravel(), single.ravel()).statistic),
         14,
@@ -330,8 +336,11 @@ def test_pairs_against_single_bands_is_a_paired_t_test():
         lambda phase: phase_coding.extrapolation(phase, seed=1),
         lambda phase: phase_coding.breakdown(phase, bins=2, seed=1),
         lambda phase: phase_coding.classify(phase, n_draws=20, n_permutations=5, seed=1),
+        lambda phase: phase_coding.classify(
+            phase, channels=1, n_draws=20, n_permutations=5, seed=1
+        ),
     ],
-    ids=["information", "extrapolation", "breakdown", "classify"],
+    ids=["information", "extrapolation", "breakdown", "classify", "choosing"],
 )
 def test_awkward_inputs(check, analysis):
     data = result("speech").isel(trial=slice(9), channel=[5, 6], condition=[0, 1])
