@@ -6,7 +6,7 @@ from ._coupling import (
     transfer_entropy,
 )
 from ._dynamics import embedding, lyapunov, spectrum
-from ._echoic import cross_average, lifetime, saturation
+from ._echoic import cross_average, design, lifetime, onset, saturation, sub_averages
 from ._export import export
 from ._lead import lagged_delay, laterality, reading, response_delay
 from ._phase_coding import (
@@ -17,7 +17,7 @@ from ._phase_coding import (
     information_spectrum,
     phase_raster,
 )
-from ._sensors import sensitivity, sensor_weights
+from ._sensors import channel_waveforms, sensitivity, sensor_weights
 from ._signals import averages
 from ._steady_state import (
     comparison_table,
@@ -30,10 +30,12 @@ from ._steady_state import (
 __all__ = [
     "averages",
     "breakdown",
+    "channel_waveforms",
     "classification",
     "comparison_table",
     "cross_average",
     "delayed_mi",
+    "design",
     "embedding",
     "export",
     "extrapolation",
@@ -47,6 +49,7 @@ __all__ = [
     "lyapunov",
     "max_value_test",
     "minimum_bandwidth",
+    "onset",
     "phase_raster",
     "reading",
     "response_delay",
@@ -56,6 +59,7 @@ __all__ = [
     "sensor_weights",
     "spectrum",
     "steady_state_average",
+    "sub_averages",
     "transfer_entropy",
     "trial_phases",
 ]

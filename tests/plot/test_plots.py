@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from bokeh.models import Plot
 
-from megmi import plot
+from megmi import echoic, plot
 from tests.support.awkward import ODD_LABELS
 from tests.support.results import result
 
@@ -18,6 +18,7 @@ def right(name):
 PLOTS = {
     "averages": lambda: plot.averages(result("filtered")[0, 0], window=(0, 0.25)),
     "sensor_weights": lambda: plot.sensor_weights(result("fit")),
+    "channel_waveforms": lambda: plot.channel_waveforms(result("sensors"), fit=result("fit")),
     "sensitivity": lambda: plot.sensitivity(result("sensitivity")),
     "delayed_mi": lambda: plot.delayed_mi(
         result("test"),
@@ -27,6 +28,8 @@ PLOTS = {
     "landscape": lambda: plot.landscape(result("test by band")),
     "joint_histogram": lambda: plot.joint_histogram(result("histogram")),
     "laterality": lambda: plot.laterality(result("laterality")),
+    "response_delay": lambda: plot.response_delay(result("response delay")),
+    "lagged_delay": lambda: plot.lagged_delay(result("lagged delay")),
     "minimum_bandwidth": lambda: plot.minimum_bandwidth(result("bandwidth")),
     "transfer_entropy": lambda: plot.transfer_entropy(result("transfer")),
     "phase_raster": lambda: plot.phase_raster(result("phase")[0, 0, :, 0]),
@@ -43,6 +46,8 @@ PLOTS = {
     "comparison_table": lambda: plot.comparison_table(right("comparison")),
     "max_value_test": lambda: plot.max_value_test(right("max value")),
     "cross_average": lambda: plot.cross_average(right("cross-average")),
+    "sub_averages": lambda: plot.sub_averages(right("sub-averages"), isi=2),
+    "onset": lambda: plot.onset(result("lifetime")),
     "lifetime": lambda: plot.lifetime(result("lifetime"), latency=0.1),
     "saturation": lambda: plot.saturation(result("lifetime")),
     "spectrum": lambda: plot.spectrum(result("spectrum"), fit=result("power law")),
@@ -55,7 +60,7 @@ def svg_text(path):
     return " ".join(ElementTree.parse(path).getroot().itertext())
 
 
-@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"export"}))
+@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"export", "design", "reading"}))
 def test_every_plot_draws_and_exports_and_says_that_it_is_simulated(name, tmp_path):
     picture = PLOTS[name]()
     for part in picture if isinstance(picture, hv.Layout) else [picture]:
@@ -119,3 +124,56 @@ def test_the_panels_of_a_layout_have_their_own_axes():
     layout = PLOTS["response_levels"]()
     together = sorted(figure.y_range.end for figure in hv.render(layout).select({"type": Plot}))
     assert together == sorted(hv.render(part).y_range.end for part in layout)
+
+
+def layer(picture, label):
+    return next(part for part in picture if part.label == label)
+
+
+def test_waveforms_lie_at_their_channels_on_one_scale():
+    sensors, fit = result("sensors"), result("fit")
+    picture = plot.channel_waveforms(sensors)
+    drawn = picture.get(2).array().reshape(sensors.sizes["channel"], -1, 2)[:, :-1]
+    places = plot.information_map(sensors.x).get(2).array([0, 1])
+    np.testing.assert_allclose(drawn[..., 0].mean(axis=1), places[:, 0], atol=1e-9)
+    average = sensors.mean("trial") - sensors.sel(time=slice(None, -1e-9)).mean(["trial", "time"])
+    heights = drawn[..., 1] - places[:, 1:]
+    np.testing.assert_allclose(heights / heights.max(), average / average.max(), atol=1e-9)
+    positive = layer(plot.channel_waveforms(sensors, fit=fit), "positive weight").array()
+    assert np.isnan(positive[:, 0]).sum() == (fit.weight > abs(fit.weight).max() / 5).sum()
+    with pytest.raises(ValueError, match="no 'eeg' channels"):
+        plot.channel_waveforms(sensors, channel_type="eeg")
+
+
+def test_the_design_is_drawn_to_scale(tmp_path):
+    table = echoic.design(n_blocks=2, seed=0)
+    picture = plot.design(table)
+    tones = layer(picture, "tone").array()
+    for run, rows in table[table.block == 0].groupby("run"):
+        onsets = np.sort(tones[tones[:, 1] == run - 0.25, 0])
+        np.testing.assert_allclose(np.diff(onsets), rows.isi)
+    assert np.ptp(layer(picture, "ISI 5 s").array([0, 2]), axis=1).tolist() == [5] * 6
+    plot.export(picture, tmp_path / "design.svg")
+    assert "ISI 1.5 s" in svg_text(tmp_path / "design.svg")
+
+
+def test_sub_averages_onsets_and_knees_hold_their_results():
+    curve = layer(PLOTS["sub_averages"](), "after 8 s").dimension_values(1)
+    np.testing.assert_allclose(curve, 1e15 * right("sub-averages").sel(isi=2, previous_isi=8))
+    onsets = layer(PLOTS["onset"](), "right").dimension_values(1)
+    np.testing.assert_array_equal(onsets, right("lifetime").onset)
+    knee = right("knee")
+    f, power = layer(plot.spectrum(right("spectrum"), fit=knee), "power law with a knee").array().T
+    offset, corner, exponent = (float(knee[name]) for name in ("offset", "corner", "exponent"))
+    np.testing.assert_allclose(power, 1e30 * 10**offset / (corner**exponent + f**exponent))
+
+
+def test_the_table_gives_power_and_coherence_beside_the_ratios():
+    comparison, response = right("comparison"), right("response").sel(subject="B")
+    row = plot.comparison_table(comparison).dframe().iloc[1]
+    power = 1e30 * response.power.sel(condition=["no noise", row["best for P"]])
+    coherence = response.coherence.sel(condition=["no noise", row["best for R²"]])
+    shown = row[["P₀", "P", "R₀²", "R²"]].astype(float)
+    np.testing.assert_allclose(shown, [*power, *coherence], rtol=0.005)
+    released = comparison.drop_vars(["power", "baseline_power", "coherence", "baseline_coherence"])
+    assert set(plot.comparison_table(released).dframe()["P"]) == {"–"}

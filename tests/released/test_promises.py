@@ -10,7 +10,20 @@ from tests.support.results import result
 
 RELEASED = json.loads((Path(__file__).parent / "cff4e80.json").read_text("utf-8"))
 # Results that the release had wrong, by name or as "name: variable", each with its fault.
-CORRECTED = {}
+_TREND = "a slow field leaked into the Fourier coefficient"
+_OFFSET = "the level before the tone was fitted as part of the response"
+CORRECTED = {
+    **dict.fromkeys(["response", "coefficients", "exchange", "anova", "dunnett"], _TREND),
+    "comparison": f"{_TREND}, and the tests took the trials for Gaussian",
+    "max value": f"{_TREND}, and the null ignored the trials' spread, R and counts",
+    **dict.fromkeys(["cross-average", "lifetime", "lifetime summary"], _OFFSET),
+    **dict.fromkeys(
+        ["pairs: single", "pairs: t", "pairs: p_value"],
+        "a pair was tested against the mean of the bands, and won if only one was informative",
+    ),
+    "power law: r_squared": "R² left out whatever did not fit",
+    "dynamics summary: exponent": "the line followed one limb of a bent spectrum",
+}
 
 
 @pytest.mark.parametrize("name", RELEASED["signatures"])

@@ -6,6 +6,7 @@ import xarray as xr
 
 import megmi
 from megmi import coupling, dynamics, echoic, phase_coding, simulate, steady_state
+from megmi._core.checks import collected_warnings
 from tests.support.awkward import ODD_LABELS
 
 
@@ -46,6 +47,10 @@ RESULTS = {
     ),
     "delay": lambda: coupling.estimate_delay(result("filtered"), n_bootstrap=50, seed=0),
     "laterality": lambda: coupling.laterality(result("delay")),
+    "response delay": lambda: coupling.response_delay(_one(), n_bootstrap=50, seed=0),
+    "lagged delay": lambda: coupling.lagged_delay(
+        result("study")[0, 0], n_permutations=39, n_bootstrap=50, seed=0
+    ),
     "bandwidth": lambda: coupling.minimum_bandwidth(result("study")[0, 0], n_surrogates=2, seed=0),
     "transfer": lambda: coupling.transfer_entropy(result("study")[0, 0], n_permutations=19, seed=0),
     "speech": lambda: simulate.phase_coding(duration=3, sfreq=50, n_channels=8, seed=0),
@@ -66,16 +71,26 @@ RESULTS = {
         result("levels"), baseline="no noise", n_permutations=299, seed=0
     ),
     "max value": lambda: steady_state.max_value_test(result("comparison"), n_draws=1000, seed=0),
+    "max value by runs": lambda: steady_state.max_value_test(
+        result("comparison"), null="runs", n_draws=1000, seed=0
+    ),
     "anova": lambda: steady_state.anova(result("response")),
     "dunnett": lambda: steady_state.dunnett(result("response"), baseline="no noise"),
     "tones": _tones,
     "balance": lambda: echoic.check_balance(result("tones")),
     "cross-average": lambda: echoic.cross_average(result("tones")),
+    "sub-averages": lambda: echoic.sub_averages(result("tones")),
     "lifetime": lambda: echoic.bootstrap_lifetime(result("tones"), n_bootstrap=50, seed=0),
     "lifetime summary": lambda: echoic.summary(result("lifetime")),
     "noise": lambda: simulate.dynamics(duration=10, sfreq=200, seed=0),
     "spectrum": lambda: dynamics.spectrum(result("noise")),
     "power law": lambda: dynamics.power_law(result("spectrum"), fmin=2, fmax=40),
+    "knee": lambda: dynamics.power_law(
+        result("spectrum") / (1 + (8 / result("spectrum").frequency.clip(0.1))),
+        fmin=1,
+        fmax=90,
+        model="knee",
+    ),
     "embedding": lambda: dynamics.embed(result("noise")[0]),
     "lyapunov": lambda: dynamics.lyapunov_test(
         result("noise")[0], evolve=[0.1, 0.2], n_surrogates=19, seed=0
@@ -86,6 +101,19 @@ RESULTS = {
 }
 
 
+# So few trials give these results a doubt; any other warning is still an error.
+_DOUBTS = {
+    "max value": "R of 0.45 or more",
+    "max value by runs": "R of 0.45 or more",
+    "dynamics summary": "spectrum is bent",
+}
+
+
 @cache
 def result(name):
-    return RESULTS[name]()
+    with collected_warnings() as messages:
+        value = RESULTS[name]()
+    assert [_DOUBTS.get(name, "") in message for message in messages] == [True] * (
+        name in _DOUBTS
+    ), messages
+    return value
