@@ -163,7 +163,9 @@ def test_sub_averages_onsets_and_knees_hold_their_results():
     onsets = layer(PLOTS["onset"](), "right").dimension_values(1)
     np.testing.assert_array_equal(onsets, right("lifetime").onset)
     knee = right("knee")
-    f, power = layer(plot.spectrum(right("spectrum"), fit=knee), "power law with a knee").array().T
+    f, power = (
+        layer(plot.spectrum(right("bent spectrum"), fit=knee), "power law with a knee").array().T
+    )
     offset, corner, exponent = (float(knee[name]) for name in ("offset", "corner", "exponent"))
     np.testing.assert_allclose(power, 1e30 * 10**offset / (corner**exponent + f**exponent))
 

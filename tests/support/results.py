@@ -26,6 +26,11 @@ def _tones():
     )
 
 
+def _bent_spectrum():
+    f = result("spectrum").frequency.values
+    return result("spectrum") * f / (8**2 + f**2)
+
+
 @cache
 def recording():
     return simulate.coupling_recording(n_trials=12, sfreq=200, seed=0)
@@ -85,12 +90,8 @@ RESULTS = {
     "noise": lambda: simulate.dynamics(duration=10, sfreq=200, seed=0),
     "spectrum": lambda: dynamics.spectrum(result("noise")),
     "power law": lambda: dynamics.power_law(result("spectrum"), fmin=2, fmax=40),
-    "knee": lambda: dynamics.power_law(
-        result("spectrum") / (1 + (8 / result("spectrum").frequency.clip(0.1))),
-        fmin=1,
-        fmax=90,
-        model="knee",
-    ),
+    "bent spectrum": _bent_spectrum,
+    "knee": lambda: dynamics.power_law(result("bent spectrum"), fmin=1, fmax=90, model="knee"),
     "embedding": lambda: dynamics.embed(result("noise")[0]),
     "lyapunov": lambda: dynamics.lyapunov_test(
         result("noise")[0], evolve=[0.1, 0.2], n_surrogates=19, seed=0
