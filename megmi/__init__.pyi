@@ -13,7 +13,7 @@ from ._core.options import set_options
 from ._core.surrogates import phase_surrogates
 from ._evoked import subtract_evoked
 from .filters import bandpass, notch, sliding
-from .io import from_arrays, load, read, read_continuous, save, split
+from .io import from_arrays, inspect, load, read, read_continuous, save, split
 from .sensors import (
     fit_virtual_sensors,
     pick_hemispheres,
@@ -31,6 +31,7 @@ __all__ = [
     "explore",
     "fit_virtual_sensors",
     "from_arrays",
+    "inspect",
     "load",
     "notch",
     "phase_coding",

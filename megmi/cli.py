@@ -1,6 +1,7 @@
 """The ``megmi`` command."""
 
 import argparse
+import ast
 import os
 import sys
 from collections.abc import Sequence
@@ -58,6 +59,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     lab.add_argument(
         "folder", nargs="?", default="megmi-notebooks", metavar="DIR", help="default: %(default)s"
+    )
+    info = command("info", _info, "Show what a recording holds, and the call that reads it.")
+    info.add_argument("file", metavar="FILE", help="a recording")
+    info.add_argument(
+        "options",
+        nargs="*",
+        metavar="NAME=VALUE",
+        help="arguments of megmi.inspect, as in stim_mask=255 or allow_maxshield=True",
     )
     _add_report_options(
         command("report", _report, "Run the delayed-MI analysis and write one HTML page.")
@@ -147,6 +156,24 @@ def _lab(options: argparse.Namespace, passed_on: list[str]) -> int:
     if hasattr(os, "geteuid") and os.geteuid() == 0 and "--allow-root" not in passed_on:
         arguments.append("--allow-root")  # as in a container; the token is still required
     LabApp.launch_instance(argv=[*arguments, *passed_on])
+    return 0
+
+
+def _info(options: argparse.Namespace, passed_on: list[str]) -> int:
+    from .io import inspect
+
+    arguments = {}
+    for option in options.options:
+        name, equals, text = option.partition("=")
+        if not (equals and name.isidentifier()):
+            raise ValueError(f"{option!r} is not NAME=VALUE. Give one file, and then its options.")
+        try:
+            arguments[name] = ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            arguments[name] = text
+    encoding = sys.stdout.encoding or "utf-8"
+    shown = str(inspect(options.file, **arguments))
+    print(shown.encode(encoding, "backslashreplace").decode(encoding))
     return 0
 
 

@@ -1,7 +1,32 @@
 """Process-wide settings and the limits that they put on a request."""
 
+import os
+from contextlib import suppress
 from numbers import Real
+from pathlib import Path
 from typing import Any, Self
+
+
+def _default_memory(
+    cgroup: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
+) -> float:
+    """Allow 4 GB, or a third of a container's memory: the input and a copy need room too."""
+    groups = {Path()}
+    with suppress(OSError):
+        # A batch job's limit is on its own group, or on one above it.
+        for line in membership.read_text().splitlines():
+            controllers, _, own = line.partition(":")[2].partition(":/")
+            if controllers in ("", "memory"):
+                groups |= {Path(own), *Path(own).parents}
+    limits = []
+    for group in groups:
+        for file in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(float((cgroup / file).read_text()))
+    with suppress(KeyError, ValueError):
+        limits.append(float(os.environ["MEM_LIMIT"]))  # set by JupyterHub and Binder
+    return min([4e9, *(limit / 3 for limit in limits if limit > 0)])
+
 
 OPTIONS: dict[str, Any] = {
     "threads": None,
@@ -9,7 +34,7 @@ OPTIONS: dict[str, Any] = {
     "max_bins": 256,
     "max_permutations": 1_000_000,
     "max_draws": 1_000_000_000,
-    "max_memory": 4e9,
+    "max_memory": _default_memory(),
 }
 
 
@@ -23,7 +48,8 @@ class set_options:
         ``progress`` (bool): whether calls that take over a second show a bar.
         ``max_bins`` (256), ``max_permutations`` (10⁶, which also bounds bootstrap draws and
         surrogates), ``max_draws`` (10⁹ Monte Carlo draws) and ``max_memory`` (4e9 bytes for one
-        result or work table): requests past these are refused before anything is allocated.
+        result or work table, or a third of a container's memory if that is less): requests past
+        these are refused before anything is allocated.
     """
 
     def __init__(self, **options: Any) -> None:
@@ -60,12 +86,15 @@ def check_limit(name: str, value: int, option: str) -> None:
         )
 
 
-def check_memory(n_bytes: float, what: str) -> None:
+def check_memory(
+    n_bytes: float,
+    what: str,
+    remedy: str = "Ask for less at once, chunk the data with Dask, as in data.chunk(subject=1)",
+) -> None:
     """Refuse to allocate `what` if its estimated size is past the limit."""
     if n_bytes > OPTIONS["max_memory"]:
         raise ValueError(
             f"{what} would take about {n_bytes / 1e9:,.3g} GB, past the limit of "
-            f"{OPTIONS['max_memory'] / 1e9:,.3g} GB. Ask for less at once, chunk the data with "
-            "Dask, as in data.chunk(subject=1), or raise the limit with "
+            f"{OPTIONS['max_memory'] / 1e9:,.3g} GB. {remedy}, or raise the limit with "
             f"megmi.set_options(max_memory={n_bytes * 1.1:.2g})."
         )

@@ -13,7 +13,13 @@ from ._read import read
 
 
 def from_arrays(
-    left: Any, right: Any, *, sfreq: float, tmin: float = 0.0, units: str = "a.u."
+    left: Any,
+    right: Any,
+    *,
+    sfreq: float,
+    tmin: float = 0.0,
+    units: str = "a.u.",
+    trial_axis: int | None = None,
 ) -> xr.DataArray:
     """Make hemisphere data from two arrays, which are copied.
 
@@ -28,6 +34,8 @@ def from_arrays(
         The time of the first sample, in seconds from the stimulus.
     units : str
         Of the values, for axis labels.
+    trial_axis : int, optional
+        Of the matrices in files, where their shape leaves it unclear: 0 or 1.
 
     Returns
     -------
@@ -35,7 +43,10 @@ def from_arrays(
         ``(trial, hemisphere, time)``.
     """
     sfreq, tmin = check_positive("sfreq", sfreq), check_number("tmin", tmin)
-    sides = [_matrix(name, side, sfreq) for name, side in zip(SIDES, (left, right), strict=True)]
+    sides = [
+        _matrix(name, side, sfreq, trial_axis)
+        for name, side in zip(SIDES, (left, right), strict=True)
+    ]
     if sides[0].shape != sides[1].shape:
         raise ValueError(
             f"left has the shape {sides[0].shape} and right {sides[1].shape}. "
@@ -51,9 +62,10 @@ def from_arrays(
     return xr.DataArray(values, coords, ("trial", "hemisphere", "time"), "signal", attrs)
 
 
-def _matrix(name: str, side: Any, sfreq: float) -> np.ndarray:
+def _matrix(name: str, side: Any, sfreq: float, trial_axis: int | None) -> np.ndarray:
     if isinstance(side, str | PathLike):
-        side = read(side, sfreq=sfreq, tmin=0.0).squeeze().values
+        options: dict[str, Any] = {} if trial_axis is None else {"trial_axis": trial_axis}
+        side = read(side, sfreq=sfreq, tmin=0.0, **options).squeeze().values
     try:
         array = np.ma.filled(side.astype(float), np.nan) if np.ma.isMA(side) else np.asarray(side)
     except ValueError:

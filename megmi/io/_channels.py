@@ -1,6 +1,6 @@
 """Choosing channels, and describing them with coordinates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import mne
@@ -73,10 +73,12 @@ def _metres_per_unit(radius: float) -> float:
     return 0.01 if radius < 30 else 0.001
 
 
-def channel_coords(info: mne.Info, names: list[str], bads: Sequence[str]) -> dict[str, Any]:
-    """Return the coordinates along ``channel``."""
+def channel_coords(
+    info: mne.Info, names: list[str], bads: Sequence[str], positions: np.ndarray | None = None
+) -> dict[str, Any]:
+    """Return the coordinates along ``channel``; `positions` replace all the stored ones."""
     rows = [info["ch_names"].index(name) for name in names]
-    positions = head_positions(info)[rows]
+    positions = (head_positions(info) if positions is None else positions)[rows]
     return {
         "channel": np.array(names, dtype=str),
         "channel_type": ("channel", np.array(info.get_channel_types(), dtype=str)[rows]),
@@ -102,3 +104,15 @@ def projector(info: mne.Info) -> np.ndarray:
     with mne.use_log_level("error"):
         identity = mne.EvokedArray(np.eye(info["nchan"]), fresh)
         return identity.add_proj(projections).apply_proj().data
+
+
+def mixing(
+    info: mne.Info, names: list[str], proj: bool
+) -> tuple[list[int], Callable[[np.ndarray], np.ndarray]]:
+    """Return the rows to read for these channels, and what applies pending projectors to them."""
+    rows = [info["ch_names"].index(name) for name in names]
+    if not proj or all(item["active"] for item in info["projs"]):
+        return rows, lambda values: values
+    matrix = projector(info)[rows]
+    needed = np.flatnonzero(matrix.any(axis=0))
+    return needed.tolist(), lambda values: matrix[:, needed] @ values

@@ -1,7 +1,8 @@
-"""Finding events, choosing among them, and the intervals between them."""
+"""Gathering a continuous recording's events from its triggers, annotations and tables."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,31 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._core.checks import find_channels, listing
-from ._files import existing_path, reading
-from ._text import MISSING, read_cells
+from .._core.checks import listing, warn
+from ._bids import read_events, sidecar
+from ._choice import Choice, unmarked
+from ._guard import existing_path, reading
+from ._marks import bad_stretches, intervals, is_mark, own_annotations, unbroken
+from ._triggers import TriggerOptions, Triggers, name_events, read_triggers
 
 _EVENT_FILES = (".tsv", ".csv", ".eve", ".fif", ".fif.gz", ".txt", ".lst")
-BREAK = re.compile(r"(?i)(bad |edge )?boundary|edge|new segment|bad_acq_skip")
-_NOT_AN_EVENT = re.compile(rf"(?i)bad|{BREAK.pattern[4:]}")
-_CODE_IN_NAME = re.compile(r"(?:Stimulus/S\s*)?(-?\d+)")
+_CODE_IN_NAME = re.compile(r"(?:Stimulus/S\s*|/Marker/)?(-?\d+)(?:\.0)?")
+
+
+@dataclass
+class RunEvents:
+    """All the events of one run: tables by where they come from, in order of precedence."""
+
+    sources: dict[str, pd.DataFrame]
+    annotations: pd.DataFrame
+    sfreq: float
+    triggers: Triggers | None = None
+    remarks: dict[str, list[str]] = field(default_factory=dict)  # for a source's default use
+
+    @property
+    def problems(self) -> list[str]:
+        """Say why trigger channels could not be read."""
+        return self.triggers.refusals if self.triggers else []
 
 
 def is_event_table(events: Any) -> bool:
@@ -29,15 +47,74 @@ def is_event_table(events: Any) -> bool:
     return isinstance(events, PathLike) or (isinstance(events, np.ndarray) and events.ndim > 1)
 
 
-def _table(samples: Any, names: Any, codes: Any = None) -> pd.DataFrame:
-    if codes is None:
-        matches = (_CODE_IN_NAME.fullmatch(name) for name in names)
-        codes = [float(match[1]) if match else np.nan for match in matches]
-    columns = {
-        "sample": np.asarray(samples, dtype=np.int64),
-        "code": np.asarray(codes, dtype=float),
-    }
-    return pd.DataFrame({**columns, "name": np.asarray(names, dtype=object)})
+def gather_events(
+    sources: Sequence[Any], runs: Sequence[Any], tables: Sequence[Any], options: TriggerOptions
+) -> list[RunEvents | None]:
+    """Find every continuous run's events; None stands for a run that is already cut."""
+    gathered = [
+        _run_events(source, run, table, options) if isinstance(run, mne.io.BaseRaw) else None
+        for source, run, table in zip(sources, runs, tables, strict=True)
+    ]
+    if lines := [run.triggers for run in gathered if run and run.triggers]:
+        name_events(lines)
+    for run in gathered:
+        if run and run.triggers:
+            own = run.sources
+            triggers = {"triggers": run.triggers.events.astype({"sample": np.int64, "code": float})}
+            # EGI has a line for each kind of event, and MNE also makes annotations of them.
+            echoed = set(run.triggers.events["line"]) <= set(own["annotations"]["name"])
+            run.sources = own | triggers if echoed and options.channel is None else triggers | own
+    return gathered
+
+
+def _run_events(source: Any, raw: mne.io.BaseRaw, table: Any, options: TriggerOptions) -> RunEvents:
+    run = RunEvents({}, own_annotations(raw), raw.info["sfreq"])
+    if isinstance(table, str | PathLike):
+        path = existing_path(table)
+        if path.suffix.lower() in (".tsv", ".csv"):
+            _add_table(run, "table", path)
+        else:
+            with reading(path):
+                run.sources["table"] = _from_array(mne.read_events(path), raw.first_samp)
+    elif table is not None:
+        run.sources["table"] = _from_array(table, raw.first_samp)
+    else:
+        annotated = run.sources["annotations"] = _from_annotations(run)
+        run.triggers = read_triggers(raw, options, len(unmarked(annotated)) > 0)
+        _add_table_beside(run, source)
+    return run
+
+
+def _add_table(run: RunEvents, origin: str, path: Path) -> None:
+    events = run.sources[origin] = _from_rows(read_events(path), run, origin, path)
+    marks = events.loc[events["mark"], ["start", "stop", "name"]]
+    run.annotations = pd.concat([run.annotations, marks])
+
+
+def _add_table_beside(run: RunEvents, source: Any) -> None:
+    if isinstance(source, str | PathLike) and (path := sidecar(source, "events.tsv")):
+        own = [*run.sources.values(), *([run.triggers.events] if run.triggers else [])]
+        try:
+            _add_table(run, "events.tsv", path)
+            if any(len(unmarked(table)) for table in own):
+                run.remarks["beside"] = [
+                    "By default the recording's own events are read. To take those of the BIDS "
+                    f"table beside it, pass events={str(path)!r}."
+                ]
+        except ValueError as error:
+            warn(f"The events beside the recording, and any BAD rows, were not used. {error}")
+
+
+def all_bad_stretches(source: Any, raw: mne.io.BaseRaw) -> list[tuple[float, float, str]]:
+    """List a recording's bad stretches and breaks, with those of a BIDS table beside it."""
+    run = RunEvents({}, own_annotations(raw), raw.info["sfreq"])
+    _add_table_beside(run, source)
+    return bad_stretches(run.annotations)
+
+
+def _codes(names: Any) -> np.ndarray:
+    matches = (_CODE_IN_NAME.fullmatch(name) for name in names)
+    return np.array([float(match[1]) if match else np.nan for match in matches])
 
 
 def _from_array(events: Any, first_sample: int) -> pd.DataFrame:
@@ -47,136 +124,133 @@ def _from_array(events: Any, first_sample: int) -> pd.DataFrame:
             "An events array must be as in MNE: whole numbers in three columns (sample, 0, code). "
             f"This one has the shape {array.shape} and holds {array.dtype}."
         )
-    array = array.astype(np.int64)
-    return _table(array[:, 0] - first_sample, array[:, 2].astype(str), array[:, 2])
+    samples, _, codes = array.astype(np.int64).T
+    names = codes.astype(str).astype(object)
+    return pd.DataFrame({"sample": samples - first_sample, "code": 1.0 * codes, "name": names})
 
 
-def _from_file(path: Path, raw: mne.io.BaseRaw) -> pd.DataFrame:
-    if path.suffix.lower() not in (".tsv", ".csv"):
-        with reading(path):
-            return _from_array(mne.read_events(path), raw.first_samp)
-    table = read_cells(path)
-    columns = {name.lower(): name for name in table.cells}
-    if "onset" not in columns:
-        raise ValueError(
-            f"'{path}' needs an 'onset' column in seconds, as in BIDS; it has "
-            f"{listing(table.cells)}."
+def _from_annotations(run: RunEvents) -> pd.DataFrame:
+    table = run.annotations
+    # MNE takes any name that begins with "bad" as bad; a word with no duration is an event here.
+    doubtful = {
+        name
+        for name in table["name"][table["stop"] - table["start"] > 1.001].unique()
+        if name.lower().startswith("bad") and not is_mark(name)
+    }
+    if doubtful:
+        run.remarks["annotations"] = [
+            f"The annotations {listing(sorted(doubtful))} were taken as bad stretches, as MNE "
+            "takes them. If they are events, name them in events=."
+        ]
+    return table.assign(
+        sample=table["start"].round().astype(np.int64),
+        code=_codes(table["name"]),
+        mark=np.array([is_mark(name) or name in doubtful for name in table["name"]], dtype=bool),
+    )
+
+
+def _from_rows(rows: pd.DataFrame, run: RunEvents, source: str, path: Path) -> pd.DataFrame:
+    remarks = run.remarks.setdefault(source, [])
+    if (timeless := rows["onset"].isna()).any():
+        message = (
+            f"{timeless.sum()} row(s) of '{path}' have no onset and were left out; the first is "
+            f"line {rows.index[timeless][0]} ({rows['label'][timeless].iloc[0]!r})."
         )
-    onsets = table.numbers(columns["onset"])
-    names = pd.Series("event", index=table.cells.index)
-    for column in ("value", "trial_type"):
-        if column in columns:
-            text = table.cells[columns[column]]
-            names = text.mask(text.str.lower().isin(MISSING), names)
-    codes = table.numbers(columns["value"], strict=False) if "value" in columns else None
-    events = _table(np.nan_to_num(onsets * raw.info["sfreq"]).round(), names, codes)
-    return events[np.isfinite(onsets) & ~names.str.match(_NOT_AN_EVENT).to_numpy()]
+        (warn if source == "table" else remarks.append)(message)
+        rows = rows[~timeless]
+    start = rows["onset"] * run.sfreq
+    events = pd.DataFrame(
+        {
+            "sample": start.round().astype(np.int64),
+            "start": start,
+            "stop": start + rows["duration"].fillna(0) * run.sfreq,
+            "code": rows["code"] if "code" in rows else _codes(rows["label"]),
+            "name": rows["label"],
+            "label": rows["label"],
+            "mark": np.array([is_mark(name) for name in rows["label"]], dtype=bool),
+        }
+    )
+    if words := sorted({"bad", "Bad", "edge", "Edge"} & set(rows["label"])):
+        argument = "event_id" if source == "table" else "events"
+        remarks.append(
+            f"In '{path}', the rows {listing(words)} were taken as bad stretches or breaks. If "
+            f"they are events, name them in {argument}=."
+        )
+    usual = rows[~events["mark"]]
+    if "value" not in rows or usual.empty:
+        return events
+    events["value"] = rows["value"]
+    events["keep_value"] = finer = bool(usual.groupby("label")["value"].nunique().max() > 1)
+    if finer and usual["label"].nunique() == 1:
+        if usual["code"].isna().all():
+            events["name"] = events["name"].mask(
+                ~events["mark"], rows["label"] + "/" + rows["value"]
+            )
+        else:
+            remarks.append(
+                f"Every trial_type in '{path}' is {usual['label'].iloc[0]!r}, so there is one "
+                "condition. To tell the values apart, choose them with event_id=, or split the "
+                "trials by their coordinate 'value'."
+            )
+    return events
 
 
-def _from_triggers(raw: mne.io.BaseRaw, stim_channel: str | None) -> pd.DataFrame:
-    if stim_channel is not None:
-        stim_channel = raw.ch_names[find_channels([stim_channel], raw.ch_names)[0]]
-    elif "stim" not in raw.get_channel_types():
-        return _table([], [])
-    events = mne.find_events(raw, stim_channel, shortest_event=1, verbose="error")
-    return _from_array(events, raw.first_samp)
+def choose_events(
+    run: RunEvents, choice: Choice
+) -> tuple[pd.DataFrame, list[tuple[float, float, str]], list[str]]:
+    """Return the chosen events in order, the bad stretches, and what was assumed of the triggers.
 
-
-def annotation_samples(raw: mne.io.BaseRaw) -> tuple[np.ndarray, np.ndarray]:
-    """Return where each annotation starts and ends, in samples from the recording's first."""
-    start = (raw.annotations.onset - raw.first_time) * raw.info["sfreq"]
-    return start, start + raw.annotations.duration * raw.info["sfreq"]
-
-
-def _from_annotations(raw: mne.io.BaseRaw) -> pd.DataFrame:
-    names = [str(name) for name in raw.annotations.description]
-    events = _table(annotation_samples(raw)[0].round(), names)
-    return events.loc[np.array([not _NOT_AN_EVENT.match(name) for name in names], dtype=bool)]
-
-
-def find_events(
-    raw: mne.io.BaseRaw, table: Any, choice: "Choice", stim_channel: str | None
-) -> pd.DataFrame:
-    """Return the chosen events in order: ``sample``, ``condition``, ``onset`` and the intervals."""
-    if isinstance(table, str | PathLike):
-        sources = [_from_file(existing_path(table), raw)]
-    elif table is not None:
-        sources = [_from_array(table, raw.first_samp)]
-    else:
-        sources = [_from_triggers(raw, stim_channel), _from_annotations(raw)]
-    sources = [source for source in sources if len(source)]
-    if not sources:
+    The events have ``sample``, ``condition``, ``onset`` and the intervals.
+    """
+    origins, tables = list(run.sources), list(run.sources.values())
+    if choice.takes_all and run.problems and run.sources["triggers"].empty:
+        raise ValueError(" ".join(run.problems))
+    if not any(len(unmarked(table) if choice.takes_all else table) for table in tables):
         raise ValueError(
-            "The recording has no events. Give an array or a file in events=, name the trigger "
+            " ".join(run.problems)
+            or "The recording has no events. Give an array or a file in events=, name the trigger "
             "channel in stim_channel=, or use megmi.read_continuous."
         )
-    events = choice.among(sources).sort_values("sample", kind="stable")
-    events = events.drop_duplicates(["sample", "condition"]).reset_index(drop=True)
-    events["onset"] = events["sample"] / raw.info["sfreq"]
+    events = choice.among(tables).rename_axis("row").reset_index()
+    events = events.drop_duplicates(["source", "row", "condition"])
+    events = events.sort_values("sample", kind="stable")
+    used = [origins[number] for number in events["source"].unique()]
+    assumed = _pass_on_remarks(run, events, used, choice.takes_all)
+    if (repeated := events.duplicated(["sample", "condition"])).any():
+        warn(
+            f"{repeated.sum()} event(s) repeat another at the same time, and count once; the first "
+            f"is at {events['sample'][repeated].iloc[0] / run.sfreq:.4f} s."
+        )
+    events = events[~repeated].reset_index(drop=True)
+    events["onset"] = events["sample"] / run.sfreq
     if (twice := events["sample"].duplicated(keep=False)).any():
+        argument = "event_id" if "table" in origins else "events"
         raise ValueError(
             f"Two events fall at {events['onset'][twice].iloc[0]:.4f} s: "
-            f"{listing(events['condition'][twice][:2])}. Choose one kind with events=."
+            f"{listing(events['condition'][twice][:2])}. Choose one kind with {argument}=."
         )
-    breaks = annotation_samples(raw)[0][[bool(BREAK.match(d)) for d in raw.annotations.description]]
-    stretch = np.searchsorted(np.sort(breaks), events["sample"] + 0.5)
-    return events.assign(**intervals(events["onset"].to_numpy(), np.diff(stretch) == 0))
+    stretches = bad_stretches(run.annotations, set(events["name"]))
+    follows = unbroken(events["sample"].to_numpy(), stretches)
+    events = events.assign(**intervals(events["onset"].to_numpy(), follows))
+    columns = ["sample", "condition", "onset", "isi", "previous_isi"]
+    if "keep_value" in events and events["keep_value"].eq(True).all():
+        numeric = events["code"].notna().all()
+        events = events.assign(value=events["code" if numeric else "value"])
+        columns.append("value")
+    return events[columns], stretches, assumed
 
 
-def intervals(onsets: np.ndarray, follows: np.ndarray) -> dict[str, np.ndarray]:
-    """Return each event's ISI and the one before; `follows` says which neighbours really were."""
-    isi = np.concatenate([[np.nan], np.where(follows, np.diff(onsets), np.nan)])
-    previous = np.concatenate([[np.nan], np.where(follows, isi[:-1], np.nan)])
-    return {"isi": isi[: onsets.size], "previous_isi": previous[: onsets.size]}
-
-
-class Choice:
-    """Which events the user wants. A run may lack some, as long as another run has them."""
-
-    def __init__(self, wanted: Any) -> None:
-        groups = wanted.items() if isinstance(wanted, Mapping) else [(None, wanted)]
-        self._all = wanted is None
-        self._wanted = [
-            (label, selector)
-            for label, selectors in groups
-            for selector in np.atleast_1d(np.array(selectors, dtype=object))
-        ]
-        if not self._wanted:
-            raise ValueError("events is empty. Name at least one, or leave it out to take all.")
-        self._seen: list[pd.DataFrame] = []
-
-    def among(self, sources: list[pd.DataFrame]) -> pd.DataFrame:
-        """Label the events of each code, name or ``a/b`` tag, from the first table that has it."""
-        self._seen += sources
-        if self._all:
-            return sources[0].assign(condition=sources[0]["name"])
-        chosen = []
-        for label, selector in self._wanted:
-            matches = [_matching(source, selector) for source in sources]
-            found = next(filter(len, matches), matches[0])
-            chosen.append(found.assign(condition=found["name"] if label is None else str(label)))
-        return pd.concat(chosen)
-
-    def check_all_found(self) -> None:
-        """Refuse an event that no run had."""
-        for _, selector in self._wanted * (not self._all):
-            if not any(len(_matching(source, selector)) for source in self._seen):
-                raise ValueError(
-                    f"There is no event {selector!r}. The events are {_known(self._seen)}."
-                )
-
-
-def _matching(events: pd.DataFrame, selector: Any) -> pd.DataFrame:
-    if not isinstance(selector, str):
-        return events[events["code"] == selector]
-    tags = set(selector.split("/"))
-    return events[[tags <= set(name.split("/")) for name in events["name"]]]
-
-
-def _known(sources: list[pd.DataFrame]) -> str:
-    counts = pd.concat(sources).groupby(["name", "code"], dropna=False).size()
-    parts = [
-        f"{name!r} ({'' if np.isnan(code) or name == f'{code:.0f}' else f'code {code:.0f}, '}{n}×)"
-        for (name, code), n in counts.items()
-    ]
-    return ", ".join(parts[:40]) + (" and more" if len(parts) > 40 else "")
+def _pass_on_remarks(
+    run: RunEvents, events: pd.DataFrame, used: list[str], by_default: bool
+) -> list[str]:
+    """Warn only about the sources and lines that the chosen events come from."""
+    doubts = []
+    if run.triggers and "triggers" in used:
+        lines = events["line"].dropna().unique()
+        doubts = [doubt for line in lines for doubt in run.triggers.doubts[line]] + run.problems
+    remarks = [text for source in used for text in run.remarks.get(source, [])] * by_default
+    if by_default and "events.tsv" not in used:
+        remarks += run.remarks.get("beside", [])
+    for message in doubts + remarks:
+        warn(message)
+    return doubts

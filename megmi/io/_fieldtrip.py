@@ -13,12 +13,19 @@ import pandas as pd
 import xarray as xr
 
 from .._core.axes import sampling_rate
-from .._core.checks import listing
+from .._core.checks import listing, warn
+from ._channels import units_of_types
+from ._matrices import epochs_from, set_first_time
+from ._sides import standard_positions
+from ._units import METRES_PER, Units, given_unit, parse_unit
 
-_METRES_PER = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
 _NOSE_ALONG_X = ("ctf", "4d", "bti", "eeglab", "als", "yokogawa")
 _NOSE_ALONG_Y = ("neuromag", "itab", "ras", "mni", "spm", "acpc", "tal")
 _TYPES = {"megmag": "mag", "meggrad": "mag", "megaxial": "mag", "megplanar": "grad"}
+_TYPES |= {"meg": "mag", "trigger": "stim", "digital trigger": "stim", "analog trigger": "stim"}
+_TYPES |= {name: name for name in ("eeg", "eog", "ecg", "emg", "ecog", "seeg", "dbs")}
+# No brain signal varies by this much in MNE's unit, and each does in the unit that is usual for it.
+_TOO_LARGE = {"eeg": (0.05, "uV"), "mag": (1e-5, "fT"), "grad": (1e-3, "fT/cm")}
 
 
 def find_fieldtrip(variables: dict[str, Any], path: Path) -> dict[str, Any] | None:
@@ -37,7 +44,7 @@ def find_fieldtrip(variables: dict[str, Any], path: Path) -> dict[str, Any] | No
     return next(iter(found.values()), None)
 
 
-def from_fieldtrip(structure: dict[str, Any], path: Path) -> Any:
+def from_fieldtrip(structure: dict[str, Any], path: Path, *, units: Units = None) -> Any:
     """Convert trials to Epochs, an average to Evoked, and one unbroken trial to Raw."""
     names = [str(name) for name in np.atleast_1d(structure["label"])]
     axes = structure["time"] if np.ndim(structure["time"][0]) else [structure["time"]]
@@ -50,11 +57,14 @@ def from_fieldtrip(structure: dict[str, Any], path: Path) -> Any:
         )
     stored = structure["trial" if "trial" in structure else "avg"]
     values = np.array(list(stored), dtype=float).reshape(-1, len(names), times.size)
-    info = _info(structure, names, sfreq)
+    stated = _stated(structure, names, "chanunit")
+    info = _info(structure, names, sfreq, stated)
+    values *= _scales(structure, values, info, stated, units, path)[:, None]
     if "trial" not in structure:
-        return [mne.EvokedArray(values[0], info, times[0], comment=path.stem, verbose="error")]
+        average = mne.EvokedArray(values[0], info, times[0], comment=path.stem, verbose="warning")
+        return [set_first_time(average, times[0])]
     if len(values) == 1 and times[0] >= 0:
-        return mne.io.RawArray(values[0], info, verbose="error")
+        return mne.io.RawArray(values[0], info, verbose="warning")
     events = metadata = None
     if np.size(structure.get("trialinfo", [])) and not isinstance(structure["trialinfo"], dict):
         table = np.asarray(structure["trialinfo"], dtype=float).reshape(len(values), -1)
@@ -62,30 +72,86 @@ def from_fieldtrip(structure: dict[str, Any], path: Path) -> Any:
         if np.all(table[:, 0] % 1 == 0):
             order = np.arange(len(values))
             events = np.column_stack([order, 0 * order, table[:, 0]]).astype(int)
-    return mne.EpochsArray(values, info, events, times[0], metadata=metadata, verbose="error")
+    return epochs_from(values, info, times[0], events=events, metadata=metadata)
 
 
-def _info(structure: dict[str, Any], names: list[str], sfreq: float) -> mne.Info:
-    types: dict[str, str] = {}
+def _stated(structure: dict[str, Any], names: list[str], field: str) -> dict[str, str]:
+    """Gather a field by channel. The data's own header outranks the description of the sensors."""
+    found: dict[str, str] = {}
+    for part in (*(structure.get(name) for name in ("grad", "elec", "hdr")), structure):
+        if isinstance(part, dict) and field in part:
+            labels, entries = np.atleast_1d(part.get("label", names)), np.atleast_1d(part[field])
+            if len(labels) == len(entries):
+                texts = zip(
+                    map(str, labels), (str(entry).strip() for entry in entries), strict=True
+                )
+                found |= {name: text for name, text in texts if text not in ("unknown", "", "[]")}
+    return found
+
+
+def _info(
+    structure: dict[str, Any], names: list[str], sfreq: float, units: dict[str, str]
+) -> mne.Info:
+    in_volts = [name for name in names if (parse_unit(units.get(name, "")) or (1, ""))[1] == "V"]
+    standard = np.isfinite(standard_positions(in_volts)[:, 0])
+    types = {name: "eeg" for name, known in zip(in_volts, standard, strict=True) if known}
     positions: dict[str, np.ndarray] = {}
-    for field in ("grad", "elec"):
+    for field, kind in (("grad", "mag"), ("elec", "eeg")):
         sensors = structure.get(field)
         if not isinstance(sensors, dict):
             continue
         labels = np.atleast_1d(sensors["label"])
-        kinds = np.atleast_1d(sensors.get("chantype", ["megmag"] * len(labels)))
-        for label, kind in zip(labels, kinds, strict=True):
-            meg = "ref_meg" if "ref" in kind else _TYPES.get(kind, "misc")
-            types[label] = "eeg" if field == "elec" else meg
+        types |= dict.fromkeys(
+            labels, "misc" if field == "grad" and "chantype" in sensors else kind
+        )
         # Positions in axes that the file does not name cannot tell left from right.
         system = str(sensors.get("coordsys", "")).lower()
         if "chanpos" in sensors and system in _NOSE_ALONG_X + _NOSE_ALONG_Y:
-            xyz = np.reshape(sensors["chanpos"], (-1, 3)) * _METRES_PER.get(
-                sensors.get("unit", "m"), 1
-            )
+            scale = METRES_PER.get(sensors.get("unit", "m"), 1)
+            xyz = np.reshape(sensors["chanpos"], (-1, 3)) * scale
             turned = xyz[:, [1, 0, 2]] * [-1, 1, 1] if system in _NOSE_ALONG_X else xyz
             positions.update(zip(labels, turned, strict=True))
+    for name, kind in _stated(structure, names, "chantype").items():
+        reference = "ref" in kind.lower() and types.get(name) != "eeg" and name not in in_volts
+        types[name] = "ref_meg" if reference else _TYPES.get(kind.lower(), "misc")
     info = mne.create_info(names, sfreq, [types.get(name, "misc") for name in names])
     for channel in info["chs"]:
         channel["loc"][:3] = positions.get(channel["ch_name"], np.nan)
     return info
+
+
+def _scales(
+    structure: dict[str, Any],
+    values: np.ndarray,
+    info: mne.Info,
+    stated: dict[str, str],
+    units: Units,
+    path: Path,
+) -> np.ndarray:
+    """Return what brings each channel to MNE's unit, and warn where that is in doubt."""
+    types, scales = np.array(info.get_channel_types()), np.ones(info["nchan"])
+    by_header = _stated({**structure, "grad": None, "elec": None}, info["ch_names"], "chanunit")
+    rescaled = set()
+    for at, (name, kind) in enumerate(zip(info["ch_names"], types, strict=True)):
+        unit = (given := given_unit(units, kind)) or stated.get(name, "")
+        # Converting the sensors' positions to cm rewrites their unit, but leaves the data in T/m.
+        if not given and name not in by_header and unit in ("T/cm", "T/mm", "T/dm"):
+            rescaled.add(unit)
+        elif kind not in ("misc", "stim") and (parsed := parse_unit(unit)):
+            scales[at] = parsed[0]
+    for unit in rescaled:
+        warn(
+            f"In '{path}', only the sensors' description says {unit}. FieldTrip writes that when "
+            "it converts their positions, so the data were taken as T/m. Say which they are with "
+            f"units={{'grad': 'T/m'}} or units={{'grad': {unit!r}}}."
+        )
+    for kind, (limit, usual) in _TOO_LARGE.items():
+        rows = types == kind
+        spread = np.ptp(np.nan_to_num(values[0, rows]), axis=1) * scales[rows]
+        if rows.any() and np.median(spread) > limit and not given_unit(units, kind):
+            warn(
+                f"The {kind} channels of '{path}' swing by {np.median(spread):.3g} "
+                f"{units_of_types([kind])}, so the file lacks their unit or has it wrong. If they "
+                f"are in {usual}, pass units={{{kind!r}: {usual!r}}}."
+            )
+    return scales

@@ -1,171 +1,89 @@
 """Opening a file of any supported format as an MNE object."""
 
-import inspect
-import re
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import mne
 
-from .._core.checks import listing, warn
+from ._bids import apply_sidecars
+from ._edf import close_pauses
 from ._fieldtrip import find_fieldtrip, from_fieldtrip
+from ._guard import existing_path, reading
 from ._matrices import MATRIX_SUFFIXES, from_matrices, load_variables
+from ._openbci import is_openbci, read_openbci
 from ._tables import TABLE_SUFFIXES, read_table
-
-# MNE reads what is left of a cut-off file and only warns; these are the warnings.
-_SIGNS_OF_DAMAGE = re.compile(
-    r"Invalid tag|does not match the file size|outside (the )?data range|FIF tag directory missing"
-    r"|possibly corrupt|Split raw file detected but next file|not an even multiple",
-    re.IGNORECASE,
-)
-_HARMLESS = re.compile(r"does not conform to MNE naming|Limited \d+ annotation")
-_BYTES_PER_SAMPLE = {"short": 2, "int": 4, "single": 4}
-
-
-def existing_path(source: str | PathLike) -> Path:
-    """Return the path of a file or folder that is there."""
-    path = Path(source).expanduser()
-    if not path.exists():
-        raise FileNotFoundError(f"There is no file '{path}' (the working folder is {Path.cwd()}).")
-    return path
-
-
-@contextmanager
-def reading(name: object) -> Iterator[None]:
-    """Turn a reader's failure, or its warning of a damaged file, into one clear message."""
-    advice = "It may be truncated, or of another format than its name says: copy it again."
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
-        warnings.simplefilter("always")
-        try:
-            yield
-        except (MemoryError, PermissionError):
-            raise
-        except Exception as error:
-            reason = " ".join(str(error).split()) or type(error).__name__
-            # MNE's message for a missing optional package gives the command that installs it.
-            if isinstance(error, ImportError) or "pip install" in reason:
-                command = f" Run: pip install {getattr(error, 'name', None)}"
-                raise ImportError(
-                    f"Reading '{name}' needs another package. {reason}"
-                    + ("" if "pip install" in reason else command)
-                ) from error
-            raise ValueError(f"Could not read '{name}' ({reason}). {advice}") from error
-    for warning in caught:
-        message = " ".join(str(warning.message).split())
-        if _SIGNS_OF_DAMAGE.search(message):
-            raise ValueError(
-                f"'{name}' looks truncated or damaged ({message}). Copy it again or, to use "
-                "what is left, open it with MNE and pass that object."
-            )
-        if warning.category is RuntimeWarning and not _HARMLESS.search(message):
-            warn(f"'{name}': {message}")
+from ._vendors import check_options, open_with_mne
+from ._xdf import read_xdf
 
 
 def open_source(source: Any, options: dict[str, Any], proj: bool, tmin: float | None) -> Any:
     """Return an MNE Raw, an Epochs or a list of Evoked; large files stay on disk."""
+    return open_named(source, options, proj, tmin)[0]
+
+
+def open_named(
+    source: Any, options: dict[str, Any], proj: bool, tmin: float | None
+) -> tuple[Any, str]:
+    """Open a source as `open_source` does, and name its format."""
     if not isinstance(source, str | PathLike):
         if not isinstance(source, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
             raise TypeError(
                 "source must be a path or an MNE Raw, Epochs or Evoked, not "
                 f"{type(source).__name__}. For arrays in memory, use megmi.from_arrays."
             )
-        _check_options(options, None)
-        return [source] if isinstance(source, mne.Evoked) else source
+        check_options(options)
+        if isinstance(source, mne.io.BaseRaw):
+            source = close_pauses(source, own=False)
+        return [source] if isinstance(source, mne.Evoked) else source, "MNE object"
     path = existing_path(source)
     suffix = path.suffix.lower()
     if suffix == ".nc":
         raise ValueError(f"'{path}' is a netCDF file. Open it with megmi.load.")
     if suffix in TABLE_SUFFIXES:
-        _check_options(options, read_table)
-        return read_table(path, **options)
+        if is_openbci(path) and not options:
+            return read_openbci(path), "OpenBCI"
+        check_options(options, read_table)
+        return read_table(path, **options), "text table"
+    if path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz")):
+        check_options(options, read_xdf)
+        return read_xdf(path, **options), "XDF"
     if suffix in MATRIX_SUFFIXES:
         with reading(path):
             variables = load_variables(path)
         if (structure := find_fieldtrip(variables, path)) is not None:
-            _check_options(options, None)
-            return from_fieldtrip(structure, path)
-        _check_options(options, from_matrices)
-        return from_matrices(variables, path, tmin, **options)
-    _check_options(options, None)
-    with reading(path):
-        return _open_with_mne(path, proj)
+            check_options(options, from_fieldtrip)
+            return from_fieldtrip(structure, path, **options), "FieldTrip"
+        check_options(options, from_matrices)
+        return from_matrices(variables, path, tmin, **options), "matrices"
+    opened, name = open_with_mne(path, proj, options)
+    if not isinstance(opened, list):
+        apply_sidecars(opened, path)
+    return opened, name
 
 
-def _check_options(options: dict[str, Any], reader: Callable | None) -> None:
-    parameters = inspect.signature(reader).parameters.values() if reader else []
-    known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-    if unknown := [name for name in options if name not in known]:
-        raise TypeError(
-            f"{listing(unknown)} is not an argument for this kind of source. "
-            f"Its format options are: {listing(known)}."
-        )
+def info_of(opened: Any) -> mne.Info:
+    """Return the measurement info of what `open_source` gave."""
+    return (opened[0] if isinstance(opened, list) else opened).info
 
 
-def _open_with_mne(path: Path, proj: bool) -> Any:
-    name = path.name.lower()
-    if name.endswith((".fif", ".fif.gz")):
-        return _open_fif(path, proj)
-    if name.endswith(".set"):
-        try:
-            return mne.io.read_raw_eeglab(path)
-        except TypeError as error:
-            if "number of trials" not in str(error):
-                raise
-            return mne.read_epochs_eeglab(path)
-    if (bti := _bti_files(path)) is not None:
-        return mne.io.read_raw_bti(*bti)
-    raw = mne.io.read_raw(path)
-    if name.endswith((".vhdr", ".vmrk", ".eeg")):
-        _check_brainvision_length(path.with_suffix(".vhdr"), raw)
-    # Files that are read on demand show a missing end only when it is asked for.
-    raw.get_data(picks=[0], start=raw.n_times - 1)
-    return raw
+def split_parts(runs: Sequence[Any]) -> list[int]:
+    """Find the runs that are later parts of a split FIF file, which another run already holds."""
+    return [
+        number
+        for number, run in enumerate(runs)
+        if any(_is_part(run, other) for other in runs if type(other) is type(run))
+    ]
 
 
-def _open_fif(path: Path, proj: bool) -> Any:
-    readers = {
-        "raw": lambda: mne.io.read_raw_fif(path),
-        "epo": lambda: mne.read_epochs(path, proj=proj, preload=False),
-        "ave": lambda: [e for e in mne.read_evokeds(path, proj=proj) if e.kind == "average"],
-    }
-    errors = []
-    # The name suggests what the file holds, but only its content decides.
-    for kind in sorted(readers, key=lambda kind: f"{kind}.fif" not in path.name):
-        try:
-            opened = readers[kind]()
-        except (ValueError, RuntimeError) as error:
-            errors.append(error)
-            continue
-        if not isinstance(opened, list) or opened:
-            return opened
-    raise errors[0]
-
-
-def _bti_files(path: Path) -> tuple[Path, Path, Path | None] | None:
-    """Find a 4D/BTi data file's configuration and head shape; such files have no suffix."""
-    if path.is_dir() and not path.suffix:
-        inside = [file for file in path.iterdir() if re.search(r"^[ce],|pdf", file.name)]
-        return _bti_files(inside[0]) if len(inside) == 1 else None
-    if path.suffix and "," not in path.name:
-        return None
-
-    def beside(usual: str, tag: str) -> Path | None:
-        candidates = (path.with_name(path.name.replace("pdf", tag)), path.with_name(usual))
-        return next((file for file in candidates if file != path and file.is_file()), None)
-
-    config = beside("config", "config")
-    return None if config is None else (path, config, beside("hs_file", "hs"))
-
-
-def _check_brainvision_length(header: Path, raw: mne.io.BaseRaw) -> None:
-    text = header.read_text(encoding="latin-1") if header.is_file() else ""
-    if not re.search(r"^DataFormat=BINARY", text, re.MULTILINE):
-        return
-    frame = _BYTES_PER_SAMPLE[raw.orig_format] * raw.info["nchan"]
-    stated = re.search(r"^DataPoints=(\d+)", text, re.MULTILINE)
-    if Path(raw.filenames[0]).stat().st_size % frame or (stated and int(stated[1]) > raw.n_times):
-        raise ValueError("its data file ends early")
+def _is_part(run: Any, other: Any) -> bool:
+    if isinstance(run, mne.io.Raw):
+        within = other.first_samp < run.first_samp and run.last_samp <= other.last_samp
+        return within and set(run.filenames) < set(other.filenames)
+    if not isinstance(run, mne.BaseEpochs) or not (run.filename and other.filename):
+        return False
+    count = len(run.events)
+    if not 0 < count < len(other.events) or (run.events != other.events[-count:]).any():
+        return False
+    ends = [item.get_data(item=[len(item.events) - 1], verbose="warning") for item in (run, other)]
+    return ends[0].shape == ends[1].shape and ends[0].tobytes() == ends[1].tobytes()

@@ -102,7 +102,20 @@ def from_matrices(
             "sampling rate in Hz, tmin the time of each trial's first sample in seconds."
         )
     info = mne.create_info(names, check_positive("sfreq", sfreq), "misc")
-    return mne.EpochsArray(values, info, tmin=check_number("tmin", tmin), verbose="error")
+    return epochs_from(values, info, check_number("tmin", tmin))
+
+
+def epochs_from(values: np.ndarray, info: mne.Info, tmin: float, **more: Any) -> mne.EpochsArray:
+    """Make Epochs that begin at `tmin`, on the sample grid or off it."""
+    rounded = round(tmin * info["sfreq"]) / info["sfreq"]
+    with mne.use_log_level("warning"):
+        return set_first_time(mne.EpochsArray(values, info, tmin=rounded, **more), tmin)
+
+
+def set_first_time(trials: Any, tmin: float) -> Any:
+    """Undo MNE's rounding of the first time to a whole number of samples."""
+    off_grid = abs(tmin - trials.times[0]) * trials.info["sfreq"] > 0.02
+    return trials.shift_time(tmin, relative=False) if off_grid else trials
 
 
 def _trial_axis(

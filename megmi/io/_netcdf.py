@@ -9,6 +9,7 @@ not plain, and how labels with gaps were written.
 import json
 import os
 import re
+from contextlib import ExitStack
 from importlib.metadata import version
 from typing import Any
 
@@ -16,8 +17,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._core.checks import listing, warn
 from .._core.writing import check_writable, write_atomically
-from ._files import existing_path, reading
+from ._guard import existing_path, reading
 
 FORMAT_VERSION = 1
 _GLOBAL = ""
@@ -58,7 +60,8 @@ def load(path: str | os.PathLike, *, chunks: Any = None) -> xr.DataArray | xr.Da
     path : path
         A netCDF4 file. One that megmi did not write comes back as a plain Dataset.
     chunks : dict, optional
-        As in ``{"subject": 1}``: leave the values on disk, as Dask arrays.
+        As in ``{"subject": 1}``: leave the values on disk, as Dask arrays. The file then stays
+        open until the result's ``close()``.
 
     Returns
     -------
@@ -74,14 +77,19 @@ def load(path: str | os.PathLike, *, chunks: Any = None) -> xr.DataArray | xr.Da
     written_in = dataset.attrs.get("megmi_format_version")
     if written_in is None:
         return dataset
-    if written_in not in range(1, FORMAT_VERSION + 1):
-        dataset.close()
-        raise ValueError(
-            f"'{file}' has format version {written_in}, from megmi "
-            f"{dataset.attrs.get('megmi_version')}; this megmi reads up to version "
-            f"{FORMAT_VERSION}. Upgrade megmi to open it."
-        )
-    return _decode(dataset)
+    with ExitStack() as on_failure:
+        on_failure.callback(dataset.close)
+        if written_in not in range(1, FORMAT_VERSION + 1):
+            raise ValueError(
+                f"'{file}' has format version {written_in}, from megmi "
+                f"{dataset.attrs.get('megmi_version')}; this megmi reads up to version "
+                f"{FORMAT_VERSION}. Upgrade megmi to open it."
+            )
+        result = _decode(dataset, _current_layout(dataset, file))
+        on_failure.pop_all()
+    if chunks is not None:
+        result.set_close(dataset.close)
+    return result
 
 
 def _encode(result: xr.DataArray | xr.Dataset) -> xr.Dataset:
@@ -156,8 +164,38 @@ def _plain_attrs(attrs: dict, owner: str, layout: dict[str, Any]) -> dict[str, A
     return kept
 
 
-def _decode(dataset: xr.Dataset) -> xr.DataArray | xr.Dataset:
+def _current_layout(dataset: xr.Dataset, file: os.PathLike) -> dict[str, Any]:
+    """Fit the layout to a file in which xarray has since renamed or dropped variables."""
+    if "megmi_layout" not in dataset.attrs:
+        raise ValueError(
+            f"'{file}' has lost its attribute megmi_layout. Open it with xarray.open_dataset."
+        )
     layout = json.loads(dataset.attrs["megmi_layout"])
+    present = {*dataset.variables, *dataset.dims}
+    if "array" in layout:
+        safe = {name: stored for stored, name in layout["names"].items()}
+        old = safe.get(layout["array"]["variable"], layout["array"]["variable"])
+        if old not in present and len(dataset.data_vars) == 1:
+            (new,) = dataset.data_vars
+            layout["array"] = {"variable": new, "name": new}
+            for part in ("attrs", "missing"):
+                if old in layout[part]:
+                    layout[part][new] = layout[part].pop(old)
+            layout["json"] = [new if name == old else name for name in layout["json"]]
+        elif old not in present:
+            del layout["array"]
+    if lost := [name for name in (*layout["missing"], *layout["json"]) if name not in present]:
+        warn(
+            f"'{file}' no longer has {listing(lost)}. If renamed, those labels now come back as "
+            "they are stored, with text for their gaps. Rename after megmi.load, and save again."
+        )
+    layout["json"] = [name for name in layout["json"] if name in present]
+    for part in ("names", "missing"):
+        layout[part] = {name: value for name, value in layout[part].items() if name in present}
+    return layout
+
+
+def _decode(dataset: xr.Dataset, layout: dict[str, Any]) -> xr.DataArray | xr.Dataset:
     dataset = dataset.drop_encoding()
     dataset.attrs = {k: v for k, v in dataset.attrs.items() if not k.startswith("megmi_")}
     # Labels are small, and analyses need them at once.

@@ -1,7 +1,7 @@
 """From files and MNE objects to labelled sensor data."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mne
@@ -9,23 +9,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.axes import SECONDS, Interval, check_interval, window_slice
-from .._core.checks import listing, warn
+from .._core.axes import SECONDS, Interval, check_interval, seconds_hint, window_slice
+from .._core.checks import check_number, listing, warn
 from .._core.options import check_memory
 from .._core.results import SIMULATED_BY, result_attrs
 from ._channels import Picks, channel_coords, pick_names, units_of_types
-from ._events import Choice, find_events, is_event_table
-from ._files import open_source, reading
-from ._tables import GAP
-from ._trials import (
-    Trials,
-    bad_stretches,
-    cut_raw,
-    reject_by_amplitude,
-    stretch_reader,
-    take_averages,
-    take_epochs,
-)
+from ._choice import Choice
+from ._cut import take_averages, take_epochs
+from ._events import all_bad_stretches, choose_events, gather_events, is_event_table
+from ._files import info_of, open_source, split_parts
+from ._guard import reading
+from ._marks import GAP
+from ._samples import stretch_reader
+from ._sides import locate, report
+from ._trials import Trials, cut_raw, reject_by_amplitude
+from ._triggers import TriggerOptions
 
 
 class _Default(float):
@@ -43,14 +41,22 @@ def read(
     tmax: float = _TMAX,
     picks: Picks = None,
     event_id: Any = None,
-    stim_channel: str | None = None,
+    stim_channel: str | Sequence[str] | None = None,
+    stim_mask: int | None = None,
+    stim_rest: float | None = None,
+    stim_threshold: float | None = None,
+    stimulus_delay: float = 0.0,
     reject: float | Mapping[str, float] | None = None,
     reject_by_annotation: bool = True,
     baseline: Interval | None = None,
     proj: bool = True,
+    positions: str | None = None,
+    isi_across_ignored: bool | None = None,
     **format_options: Any,
 ) -> xr.DataArray:
     """Read trials from a file or an MNE object, which is left unchanged.
+
+    `inspect` shows what a recording holds, and the call that reads it.
 
     Parameters
     ----------
@@ -68,8 +74,17 @@ def read(
         or ``"all"``. The default is the MEG and EEG channels that are not marked bad.
     event_id : code, name, list or dict, optional
         Which events to take, when `events` is an array or a file.
-    stim_channel : str, optional
-        The trigger channel, where it is not MNE's default.
+    stim_channel : str or list, optional
+        The trigger channel, where it is not MNE's default. A list pools its channels' codes.
+    stim_mask : int, optional
+        The bits of the trigger channel that carry the codes, as in 255 for the lowest eight.
+    stim_rest : float, optional
+        The trigger channel's level between events. By default it is found.
+    stim_threshold : float, optional
+        Read the trigger channel as analog, with an event wherever it passes this level.
+    stimulus_delay : float
+        How long after its event the stimulus arrives, in seconds, as through a sound tube. Time 0
+        and ``onset`` move there, to a fraction of a sample.
     reject : float or dict, optional
         The largest peak-to-peak amplitude to keep, by channel type, as in ``{"mag": 4e-12}``.
     reject_by_annotation : bool
@@ -77,56 +92,84 @@ def read(
     baseline : pair, optional
         Subtract each trial's mean over this window, in seconds.
     proj : bool
-        Whether to apply the SSP projectors of a file or a Raw, as ``mne.Epochs`` does.
+        Whether to apply the SSP projectors that are not applied yet, as ``mne.Epochs`` does.
+    positions : {"standard", "file"}, optional
+        Take the electrodes' positions from their 10-20 names, or all positions as stored and
+        unchecked. By default the stored ones are checked against the names, and EEG that has
+        none gets the standard ones.
+    isi_across_ignored : bool, optional
+        For Epochs that leave events out: whether ``isi`` may span those, or is NaN there. By
+        default it does, with a warning.
     **format_options
         For text tables: ``sfreq``, ``time_column``, ``marker_column``, ``time_unit``,
         ``encoding`` and ``decimal``. For matrices: ``sfreq``, ``trial_axis`` and ``time_unit``.
+        For FieldTrip: ``units``. For XDF: ``stream`` and ``units``. For other files: the options
+        of MNE's reader, such as ``allow_maxshield``.
 
     Returns
     -------
     xarray.DataArray
         ``(trial, channel, time)``. A warning and the attribute ``dropped`` say how many trials
-        were dropped and why.
+        were dropped and why. The attributes ``triggers``, ``intervals`` and ``positions`` are
+        there if anything was assumed about those.
     """
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise ValueError("source is an empty list. Check the pattern that was to find the files.")
-    tables, wanted = _event_arguments(events, event_id, len(sources))
+    delay = _checked_delay(stimulus_delay)
     given_tmin = None if tmin is _TMIN else tmin
     runs = [open_source(item, format_options, proj, given_tmin) for item in sources]
-    infos = [run[0].info if isinstance(run, list) else run.info for run in runs]
+    sources, runs = _without_split_parts(sources, runs)
+    tables, wanted = _event_arguments(events, event_id, len(sources))
+    infos = [info_of(run) for run in runs]
     bads = [name for info in infos for name in info["bads"]]
     names = pick_names(infos[0], picks, bads)
     _check_runs_agree(infos, names)
-    coords = channel_coords(infos[0], names, bads)
+    types = np.array(infos[0].get_channel_types(names))
+    lines = TriggerOptions(stim_channel, stim_mask, stim_rest, stim_threshold)
+    gathered = gather_events(sources, runs, tables, lines)
 
-    parts, choice = {}, Choice(wanted)
-    for number, (run, table) in enumerate(zip(runs, tables, strict=True)):
-        if isinstance(run, mne.io.BaseRaw):
+    parts, assumed, choice = {}, [], Choice(wanted, pool_lines=stim_channel is not None)
+    for number, (run, table, own) in enumerate(zip(runs, tables, gathered, strict=True)):
+        if own is not None:
             span = check_interval("(tmin, tmax)", (tmin, tmax))
-            found = find_events(run, table, choice, stim_channel)
-            part = cut_raw(run, names, found, span, proj, reject_by_annotation)
+            found, stretches, doubts = choose_events(own, choice)
+            assumed += doubts
+            shift = round(delay * own.sfreq)
+            found = found.assign(sample=found["sample"] + shift)
+            part = cut_raw(run, names, found, stretches, span, proj, reject_by_annotation)
+            late = delay - shift / own.sfreq
         elif table is not None:
             raise ValueError("These trials are already cut, so events can only choose among them.")
+        elif isinstance(run, list):
+            part, late = take_averages(run, names, choice, proj), delay
         else:
-            part = (take_averages if isinstance(run, list) else take_epochs)(run, names, choice)
+            part, late = take_epochs(run, names, choice, proj, isi_across_ignored), delay
         if part is None:
             continue
-        _warn_if_span_is_ignored(part.times, tmin, tmax)
+        if own is None:
+            _warn_if_span_is_ignored(part.times, tmin, tmax)
+        if delay:
+            part.times = part.times - round(late, 12)
+            part.about = part.about.assign(onset=part.about["onset"] + delay)
         if reject is not None:
-            reject_by_amplitude(part, reject, coords["channel_type"][1])
+            reject_by_amplitude(part, reject, types)
         if len(runs) > 1:
             part.about = part.about.assign(run=number)
         parts[number] = part
-    choice.check_all_found()
+    choice.check_all_found([text for own in gathered if own for text in own.problems])
     trials = _joined(parts)
     dropped = _report_dropped(trials)
     if baseline is not None:
         inside = window_slice(trials.times, baseline, "baseline")
         trials.values -= trials.values[..., inside].mean(axis=-1, keepdims=True)
+    coords, more = _located_channels(infos[0], names, bads, positions)
+    notes = {"triggers": assumed, "intervals": [n for part in parts.values() for n in part.notes]}
+    more |= {name: " ".join(dict.fromkeys(texts)) for name, texts in notes.items() if texts}
+    more |= {"stimulus_delay": delay} if delay else {}
     coords |= {name: ("trial", _plain_column(column)) for name, column in trials.about.items()}
     coords |= {"trial": np.arange(len(trials.values)), "time": ("time", trials.times, SECONDS)}
-    attrs = _attrs(infos[0], coords, n_dropped=trials.dropped.total(), dropped=dropped)
+    attrs = _attrs(infos[0], coords, n_dropped=trials.dropped.total(), dropped=dropped, **more)
     return xr.DataArray(trials.values, coords, ("trial", "channel", "time"), "signal", attrs)
 
 
@@ -137,6 +180,7 @@ def read_continuous(
     tmin: float | None = None,
     tmax: float | None = None,
     proj: bool = True,
+    positions: str | None = None,
     **format_options: Any,
 ) -> xr.DataArray:
     """Read an unbroken recording from a file or an MNE Raw, which is left unchanged.
@@ -145,7 +189,7 @@ def read_continuous(
     ----------
     source : path or Raw
         A continuous recording.
-    picks, proj, **format_options
+    picks, proj, positions, **format_options
         As in `read`.
     tmin, tmax : float, optional
         The stretch to read, in seconds from the first sample. The default is all of it.
@@ -161,12 +205,11 @@ def read_continuous(
     names = pick_names(raw.info, picks, raw.info["bads"])
     span = (0 if tmin is None else tmin, raw.times[-1] if tmax is None else tmax)
     inside = window_slice(raw.times, span, "(tmin, tmax)")
-    check_memory(
-        8.0 * len(names) * (inside.stop - inside.start), "This recording (see picks, tmin, tmax)"
-    )
+    size = 8.0 * len(names) * (inside.stop - inside.start)
+    check_memory(size, "This recording", "Read less with picks=, tmin= and tmax=")
     spoilt = [
         (start / raw.info["sfreq"], stop / raw.info["sfreq"], name)
-        for start, stop, name in bad_stretches(raw)
+        for start, stop, name in all_bad_stretches(source, raw)
         if start < inside.stop - 1e-3 and stop > inside.start + 1e-3
     ]
     for start, stop, name in spoilt:
@@ -182,9 +225,39 @@ def read_continuous(
         )
     with reading(raw.filenames[0]):
         values = stretch_reader(raw, names, proj)(inside.start, inside.stop)
-    coords = channel_coords(raw.info, names, raw.info["bads"])
+    coords, located = _located_channels(raw.info, names, raw.info["bads"], positions)
     coords["time"] = ("time", raw.times[inside].copy(), SECONDS)
-    return xr.DataArray(values, coords, ("channel", "time"), "signal", _attrs(raw.info, coords))
+    attrs = _attrs(raw.info, coords, **located)
+    return xr.DataArray(values, coords, ("channel", "time"), "signal", attrs)
+
+
+def _located_channels(
+    info: mne.Info, names: list[str], bads: list[str], source: str | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the coordinates along ``channel``, and an attribute if they are not simply stored."""
+    xyz, findings = locate(info, source)
+    origin = report(findings, [info["ch_names"].index(name) for name in names]) or source
+    return channel_coords(info, names, bads, xyz), {"positions": origin} if origin else {}
+
+
+def _without_split_parts(sources: list[Any], runs: list[Any]) -> tuple[list[Any], list[Any]]:
+    if parts := split_parts(runs):
+        warn(
+            f"{len(parts)} of the sources are later parts of a split FIF file. MNE follows the "
+            "first part to them, so they were read once, as part of its run."
+        )
+    kept = [number for number in range(len(runs)) if number not in parts]
+    return [sources[number] for number in kept], [runs[number] for number in kept]
+
+
+def _checked_delay(value: Any) -> float:
+    delay = check_number("stimulus_delay", value)
+    if abs(delay) >= 1:
+        raise ValueError(
+            f"stimulus_delay={delay:g} is a second or more."
+            + (seconds_hint(delay, abs(delay) < 1000) or " It is in seconds.")
+        )
+    return delay
 
 
 def _event_arguments(events: Any, event_id: Any, n_runs: int) -> tuple[list[Any], Any]:

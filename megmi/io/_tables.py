@@ -1,6 +1,7 @@
 """Text tables with a time column, channel columns and a marker column."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import mne
@@ -9,12 +10,14 @@ import pandas as pd
 
 from .._core.checks import check_positive, listing, warn
 from .._core.options import check_memory
+from ._cells import TextTable, read_cells
+from ._lines import decode
+from ._marks import GAP
 from ._matrices import seconds_per_unit
-from ._text import MISSING, TextTable, read_cells
+from ._text import MISSING
 from ._timestamps import place_samples, typical_step
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
-GAP = "BAD_gap"
 _TIME = re.compile(r"(t|times?|time ?_?stamps?|seconds|secs?|ms)([ _\[(/]+(?P<unit>\w+)[\])]?)?")
 _UNITS = {"s": "s", "sec": "s", "seconds": "s", "ms": "ms", "msec": "ms", "us": "us", "µs": "us"}
 _MARKER = re.compile(r"(markers?|triggers?|trig|events?|stim(ulus)?|sti|status)[ _]?(\d*|id|code)")
@@ -32,11 +35,23 @@ def read_table(
     decimal: str | None = None,
 ) -> mne.io.RawArray:
     """Read a table as Raw, with markers as annotations and gaps as NaN under a BAD annotation."""
-    table = read_cells(path, encoding, decimal)
-    if len(table.cells) < 3:
-        raise ValueError(f"'{path}' has only {len(table.cells)} rows. It may be truncated.")
-    time = _column(table, time_column, _TIME, "time_column")
-    marker = _column(table, marker_column, _MARKER, "marker_column")
+    labels = _MARKER if marker_column is None else re.compile(re.escape(marker_column.lower()))
+    whole = read_cells(path, encoding, decimal, labels)
+    if len(whole.lines) < 3:
+        raise ValueError(f"'{path}' has only {len(whole.lines)} rows. It may be truncated.")
+    time = _column(whole, time_column, _TIME, "time_column")
+    marker = _column(whole, marker_column, _MARKER, "marker_column")
+    if marker is None and "Elements" in whole.plain and len(whole.text["Elements"]):
+        marker = "Elements"  # Mind Monitor's
+    names = [
+        name
+        for name in whole.plain
+        if name not in (time, marker)
+        and not any(kind.fullmatch(name.lower()) for kind in (_TIME, _MARKER, _ROW_NUMBER))
+        and whole.has_numbers(name)
+    ]
+    between = _rows_between_samples(whole, names, marker)
+    table = whole.only(~between) if between.any() else whole
     if time is not None:
         places, fitted = _sample_places(table, time, time_unit)
         if sfreq is not None and abs(check_positive("sfreq", sfreq) / fitted - 1) > 0.02:
@@ -46,65 +61,88 @@ def read_table(
             )
         rate = sfreq or fitted
     elif sfreq is not None:
-        places, rate = np.arange(len(table.cells)), check_positive("sfreq", sfreq)
+        places, rate = np.arange(len(table.lines)), check_positive("sfreq", sfreq)
     else:
         raise ValueError(
-            f"No column of '{path}' is named like a time; they are {listing(table.cells)}. "
+            f"No column of '{path}' is named like a time; they are {listing(table.plain)}. "
             "Name one with time_column=, or give the sampling rate with sfreq=."
         )
 
-    names = [
-        name
-        for name in table.cells
-        if name not in (time, marker)
-        and not any(kind.fullmatch(name.lower()) for kind in (_TIME, _MARKER, _ROW_NUMBER))
-        and table.cells[name].str.match(r"[-+−.,]?\d").any()
-    ]
     if not names:
-        raise ValueError(f"'{path}' has no channel among its columns, {listing(table.cells)}.")
-    check_memory(8.0 * len(names) * places[-1], f"'{path}', with its gaps,")
-    values = np.full((len(names), places[-1] + 1), np.nan)
-    values[:, places] = [table.numbers(name) for name in names]
-    raw = mne.io.RawArray(values, mne.create_info(names, rate, "misc"), verbose="error")
+        raise ValueError(f"'{path}' has no channel among its columns, {listing(table.plain)}.")
+    columns = [table.numbers(name) for name in names]
+    raw = raw_on_grid(columns, places, mne.create_info(names, rate, "misc"), path, table.lines)
     if marker is not None:
-        rows, labels = _markers(table, marker)
-        raw.annotations.append(places[rows] / rate, np.zeros(len(rows)), labels)
-    gaps = np.flatnonzero(np.diff(places) > 1)
+        annotate_markers(raw, places, *_markers(table, marker), column=marker)
+    if marker is not None and between.any():
+        events = whole.only(between)
+        rows = _nearest_rows(table, events, time)
+        raw.annotations.append(places[rows] / rate, 0, _labels(*_markers(events, marker)).tolist())
+    return raw
+
+
+def raw_on_grid(
+    channels: Iterable[np.ndarray],
+    places: np.ndarray,
+    info: mne.Info,
+    path: Path,
+    lines: np.ndarray,
+    row: str = "line",
+) -> mne.io.RawArray:
+    """Put samples at their places, with gaps as NaN under a BAD annotation."""
+    check_memory(8.0 * info["nchan"] * places[-1], f"'{path}', with its gaps,", "Split the file")
+    gaps, rate = np.flatnonzero(np.diff(places) > 1), info["sfreq"]
+    values = np.empty((info["nchan"], places[-1] + 1))
+    if gaps.size:
+        values[:] = np.nan
+    for target, channel in zip(values, channels, strict=True):
+        target[places if gaps.size else slice(None)] = channel
+    raw = mne.io.RawArray(values, info, verbose="warning")
     if gaps.size:
         lengths = (np.diff(places)[gaps] - 1) / rate
         raw.annotations.append((places[gaps] + 1) / rate, lengths, [GAP] * gaps.size)
         warn(
             f"'{path}' has {gaps.size} gap(s) in time; the first is {lengths[0]:.3g} s long, "
-            f"before line {table.cells.index[gaps[0] + 1]}. Trials that touch a gap are dropped."
+            f"before {row} {lines[gaps[0] + 1]}. Trials that touch a gap are dropped."
         )
     return raw
 
 
 def _column(table: TextTable, given: str | None, pattern: re.Pattern, argument: str) -> str | None:
     if given is None:
-        found = [name for name in table.cells if pattern.fullmatch(name.lower())]
+        found = [name for name in table.plain if pattern.fullmatch(name.lower())]
         if len(found) > 1:
             raise ValueError(
                 f"In '{table.path}', {listing(found)} could each be the "
                 f"{argument.replace('_', ' ')}. Choose one with {argument}={found[0]!r}."
             )
         return next(iter(found), None)
-    for name in table.cells:
+    for name in table.plain:
         if name.casefold() == given.casefold():
             return str(name)
-    raise ValueError(f"'{table.path}' has no column {given!r}; it has {listing(table.cells)}.")
+    raise ValueError(f"'{table.path}' has no column {given!r}; it has {listing(table.plain)}.")
+
+
+def _stamps(table: TextTable, column: str) -> tuple[np.ndarray, bool]:
+    """Return a column of times, and whether it holds dates, which become nanoseconds."""
+    written = table.text[column]
+    dated = len(written) > 0 and bool(re.match(r"\d{4}-\d\d-\d\d[ T]\d", written.iloc[0]))
+    if dated:
+        cells = written.reindex(table.lines)
+        moments = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+        stamps, missing = moments.to_numpy("datetime64[ns]").view(np.int64), moments.isna()
+    else:
+        missing = ~np.isfinite(stamps := table.numbers(column))
+    if missing.any():
+        line = table.lines[np.argmax(missing)]
+        raise ValueError(f"Line {line} of '{table.path}' has no time. Fill it in or remove it.")
+    return stamps, dated
 
 
 def _sample_places(table: TextTable, column: str, unit: str | None) -> tuple[np.ndarray, float]:
-    written, lines = table.cells[column], table.cells.index.to_numpy()
-    if re.match(r"\d{4}-\d\d-\d\d[ T]\d", written.iloc[0]):
-        moments = pd.to_datetime(written, format="ISO8601", utc=True, errors="coerce")
-        stamps, unit = (moments - moments.iloc[0]).dt.total_seconds().to_numpy(), "s"
-    else:
-        stamps = table.numbers(column)
-    if not np.isfinite(stamps).all():
-        line = lines[np.argmin(np.isfinite(stamps))]
-        raise ValueError(f"Line {line} of '{table.path}' has no time. Fill it in or remove it.")
+    stamps, dated = _stamps(table, column)
+    if dated:
+        stamps, unit = (stamps - stamps[0]) / 1e9, "s"
     step = typical_step(stamps)
     if step <= 0:
         raise ValueError(
@@ -115,17 +153,81 @@ def _sample_places(table: TextTable, column: str, unit: str | None) -> tuple[np.
         unit = _UNITS.get(named["unit"] or named[1])
     scale = seconds_per_unit(unit, step, f"column {column!r} in '{table.path}'")
     try:
-        return place_samples(stamps * scale, lines)
+        return place_samples(stamps * scale, table.lines)
     except ValueError as error:
         raise ValueError(f"In '{table.path}', {error}.") from None
 
 
-def _markers(table: TextTable, column: str) -> tuple[np.ndarray, list[str]]:
-    """Find the rows where a marker begins; one that is held over several rows counts once."""
-    written = table.cells[column]
-    codes = table.numbers(column, strict=False)
-    labels = written.mask(written.str.lower().isin(MISSING) | (codes == 0), "").to_numpy(copy=True)
+def _markers(table: TextTable, column: str) -> tuple[np.ndarray, pd.Series]:
+    """Return a column's codes, and by row its cells that are words."""
+    codes, written = table.numbers(column, strict=False), table.text[column]
+    written = written.set_axis(table.rows_of(written))
+    # "NA" is R's missing value, but "na" is a syllable.
+    missing = written.str.lower().isin(MISSING) & ~written.isin(("na", "Na"))
+    return codes, written[~missing & ~np.isfinite(codes[written.index])]
+
+
+def _labels(codes: np.ndarray, words: pd.Series | None) -> np.ndarray:
+    labels = np.full(codes.size, "", dtype=object)
     numeric = np.isfinite(codes) & (codes != 0)
-    labels[numeric] = [f"{code:.15g}" for code in codes[numeric]]
-    rows = np.flatnonzero((labels != "") & (labels != np.concatenate([[""], labels[:-1]])))
-    return rows, labels[rows].tolist()
+    distinct, which = np.unique(codes[numeric], return_inverse=True)
+    distinct = np.where(np.isclose(distinct, distinct.round(), 1e-6, 0), distinct.round(), distinct)
+    labels[numeric] = np.array([f"{code:.15g}" for code in distinct], dtype=object)[which]
+    if words is not None:
+        labels[words.index] = words.to_numpy()
+    return labels
+
+
+def annotate_markers(
+    raw: mne.io.BaseRaw,
+    places: np.ndarray,
+    codes: np.ndarray,
+    words: pd.Series | None = None,
+    column: str = "Marker",
+) -> None:
+    """Annotate the rows where a marker begins; one that is held over several rows counts once."""
+    rate = raw.info["sfreq"]
+    # A column that is seldom 0 may be a trigger line as it was recorded.
+    if np.mean(np.nan_to_num(codes) != 0) > 0.5 and (words is None or words.empty):
+        line = decode(codes, rate)
+        if line.analog and np.mean(np.diff(codes) != 0) > 0.2:
+            problem = line.refusal or next(iter(line.doubts + line.notes), "is analog")
+            warn(
+                f"The marker column {column!r} {problem.partition('. ')[0]}. For another reading, "
+                "rename the column to 'line' and pass stim_channel='line'."
+            )
+            raw.annotations.append(places[line.samples] / rate, 0, line.codes.astype(str).tolist())
+            return
+        if line.rest and not line.analog:
+            warn(
+                f"The marker column {column!r} rests at {np.median(codes):.15g}, not 0, and each "
+                "return to that level is an event too. Choose the others with events=."
+            )
+    labels = _labels(codes, words)
+    rows = np.flatnonzero(labels != "")
+    rows = rows[(rows == 0) | (labels[rows] != labels[rows - 1])]
+    raw.annotations.append(places[rows] / rate, np.zeros(len(rows)), labels[rows].tolist())
+
+
+def _rows_between_samples(table: TextTable, names: list[str], marker: str | None) -> np.ndarray:
+    """Find the rows that hold a marker and no values."""
+    between = np.full(len(table.lines), marker is not None and bool(names))
+    for name in names:
+        if not between.any():
+            return between
+        between &= np.isnan(table.numbers(name, strict=False))
+    if marker is not None and between.any():
+        between &= _labels(*_markers(table, marker)) != ""
+    return between
+
+
+def _nearest_rows(table: TextTable, events: TextTable, time: str | None) -> np.ndarray:
+    """Give each row between two samples to the next, unless the last is nearer in time."""
+    following = table.lines.searchsorted(events.lines)
+    after, before = np.minimum(following, len(table.lines) - 1), np.maximum(following - 1, 0)
+    if time is None:
+        return after
+    stamps, own = _stamps(table, time)[0], _stamps(events, time)[0]
+    if (np.diff(stamps) <= 0).any():  # these say when rows arrived, so only their order counts
+        return after
+    return np.where(abs(own - stamps[before]) < abs(stamps[after] - own), before, after)

@@ -13,8 +13,13 @@ def typical_step(stamps: np.ndarray) -> float:
     return float(np.median(stamps[span:] - stamps[:-span]) / span)
 
 
-def place_samples(stamps: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return each row's place on an even grid, which skips at gaps, and the sampling rate."""
+def place_samples(
+    stamps: np.ndarray, lines: np.ndarray, row: str = "line"
+) -> tuple[np.ndarray, float]:
+    """Return each row's place on an even grid, which skips at gaps, and the sampling rate.
+
+    Messages name a row by the word `row` and its number in `lines`.
+    """
     steps = np.diff(stamps)
     usual = float(np.median(steps))
     whole = np.round(steps / usual) if usual > 0 else np.zeros(steps.size)
@@ -22,13 +27,15 @@ def place_samples(stamps: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, fl
     if even and np.count_nonzero(whole > 1) <= max(3, steps.size // 100):
         jumps = whole
     else:
-        jumps = 1 + _lost_samples(stamps, lines)
+        jumps = 1 + _lost_samples(stamps, lines, row)
     places = np.concatenate([[0], np.cumsum(jumps)]).astype(np.int64)
 
     # Each unbroken stretch has its own offset, so a gap's uncertain length cannot bend the slope.
     stretch = np.concatenate([[0], np.cumsum(jumps > 1)])
-    frame = pd.DataFrame({"place": places, "stamp": stamps - stamps[0]})
-    place, stamp = (frame - frame.groupby(stretch).transform("mean")).to_numpy().T
+    place, stamp = (
+        values - (np.bincount(stretch, values) / np.bincount(stretch))[stretch]
+        for values in (places, stamps - stamps[0])
+    )
     period = float(place @ stamp / (place @ place))
     residual = stamp - period * place
     drift = scipy.ndimage.median_filter(
@@ -36,7 +43,7 @@ def place_samples(stamps: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, fl
     )
     if np.abs(drift).max() > 3 * period + 3 * np.percentile(np.abs(residual - drift), 99):
         raise ValueError(
-            f"the timestamps stray {np.abs(drift).max():.3g} s from any steady rate near line "
+            f"the timestamps stray {np.abs(drift).max():.3g} s from any steady rate near {row} "
             f"{lines[np.abs(drift).argmax()]}. Resample the table, or split it where the rate "
             "changes"
         )
@@ -47,15 +54,26 @@ def place_samples(stamps: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, fl
     return places, 1 / period
 
 
-def _lost_samples(stamps: np.ndarray, lines: np.ndarray) -> np.ndarray:
+def _running_medians(values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the median of the `size` values up to each one, and of those from each one on."""
+    ranks = {(size - 1) // 2, size // 2}
+    centred = sum(scipy.ndimage.rank_filter(values, rank, size) for rank in ranks) / len(ranks)
+    full = centred[size // 2 :][: values.size - size + 1]
+    first, last = (
+        pd.Series(end[: size - 1]).expanding().median() for end in (values, values[::-1])
+    )
+    return np.concatenate([first, full]), np.concatenate([full, last[::-1]])
+
+
+def _lost_samples(stamps: np.ndarray, lines: np.ndarray, row: str) -> np.ndarray:
     """Count the samples lost after each row: jitter comes back, but a gap shifts all the rest."""
     period = typical_step(stamps)
-    lateness = pd.Series(stamps - stamps[0] - period * np.arange(stamps.size))
+    lateness = stamps - stamps[0] - period * np.arange(stamps.size)
     side = int(np.clip(stamps.size // 10, 1, _SAMPLES_PER_SIDE))
-    before = lateness.rolling(side, min_periods=1).median().to_numpy()[:-1]
-    after = lateness[::-1].rolling(side, min_periods=1).median().to_numpy()[::-1][1:]
+    up_to, onwards = _running_medians(lateness, side)
+    before, after = up_to[:-1], onwards[1:]
     shift = after - before
-    jitter = np.percentile(np.abs(lateness.to_numpy()[:-1] - before), 90)
+    jitter = np.percentile(np.abs(lateness[:-1] - before), 90)
     # Near the ends the medians rest on few rows, and single rows can be far out.
     edge = np.minimum(np.arange(shift.size), np.arange(shift.size)[::-1]) < side // 2
     shifted = np.abs(shift) > 0.6 * period + np.where(edge, 6, 1.5) * jitter
@@ -64,7 +82,7 @@ def _lost_samples(stamps: np.ndarray, lines: np.ndarray) -> np.ndarray:
         at = run.start + int(np.abs(steps[run] - period).argmax())
         if shift[at] < 0:
             raise ValueError(
-                f"time goes back by {-shift[at]:.3g} s at line {lines[at + 1]} and stays back, as "
+                f"time goes back by {-shift[at]:.3g} s at {row} {lines[at + 1]} and stays back, as "
                 "when rows are repeated or recordings are joined. Split the table there"
             )
         lost[at] = max(round(shift[at] / period), 1)

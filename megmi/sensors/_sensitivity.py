@@ -9,8 +9,9 @@ import xarray as xr
 
 from .._core.checks import check_positive, check_variables, find_channels
 from .._core.results import result_attrs
-from ..io._channels import head_positions, projector, units_of_types
-from ..io._files import open_source
+from ..io._channels import projector, units_of_types
+from ..io._files import info_of, open_source
+from ..io._sides import locate
 
 
 def sensitivity(
@@ -20,6 +21,7 @@ def sensitivity(
     origin: Sequence[float] | None = None,
     radius: float = 0.075,
     spacing: float = 0.01,
+    **format_options: Any,
 ) -> xr.DataArray:
     """Map a virtual sensor's response to a unit dipole, in a sphere model of the head.
 
@@ -36,6 +38,8 @@ def sensitivity(
         Of the ball of sources, in metres.
     spacing : float
         Of their grid, in metres.
+    **format_options
+        For opening the recording, as in `read`.
 
     Returns
     -------
@@ -49,23 +53,37 @@ def sensitivity(
             f"spacing={spacing:g} and radius={radius:g} are in metres, and need "
             "0.002 <= spacing < radius < 0.15."
         )
-    opened = open_source(recording, {}, True, None)
-    info = (opened[0] if isinstance(opened, list) else opened).info.copy()
+    info = info_of(open_source(recording, format_options, True, None)).copy()
     used = weights.isel(channel=(weights != 0).any(set(weights.dims) - {"channel"}).values)
     rows = find_channels(used["channel"].values.tolist(), info["ch_names"])
     kind = info.get_channel_types()[rows[0]]
-    positions = head_positions(info)
+    source = fit.attrs.get("positions")
+    if source == "corrected" and kind != "eeg":
+        raise ValueError(
+            "The sensors' positions had to be corrected, so the directions of their coils are "
+            "unknown. Give the original recording, and fit again."
+        )
+    positions, _ = locate(info, source if source in ("file", "standard") else None)
+    # Without markers, MNE gives a KIT recording the identity in place of a head transform.
+    transform = info["dev_head_t"]
+    unplaced = transform is None or (
+        info["kit_system_id"] and np.allclose(transform["trans"], np.eye(4))
+    )
     same_kind = (np.array(info.get_channel_types()) == kind) & np.isfinite(positions[:, 0])
     centre, scalp = _fitted_sphere(positions[same_kind])
     if origin is not None:
         centre = np.asarray(origin, dtype=float)
-    elif kind != "eeg" and info["dev_head_t"] is not None:
+    elif kind != "eeg" and not unplaced:
         centre = np.array([0.0, 0.0, 0.04])
     if info["dev_head_t"] is None:
         info["dev_head_t"] = mne.transforms.Transform("meg", "head")
     if kind == "eeg":
         for channel, position in zip(info["chs"], positions, strict=True):
             channel["loc"][:3] = position
+        # MNE's model refuses any electrode without a position; such have no weight.
+        unknown = (np.array(info.get_channel_types()) == "eeg") & ~same_kind
+        for row in np.flatnonzero(unknown):
+            info["chs"][row]["loc"][:3] = positions[same_kind][0]
         radius = min(radius, 0.88 * scalp)  # inside the innermost shell of MNE's model
 
     steps = spacing * np.arange(-int(radius / spacing), int(radius / spacing) + 1)
@@ -97,7 +115,10 @@ def lead_field(
         sphere = mne.make_sphere_model(origin, scalp_radius)
         normals = np.tile([0.0, 0.0, 1.0], (len(sources), 1))
         space = mne.setup_volume_source_space(pos={"rr": sources, "nn": normals})
-        forward = mne.make_forward_solution(info, None, space, sphere, meg=not eeg, eeg=eeg)
+        # Reference sensors matter only through a compensation, and MNE cannot model KIT's.
+        forward = mne.make_forward_solution(
+            info, None, space, sphere, meg=not eeg, eeg=eeg, ignore_ref=not info["comps"]
+        )
     gain = np.zeros((info["nchan"], 3 * len(sources)))
     gain[[info["ch_names"].index(name) for name in forward["sol"]["row_names"]]] = forward["sol"][
         "data"

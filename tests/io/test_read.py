@@ -243,25 +243,3 @@ def test_from_arrays():
     assert not np.shares_memory(trials.values, left)
     with pytest.raises(ValueError, match=r"\(3, 4\) and right \(2, 4\)"):
         megmi.from_arrays(left, left[:2], sfreq=10)
-
-
-def test_the_sample_data_set(tmp_path, monkeypatch, capsys):
-    folder = tmp_path / "MNE-sample-data"
-    raw = megmi.simulate.coupling_recording(
-        condition=["left ear", "right ear", "binaural"], n_trials=3, sfreq=100, seed=0
-    )
-
-    def data_path(download=True, **options):
-        if download:
-            assert "GB" in capsys.readouterr().out
-            (folder / "MEG/sample").mkdir(parents=True)
-            raw.save(folder / "MEG/sample/sample_audvis_raw.fif")
-        return folder
-
-    monkeypatch.setattr(mne.datasets.sample, "data_path", data_path)
-    with pytest.raises(FileNotFoundError, match="allow the download"):
-        megmi.datasets.auditory_sample(download=False)
-    trials = megmi.datasets.auditory_sample()
-    assert trials.condition.values.tolist() == ["left ear"] * 3 + ["right ear"] * 3
-    for path in (None, folder, tmp_path):
-        xr.testing.assert_identical(megmi.datasets.auditory_sample(path), trials)

@@ -1,0 +1,148 @@
+"""Taking trials that are already cut out of MNE's Epochs and Evoked, without changing them."""
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._core.checks import listing, warn
+from ._channels import mixing
+from ._choice import Choice
+from ._guard import reading
+from ._marks import annotation_table, bad_stretches, intervals, unbroken
+from ._trials import Trials
+
+_OWN_COORDS = {
+    *("trial", "condition", "onset", "isi", "previous_isi", "run"),
+    *("channel", "channel_type", "bad", "x", "y", "z"),
+    *("hemisphere", "time"),
+}
+
+
+def _chosen(names: list[str], codes: np.ndarray | float, choice: Choice) -> pd.Series:
+    """Return the conditions of the chosen trials, indexed by their position."""
+    chosen = choice.among([pd.DataFrame({"name": names, "code": codes})])["condition"]
+    chosen = chosen[~chosen.reset_index().duplicated().to_numpy()].sort_index()
+    if chosen.index.has_duplicates:
+        twice = chosen[chosen.index.duplicated(keep=False)][:2]
+        raise ValueError(f"Some trials match both {listing(twice)}. Make the conditions distinct.")
+    return chosen
+
+
+def epoch_names(epochs: mne.BaseEpochs) -> list[str]:
+    """Return the name of each epoch's event."""
+    labels = {code: name for name, code in epochs.event_id.items()}
+    return [labels[code] for code in epochs.events[:, 2]]
+
+
+def take_epochs(
+    epochs: mne.BaseEpochs, names: list[str], choice: Choice, proj: bool, across: bool | None
+) -> Trials | None:
+    """Take the chosen epochs as they are; None if there are none."""
+    if not epochs.preload:
+        # Loading drops bad epochs in place.
+        with reading(epochs.filename):
+            epochs = epochs.copy().load_data()
+    if not len(epochs.events):
+        raise ValueError("The Epochs object holds no trials. See its drop_log.")
+    conditions = _chosen(epoch_names(epochs), epochs.events[:, 2], choice)
+    if conditions.empty:
+        return None
+    rows = conditions.index.to_numpy()
+    notes: list[str] = []
+    about = conditions.to_frame().assign(**epoch_timing(epochs, rows, across, notes))
+    if epochs.metadata is not None:
+        for column, values in epochs.metadata.iloc[rows].items():
+            name = f"metadata_{column}" if column in _OWN_COORDS else str(column)
+            about[name] = np.asarray(values)
+    channels, mix = mixing(epochs.info, names, proj)
+    values = mix(epochs.get_data(channels, item=rows, verbose="warning"))
+    return Trials(values, epochs.times.copy(), about, notes=notes)
+
+
+def epoch_timing(
+    epochs: mne.BaseEpochs, rows: np.ndarray, across: bool | None, notes: list[str]
+) -> dict[str, np.ndarray]:
+    """Return these epochs' onsets, and their intervals as far as known; add to `notes`."""
+    ordered = np.sort(epochs.events[:, 0])
+    placeholders = bool(np.all(np.diff(ordered) == 1)) and ordered[0] <= 1
+    # A subset of placeholders still counts its own place in the log.
+    counted = epochs.events[:, 0] - epochs.selection
+    placeholders |= len(epochs.drop_log) > 1 and np.ptp(counted) == 0 and 0 <= counted[0] <= 1
+    # EEGLAB counts an epoch's events through the epochs laid end to end, not through the recording.
+    if placeholders or type(epochs).__name__ == "EpochsEEGLAB":
+        return {name: np.full(rows.size, np.nan) for name in ("onset", "isi", "previous_isi")}
+    # Events stay in the recording's samples after decimation; MNE has no public name for that rate.
+    rate = float(np.squeeze(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
+    order = np.argsort(epochs.selection[rows], kind="stable")
+    places, samples = epochs.selection[rows][order], epochs.events[rows, 0][order]
+
+    def none_between(flags: list[bool]) -> np.ndarray:
+        return np.diff(np.cumsum(flags)[places]) == 0
+
+    ignored = [tuple(why) == ("IGNORED",) for why in epochs.drop_log]
+    lost = [bool(why) and not left for why, left in zip(epochs.drop_log, ignored, strict=True)]
+    follows = none_between(lost) & (np.diff(samples) > 0)
+    if epochs.annotations is None:
+        follows &= _within_runs(epochs, places, rate, notes)
+    else:
+        follows &= unbroken(samples, bad_stretches(annotation_table(epochs.annotations, rate, 0)))
+    skipping = follows & ~none_between(ignored)
+    if across is None and skipping.any():
+        warn(
+            f"{skipping.sum()} interval(s) span events that these Epochs leave out. isi is right "
+            "if those were of another kind, such as responses: say so with "
+            "isi_across_ignored=True. If they were stimuli too, as in a subset, "
+            "isi_across_ignored=False makes them NaN."
+        )
+    if across is not None and not across:
+        follows &= ~skipping
+    timing = {"onset": samples / rate, **intervals(samples / rate, follows)}
+    return {name: values[np.argsort(order)] for name, values in timing.items()}
+
+
+def _within_runs(
+    epochs: mne.BaseEpochs, places: np.ndarray, rate: float, notes: list[str]
+) -> np.ndarray:
+    """Tell which neighbours have no join of ``mne.concatenate_epochs`` between them.
+
+    MNE keeps no record of a join, but drops the annotations and adds 10 s and tmax to the interval.
+    """
+    order = np.argsort(epochs.selection, kind="stable")
+    gaps = np.diff(epochs.events[order, 0]) / rate
+    long = gaps >= int((10 + epochs.tmax) * epochs.info["sfreq"]) / rate
+    if gaps.size > 1:
+        # Events that were left out explain a long gap as well as a join does.
+        each = gaps / np.maximum(np.diff(epochs.selection[order]), 1)
+        long &= each > min(1.5 * np.percentile(each, 40), np.percentile(each, 40) + 5)
+    remedy = (
+        "as long as those where mne.concatenate_epochs joins runs, which leaves no record. For "
+        "certain intervals, give megmi.read the runs as a list, or the continuous recording."
+    )
+    if long.sum() > max(3, 0.05 * gaps.size):
+        if np.any(gaps[long] >= 10 + epochs.tmax):
+            warn(f"{long.sum()} intervals were kept in isi, though they are {remedy}")
+        return np.ones(places.size - 1, bool)
+    if long.any():
+        notes.append(f"{long.sum()} interval(s) are NaN in isi, because they are {remedy}")
+    return np.diff(epochs.selection[order][1:][long].searchsorted(places, "right")) == 0
+
+
+def take_averages(
+    averages: list[mne.Evoked], names: list[str], choice: Choice, proj: bool
+) -> Trials | None:
+    """Take each chosen average as one trial; None if there are none."""
+    conditions = _chosen([e.comment or "average" for e in averages], np.nan, choice)
+    if conditions.empty:
+        return None
+    chosen = [averages[row] for row in conditions.index]
+    if any(not np.array_equal(e.times, chosen[0].times) for e in chosen):
+        raise ValueError("The averages have different time axes. Choose among them with events=.")
+    about = conditions.to_frame().assign(
+        onset=np.nan, isi=np.nan, previous_isi=np.nan, n_averaged=[e.nave for e in chosen]
+    )
+    # Averages keep their times in single precision.
+    times = (chosen[0].first + np.arange(chosen[0].times.size)) / chosen[0].info["sfreq"]
+    times += offset if abs(offset := chosen[0].times[0] - times[0]) > 1e-6 else 0
+    mixes = [mixing(e.info, names, proj) for e in chosen]
+    values = [mix(e.get_data(rows)) for e, (rows, mix) in zip(chosen, mixes, strict=True)]
+    return Trials(np.stack(values), times, about)

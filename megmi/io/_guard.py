@@ -1,0 +1,85 @@
+"""Giving the failures and warnings of other libraries' readers their right meaning."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+import mne
+
+from .._core.checks import warn
+
+# MNE reads what is left of a cut-off file and only warns; these are the warnings.
+_SIGNS_OF_DAMAGE = re.compile(
+    r"Invalid tag|does not match the file size|FIF tag directory missing|possibly corrupt"
+    r"|not an even multiple",
+    re.IGNORECASE,
+)
+_NAMING = "does not conform to MNE naming"
+_NOT_DAMAGE = re.compile(
+    r"\b[a-z_]{4,}=['\"A-Z]|Invalid value for|must be|Unsupported|not supported"
+)
+_PACKAGES = {"eeglabio", "pymatreader", "curryreader", "mffpy", "defusedxml", "antio", "pyxdf"}
+
+
+def existing_path(source: str | PathLike) -> Path:
+    """Return the path of a file or folder that is there."""
+    path = Path(source).expanduser()
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file '{path}' (the working folder is {Path.cwd()}).")
+    return path
+
+
+@contextmanager
+def reading(name: object, *, whole: bool = False, handled: str | None = None) -> Iterator[None]:
+    """Turn a reader's failure, or its warning of damage, into one message; pass on the others.
+
+    `whole` says that the file is known not to be cut off. `handled` matches warnings whose job the
+    caller does.
+    """
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+        warnings.simplefilter("always")
+        try:
+            yield
+        except (MemoryError, PermissionError):
+            raise
+        except Exception as error:
+            raise _explained(error, name, whole) from error
+    messages = [" ".join(str(w.message).split()) for w in caught if w.category is RuntimeWarning]
+    for message in dict.fromkeys(messages):
+        if _SIGNS_OF_DAMAGE.search(message) and not whole:
+            raise ValueError(
+                f"'{name}' looks truncated or damaged ({message}). Copy it again or, to use "
+                "what is left, open it with MNE and pass that object."
+            )
+        if "mixed sampling frequencies" in message:
+            raise ValueError(
+                f"'{name}' has channels at different rates, which MNE misreads in pieces. Open it "
+                "with preload=True."
+            )
+        if _NAMING not in message and not (handled and re.search(handled, message)):
+            cut = "Omitted" in message and not whole
+            warn(
+                f"'{name}': {message}" + " If the recording should be longer, copy it again." * cut
+            )
+
+
+def _explained(error: Exception, name: object, whole: bool) -> Exception:
+    reason = " ".join(str(error).split()) or type(error).__name__
+    # MNE's message for a missing optional package gives the command that installs it.
+    if isinstance(error, ImportError) or "pip install" in reason:
+        named = (package for package in _PACKAGES if package in reason)
+        command = f" Run: pip install {getattr(error, 'name', None) or next(named, 'it')}"
+        return ImportError(
+            f"Reading '{name}' needs another package. {reason}"
+            + ("" if "pip install" in reason else command)
+        )
+    if isinstance(error, FileNotFoundError) or "Split raw file" in reason:
+        advice = " Keep all the files of a recording together, under the names they were given."
+    elif whole or _NOT_DAMAGE.search(reason):
+        advice = ""
+    else:
+        advice = " It may be truncated, or of another format than its name says: copy it again."
+    return ValueError(f"Could not read '{name}' ({reason}).{advice}")

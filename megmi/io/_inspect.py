@@ -1,0 +1,235 @@
+"""Finding out what a recording holds, without reading its signals."""
+
+from collections import Counter
+from collections.abc import Sequence
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._core.checks import collected_warnings, listing
+from ._choice import unmarked
+from ._cut import epoch_names, epoch_timing
+from ._edf import slower_channels
+from ._events import RunEvents, gather_events, is_event_table
+from ._files import info_of, open_named
+from ._marks import GAP, bad_stretches
+from ._read import _TMAX, _TMIN
+from ._sides import locate, standard_positions
+from ._summary import Summary
+from ._triggers import TriggerOptions
+
+_MIDLINE = 0.005  # m
+_MOST_IN_CALL = 12
+
+
+def inspect(
+    source: Any,
+    *,
+    events: Any = None,
+    stim_channel: str | Sequence[str] | None = None,
+    stim_mask: int | None = None,
+    stim_rest: float | None = None,
+    stim_threshold: float | None = None,
+    positions: str | None = None,
+    **format_options: Any,
+) -> Summary:
+    """Show what a recording holds, what `read` would assume, and the call that reads it.
+
+    Of a continuous file only the trigger channels are read. Text tables, XDF and MATLAB files have
+    to be read whole.
+
+    Parameters
+    ----------
+    source : path, Raw, Epochs or Evoked
+        One recording, which is left unchanged.
+    events : array or path, optional
+        A table of events to show in place of the recording's own.
+    stim_channel, stim_mask, stim_rest, stim_threshold, positions, **format_options
+        As in `read`. A plain matrix may need ``tmin`` too.
+
+    Returns
+    -------
+    Summary
+        It prints as text, and in a notebook also draws the events over time. It has ``format``,
+        ``sfreq``, ``duration``, ``bad_channels``, the tables ``channels`` and ``events``, the lists
+        ``triggers`` and ``notes``, and ``call``. What `read` would warn of is in those lists.
+    """
+    if isinstance(source, list | tuple):
+        raise TypeError("inspect takes one recording. Call it for each run.")
+    if events is not None and not is_event_table(events):
+        raise ValueError("inspect shows every event, so events= takes only an array or a file.")
+    given = {"events": events, "stim_channel": stim_channel, "stim_mask": stim_mask}
+    given |= {"stim_rest": stim_rest, "stim_threshold": stim_threshold, "positions": positions}
+    given = {name: value for name, value in given.items() if value is not None} | format_options
+    tmin = format_options.pop("tmin", None)
+    lines = TriggerOptions(stim_channel, stim_mask, stim_rest, stim_threshold)
+    with collected_warnings() as notes:
+        opened, name = open_named(source, format_options, False, tmin)
+        info = info_of(opened)
+        (run,) = gather_events([source], [opened], [events], lines)
+        found = _cut_events(opened, notes) if run is None else _run_events(run)
+    xyz, findings = locate(info, positions)
+    notes += [finding.message for finding in findings]
+    if pending := sum(not item["active"] for item in info["projs"]):
+        notes.append(f"{pending} SSP projector(s) will be applied, unless proj=False.")
+    triggers, stretches = [], []
+    if run is None:
+        times = (opened[0] if isinstance(opened, list) else opened).times
+        kind = "average(s)" if isinstance(opened, list) else "epoch(s)"
+        duration, extent = (
+            float(np.ptp(times)),
+            f"{len(found)} {kind}, {times[0]:.4g} to {times[-1]:.4g} s",
+        )
+    else:
+        duration = opened.n_times / run.sfreq
+        extent = f"{duration:.6g} s, continuous ({opened.n_times:,} samples)"
+        marks = bad_stretches(run.annotations, set(found["name"]))
+        stretches = [(start / run.sfreq, stop / run.sfreq, name) for start, stop, name in marks]
+        notes += _run_notes(run, opened, stretches)
+        if run.triggers:
+            doubts = [text for texts in run.triggers.doubts.values() for text in texts]
+            triggers = run.triggers.notes + doubts + run.triggers.refusals
+    is_path = isinstance(source, str | PathLike)
+    variable = "raw" if run else "evoked" if isinstance(opened, list) else "epochs"
+    call = _call(repr(fspath(source)) if is_path else variable, given, found, run, duration)
+    return Summary(
+        name=Path(source).name if is_path else type(source).__name__,
+        format=name,
+        sfreq=float(info["sfreq"]),
+        duration=duration,
+        extent=extent,
+        channels=_channel_table(info, xyz),
+        bad_channels=list(info["bads"]),
+        events=_event_table(found),
+        triggers=triggers,
+        notes=list(dict.fromkeys(notes)),
+        call=call,
+        _onsets=found,
+        _stretches=stretches,
+        _end=duration if run else float(np.nan_to_num(1.02 * found["onset"].max())),
+    )
+
+
+def _run_events(run: RunEvents) -> pd.DataFrame:
+    """List every event once. The first source is the one that `read` takes by default."""
+    tables: list[pd.DataFrame] = []
+    for origin, source in run.sources.items():
+        table = unmarked(source)
+        if origin == "triggers" and tables:
+            continue  # MNE has made the same events into annotations
+        names = table["name"]
+        if "keep_value" in table and table["keep_value"].all() and table["label"].nunique() == 1:
+            names = table["value"] if table["code"].notna().all() else names
+        columns = {"name": names, "code": table["code"], "onset": table["sample"] / run.sfreq}
+        if len(table):
+            tables.append(
+                pd.DataFrame({**columns, "source": table.get("line", origin), "first": not tables})
+            )
+    empty = pd.DataFrame(columns=["name", "code", "onset", "source", "first"])
+    return pd.concat(tables or [empty], ignore_index=True)
+
+
+def _cut_events(opened: Any, notes: list[str]) -> pd.DataFrame:
+    if isinstance(opened, list):
+        names = [average.comment or "average" for average in opened]
+        columns = {"name": names, "code": np.nan, "onset": np.nan, "source": "averages"}
+    elif not len(opened.events):
+        raise ValueError("The Epochs object holds no trials. See its drop_log.")
+    else:
+        onsets = epoch_timing(opened, np.arange(len(opened.events)), None, notes)["onset"]
+        columns = {"name": epoch_names(opened), "code": opened.events[:, 2], "onset": onsets}
+        columns["source"] = "epochs"
+    return pd.DataFrame({**columns, "first": True})
+
+
+def _run_notes(run: RunEvents, raw: mne.io.BaseRaw, stretches: list) -> list[str]:
+    notes = [text for texts in run.remarks.values() for text in texts]
+    if counts := Counter(name for _, _, name in stretches):
+        kinds = ", ".join(f"{name!r} ({count}×)" for name, count in counts.items())
+        notes.append(f"Trials are dropped where they touch {kinds}.")
+    if slower := slower_channels(raw):
+        notes.append(
+            f"{listing(slower, 6)} were stored at {listing(sorted(set(slower.values())))} Hz, and "
+            f"are resampled to {run.sfreq:.6g} Hz."
+        )
+    return notes
+
+
+def _event_table(found: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        {
+            "name": name,
+            "code": group["code"].iloc[0] if group["code"].nunique() == 1 else np.nan,
+            "source": source,
+            "count": len(group),
+            "interval": group["onset"].astype(float).sort_values().diff().dropna().median(),
+        }
+        for _, table in found.groupby("first", sort=False)
+        for (source, name), group in table.sort_values(["code", "name"]).groupby(
+            ["source", "name"], sort=False
+        )
+    ]
+    return pd.DataFrame(rows, columns=["name", "code", "source", "count", "interval"])
+
+
+def _channel_table(info: mne.Info, positions: np.ndarray) -> pd.DataFrame:
+    types = np.array(info.get_channel_types())
+    x = np.where(np.isin(types, ("stim", "ref_meg")), np.nan, positions[:, 0])
+    # A table's columns have no positions, but their names may state a side.
+    plain = (types == "misc") & np.isnan(x)
+    x[plain] = standard_positions(np.array(info["ch_names"])[plain].tolist())[:, 0]
+    sides = {"left": x < -_MIDLINE, "midline": abs(x) <= _MIDLINE, "right": x > _MIDLINE}
+    table = pd.DataFrame({"count": 1, **sides, "unknown": np.isnan(x)})
+    return table.groupby(pd.Index(types, name="type"), sort=False).sum()
+
+
+def _call(
+    source: str, given: dict[str, Any], found: pd.DataFrame, run: RunEvents | None, duration: float
+) -> str:
+    """Write the call that reads the default events, or the samples if no trial would fit."""
+    written = {name: _as_code(name, value) for name, value in given.items()}
+    first = found[found["first"].astype(bool)]
+    if run is None or first["onset"].between(-_TMIN, duration - _TMAX - 1 / run.sfreq).any():
+        function = "read"
+        if names := _compatible(first, run is not None):
+            written["event_id" if "events" in given else "events"] = repr(names)
+    else:
+        function = "read_continuous"
+        written = {k: v for k, v in written.items() if not k.startswith(("stim_", "events"))}
+        gaps = [start for start, _, name in bad_stretches(run.annotations) if name == GAP]
+        if gaps:
+            written["tmax"] = f"{(min(gaps) - 1) / run.sfreq:.6f}"
+    arguments = [source, *(f"{name}={value}" for name, value in written.items())]
+    return f"megmi.{function}({', '.join(arguments)})"
+
+
+def _as_code(name: str, value: Any) -> str:
+    if isinstance(value, PathLike):
+        return repr(fspath(value))
+    return name if name == "events" and not isinstance(value, str) else repr(value)
+
+
+def _compatible(events: pd.DataFrame, continuous: bool) -> list[str | int]:
+    """Choose the commonest events that never coincide; none if all can be left to the default."""
+    chosen: list[str] = []
+    taken: set[float] = set()
+    counts = events["name"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    onsets = {name: set(group) for name, group in events.groupby("name")["onset"]}
+    for name in counts.index:
+        if not (continuous and onsets[name] & taken):
+            chosen.append(name)
+            taken |= onsets[name]
+    tags = [set(name.split("/")) for name in chosen[: _MOST_IN_CALL + 1]]
+    nested = any(one < other for one in tags for other in tags)
+    if len(chosen) == len(counts) and (len(chosen) > _MOST_IN_CALL or nested):
+        return []
+    codes = dict(zip(events["name"], events["code"], strict=True))
+    plain = [
+        int(name) if name == f"{codes[name]:.0f}" != "nan" else name
+        for name in chosen[:_MOST_IN_CALL]
+    ]
+    return sorted(plain, key=lambda item: (isinstance(item, str), item))

@@ -1,0 +1,194 @@
+"""Checking the channels' positions against the sides that their names state."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import mne
+import numpy as np
+
+from .._core.checks import check_choice, listing, warn
+from ._channels import head_positions
+
+_DECORATION = re.compile(r"^eeg[ _-]*|([ _-]+(ref|le|re|avg|av|car|[am][12]))?\.*$")
+_CTF = re.compile(r"M([LR])([CFOPT]\d\d)")
+# Every way to confuse the two horizontal axes, as what sets it right.
+_TURNS = {
+    "mirrored left to right": [[-1, 0], [0, 1]],
+    "turned by 180°": [[-1, 0], [0, -1]],
+    "turned by 90° (x to the nose)": [[0, -1], [1, 0]],
+    "turned by 90° (x to the back)": [[0, 1], [-1, 0]],
+    "stored with x and y exchanged": [[0, 1], [1, 0]],
+    "stored with x and y exchanged and negated": [[0, -1], [-1, 0]],
+}
+
+
+@dataclass
+class Finding:
+    """What was done about some channels' positions, or why nothing could be."""
+
+    kind: str  # "standard", "corrected", "doubtful" or "refused"
+    rows: np.ndarray
+    message: str
+
+
+@cache
+def _standard_positions() -> dict[str, np.ndarray]:
+    # MNE 1.13 renamed this montage.
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+    montage = mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
+    info = mne.create_info(montage.ch_names, 1.0, "eeg").set_montage(montage, verbose="error")
+    return {channel["ch_name"].lower(): channel["loc"][:3] for channel in info["chs"]}
+
+
+def standard_positions(names: Sequence[str]) -> np.ndarray:
+    """Return the 10-05 position of each name; NaN for others, and for a cap's own numbering."""
+    plain = [_DECORATION.sub("", name.strip().lower()) for name in names]
+    if not any(re.fullmatch(r"[acfimnopt][a-z]{0,2}(\d{1,2}h?|z)", name) for name in plain):
+        return np.full((len(names), 3), np.nan)
+    known = _standard_positions()
+    # BioSemi's A1 to H32 include C3 and F4, which are not the 10-20 sites.
+    numbered = sum(bool(re.fullmatch(r"[a-h]\d+", name)) and name not in known for name in plain)
+    if numbered > 1:
+        plain = ["" if re.fullmatch(r"[a-z]\d+", name) else name for name in plain]
+    return np.array([known.get(name, [np.nan] * 3) for name in plain], dtype=float)
+
+
+def locate(info: mne.Info, source: str | None = None) -> tuple[np.ndarray, list[Finding]]:
+    """Return every channel's position, set right where its name leaves no doubt."""
+    check_choice("positions", source, (None, "file", "standard"))
+    positions, findings = head_positions(info), []
+    if source == "file":
+        return positions, []
+    names, types = np.array(info["ch_names"]), np.array(info.get_channel_types())
+    eeg = np.flatnonzero(types == "eeg")
+    standard = standard_positions(names[eeg].tolist())
+    named = np.isfinite(standard[:, 0])
+    if source == "standard":
+        if not named.any():
+            raise ValueError("positions='standard' needs EEG channels with 10-20 names.")
+        positions[eeg] = standard
+    elif named.any() and np.isnan(positions[eeg]).any(axis=1).all():
+        positions[eeg] = standard
+        others = f" {listing(names[eeg[~named]], 6)} have none." * (not named.all())
+        message = (
+            "The EEG channels have no positions, so those of the standard 10-05 montage were "
+            f"given to them by name.{others} To go without, pass positions='file'."
+        )
+        findings.append(Finding("standard", eeg[named], message))
+    elif named.any():
+        findings += _check_cap(positions, eeg, standard, names, info["bads"])
+    findings += _check_helmet(positions, info, names, np.isin(types, ("mag", "grad", "ref_meg")))
+    return positions, findings
+
+
+def report(findings: list[Finding], rows: Sequence[int]) -> str | None:
+    """Warn or refuse where a finding concerns these channels, and say what was done."""
+    relevant = [finding for finding in findings if np.isin(finding.rows, rows).any()]
+    for finding in relevant:
+        if finding.kind == "refused":
+            raise ValueError(finding.message)
+        warn(finding.message)
+    return next((f.kind for f in relevant if f.kind != "doubtful"), None)
+
+
+def _misplaced(x: np.ndarray, standard_x: np.ndarray) -> np.ndarray:
+    """Tell which electrodes are not on their side, allowing for a cap that sits askew."""
+    outward, reach = x * np.sign(standard_x), np.abs(standard_x)
+    return ((reach > 0.02) & (outward < -0.01)) | ((reach > 0.05) & (outward < 0.01))
+
+
+def _check_cap(
+    positions: np.ndarray, eeg: np.ndarray, standard: np.ndarray, names: np.ndarray, bads: list[str]
+) -> list[Finding]:
+    both = np.isfinite(standard[:, 0]) & np.isfinite(positions[eeg, 0])
+    rows, stored, expected = eeg[both], positions[eeg[both], :2], standard[both, :2]
+    wrong = _misplaced(stored[:, 0], expected[:, 0])
+    if not wrong.any():
+        return []
+    misfits, good = {}, ~np.isin(names[rows], bads)
+    for turn, matrix in _TURNS.items():
+        turned = (stored @ np.transpose(matrix))[good]
+        # One channel alone may simply be misnamed; a pair across the head shows the axes.
+        across = good.any() and expected[good, 0].min() < -0.02 and expected[good, 0].max() > 0.02
+        if across and not _misplaced(turned[:, 0], expected[good, 0]).any():
+            errors = turned - expected[good]
+            if np.linalg.norm(errors - errors.mean(axis=0), axis=1).max() < 0.06:
+                misfits[turn] = np.square(errors).sum()
+    seen = (
+        f"The channels' names and positions disagree: {listing(names[rows[wrong]], 6)} "
+        "are not on the side that their names state"
+    )
+    if not misfits:
+        remedy = (
+            ". Take the positions from the names with positions='standard', keep them as they are "
+            "with positions='file', or leave those channels out with picks=."
+        )
+        return [Finding("refused", rows[wrong], seen + remedy)]
+    turn = min(misfits, key=misfits.__getitem__)
+    positions[eeg, :2] = positions[eeg, :2] @ np.transpose(_TURNS[turn])
+    return [Finding("corrected", eeg, _corrected(seen, "cap", turn))]
+
+
+def _corrected(seen: str, what: str, turn: str) -> str:
+    return (
+        f"{seen}. The whole {what} is {turn}, so the positions were corrected to fit the names. "
+        "To keep them as stored, pass positions='file'."
+    )
+
+
+def _degrees_off(vector: np.ndarray, axis: int) -> float:
+    return float(np.degrees(np.arccos(vector[axis] / (np.linalg.norm(vector) or 1))))
+
+
+def _check_helmet(
+    positions: np.ndarray, info: mne.Info, names: np.ndarray, meg: np.ndarray
+) -> list[Finding]:
+    """Judge CTF's names by the line from each left sensor to its mirror image.
+
+    Where the head sits moves sensors across the midline, but leaves those lines parallel.
+    """
+    rows = np.flatnonzero(meg & np.isfinite(positions[:, 0]))
+    sites = {match[0]: row for row in rows if (match := _CTF.match(names[row]))}
+    pairs = np.array(
+        [
+            (at, sites[f"MR{s[2:]}"])
+            for s, at in sites.items()
+            if s[1] == "L" and f"MR{s[2:]}" in sites
+        ]
+    )
+    keep = " To keep the positions as they are, pass positions='file'."
+    seen = (
+        "The channels' names and positions disagree: CTF's ML sensors are not left of the MR ones"
+    )
+    in_helmet = np.array([channel["loc"][:3] for channel in info["chs"]])
+    if not pairs.size:
+        at = np.array(list(sites.values()), dtype=int)
+        sides = [1 if site[1] == "R" else -1 for site in sites]
+        wrong = (positions[at, 0] * sides < -0.05) & (in_helmet[at, 0] * sides < 0)
+        return [Finding("refused", at[wrong], f"{seen}.{keep}")] * bool(wrong.any())
+    lines = positions[pairs[:, 1]] - positions[pairs[:, 0]]
+    across = lines.sum(axis=0)
+    if (swapped := pairs[lines @ across < 0]).size:
+        message = f"{seen} at {listing(names[swapped.ravel()], 6)}. Leave those out with picks=."
+        return [Finding("refused", swapped.ravel(), message + keep)]
+    if (angle := _degrees_off(across, 0)) <= 60:
+        return []
+    stored = (in_helmet[pairs[:, 1]] - in_helmet[pairs[:, 0]]).sum(axis=0)
+    if _degrees_off(stored, 0) > 60:
+        front, back = ([at for s, at in sites.items() if s[2] in lobes] for lobes in ("F", "OP"))
+        forward = positions[front].mean(0) - positions[back].mean(0) if front and back else None
+        for turn, matrix in _TURNS.items():
+            if _degrees_off(matrix @ across[:2], 0) < 20 and (
+                forward is None or _degrees_off(matrix @ forward[:2], 1) < 60
+            ):
+                positions[rows, :2] = positions[rows, :2] @ np.transpose(matrix)
+                return [Finding("corrected", rows, _corrected(seen, "helmet", turn))]
+    if angle > 120:
+        cause = "Check the head transform; the left and right coils may have been exchanged."
+        return [Finding("refused", rows, f"{seen}. {cause}{keep}")]
+    message = (
+        f"The head is turned by {angle:.0f}° in the helmet. Sides follow the head, not ML and MR."
+    )
+    return [Finding("doubtful", rows, message)]

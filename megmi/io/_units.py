@@ -1,0 +1,36 @@
+"""Turning the units that files name into MNE's: volts, tesla and tesla per metre."""
+
+import re
+from collections.abc import Mapping
+
+from .._core.checks import listing
+
+Units = str | Mapping[str, str] | None
+
+METRES_PER = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_PREFIXES |= {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12, "femto": 1e-15}
+_UNIT = re.compile(rf"({'|'.join(_PREFIXES)}) ?(?:(v|volts?)|t|tesla)(?:/([dcm]?m))?")
+_BASE_UNITS = {"mag": ("T",), "ref_meg": ("T", "T/m"), "grad": ("T/m", "T")}
+
+
+def parse_unit(unit: str) -> tuple[float, str] | None:
+    """Return a unit's size and base unit, or None if it is not a voltage or a field."""
+    if (match := _UNIT.fullmatch(unit.strip().lower())) is None:
+        return None
+    base = ("V" if match[2] else "T") + "/m" * bool(match[3])
+    return _PREFIXES[match[1]] / METRES_PER[match[3] or "m"], base
+
+
+def given_unit(units: Units, kind: str) -> str | None:
+    """Return the unit that the user's ``units=`` gives to a type of channel, if any."""
+    unit = units.get(kind) if isinstance(units, Mapping) else units
+    if unit is None or kind in ("misc", "stim"):
+        return None
+    parsed, fitting = parse_unit(str(unit)), _BASE_UNITS.get(kind, ("V",))
+    if parsed is None or (isinstance(units, Mapping) and parsed[1] not in fitting):
+        raise ValueError(
+            f"units={unit!r} does not fit {kind} channels. Give a multiple of {listing(fitting)}, "
+            "as in units='uV' or units={'mag': 'fT', 'grad': 'fT/cm'}."
+        )
+    return unit if parsed[1] == fitting[0] or isinstance(units, Mapping) else None

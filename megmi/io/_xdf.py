@@ -1,0 +1,149 @@
+"""Lab Streaming Layer's XDF files, through pyxdf."""
+
+import logging
+from collections import Counter
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._core.checks import listing, warn
+from ._guard import reading
+from ._tables import raw_on_grid
+from ._timestamps import place_samples
+from ._units import given_unit, parse_unit
+
+_TYPES = {"trigger": "stim", "trg": "stim", "stim": "stim", "marker": "stim", "markers": "stim"}
+_TYPES |= {name: name for name in ("eeg", "eog", "ecg", "emg")}
+
+
+def read_xdf(
+    path: Path, *, stream: str | int | None = None, units: str | None = None
+) -> mne.io.RawArray:
+    """Read one stream of samples, with the marker streams as its annotations."""
+    streams = [item for item in _load(path) if len(item["time_stamps"])]
+    signal = _signal(streams, stream, path)
+    stamps = np.asarray(signal["time_stamps"], dtype=float)
+    try:
+        if stamps.size < 3:
+            raise ValueError("there are fewer than three samples")
+        places, rate = place_samples(stamps, np.arange(1, stamps.size + 1), "sample")
+    except ValueError as error:
+        raise ValueError(
+            f"In the stream {_field(signal, 'name')!r} of '{path}', {error}."
+        ) from None
+    names, types, scales = _channels(signal, units, path)
+    values = np.asarray(signal["time_series"], dtype=float).T * scales[:, None]
+    info = mne.create_info(names, rate, types)
+    raw = raw_on_grid(values, places, info, path, np.arange(1, stamps.size + 1), "sample")
+
+    # Each unbroken stretch is set on the clock by its own mean, which evens out the jitter.
+    stretch = np.cumsum(np.diff(places, prepend=0) > 1)
+    offsets = np.bincount(stretch, stamps - places / rate) / np.bincount(stretch)
+    starts = stamps[np.flatnonzero(np.diff(stretch, prepend=-1))]
+    for markers in filter(_holds_markers, streams):
+        times = np.asarray(markers["time_stamps"], dtype=float)
+        onsets = times - offsets[np.maximum(starts.searchsorted(times, "right") - 1, 0)]
+        labels = np.array([_label(row) for row in markers["time_series"]], dtype=object)
+        inside = (onsets * rate >= -0.5) & (onsets * rate < raw.n_times - 0.5)
+        raw.annotations.append(np.maximum(onsets[inside], 0), 0, labels[inside].tolist())
+        if not inside.all():
+            warn(
+                f"'{path}': {np.sum(~inside)} of the {inside.size} markers of "
+                f"{_field(markers, 'name')!r} fall outside the samples, and were left out."
+            )
+    return raw
+
+
+def _load(path: Path) -> list[dict]:
+    # pyxdf skips what it cannot read, and says so only in its log.
+    log, handler = logging.getLogger("pyxdf"), BufferingHandler(10**6)
+    handler.setLevel(logging.WARNING)
+    log.addHandler(handler)
+    propagate, log.propagate = log.propagate, False
+    try:
+        with reading(path):
+            import pyxdf
+
+            # Its own dejittering spreads a dropout of under 500 samples over the whole stream.
+            streams, _ = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
+            if errors := [item for item in handler.buffer if item.levelno >= logging.ERROR]:
+                raise ValueError(errors[0].getMessage())
+        for message in dict.fromkeys(item.getMessage() for item in handler.buffer):
+            if "Segments and clock-segments differ" not in message:  # they are found here
+                warn(f"'{path}': {message}")
+    finally:
+        log.removeHandler(handler)
+        log.propagate = propagate
+    if not all("footer" in item for item in streams):
+        warn(f"'{path}' was not closed by its recorder, so its end may be missing.")
+    return list(streams)
+
+
+def _child(node: Any, *names: str) -> Any:
+    for name in names:
+        node = (node.get(name) or [None])[0] if isinstance(node, dict) else None
+    return node
+
+
+def _field(stream: dict, name: str) -> str:
+    return str(_child(stream["info"], name) or "")
+
+
+def _holds_markers(stream: dict) -> bool:
+    irregular = not float(_field(stream, "nominal_srate") or 0)
+    labelled = "marker" in _field(stream, "type").lower() or _field(stream, "channel_count") == "1"
+    return _field(stream, "channel_format") == "string" or (irregular and labelled)
+
+
+def _label(row: Any) -> str:
+    return "/".join(item if isinstance(item, str) else f"{item:.15g}" for item in row) or "marker"
+
+
+def _signal(streams: list[dict], wanted: str | int | None, path: Path) -> dict:
+    signals = {item["info"]["stream_id"]: item for item in streams if not _holds_markers(item)}
+    if not signals:
+        raise ValueError(f"'{path}' has no stream of samples.")
+    if wanted is None:
+        found = [item for item in signals.values() if _field(item, "type").upper() == "EEG"]
+        found = found or list(signals.values())
+    else:
+        found = [item for key, item in signals.items() if wanted in (key, _field(item, "name"))]
+    if len(found) != 1:
+        known = ", ".join(
+            f"{key} ({_field(item, 'name')!r}, {_field(item, 'type')})"
+            for key, item in signals.items()
+        )
+        raise ValueError(
+            f"'{path}' has the streams {known}. Choose one by its name or number, as in "
+            f"stream={next(iter(signals))}."
+        )
+    return found[0]
+
+
+def _channels(stream: dict, units: str | None, path: Path) -> tuple[list, list, np.ndarray]:
+    count = stream["time_series"].shape[1]
+    described = (_child(stream["info"], "desc", "channels") or {}).get("channel", [])
+    described = described if len(described) == count else [None] * count
+    names = [_child(item, "label") or f"channel {n}" for n, item in enumerate(described)]
+    repeats = Counter(names)
+    names = [name + f" {n}" * (repeats[name] > 1) for n, name in enumerate(names)]
+    types, scales, unknown = [], np.ones(count), []
+    for at, item in enumerate(described):
+        kind = _TYPES.get((_child(item, "type") or _field(stream, "type")).lower(), "misc")
+        if kind not in ("misc", "stim"):
+            unit = parse_unit(given_unit(units, kind) or _child(item, "unit") or "")
+            if unit is None:
+                kind = "misc"
+                unknown.append(names[at])
+            else:
+                scales[at] = unit[0]
+        types.append(kind)
+    if unknown:
+        warn(
+            f"'{path}' states no unit for {listing(unknown, 6)}, so they were read as written, "
+            "with the type 'misc'. If they are in microvolts, pass units='uV'."
+        )
+    return names, types, scales
