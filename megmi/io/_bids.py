@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
@@ -60,17 +61,46 @@ def _cells(line: str, delimiter: str, width: int | None = None) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _names(header: list[str]) -> list[str]:
+    names = [cell.lstrip("#% ").lower() for cell in header]
+    return [re.sub(r"^trial[ .-]?type$", "trial_type", name) for name in names]
+
+
+def _whole_rows(
+    lines: list[str], first: int, delimiter: str, width: int
+) -> Iterator[tuple[int, str]]:
+    """Yield the numbered lines from `first` on, joining two that a quoted line break parts."""
+    at = first
+    while at < len(lines):
+        pair = lines[at : at + 2]
+        parted = len(pair) == 2 and all(line.count('"') % 2 for line in pair)
+        parted = parted and any(line.count(delimiter) < width - 1 for line in pair)
+        yield at + 1, " ".join(pair) if parted else pair[0]
+        at += 1 + parted
+
+
+def _is_legacy(path: Path) -> bool:
+    content = path.read_bytes()
+    return b"\0" not in content and content.decode("utf-8", "ignore").encode() != content
+
+
 def read_tsv(path: Path, key: str) -> pd.DataFrame:
     """Return the cells as text, by line number, under the header that has the column `key`.
 
     BIDS puts that header first and separates by tabs; a spreadsheet's copy is understood too.
     """
-    lines = decode_text(path, None, "Save it as UTF-8.").split("\n")
+    text = decode_text(path, None, "Save it as UTF-8.")
+    lines = text.split("\n")
+    if (odd := re.search(r"[^\0-\x7f]", text)) and _is_legacy(path):
+        warn(
+            f"'{path}' is not in UTF-8, as BIDS asks, and was read as Windows-1252. If a label "
+            f"should have no {odd[0]!r}, save the file as UTF-8."
+        )
     headers = (
         (number, delimiter, header)
         for number, line in enumerate(lines[:100], 1)
         for delimiter in DELIMITERS
-        if key in (header := [cell.lstrip("#% ").lower() for cell in _cells(line, delimiter)])
+        if key in (header := _names(_cells(line, delimiter)))
         and (delimiter != " " or number == 1 or "duration" in header)
     )
     if (found := next(headers, None)) is None:
@@ -83,13 +113,13 @@ def read_tsv(path: Path, key: str) -> pd.DataFrame:
         raise ValueError(f"'{path}' has two columns named {repeated[0]!r}. Rename one.")
     least = max(at for at, name in enumerate(header, 1) if name)
     rows: dict[int, list[str]] = {}
-    for number, line in enumerate(lines[first:], first + 1):
+    for number, line in _whole_rows(lines, first, delimiter, least):
         if not line.strip(' \t,;|"\x1a\xa0'):
             continue
         row = _cells(line, delimiter, len(header))
-        units = not rows and row[header.index(key) :][:1] in (["s"], ["(s)"], ["[s]"], ["sec"])
+        units = not rows and all(re.fullmatch(r"[\[(]?(s|sec|-|)[\])]?", cell) for cell in row)
         comment = line.lstrip().startswith("#") and len(row) < least
-        if units or comment or [cell.lower() for cell in row] == header:
+        if units or comment or _names(row) == header:
             continue
         if len(row) < least or any(row[len(header) :]):
             raise ValueError(
@@ -109,6 +139,13 @@ def read_events(path: Path) -> pd.DataFrame:
     rows = pd.DataFrame(
         {"onset": parse_numbers(times["onset"], decimal, path, remedy)}, cells.index
     )
+    rows["onset"] = rows["onset"].where(np.isfinite(rows["onset"]))
+    others = [name for name in cells if name and name not in ("onset", "duration", "sample")]
+    if others and not {"trial_type", "value"} & set(others):
+        warn(
+            f"'{path}' has no trial_type or value, so every row is named 'event'. To take the "
+            f"conditions from one of {listing(others)}, rename that column to trial_type."
+        )
     rows["label"] = pd.Series("event", cells.index, dtype=object)
     for column in ("value", "trial_type"):
         if column in cells:

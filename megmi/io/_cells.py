@@ -259,10 +259,16 @@ class _BlockParser:
     def parse(self, block: bytes) -> pd.DataFrame:
         """Return numeric columns where every cell is a plain number, and text elsewhere."""
         frame = pd.read_csv(io.BytesIO(block), dtype=self._textual, **self._options)
-        textual = {at: str for at, dtype in enumerate(frame.dtypes) if dtype.kind not in "fiu"}
+        textual = {at for at, dtype in enumerate(frame.dtypes) if dtype.kind not in "fiu"}
         # pandas makes booleans of "True", and objects of very long integers.
-        if any(pd.api.types.infer_dtype(frame[at]) not in ("string", "empty") for at in textual):
-            self._textual |= textual
+        changed = {
+            at for at in textual if pd.api.types.infer_dtype(frame[at]) not in ("string", "empty")
+        }
+        # As a marker, "inf" is a word.
+        if b"n" in block or b"N" in block:
+            changed |= {at for at in frame if at not in textual and np.isinf(frame[at]).any()}
+        if changed:
+            self._textual |= dict.fromkeys(changed, str)
             frame = pd.read_csv(io.BytesIO(block), dtype=self._textual, **self._options)
         return frame
 

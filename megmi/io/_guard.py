@@ -20,6 +20,7 @@ _SIGNS_OF_DAMAGE = re.compile(
 _NAMING = "does not conform to MNE naming"
 _NOT_DAMAGE = re.compile(
     r"\b[a-z_]{4,}=['\"A-Z]|Invalid value for|must be|Unsupported|not supported"
+    r"|unexpected keyword|contains epochs|pickles are never"
 )
 _PACKAGES = {"eeglabio", "pymatreader", "curryreader", "mffpy", "defusedxml", "antio", "pyxdf"}
 
@@ -78,7 +79,7 @@ def _explained(error: Exception, name: object, whole: bool) -> Exception:
         )
     if isinstance(error, FileNotFoundError) or "Split raw file" in reason:
         advice = " Keep all the files of a recording together, under the names they were given."
-    elif whole or _NOT_DAMAGE.search(reason):
+    elif whole or isinstance(error, NotImplementedError) or _NOT_DAMAGE.search(reason):
         advice = ""
     else:
         advice = " It may be truncated, or of another format than its name says: copy it again."

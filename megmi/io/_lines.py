@@ -1,33 +1,19 @@
 """Decoding one trigger line into onsets and codes.
 
-A line is first cut into runs of one level. An analog line is thresholded. On a digital one, the
-steps are: mask, find the resting level, merge the levels passed while bits settle, and part the
-bits that different devices drive.
+A line is first cut into runs of one level. An analog line goes to `_analog`. On a digital
+one, the steps are: mask, find the resting level, merge the levels passed while bits settle,
+and part the bits that different devices drive.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._core.checks import listing
+from ._analog import Decoded, decode_analog
 
 _SETTLING = 0.002  # s, for the bits of one code to rise
 _LONGEST_PULSE = 0.5  # s; a level that lasts longer may be a state
-_HOLD_OFF = 0.01  # s; an analog line that is back for less is still in the same pulse
-
-
-@dataclass
-class Decoded:
-    """A line's events, and what had to be assumed to find them."""
-
-    samples: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
-    codes: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
-    other_codes: np.ndarray | None = None  # a second way to name the same events
-    rest: float = 0
-    analog: bool = False
-    notes: list[str] = field(default_factory=list)  # what is certain
-    doubts: list[str] = field(default_factory=list)  # what the user should check
-    refusal: str | None = None
 
 
 @dataclass
@@ -68,8 +54,7 @@ def decode(
         values = values * 1e6
         found.notes.append("holds its codes as microvolts")
     if threshold is not None or not _is_digital(values):
-        _decode_analog(values, sfreq, rest, threshold, found)
-        return found
+        return decode_analog(values, sfreq, rest, threshold)
     if not _near_whole(values, 0):
         found.notes.append("has codes that were rounded to whole numbers")
     written = _unsigned(_Runs.of(np.rint(values).astype(np.int64)), found)
@@ -81,6 +66,11 @@ def decode(
         runs = written.relevelled(written.levels & mask)
     _decode_digital(runs, written, sfreq, mask is not None, rest, found)
     return found
+
+
+def settling_samples(sfreq: float) -> int:
+    """Return how many samples apart two bits of one code may rise."""
+    return max(1, round(_SETTLING * sfreq))
 
 
 def _filled(values: np.ndarray) -> np.ndarray:
@@ -97,15 +87,24 @@ def _near_whole(values: np.ndarray, tolerance: float) -> bool:
 
 def _is_digital(values: np.ndarray) -> bool:
     levels = _Runs.of(np.rint(values)).levels
-    if levels.size == 1 or not _near_whole(values, 0.06):
+    if levels.size == 1 or not _near_whole(values, 0.4):
         return False
+    # Under noise, only several codes tell a digital line from one that is analog.
+    if not _near_whole(values, 0.06) and (
+        np.unique(levels).size < 3 or np.unique(values).size < 50
+    ):
+        return False
+    offset = levels - _commonest(levels)
+    wandering = np.count_nonzero((offset[1:] != 0) & (offset[:-1] != 0))
+    if not _near_whole(values, 0.06) and wandering > 0.2 * levels.size:
+        return False  # slow edges
     if levels.size < 0.05 * values.size:
         return True
     # Whole numbers that keep changing are a converter's noise, or else a fast train of pulses.
-    offset = levels - _commonest(levels)
-    wandering = np.count_nonzero((offset[1:] != 0) & (offset[:-1] != 0))
     both_ways = min(np.sum(offset == 1), np.sum(offset == -1))
     noisy = max(wandering / 10, both_ways) > 0.01 * values.size
+    if wandering > 0.3 * values.size > 15:
+        return False
     return not (noisy and levels.size > 50 and np.median(np.abs(offset)) < 0.1 * np.ptp(levels))
 
 
@@ -140,14 +139,20 @@ def _decode_digital(
     found.rest, other = level, None
     if level:
         runs, other = _from_rest(runs, level, found.doubts if rest is None else found.notes)
-    runs = _settled(runs, sfreq, found)
+    parts = [_settled(runs, sfreq, found)] if masked else _parted(runs, sfreq, found)
+    runs = _settled(runs, sfreq, Decoded())
     if runs.levels[0] and runs.levels.size > 1:
         found.notes.append("is active at the first sample; that onset is unknown, and is no event")
-    parts = [runs] if masked else _parted(runs, sfreq, found)
-    onsets = [_onsets(part, found) for part in parts]
+    onsets = [_onsets(_debounced(part, sfreq, found), found) for part in parts]
     samples, codes = (np.concatenate(column) for column in zip(*onsets, strict=True))
     order = np.argsort(samples, kind="stable")
     found.samples, found.codes = samples[order], codes[order]
+    crowded = [np.diff(samples) <= settling_samples(sfreq) for samples, _ in onsets]
+    if n_crowded := sum(map(np.count_nonzero, crowded)):
+        found.doubts.append(
+            f"has {n_crowded} event(s) only an instant after another, and each was kept. If they "
+            "are the steps of one slow edge, give the level that marks it in stim_threshold="
+        )
     if other is not None:
         found.other_codes = found.codes ^ other
     elif not masked and (level or len(parts) > 1 or (written.levels > runs.levels.max()).any()):
@@ -166,7 +171,8 @@ def _resting_level(runs: _Runs, sfreq: float, found: Decoded) -> int:
         high = int(distinct[distinct != 0][0])
         share = float(shares[distinct != 0][0])
         brief_dips = np.median(lengths[levels == 0]) < _LONGEST_PULSE * sfreq
-        if (share > 0.5 and levels[0] == levels[-1] == high) or (
+        least = 0.5 if high.bit_count() >= 4 else 0.85  # a port whose lines are all pulled up
+        if (share > least and levels[0] == levels[-1] == high) or (
             share > 0.9 and brief_dips and levels[0] == high
         ):
             return high
@@ -219,7 +225,7 @@ def _from_rest(runs: _Runs, rest: int, remarks: list[str]) -> tuple[_Runs, int |
 def _settled(runs: _Runs, sfreq: float, found: Decoded) -> _Runs:
     """Give a level that the line only passes through to the one where it arrives."""
     levels, lengths = runs.levels.copy(), runs.lengths
-    longest = max(1, round(_SETTLING * sfreq))
+    longest = settling_samples(sfreq)
     passing = np.zeros(levels.size, bool)
     candidates = (lengths[1:-1] <= max(longest, 2)) & (levels[1:-1] != 0)
     for at in np.flatnonzero(candidates & ((levels[:-2] != 0) | (levels[2:] != 0))) + 1:
@@ -244,8 +250,9 @@ def _settled(runs: _Runs, sfreq: float, found: Decoded) -> _Runs:
     return runs.relevelled(levels)
 
 
-def _parted(runs: _Runs, sfreq: float, found: Decoded) -> list[_Runs]:
+def _parted(unsettled: _Runs, sfreq: float, found: Decoded) -> list[_Runs]:
     """Part the bits of devices that share the line, seen where their pulses overlap."""
+    runs = _settled(unsettled, sfreq, settling := Decoded())
     levels, lengths = np.pad(runs.levels, 1), np.pad(runs.lengths, 1)
     ahead, under, both, then, behind = (levels[n : levels.size - 4 + n] for n in range(5))
     added = both & ~under
@@ -255,15 +262,18 @@ def _parted(runs: _Runs, sfreq: float, found: Decoded) -> list[_Runs]:
     brief = (pulse < _LONGEST_PULSE * sfreq) & (
         4 * pulse < np.maximum(lengths[1:-3], lengths[3:-1])
     )
-    overlaps = piled & (enclosed | ((then == under) & brief))
+    flickering = (behind == both) & (pulse + lengths[3:-1] < 0.05 * sfreq)
+    overlaps = piled & (enclosed | ((then == under) & (brief | flickering)))
     pairs = sorted(set(zip(under[overlaps].tolist(), added[overlaps].tolist(), strict=True)))
     used = int(np.bitwise_or.reduce(levels))
     risen = levels[1:] & ~levels[:-1]
+    # The bits of two devices seldom rise together, unless one of them is a fast clock.
+    scale = max if np.any(overlaps & flickering) else min
     for pair in pairs[:50]:
         low, high = sorted(pair)
         for group in (used & -(high & -high), high, used & ~low):
             inside, outside = risen & group != 0, risen & ~group != 0
-            if low & group or np.sum(inside & outside) > 0.1 * min(inside.sum(), outside.sum()):
+            if low & group or np.sum(inside & outside) > 0.1 * scale(inside.sum(), outside.sum()):
                 continue
             # The message names whichever of the two stays high for longer at a time.
             if (
@@ -276,7 +286,9 @@ def _parted(runs: _Runs, sfreq: float, found: Decoded) -> list[_Runs]:
                 f"bit is, and the two were read apart. Keep one with stim_mask={used & ~group} or "
                 f"stim_mask={group}, or read the levels as written with stim_mask={used}"
             )
-            parts = (runs.relevelled(runs.levels & bits) for bits in (used & ~group, group))
+            parts = (
+                unsettled.relevelled(unsettled.levels & bits) for bits in (used & ~group, group)
+            )
             return [piece for part in parts for piece in _parted(part, sfreq, found)]
     if pairs:
         low, high = sorted(pairs[0])
@@ -284,12 +296,31 @@ def _parted(runs: _Runs, sfreq: float, found: Decoded) -> list[_Runs]:
             f"has codes that overlap in time ({low} and {high}, giving {low | high}), which were "
             f"read as written. To leave out {_bits(high)}, pass stim_mask={used & ~high}"
         )
+    found.notes += settling.notes
     return [runs]
 
 
 def _bits(value: int) -> str:
     places = [n for n in range(value.bit_length()) if value >> n & 1]
     return " and ".join(f"bit {n + 1} ({1 << n})" for n in places)
+
+
+def _debounced(runs: _Runs, sfreq: float, found: Decoded) -> _Runs:
+    """Join a short pulse that drops out for an instant, where most events are far apart."""
+    levels, lengths = runs.levels.copy(), runs.lengths
+    dips = (levels[1:-1] == 0) & (levels[:-2] == levels[2:]) & (lengths[1:-1] <= _SETTLING * sfreq)
+    if not dips.any():
+        return runs
+    usual = np.percentile(np.diff(runs.starts[levels != 0]), 90)
+    again = lengths[:-2] + lengths[1:-1]
+    at = np.flatnonzero(dips & (again < min(0.05 * sfreq, usual / 20))) + 1
+    levels[at] = levels[at - 1]
+    if at.size:
+        found.doubts.append(
+            f"drops out for {1e3 * _SETTLING:g} ms or less within a pulse ({at.size}×), as a "
+            "bouncing contact does; each such pulse is one event. If not, give a table in events="
+        )
+    return runs.relevelled(levels)
 
 
 def _onsets(runs: _Runs, found: Decoded) -> tuple[np.ndarray, np.ndarray]:
@@ -311,77 +342,3 @@ def _onsets(runs: _Runs, found: Decoded) -> tuple[np.ndarray, np.ndarray]:
             "the line, keep one's bits with stim_mask="
         )
     return runs.starts[1:][begins], after[begins]
-
-
-def _decode_analog(
-    values: np.ndarray, sfreq: float, rest: float | None, threshold: float | None, found: Decoded
-) -> None:
-    found.analog = True
-    level = _analog_rest(values) if rest is None else rest
-    swing = values - level
-    sign = np.sign(swing[np.abs(swing).argmax()] if threshold is None else threshold - level) or 1
-    swing *= sign
-    if threshold is None:
-        # Steps between samples measure the noise however long the pulses are.
-        noise = 1.05 * float(np.percentile(np.abs(np.diff(values)), 68)) / np.sqrt(2)
-        peak = float(swing.max())
-        if peak < 12 * noise:
-            found.notes.append("is analog, with no pulses above its noise")
-            return
-        if -swing.min() > 0.5 * peak:
-            found.refusal = (
-                f"is analog and swings both ways from {level:.3g}, as a sound does. Give the level "
-                f"that marks an onset, as in stim_threshold={level + peak / 2:.3g}"
-            )
-            return
-        starts, stops = _crossings(swing, max(0.15 * peak, 6 * noise), sfreq)
-    else:
-        starts, stops = _crossings(swing, abs(threshold - level), sfreq)
-    if not starts.size:
-        return
-    pulses = [swing[start:stop] for start, stop in zip(starts, stops, strict=True)]
-    heights = np.array([np.median(pulse[pulse >= pulse.max() / 2]) for pulse in pulses])
-    found.rest, height = level, float(np.median(heights))
-    codes = np.full(starts.size, max(int(height + 0.05), 1) if height < 25 else 1)
-    if threshold is None:
-        if heights.min() < 0.7 * heights.max():
-            steady = noise == 0 and all(np.ptp(pulse) == 0 for pulse in pulses)
-            codes = np.floor(heights + 0.05).astype(np.int64)
-            if not (steady and codes.min() and np.unique(codes).size == np.unique(heights).size):
-                codes = np.rint(heights).astype(np.int64)
-                if not (codes.min() and _near_whole(heights, 0.15) and codes.max() <= 5):
-                    found.refusal = (
-                        f"is analog, with pulses from {heights.min():.3g} to {heights.max():.3g} "
-                        "high. To take all that pass a level as one kind of event, give it, as in "
-                        f"stim_threshold={level + sign * heights.min() / 2:.3g}"
-                    )
-                    return
-        starts = starts + [np.argmax(p >= h / 2) for p, h in zip(pulses, heights, strict=True)]
-        found.doubts.append(
-            f"is analog: it rests at {level:.3g}, and its pulses of about {sign * height:+.3g} "
-            f"were timed at half their height and given the code(s) {listing(np.unique(codes))}. "
-            "Set another level with stim_threshold=, or another rest with stim_rest="
-        )
-    found.samples, found.codes = starts, codes
-
-
-def _analog_rest(values: np.ndarray) -> float:
-    """Return the usual level, or the one at both ends if the pulses fill most of the time."""
-    usual, ends = float(np.median(values)), (np.median(values[:5]), np.median(values[-5:]))
-    reach = np.ptp(values)
-    if abs(ends[0] - ends[1]) < 0.2 * reach < abs(ends[0] - usual):
-        return float(np.median(values[np.abs(values - ends[0]) < 0.2 * reach]))
-    return usual
-
-
-def _crossings(swing: np.ndarray, threshold: float, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Find the pulses; one ends only when the line is half-way back, and stays back."""
-    decided = np.flatnonzero((swing > threshold) | (swing <= threshold / 2))
-    edges = np.diff((swing[decided] > threshold).astype(np.int8), prepend=0, append=0)
-    places = np.append(decided, swing.size)
-    starts, stops = places[edges == 1], places[edges == -1]
-    if not starts.size:
-        return starts, stops
-    apart = starts[1:] - stops[:-1] >= _HOLD_OFF * sfreq
-    starts, stops = starts[np.append(True, apart)], stops[np.append(apart, True)]
-    return starts[starts > 0], stops[starts > 0]

@@ -147,7 +147,7 @@ class Summary:
             shapes.append(
                 f'<path d="{ticks}" stroke="{_COLOURS[row % len(_COLOURS)]}" stroke-width="1.5"/>'
             )
-            shapes.append(label(_LEFT - 8, _ROW * row + 14, _printable(name, 22), "end"))
+            shapes.append(label(_LEFT - 8, _ROW * row + 14, _printable(name, 20), "end"))
         decade = 10 ** np.floor(np.log10(self._end / 8))
         step = next(n * decade for n in (1, 2, 5, 10) if self._end / (n * decade) <= 8)
         seconds = step * np.arange(int(self._end / step + 1e-9) + 1)

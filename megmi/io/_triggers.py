@@ -1,5 +1,6 @@
 """Which of a recording's channels carry its triggers, and the events on them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import count, takewhile
@@ -10,10 +11,12 @@ import pandas as pd
 
 from .._core.checks import check_integer, check_number, find_channels, listing
 from ._guard import reading
-from ._lines import decode
+from ._lines import decode, settling_samples
 from ._samples import stretch_reader
 
 _SUMMARY_LINES = ("STI101", "STI 014")
+_BIT_LINE = re.compile(r"STI ?0(0[1-9]|1[0-6])")
+_SUM = "summed lines"
 _BIOSEMI_STATUS = 0xFF0000
 # A pulse on a line that nobody named must be this high, in volts, to be more than cross-talk.
 _LEAST_SWING = 0.5
@@ -103,10 +106,41 @@ def _decoded(raw: mne.io.BaseRaw, lines: list[str], options: TriggerOptions) -> 
             columns = {"sample": found.samples, "code": found.codes, "other_code": other}
             tables.append(pd.DataFrame(columns).assign(line=line))
             triggers.notes.append(f"Events were taken from {line!r}, at rest at {found.rest:.6g}.")
+    if options.channel is None and (summed := _summed(tables, raw.info["sfreq"])) is not None:
+        doubts = [text for table in tables for text in triggers.doubts[table["line"].iloc[0]]]
+        weights = ", ".join(f"{(line := t['line'].iloc[0])!r} is {_weight(line)}" for t in tables)
+        triggers.doubts[_SUM] = [
+            *doubts,
+            f"The trigger lines rise together, so they were added up as the bits of one code: "
+            f"{weights}. To read one line alone, name it in stim_channel=.",
+        ]
+        tables = [summed]
     if tables:
         triggers.events = _without_copies(pd.concat(tables, ignore_index=True))
     triggers.events = triggers.events.assign(alone=len(lines) == 1)
     return triggers
+
+
+def _weight(line: str) -> int:
+    """Return the bit that one of Neuromag's single lines stands for, or 0 for another line."""
+    match = _BIT_LINE.fullmatch(line)
+    return 1 << int(match[1]) - 1 if match else 0
+
+
+def _summed(tables: list[pd.DataFrame], sfreq: float) -> pd.DataFrame | None:
+    """Make the summary line that a recording lacks, if its single lines ever rise together."""
+    weights = [_weight(table["line"].iloc[0]) for table in tables]
+    if len(tables) < 2 or not all(weights) or any(t["code"].nunique() > 1 for t in tables):
+        return None
+    bits = pd.concat([t.assign(bit=w) for t, w in zip(tables, weights, strict=True)])
+    bits = bits.sort_values("sample", kind="stable")
+    new = bits["sample"].diff().fillna(np.inf).to_numpy() > settling_samples(sfreq)
+    if new.all():
+        return None
+    events = bits.groupby(np.cumsum(new)).agg(
+        sample=("sample", "first"), code=("bit", "sum"), other_code=("code", "first")
+    )
+    return events.assign(line=_SUM)
 
 
 def _without_copies(events: pd.DataFrame) -> pd.DataFrame:

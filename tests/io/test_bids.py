@@ -71,7 +71,11 @@ def test_other_columns_have_no_say(tmp_path, cell):
 
 @pytest.mark.parametrize(
     ("row", "message"),
-    [("n/a\tn/a\tmiss", "no onset.*line 2 .'miss'"), ("2.0\t0\ttone", "count once")],
+    [
+        ("n/a\tn/a\tmiss", "no onset.*line 2 .'miss'"),
+        ("inf\t0\tmiss", "no onset"),
+        ("2.0\t0\ttone", "count once"),
+    ],
 )
 def test_no_row_is_dropped_in_silence(tmp_path, row, message):
     with pytest.warns(UserWarning, match=message):
@@ -96,7 +100,12 @@ def test_a_malformed_table_names_its_fault(tmp_path, text, message):
 def test_a_spreadsheets_copy_is_understood(tmp_path):
     text = table(tmp_path, "é").read_text().replace("000", "0").replace("\t", ";").replace(".", ",")
     (tmp_path / "events.csv").write_text("Run 1;;\n\n" + text.title(), "cp1252", newline="\r\n")
-    assert_on_the_spikes(megmi.read(RAW, events=tmp_path / "events.csv"), {"É": 20})
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        assert_on_the_spikes(megmi.read(RAW, events=tmp_path / "events.csv"), {"É": 20})
+    path = table(tmp_path, '"two\nlines"', header="Trial Type", extra=["(s)\t(s)\t-"])
+    assert_on_the_spikes(megmi.read(RAW, events=path), {"two lines": 20})
+    with pytest.warns(UserWarning, match="'ear', rename that column to trial_type"):
+        assert counts(megmi.read(RAW, events=table(tmp_path, "l", header="ear"))) == {"event": 20}
 
 
 def test_channels_tsv_applies_by_inheritance(tmp_path):

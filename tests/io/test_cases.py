@@ -112,3 +112,13 @@ def test_whole_vendor_files(real_data):
         assert float(data[0, 0]) == pytest.approx(61379.36e-6)
     data = quietly(megmi.read_continuous, folder / "xdf/minimal.xdf")
     assert (data.shape, data.time[1]) == ((3, 9), 0.1)
+
+
+def test_real_single_lines_add_up_to_the_real_summary_line(real_data):
+    raw = mne.io.read_raw(real_data / "neuromag/sample-24s-raw.fif")
+    expected = mne.find_events(raw)
+    for source in (raw, raw.copy().drop_channels("STI 014")):
+        trials = quietly(megmi.read, source, tmin=0, tmax=0.01, picks="MEG 0111")
+        np.testing.assert_array_equal(trials.condition.astype(int), expected[:, 2])
+        samples = trials.onset * raw.info["sfreq"] + raw.first_samp
+        np.testing.assert_allclose(samples, expected[:, 0])

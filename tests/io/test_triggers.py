@@ -39,6 +39,8 @@ KINDS = {
     "clean": ((7, 130), lambda x, rate: x, None),
     "ramp": ((1, 7), lambda x, rate: ramped(x), None),
     "rounded": ((3, 12), lambda x, rate: x * 0.9999999, None),
+    "noisy": ((100, 101), lambda x, rate: x + 0.2 * np.sin(np.arange(x.size)), None),
+    "scaled": ((10, 200), lambda x, rate: 1.003 * x, "analog.*10, 200"),
     "microvolts": ((3, 12), lambda x, rate: x * 1e-6, None),
     "negative": ((3, 12), lambda x, rate: -x, None),
     "missing samples": ((3, 12), lambda x, rate: np.where(np.arange(x.size) < 9, np.nan, x), None),
@@ -57,6 +59,11 @@ KINDS = {
     "down at first": ((5, 6), lambda x, rate: held_high(x, rate, 64, 0, 35), "bit 7"),
     "press before": ((5, 6), lambda x, rate: held_high(x, rate, 64, 9.8, 10.2), "bit 7"),
     "press during": ((5, 6), lambda x, rate: held_high(x, rate, 64, 10.025, 10.3), "bit 7"),
+    "fast clock": (
+        (5, 6),
+        lambda x, rate: x + 128 * (np.arange(x.size) // (rate // 100) % 2),
+        "bit",
+    ),
     "sign bit": ((5, 6), lambda x, rate: held_high(x, rate, -32768), "bit 16"),
 }
 
@@ -80,6 +87,7 @@ def test_a_clean_line_gives_what_mne_gives(seed, sfreq, longest):
     codes = rng.choice(rng.integers(1, rng.choice([3, 256, 65536]), rng.integers(1, 9)), count)
     levels = np.append(np.column_stack([0 * codes, codes]), 0)
     lengths = rng.integers(1, np.where(levels, longest, rng.integers(1, 600)) + 1)
+    lengths[::2] += sfreq // 500  # a shorter rest is a bounce
     line = np.repeat(levels, lengths).astype(float)
     raw = mne.io.RawArray(line[None], mne.create_info(["STI101"], sfreq, "stim"))
     expected, found = mne.find_events(raw, shortest_event=1), decode(line, sfreq)
@@ -109,6 +117,10 @@ def test_long_pulses_rest_at_zero_unless_told_otherwise():
     raw = recording(200, pulses(200, [8], width=1.9))
     with pytest.warns(UserWarning, match="stim_rest=8"):
         assert_on_the_spikes(megmi.read(raw), {"8": 20})
+    with told():
+        assert_on_the_spikes(
+            megmi.read(recording(200, pulses(200, [8], 1.3)).crop(2.5, 41)), {"8": 19}
+        )
     np.testing.assert_allclose(megmi.read(raw, stim_rest=8).onset, ONSETS + 1.9)
     dips = recording(200, 8 - pulses(200, [8]))
     with pytest.warns(UserWarning, match="stim_rest=0"):
@@ -117,6 +129,22 @@ def test_long_pulses_rest_at_zero_unless_told_otherwise():
         np.testing.assert_allclose(megmi.read(dips, stim_rest=0).onset, ONSETS + 0.05)
     with pytest.raises(ValueError, match="never at stim_rest=3"):
         megmi.read(dips, stim_rest=3)
+
+
+def test_a_bounce_is_one_event_but_a_brief_reset_parts_two():
+    bouncing = pulses(1000, width=0.01) + pulses(1000, width=0.005, onsets=ONSETS + 0.011)
+    with pytest.warns(UserWarning, match="bouncing"):
+        assert_on_the_spikes(megmi.read(recording(1000, bouncing)), {"1": 10, "2": 10})
+    with told():
+        assert_on_the_spikes(megmi.read(recording(1000, pulses(1000, [3], 1.999))), {"3": 20})
+
+
+def test_events_an_instant_apart_are_named_with_a_remedy():
+    raw = recording(1000, scipy.ndimage.uniform_filter1d(pulses(1000, [10]), 5).round())
+    with told() as messages:
+        megmi.read(raw)
+    assert re.search(r"an instant after another.*stim_threshold=", messages[-1])
+    assert_on_the_spikes(megmi.read(raw, stim_threshold=5), {"10": 20})
 
 
 def test_a_bit_that_outlasts_the_others_is_no_event():
@@ -193,6 +221,14 @@ def test_a_line_for_each_ear_is_a_condition_for_each_also_across_runs():
         recording(200, {"STI001": a, "STI002": b}) for a, b in ((left, 0 * left), (0 * left, right))
     ]
     assert_on_the_spikes(megmi.read(runs), expected)
+
+
+def test_single_lines_that_rise_together_are_the_bits_of_a_code():
+    codes = pulses(600, (1, 2, 3, 6)).astype(int)
+    lines = {f"STI 00{n + 1}": 5.0 * np.roll(codes >> n & 1, n == 2) for n in range(3)}
+    with pytest.warns(UserWarning, match="bits of one code.*'STI 003' is 4"):
+        assert_on_the_spikes(megmi.read(recording(600, lines)), dict.fromkeys("1236", 5))
+    assert counts(megmi.read(recording(600, lines), stim_channel="STI 002")) == {"5": 15}
 
 
 def test_lines_that_do_not_clash_need_no_choice():

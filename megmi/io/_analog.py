@@ -1,0 +1,122 @@
+"""Finding the pulses on an analog trigger line."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._core.checks import listing
+
+_HOLD_OFF = 0.01  # s; a line that is back for less is still in the same pulse
+_HIGHEST_VOLTAGE = 25  # higher pulses are in a converter's counts, which make no steady code
+
+
+@dataclass
+class Decoded:
+    """A line's events, and what had to be assumed to find them."""
+
+    samples: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    codes: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    other_codes: np.ndarray | None = None  # a second way to name the same events
+    rest: float = 0
+    analog: bool = False
+    notes: list[str] = field(default_factory=list)  # what is certain
+    doubts: list[str] = field(default_factory=list)  # what the user should check
+    refusal: str | None = None
+
+
+def decode_analog(
+    values: np.ndarray, sfreq: float, rest: float | None, threshold: float | None
+) -> Decoded:
+    """Take an event wherever the line passes `threshold`, or else half of a pulse's height."""
+    level = _resting_level(values) if rest is None else rest
+    found, swing = Decoded(rest=level, analog=True), values - level
+    sign = np.sign(swing[np.abs(swing).argmax()] if threshold is None else threshold - level) or 1
+    swing *= sign
+    # A line that rests near 0 is coded by the level that it reaches.
+    base = level if sign > 0 and abs(level) < 1 else 0
+    if threshold is not None:
+        found.samples, pulses = _pulses(swing, abs(threshold - level), sfreq)
+        found.codes = _one_code(base + _heights(pulses)) if pulses else found.codes
+        return found
+    # Steps between samples measure the noise however long the pulses are.
+    noise, peak = float(np.percentile(np.abs(np.diff(values)), 68)) / np.sqrt(2), swing.max()
+    clean = noise == 0 and np.unique(values).size < 50
+    if peak < 12 * noise:
+        found.notes.append("is analog, with no pulses above its noise")
+        return found
+    if -swing.min() > 0.5 * peak:
+        found.refusal = (
+            f"is analog and swings both ways from {level:.3g}, as a sound does. Give the level "
+            f"that marks an onset, as in stim_threshold={level + peak / 2:.4g}"
+        )
+        return found
+    starts, pulses = _pulses(swing, 0, sfreq) if clean else (None, [])
+    steady = bool(pulses) and all(np.ptp(pulse) == 0 for pulse in pulses)
+    if starts is None or not steady:
+        starts, pulses = _pulses(swing, max(0.15 * peak, 6 * noise), sfreq)
+    if not pulses:
+        return found
+    heights = _heights(pulses)
+    if (codes := _codes(base + heights, noise, steady)) is None:
+        found.refusal = (
+            f"is analog, with pulses from {heights.min():.3g} to {heights.max():.3g} high. To take "
+            "all that pass a level as one kind of event, give it, as in "
+            f"stim_threshold={level + sign * heights.min() / 2:.4g}"
+        )
+        return found
+    half_way = [np.argmax(pulse >= top / 2) for pulse, top in zip(pulses, heights, strict=True)]
+    found.samples, found.codes = starts + half_way, codes
+    found.doubts.append(
+        f"is analog: it rests at {level:.3g}, and its pulses of about "
+        f"{sign * np.median(heights):+.3g} were timed at half their height and given the code(s) "
+        f"{listing(np.unique(codes))}. Set another level with stim_threshold=, or another rest "
+        "with stim_rest="
+    )
+    return found
+
+
+def _heights(pulses: list[np.ndarray]) -> np.ndarray:
+    return np.array([np.median(pulse[pulse >= pulse.max() / 2]) for pulse in pulses])
+
+
+def _one_code(heights: np.ndarray) -> np.ndarray:
+    height = float(np.median(heights))
+    return np.full(heights.size, max(int(height + 0.05), 1) if height < _HIGHEST_VOLTAGE else 1)
+
+
+def _codes(heights: np.ndarray, noise: float, steady: bool) -> np.ndarray | None:
+    """Give pulses their height in whole volts, as MNE does; None if that would mix up kinds."""
+    if steady:
+        codes = np.maximum(np.floor(heights + 0.05), 1).astype(np.int64)
+        if np.unique(codes).size == np.unique(heights).size:
+            return codes
+    if np.ptp(heights) <= 0.15 * heights.max() + 4 * noise:
+        return _one_code(heights)
+    # With higher codes, the lowest could have been missed.
+    whole = np.rint(heights).astype(np.int64)
+    fits = whole.min() >= 1 and whole.max() <= 5 and np.abs(heights - whole).max() <= 0.15
+    return whole if fits else None
+
+
+def _resting_level(values: np.ndarray) -> float:
+    """Return the usual level, or the one at both ends if the pulses fill most of the time."""
+    usual, ends = float(np.median(values)), (np.median(values[:5]), np.median(values[-5:]))
+    reach = np.ptp(values)
+    if abs(ends[0] - ends[1]) < 0.2 * reach < abs(ends[0] - usual):
+        return float(np.median(values[np.abs(values - ends[0]) < 0.2 * reach]))
+    return usual
+
+
+def _pulses(
+    swing: np.ndarray, threshold: float, sfreq: float
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return each pulse's start and values. One ends when the line is half-way back, and stays."""
+    decided = np.flatnonzero((swing > threshold) | (swing <= threshold / 2))
+    edges = np.diff((swing[decided] > threshold).astype(np.int8), prepend=0, append=0)
+    places = np.append(decided, swing.size)
+    starts, stops = places[edges == 1], places[edges == -1]
+    if starts.size:
+        apart = starts[1:] - stops[:-1] >= _HOLD_OFF * sfreq
+        starts, stops = starts[np.append(True, apart)], stops[np.append(apart, True)]
+        starts, stops = starts[starts > 0], stops[starts > 0]
+    return starts, [swing[start:stop] for start, stop in zip(starts, stops, strict=True)]
