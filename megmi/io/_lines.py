@@ -137,7 +137,14 @@ def _decode_digital(
         )
         return
     found.rest, other = level, None
-    if level:
+    # Bits that are always high stay in the codes, as in MNE; the codes without them choose too.
+    offset = level > 0 and bool(np.all(runs.levels & level == level))
+    if offset:
+        runs, other = runs.relevelled(runs.levels ^ level), level
+        found.notes.append(
+            f"always has {level} added; its codes can be chosen with or without that"
+        )
+    elif level:
         runs, other = _from_rest(runs, level, found.doubts if rest is None else found.notes)
     parts = [_settled(runs, sfreq, found)] if masked else _parted(runs, sfreq, found)
     runs = _settled(runs, sfreq, Decoded())
@@ -155,6 +162,8 @@ def _decode_digital(
         )
     if other is not None:
         found.other_codes = found.codes ^ other
+        if offset:
+            found.codes, found.other_codes = found.other_codes, found.codes
     elif not masked and (level or len(parts) > 1 or (written.levels > runs.levels.max()).any()):
         at = runs.starts.searchsorted(found.samples, "right") - 1
         middle = found.samples + runs.lengths[at] // 2
@@ -184,6 +193,12 @@ def _resting_level(runs: _Runs, sfreq: float, found: Decoded) -> int:
                 f"events are its dips, pass stim_rest={high}"
             )
         return 0
+    if (
+        levels[0] >= 128
+        and np.all(levels & levels[0] == levels[0])
+        and np.sum(levels == levels[0]) > 2
+    ):
+        return int(levels[0])  # inputs that are always high
     if top == 0 or np.mean(levels == top) < 0.25 or np.sum(levels == top) < 2:
         return 0
     after = np.flatnonzero(levels[:-1] == top) + 1
@@ -253,6 +268,9 @@ def _settled(runs: _Runs, sfreq: float, found: Decoded) -> _Runs:
 def _parted(unsettled: _Runs, sfreq: float, found: Decoded) -> list[_Runs]:
     """Part the bits of devices that share the line, seen where their pulses overlap."""
     runs = _settled(unsettled, sfreq, settling := Decoded())
+    if runs.levels.size < 3:
+        found.notes += settling.notes
+        return [runs]
     levels, lengths = np.pad(runs.levels, 1), np.pad(runs.lengths, 1)
     ahead, under, both, then, behind = (levels[n : levels.size - 4 + n] for n in range(5))
     added = both & ~under

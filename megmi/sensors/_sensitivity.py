@@ -58,12 +58,14 @@ def sensitivity(
     rows = find_channels(used["channel"].values.tolist(), info["ch_names"])
     kind = info.get_channel_types()[rows[0]]
     source = fit.attrs.get("positions")
-    if source == "corrected" and kind != "eeg":
+    positions, findings = locate(info, source if source in ("file", "standard") else None)
+    if kind != "eeg" and any(
+        item.kind == "corrected" and rows[0] in item.rows for item in findings
+    ):
         raise ValueError(
             "The sensors' positions had to be corrected, so the directions of their coils are "
             "unknown. Give the original recording, and fit again."
         )
-    positions, _ = locate(info, source if source in ("file", "standard") else None)
     # Without markers, MNE gives a KIT recording the identity in place of a head transform.
     transform = info["dev_head_t"]
     unplaced = transform is None or (

@@ -92,9 +92,13 @@ def test_kit_onsets_and_sensitivity(real_data):
     with pytest.warns(UserWarning, match="rests at 255"):
         trials = megmi.read(path, tmax=0.3)
     assert trials.onset.values.tolist() == [0.269, 1.552]
-    profile = megmi.sensitivity(megmi.fit_virtual_sensors(trials), path, spacing=0.02)
+    profile = megmi.sensitivity(quietly(megmi.fit_virtual_sensors, trials), path, spacing=0.02)
     left, right = profile.x[profile.argmax("source")].values
     assert left < 0 < right
+
+
+def test_bti_events_are_mnes(real_data):
+    assert counts(megmi.read(real_data / "vendors/bti", tmin=0, tmax=0.005)) == {"768": 15}
 
 
 def test_whole_vendor_files(real_data):

@@ -141,3 +141,14 @@ def test_sensitivity_uses_the_positions_that_the_fit_had():
             fit = megmi.fit_virtual_sensors(megmi.read(epochs))
         maps.append(megmi.sensitivity(fit, epochs, spacing=0.03))
     np.testing.assert_allclose(*maps)
+
+
+def test_sensitivity_works_beside_a_channel_without_a_position():
+    names = ["T7", "C3", "FC5", "Cz", "FC6", "C4", "T8", "Fz", "Pz", "EOG"]
+    epochs = mne.EpochsArray(np.random.default_rng(0).normal(size=(4, 10, 40)), blank(names).info)
+    maps = []
+    for source in (epochs, epochs.copy().drop_channels("EOG")):
+        with told():
+            fit = megmi.fit_virtual_sensors(megmi.read(source))
+        maps.append(megmi.sensitivity(fit, source, spacing=0.03))
+    np.testing.assert_allclose(*maps)

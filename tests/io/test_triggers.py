@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 import scipy.ndimage
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import megmi
@@ -49,7 +49,7 @@ KINDS = {
     "inverted ramp": ((1, 7), lambda x, rate: 255 - ramped(x), "rests at 255"),
     "inverted once open": ((4, 9), lambda x, rate: late_port(255 - x, rate), "rests at 255"),
     "inverted button": ((4, 9), lambda x, rate: 255 - held_high(x, rate, 64), r"bit 7 \(64"),
-    "floating inputs": ((4, 9), lambda x, rate: x + 65280, "rests at 65280"),
+    "floating inputs": ((4, 9), lambda x, rate: x + 65280, None),
     "codes from 255": ((4, 9), lambda x, rate: np.where(x, x, 255), "rests at 255"),
     "held": ((6, 2), lambda x, rate: held(x), "holds each code"),
     "held subset": ((1, 3), lambda x, rate: held(x), "holds each code"),
@@ -95,6 +95,28 @@ def test_a_clean_line_gives_what_mne_gives(seed, sfreq, longest):
     np.testing.assert_array_equal(found.codes, expected[:, 2])
 
 
+@settings(max_examples=400)
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from(
+                [0, 0, 1, 2, 3, 255, 254, 256, 257, 65536, -1, -32768, 0.5, 3.3, np.nan]
+            ),
+            st.sampled_from([1, 2, 10, 400]),
+        ),
+        min_size=1,
+        max_size=12,
+    ),
+    st.sampled_from([{}, {}, {"mask": 3}, {"rest": 255}, {"threshold": 2}, {"status_bits": 65536}]),
+)
+def test_any_line_is_decoded_and_events_are_where_it_changes(runs, options):
+    line = np.repeat(*zip(*runs, strict=True)).astype(float)
+    found = decode(line, 500, **options)
+    assert found.samples.shape == found.codes.shape
+    assert (line[found.samples] != line[found.samples - 1]).all()
+    assert found.codes.all()
+
+
 def test_the_masks_that_the_warning_offers_settle_it():
     raw = recording(200, held_high(pulses(200), 200, 256, 15, 29))
     with pytest.warns(UserWarning, match="bit 9") as caught:
@@ -108,9 +130,15 @@ def test_the_masks_that_the_warning_offers_settle_it():
 
 def test_the_levels_as_written_still_choose_events():
     for line, codes in ((pulses(200) + 3840, [3841, 3842]), (255 - pulses(200), [253, 254])):
-        with pytest.warns(UserWarning, match="rests at"):
+        with told():
             trials = megmi.read(recording(200, line), events=codes)
         assert_on_the_spikes(trials, {str(code): 10 for code in codes})
+
+
+def test_bits_that_are_always_high_stay_in_the_default_names():
+    for width in (0.05, 1.5):
+        raw = recording(200, pulses(200, width=width) + 256)
+        assert_on_the_spikes(megmi.read(raw), {"257": 10, "258": 10})
 
 
 def test_long_pulses_rest_at_zero_unless_told_otherwise():
@@ -143,7 +171,7 @@ def test_events_an_instant_apart_are_named_with_a_remedy():
     raw = recording(1000, scipy.ndimage.uniform_filter1d(pulses(1000, [10]), 5).round())
     with told() as messages:
         megmi.read(raw)
-    assert re.search(r"an instant after another.*stim_threshold=", messages[-1])
+    assert re.search(r"an instant after another.*stim_threshold=", " ".join(messages))
     assert_on_the_spikes(megmi.read(raw, stim_threshold=5), {"10": 20})
 
 
