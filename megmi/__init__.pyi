@@ -11,6 +11,7 @@ from . import (
 )
 from ._core.options import set_options
 from ._core.surrogates import phase_surrogates
+from ._core.trials import pool
 from ._evoked import subtract_evoked
 from .filters import bandpass, notch, sliding
 from .io import from_arrays, inspect, load, read, read_continuous, save, split
@@ -38,6 +39,7 @@ __all__ = [
     "phase_surrogates",
     "pick_hemispheres",
     "plot",
+    "pool",
     "read",
     "read_continuous",
     "regress_references",

@@ -11,10 +11,20 @@ from tests.support import api
 
 LAYERS = [
     ["_core"],
-    ["_resampling"],
+    ["_resampling", "_estimators"],
     ["io", "sensors", "filters", "_subjects", "_evoked"],
-    ["coupling", "phase_coding", "steady_state", "echoic", "dynamics", "simulate", "datasets"],
-    ["plot", "_words"],
+    [
+        "coupling",
+        "phase_coding",
+        "steady_state",
+        "echoic",
+        "dynamics",
+        "simulate",
+        "datasets",
+        "group",
+        "tracking",
+    ],
+    ["plot", "_words", "_drawing"],
     ["explore"],
     ["report", "cli", "__main__"],
 ]

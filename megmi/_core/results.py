@@ -66,3 +66,10 @@ def labelled(values: Any, long_name: str, units: str) -> xr.DataArray:
 def squared_units(units: str) -> str:
     """Return the units of a square."""
     return f"{units}²" if units.isalpha() else f"({units})²"
+
+
+def loaded(values: Any) -> Any:
+    """Compute a lazy result; one in memory is returned as it is, which is much faster."""
+    variables = values.variables if isinstance(values, xr.Dataset) else values.coords.variables
+    lazy = values.chunks or any(variable.chunks for variable in variables.values())
+    return values.compute() if lazy else values

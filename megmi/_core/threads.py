@@ -17,6 +17,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .notices import NotebookBar, TextBar, in_notebook
 from .options import OPTIONS
 
 Item = TypeVar("Item")
@@ -113,15 +114,9 @@ class Progress:
             self._outer._inner[self] = share
             self._outer._report()
         elif self._bar is not None:
-            self._bar.update(max(int(100 * share) - self._bar.n, 0))
+            self._bar.show(int(100 * share))
         elif time.monotonic() - self._started > _SECONDS_BEFORE_BAR:
-            from tqdm.auto import tqdm
-
-            layout = "{l_bar}{bar}| {remaining} left"
-            done = int(100 * share)
-            self._bar = tqdm(
-                desc=self._task, total=100, initial=done, leave=False, bar_format=layout
-            )
+            self._bar = (NotebookBar if in_notebook() else TextBar)(self._task, int(100 * share))
 
     def __enter__(self) -> "Progress":
         return self

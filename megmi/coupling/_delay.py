@@ -8,9 +8,9 @@ import xarray as xr
 from .._core.axes import Intervals, sampling_rate
 from .._core.mapping import Output, map_slices
 from .._core.threads import parallel_map
+from .._estimators.pairs import Estimator, prepare
 from .._resampling.batches import batches, map_batches
 from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
-from ._estimators import Estimator, prepare
 from ._sweep import CORE, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
 
 

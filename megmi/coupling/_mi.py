@@ -10,7 +10,7 @@ from .._core.checks import check_number
 from .._core.mapping import Output, map_array, map_slices
 from .._core.results import units_of
 from .._core.threads import parallel_map
-from ._estimators import Binned, prepare
+from .._estimators.pairs import Binned, prepare
 from ._sweep import CORE, DELAY, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
 
 

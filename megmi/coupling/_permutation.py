@@ -14,10 +14,10 @@ from .._core.random import stream
 from .._core.surrogates import with_random_phases
 from .._core.threads import raise_if_cancelled
 from .._core.trials import trial_groups
+from .._estimators.pairs import prepare
 from .._resampling.batches import Batch
 from .._resampling.maximum import Member
 from .._resampling.permutation import PermutationPlan, test_outputs
-from ._estimators import prepare
 from ._sweep import CORE, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
 
 

@@ -28,7 +28,7 @@ from .._core.checks import (
 )
 from .._core.entropy import nats_per
 from .._core.options import check_memory
-from ._estimators import Settings
+from .._estimators.pairs import Settings
 
 Orders = float | Sequence[float] | np.ndarray
 Offsets = int | Sequence[int] | np.ndarray

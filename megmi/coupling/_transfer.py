@@ -14,10 +14,10 @@ from .._core.entropy import nats_per
 from .._core.mapping import map_slices
 from .._core.options import check_memory
 from .._core.trials import trial_groups
+from .._estimators.pairs import cross_spectra, gaussian_information, normal_scores
 from .._resampling.batches import Batch
 from .._resampling.maximum import Member
 from .._resampling.permutation import PermutationPlan, test_outputs
-from ._estimators import cross_spectra, gaussian_information, normal_scores
 from ._sweep import CORE, check_trials, max_lag_of
 
 _DIRECTIONS = ["left to right", "right to left"]

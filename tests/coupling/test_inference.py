@@ -6,7 +6,9 @@ import xarray as xr
 
 import megmi
 from megmi import coupling
+from megmi._core.memo import Memo, remembering
 from megmi._core.random import stream
+from megmi._estimators import counting
 from megmi._resampling import maximum
 from megmi._resampling.batches import Batch
 from megmi._resampling.bootstrap import BootstrapPlan
@@ -234,3 +236,18 @@ def test_transfer_entropy_equals_two_regressions():
             assert float(test.transfer_entropy[row, lag - 1]) == pytest.approx(
                 np.log(errors[0] / errors[1]) / 2, abs=1e-10
             )
+
+
+def test_kept_counts_serve_another_q_and_no_other_data(monkeypatch):
+    def analysed(trials, q):
+        test = coupling.permutation_test(trials, q=q, n_permutations=59, seed=0)
+        return test.assign(end=coupling.estimate_delay(trials, q=q, n_bootstrap=60, seed=0).ci_low)
+
+    first, second = noise_trials(), noise_trials(seed=1)
+    expected = [analysed(first, 3), analysed(second, 3)]
+    with remembering(Memo()):
+        analysed(first, 1)
+        xr.testing.assert_identical(analysed(second, 3), expected[1])
+        for name in ("assign_bins", "all_counts", "information_curves"):
+            monkeypatch.delattr(counting, name)
+        xr.testing.assert_identical(analysed(first, 3), expected[0])

@@ -11,7 +11,6 @@ import xarray as xr
 
 import megmi
 from megmi import coupling
-from megmi._core.trials import pool
 from megmi.coupling import _lag_fit, _whitening
 from tests.calibration import leads
 from tests.calibration.two_sides import Truth, bump, simulated
@@ -150,7 +149,7 @@ def test_pooled_conditions_lose_each_its_own_response():
     ears = megmi.simulate.coupling(
         condition=["left ear", "right ear"], strength=0, m100=8, delay=0.03, sfreq=200, seed=0
     )
-    pooled = pool(ears, "condition")
+    pooled = megmi.pool(ears, "condition")
     xr.testing.assert_equal(megmi.split(pooled, "condition").variable, ears.variable)
     ongoing = megmi.subtract_evoked(pooled)
     expected = pooled.groupby("condition") - pooled.groupby("condition").mean("trial")

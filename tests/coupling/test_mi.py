@@ -8,7 +8,7 @@ from sklearn.metrics import mutual_info_score
 
 import megmi
 from megmi import coupling
-from megmi.coupling import _counting
+from megmi._estimators import counting
 from tests.coupling import reference
 from tests.support.awkward import awkward_inputs
 from tests.support.data import noise_trials
@@ -32,11 +32,11 @@ def test_both_ways_of_counting_equal_the_reference(
         (2, n_trials, n_times)
     ).cumsum(2)
     edges = np.array([-np.inf, *range(1, bins), np.inf])
-    binned = [_counting.assign_bins(walk, 0, n_times, edges) for walk in walks]
+    binned = [counting.assign_bins(walk, 0, n_times, edges) for walk in walks]
     left, right = np.clip(np.floor(walks), 0, bins - 1).astype(int)
-    sides = [_counting.make_side(values, n if crossings else None) for values, n in binned]
+    sides = [counting.make_side(values, n if crossings else None) for values, n in binned]
     partners, weights = rng.permutation(n_trials), rng.integers(0, 3, n_trials)
-    found = _counting.joint_counts(*sides, partners, weights, max_lag, bins)
+    found = counting.joint_counts(*sides, partners, weights, max_lag, bins)
     repeated = np.repeat(left, weights, axis=0), np.repeat(right[partners], weights, axis=0)
     expected = [
         reference.counts(*repeated, lag, bins).ravel() for lag in range(-max_lag, max_lag + 1)

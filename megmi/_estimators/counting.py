@@ -235,3 +235,33 @@ def information_curves(
         counts = joint_counts(left, right, partners[index], weights[index], max_lag, n_bins)
         _information(counts, n_bins, orders, tables, curves[index])
     return curves
+
+
+@compiled
+def all_counts(
+    left: Side, right: Side, partners: np.ndarray, weights: np.ndarray, max_lag: int, n_bins: int
+) -> np.ndarray:
+    """Return the counts behind `information_curves`, as (pairing, delay, cell)."""
+    counts = np.empty((partners.shape[0], 2 * max_lag + 1, n_bins * n_bins), np.int32)
+    for index in range(partners.shape[0]):
+        found = joint_counts(left, right, partners[index], weights[index], max_lag, n_bins)
+        row = counts[index].reshape(-1)
+        for at, count in enumerate(found.flat):
+            row[at] = count
+    return counts
+
+
+@compiled
+def curves_of_counts(
+    counts: np.ndarray, n_bins: int, orders: np.ndarray, tables: np.ndarray
+) -> np.ndarray:
+    """Finish what `all_counts` began."""
+    curves = np.empty((counts.shape[0], orders.size, counts.shape[1]))
+    wide = np.empty(counts.shape[1:], np.int64)
+    cells = wide.reshape(-1)
+    for index in range(counts.shape[0]):
+        row = counts[index].reshape(-1)
+        for at in range(row.size):
+            cells[at] = row[at]
+        _information(wide, n_bins, orders, tables, curves[index])
+    return curves

@@ -1,6 +1,6 @@
 """MI estimators that prepare a window once, and then serve any pairing of its trials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -11,7 +11,8 @@ import scipy.stats
 from .._core.checks import SIDES
 from .._core.compiling import compiled
 from .._core.entropy import entropy_tables
-from . import _counting
+from .._core.memo import current_memo, digest
+from . import counting
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def prepare(values: np.ndarray, window: slice, settings: Settings) -> Estimator:
 
 def side_ranges(values: np.ndarray, window: slice) -> list[tuple[float, float]]:
     """Return each side's smallest and largest value in the window, refusing a flat side."""
-    ranges = [_counting.value_range(side, window.start, window.stop) for side in values]
+    ranges = [counting.value_range(side, window.start, window.stop) for side in values]
     for name, (low, high) in zip(SIDES, ranges, strict=True):
         if high - low <= 1e-14 * max(abs(low), abs(high)):
             raise ValueError(
@@ -64,36 +65,50 @@ class Binned:
     """Rényi MI of the joint histogram."""
 
     def __init__(self, values: np.ndarray, window: slice, settings: Settings) -> None:
-        self._settings = settings
-        self.edges = _bin_edges(values, window, settings)
-        (left, n_left), (right, n_right) = (
-            _counting.assign_bins(side, window.start, window.stop, _open_ended(edges, settings))
-            for side, edges in zip(values, self.edges, strict=True)
-        )
-        fast = _counting.crossings_are_faster(n_left, n_right, left.shape, settings.max_lag)
-        self._sides = (
-            _counting.make_side(left, n_left if fast else None),
-            _counting.make_side(right, n_right if fast else None),
-        )
+        self._settings, self._memo = settings, current_memo()
+        prepared = None
+        if self._memo is not None:
+            # Neither the bins nor the counts depend on q.
+            self._key = digest(values[..., window]), replace(settings, orders=())
+            prepared = self._memo.kept(
+                self._key, 2 * values[..., window].nbytes, lambda: _binned(values, window, settings)
+            )
+        self.edges, self._sides = prepared or _binned(values, window, settings)
 
     def counts(self, partners: np.ndarray) -> np.ndarray:
         """Return the joint counts of one pairing, as (delay, left bin, right bin)."""
         lag, bins = self._settings.max_lag, self._settings.bins
-        counts = _counting.joint_counts(*self._sides, partners, np.ones_like(partners), lag, bins)
+        counts = counting.joint_counts(*self._sides, partners, np.ones_like(partners), lag, bins)
         return counts.reshape(-1, bins, bins)
 
     def curves(self, partners: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """See `Estimator`."""
-        settings = self._settings
-        return _counting.information_curves(
-            *self._sides,
-            partners,
-            _all_ones(partners, weights),
-            settings.max_lag,
-            settings.bins,
-            np.array(settings.orders),
-            entropy_tables(settings.orders),
-        )
+        settings, weights = self._settings, _all_ones(partners, weights)
+        inputs = *self._sides, partners, weights, settings.max_lag, settings.bins
+        orders = np.array(settings.orders), entropy_tables(settings.orders)
+        if self._memo is not None and settings.pooling == "histograms":
+            counts = self._memo.kept(
+                (self._key, digest(partners, weights)),
+                4 * len(partners) * (2 * settings.max_lag + 1) * settings.bins**2,
+                lambda: counting.all_counts(*inputs),
+            )
+            if counts is not None:
+                return counting.curves_of_counts(counts, settings.bins, *orders)
+        return counting.information_curves(*inputs, *orders)
+
+
+def _binned(values: np.ndarray, window: slice, settings: Settings) -> tuple[list, tuple]:
+    """Return each side's bin edges, and each side ready for counting."""
+    edges = _bin_edges(values, window, settings)
+    (left, n_left), (right, n_right) = (
+        counting.assign_bins(side, window.start, window.stop, _open_ended(own, settings))
+        for side, own in zip(values, edges, strict=True)
+    )
+    fast = counting.crossings_are_faster(n_left, n_right, left.shape, settings.max_lag)
+    return edges, (
+        counting.make_side(left, n_left if fast else None),
+        counting.make_side(right, n_right if fast else None),
+    )
 
 
 def _bin_edges(values: np.ndarray, window: slice, settings: Settings) -> list[np.ndarray]:

@@ -1,0 +1,1 @@
+"""Estimators of information that several analyses share. They see arrays only."""
