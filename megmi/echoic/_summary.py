@@ -66,8 +66,8 @@ def summary(
         what `compare_hemispheres` adds. ``bias`` is how much too high each measure would be on
         average, at this response's signal-to-noise ratio ``snr``, if the lifetime were that of
         the peak throughout. ``ci_low`` and ``ci_high`` bound the true value, and may be 0 or
-        infinite. ``corrected_difference_mean`` and ``corrected_difference_p`` test left against
-        right after subtracting the bias. These need four ISIs, and a lifetime at the peak.
+        infinite. These need four ISIs, and a lifetime at the peak. The bias is a mean that rare,
+        large errors make, so do not subtract it before a test.
     """
     check_variables(fit, "lifetime", "response", name="fit", maker="echoic.fit_lifetime")
     times = times_of(fit)
@@ -99,22 +99,21 @@ def summary(
             fit, span=span, confidence=confidence, summary_seed=seed, caution=_CAUTION
         ),
     )
-    result = compare_hemispheres(table["lifetime"])
-    corrected = compare_hemispheres(table["lifetime"] - table["bias"])
-    result = result.assign(table.drop_vars("lifetime").data_vars).assign(
-        {f"corrected_{name}": corrected[name] for name in ("difference_mean", "difference_p")}
-    )
+    result = compare_hemispheres(table["lifetime"]).assign(table.drop_vars("lifetime").data_vars)
     if result["lifetime"].chunks is None:
         _warn_if_bias_decides(result.sel(measure="maximum"))
     return result
 
 
 def _warn_if_bias_decides(maximum: xr.Dataset) -> None:
-    if ((maximum["difference_p"] <= 0.05) & (maximum["corrected_difference_p"] > 0.05)).any():
+    bias = with_subjects(maximum["bias"]).mean("subject")
+    share = (bias.sel(hemisphere="left") - bias.sel(hemisphere="right")) / maximum[
+        "difference_mean"
+    ]
+    if ((maximum["difference_p"] <= 0.05) & (share > 0.5)).any():
         warn(
-            "The sides differ in their maximum lifetime, but not once its bias is subtracted: a "
-            "weaker response inflates the maximum. Report corrected_difference_p, or the lifetime "
-            "at the peak."
+            "The sides differ in their maximum lifetime, but their biases differ by over half as "
+            "much: a weaker response inflates the maximum. Compare the lifetimes at the peak."
         )
 
 

@@ -30,6 +30,9 @@ from ._style import (
     whiskers,
 )
 
+# The worst first, each short enough for its column.
+_STATUSES = {"undefined": "undefined", "approximate": "approx.", "no data": "no data", "ok": "ok"}
+
 
 def steady_state_average(trials: xr.DataArray, *, band: Interval = (38, 42)) -> hv.Overlay:
     """Plot the trial average in a narrow band.
@@ -174,10 +177,8 @@ def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> hv.Ta
                 f"{float(best[statistic]):.3f}",
                 f"{float(best[f'{measure}_p']):.2g}{star}",
             ]
-        doubts = sorted(
-            {status.split(":")[0] for status in subject["coherence_status"].values} - {"ok"}
-        )
-        rows.append((*row, "; ".join(doubts) or "ok"))
+        statuses = {status.split(":")[0] for status in subject["coherence_status"].values}
+        rows.append((*row, next(shown for word, shown in _STATUSES.items() if word in statuses)))
     unit = f" ({readable(comparison['power'])[1]})" if "power" in comparison else ""
     columns = ["subject", "best for P", "P₀", "P", "P/P₀", "p of ratio"]
     columns += ["best for R²", "R₀²", "R²", "z", "p of z", "status of z"]

@@ -1,6 +1,7 @@
 """Speed and memory of phase coding, the max value test, lifetime fits and Lyapunov exponents."""
 
 import warnings
+from functools import partial
 
 import nolds
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 
 import megmi
 from megmi import dynamics, echoic, phase_coding, simulate, steady_state
+from megmi._core.checks import collected_warnings
 from tests.benchmarks.timing import best_time, peak_memory, report_speed
 
 
@@ -58,9 +60,11 @@ def speech():
 def max_value():
     response = steady_state.response(simulate.steady_state(seed=0)).sel(hemisphere="right")
     comparison = steady_state.compare(response, baseline="no noise")
-    seconds = best_time(lambda: steady_state.max_value_test(comparison), 2)
-    memory = peak_memory(lambda: steady_state.max_value_test(comparison))
-    print(f"Max value test, 10⁶ draws: {seconds:.2f} s, {memory / 1e6:.1f} MB")
+    for null in ("shared", "runs"):
+        test = partial(steady_state.max_value_test, comparison, null=null)
+        with collected_warnings():  # of the simulation's high coherence
+            seconds, memory = best_time(test, 2), peak_memory(test)
+        print(f"Max value test, 10⁶ draws, {null}: {seconds:.2f} s, {memory / 1e6:.1f} MB")
 
 
 def lifetimes():

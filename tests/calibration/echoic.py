@@ -66,7 +66,6 @@ def rows(blemish, generator, n_runs):
     tables = {
         "at peak": studies.lifetime.sel(measure="at peak"),
         "maximum": studies.lifetime.sel(measure="maximum"),
-        "maximum less bias": (studies.lifetime - studies.bias).sel(measure="maximum"),
     }
     longer = xr.DataArray([1.5, 0], {"hemisphere": SIDES})
     for name, table in tables.items():
