@@ -6,7 +6,6 @@ Every cell mixes confounds, and runs on 1/f noise and on real EEG noise.
 import argparse
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 import megmi
@@ -160,5 +159,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=300)
     megmi.set_options(progress=False)
-    np.seterr(all="raise", under="ignore")
     main(parser.parse_args().runs)
