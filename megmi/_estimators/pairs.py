@@ -1,7 +1,7 @@
 """MI estimators that prepare a window once, and then serve any pairing of its trials."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.fft
@@ -13,6 +13,8 @@ from .._core.compiling import compiled
 from .._core.entropy import entropy_tables
 from .._core.memo import current_memo, digest
 from . import counting
+
+_Sides = tuple[counting.Side, counting.Side]
 
 
 @dataclass(frozen=True)
@@ -66,14 +68,15 @@ class Binned:
 
     def __init__(self, values: np.ndarray, window: slice, settings: Settings) -> None:
         self._settings, self._memo = settings, current_memo()
-        prepared = None
+        prepared: Any = None
         if self._memo is not None:
             # Neither the bins nor the counts depend on q.
             self._key = digest(values[..., window]), replace(settings, orders=())
             prepared = self._memo.kept(
                 self._key, 2 * values[..., window].nbytes, lambda: _binned(values, window, settings)
             )
-        self.edges, self._sides = prepared or _binned(values, window, settings)
+        ready: tuple[list[np.ndarray], _Sides] = prepared or _binned(values, window, settings)
+        self.edges, self._sides = ready
 
     def counts(self, partners: np.ndarray) -> np.ndarray:
         """Return the joint counts of one pairing, as (delay, left bin, right bin)."""
@@ -97,7 +100,7 @@ class Binned:
         return counting.information_curves(*inputs, *orders)
 
 
-def _binned(values: np.ndarray, window: slice, settings: Settings) -> tuple[list, tuple]:
+def _binned(values: np.ndarray, window: slice, settings: Settings) -> tuple[list, _Sides]:
     """Return each side's bin edges, and each side ready for counting."""
     edges = _bin_edges(values, window, settings)
     (left, n_left), (right, n_right) = (

@@ -11,6 +11,7 @@ MODULES = [
     "steady_state",
     "echoic",
     "dynamics",
+    "group",
     "simulate",
     "plot",
     "explore",

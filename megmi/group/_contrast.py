@@ -1,0 +1,118 @@
+"""From a labelled result to the values that are tested, and the groups that they belong to."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.checks import check_dims, listing, warn
+from .._core.results import loaded
+
+_NEVER_NEGATIVE = ("mi", "information", "transfer_entropy", "coherence", "power", "accuracy")
+
+
+def values_to_test(values: xr.DataArray | xr.Dataset, dim: str) -> xr.DataArray:
+    """Return the values in memory, with the subjects first."""
+    if isinstance(values, xr.Dataset):
+        if "excess" not in values:
+            raise ValueError(
+                f"This result holds {listing(values.data_vars)}. Pass the one to test, as in "
+                f"result[{next(iter(values.data_vars), 'name')!r}]."
+            )
+        values = values["excess"]
+    check_dims(values, dim, name="values")
+    if "trial" in values.dims and dim != "trial":
+        raise ValueError(
+            "The values still have single trials, which do not match between subjects. Reduce "
+            "them first, as with .mean('trial')."
+        )
+    if dim in values.indexes and not (subjects := values.indexes[dim]).is_unique:
+        raise ValueError(
+            f"{listing(subjects[subjects.duplicated()])} occur more than once along {dim!r}, and "
+            f"would count as independent. Average them first: .groupby({dim!r}).mean()."
+        )
+    ordered = loaded(values).transpose(dim, ...).astype(float)
+    if (infinite := np.isinf(ordered.values).reshape(len(ordered), -1).any(axis=1)).any():
+        raise ValueError(
+            f"The values of {listing(values[dim].values[infinite])} are infinite in places. "
+            "Repair them, or mark them as absent with NaN."
+        )
+    return ordered
+
+
+def paired_difference(values: xr.DataArray, paired: Any, dim: str) -> tuple[xr.DataArray, str]:
+    """Return the first of two levels minus the second, and words that say so."""
+    one_entry = isinstance(paired, Mapping) and len(paired) == 1
+    name, levels = next(iter(paired.items())) if one_entry else (paired, None)
+    if not isinstance(name, str) or name == dim or name not in values.dims:
+        raise ValueError(
+            f"paired must name one of the dimensions {listing(values.dims[1:])}, or two of its "
+            f"labels, as in {{'condition': ('a', 'b')}}; it is {paired!r}."
+        )
+    known = values[name].values.tolist()
+    levels = known if levels is None else np.atleast_1d(np.asarray(levels, object)).tolist()
+    if len(levels) != 2 or levels[0] == levels[1] or any(level not in known for level in levels):
+        raise ValueError(
+            f"A paired test takes two of the {name} labels, which are {listing(known)}. Name "
+            f"them, as in paired={{{name!r}: {tuple(known[:2])!r}}}."
+        )
+    first, second = (values.isel({name: known.index(level)}, drop=True) for level in levels)
+    return first.copy(data=first.values - second.values), f"{levels[0]} − {levels[1]}"
+
+
+def group_labels(values: xr.DataArray, groups: Any, dim: str) -> np.ndarray:
+    """Return each subject's group as text."""
+    subjects = values[dim].values.tolist()
+    if isinstance(groups, str):
+        usable = [name for name, c in values.coords.items() if c.dims == (dim,) and name != dim]
+        if groups not in usable:
+            raise ValueError(
+                f"groups={groups!r} is no coordinate along {dim!r}; those are {listing(usable)}. "
+                "Give a dict from each subject to its group."
+            )
+        groups = values[groups].values
+    elif isinstance(groups, xr.DataArray) and dim in groups.indexes:
+        groups = groups.to_series()
+    if isinstance(groups, Mapping | pd.Series):
+        groups = [dict(groups).get(subject) for subject in subjects]
+    if np.shape(groups) != (len(subjects),):
+        raise ValueError(
+            f"groups needs one label for each of the {len(subjects)} subjects, or a dict from "
+            f"each subject to its group; it has the shape {np.shape(groups)}."
+        )
+    labels = np.asarray(groups, object)
+    if (unknown := pd.isna(labels) | (labels == "")).any():
+        raise ValueError(
+            f"groups gives no group for {listing(np.asarray(subjects, object)[unknown])}. "
+            "Give them one, or leave them out of the values."
+        )
+    return labels.astype(str)
+
+
+def two_groups(labels: np.ndarray) -> list[str]:
+    """Return the two groups' names in alphabetical order."""
+    names, counts = np.unique(labels, return_counts=True)
+    if names.size != 2 or counts.min() < 2:
+        found = ", ".join(f"{n} in {str(name)!r}" for name, n in zip(names, counts, strict=True))
+        raise ValueError(
+            f"The test takes two groups of at least two subjects with values; there are {found}."
+        )
+    return names.tolist()
+
+
+def warn_if_biased(values: xr.DataArray) -> None:
+    """Notice a measure that is above zero by chance alone."""
+    biased = values.name in _NEVER_NEGATIVE or values.attrs.get("units") in ("bits", "nats")
+    if not biased or values.name == "excess":
+        return
+    # Arithmetic keeps names, so only the values can tell a difference from the measure itself.
+    # Rényi's MI can be negative, but is biased too.
+    others = [dim for dim in values.dims if dim != "q"]
+    if ((values < 0).sum(others) < 0.05 * values.count(others)).any():
+        warn(
+            f"This looks like raw {values.attrs.get('long_name', values.name or 'information')}, "
+            "which is above zero by chance alone, so a test against zero means nothing. Test a "
+            "permutation test's `excess`, or a difference, with paired= or groups=."
+        )
