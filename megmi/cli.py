@@ -3,6 +3,7 @@
 import argparse
 import ast
 import os
+import subprocess
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -155,7 +156,13 @@ def _lab(options: argparse.Namespace, passed_on: list[str]) -> int:
     ]
     if hasattr(os, "geteuid") and os.geteuid() == 0 and "--allow-root" not in passed_on:
         arguments.append("--allow-root")  # as in a container; the token is still required
-    LabApp.launch_instance(argv=[*arguments, *passed_on])
+    # By the time the first cell has been read, its kernels are in numba's cache.
+    quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with subprocess.Popen([sys.executable, "-m", "megmi", "compile"], **quiet) as compiling:
+        try:
+            LabApp.launch_instance(argv=[*arguments, *passed_on])
+        finally:
+            compiling.terminate()
     return 0
 
 
@@ -205,10 +212,14 @@ def _test(options: argparse.Namespace, passed_on: list[str]) -> int:
 def _compile(options: argparse.Namespace, passed_on: list[str]) -> int:
     import megmi
 
+    from ._core.memo import Memo, remembering
+
     megmi.set_options(progress=False)
     trials = megmi.simulate.coupling(condition="left ear", n_trials=12, seed=0)
     for estimator in ("binned", "gaussian_copula"):
         megmi.coupling.permutation_test(trials, estimator=estimator, n_permutations=19)
+    with remembering(Memo()):
+        megmi.coupling.delayed_mi(trials)
     megmi.coupling.joint_histogram(trials)
     phase = megmi.phase_coding.phase(megmi.simulate.phase_coding(duration=4, sfreq=50, seed=0))
     for correction in ("full", "panzeri_treves"):

@@ -75,7 +75,7 @@ def _why_unsettled(lagged: xr.Dataset) -> str:
 
 
 def _zero_lag(lagged: xr.Dataset) -> str:
-    text = f"ongoing activity correlates at {float(lagged['zero_lag']):+.2f}"
+    text = f"ongoing activity correlates at {float(lagged['zero_lag']):+z.2f}"
     leader = lagged["leader"].item()
     text += {"none": "", "unsettled": ", of which the lag may be part"}.get(
         leader, " beside the lag"

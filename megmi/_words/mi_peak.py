@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+_STRONG_BITS = 0.2
+
 
 def peak_delay(mi: xr.DataArray) -> float:
     """Return the delay of a curve's maximum, in seconds."""
@@ -31,3 +33,16 @@ def mi_peak(
     elif delay in (delays[0], delays[-1]):
         cautions.append("The MI peak is at the edge of the delay range; it may lie beyond it.")
     return f"{sentence}.", cautions
+
+
+def missed_by_copula(copula: xr.DataArray, binned: xr.DataArray) -> list[str]:
+    """Return a caution if bins find strong dependence at a delay where the copula finds little."""
+    missed = binned.values - 2 * copula.values
+    if missed.max() < _STRONG_BITS:
+        return []
+    at = missed.argmax()
+    return [
+        f"At {binned['delay'].values[at] * 1e3:+.1f} ms the copula gives {copula.values[at]:.2g} "
+        f"bits where bins give {binned.values[at]:.2g}. It sees only monotonic dependence, and "
+        "misses two rhythms 90° apart, for one. Use the binned estimator, and test it."
+    ]

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._core.checks import collected_warnings, warn
+from .._core.results import loaded
 
-_ANALYSES = ("coupling", "dynamics", "echoic", "phase_coding", "steady_state")
+_ANALYSES = ("coupling", "dynamics", "echoic", "group", "phase_coding", "steady_state", "tracking")
 _CACHE_BYTES = 200e6
 
 
@@ -29,22 +30,22 @@ class Step:
         """Return the assignments that lead to this value."""
         if self.function is None:
             return []
-        earlier = [
-            line for value in self.arguments if isinstance(value, Step) for line in value.lines()
-        ]
-        written = [
-            value.name if isinstance(value, Step) else repr(value) for value in self.arguments
-        ]
+        values = (*self.arguments, *self.keywords.values())
+        earlier = [line for value in values if isinstance(value, Step) for line in value.lines()]
+        written = [_written(value) for value in self.arguments]
         for key, value in self.keywords.items():
-            written.append(
-                f"{key}={value!r}" if key.isidentifier() else f"**{{{key!r}: {value!r}}}"
-            )
+            text = _written(value)
+            written.append(f"{key}={text}" if key.isidentifier() else f"**{{{key!r}: {text}}}")
         if isinstance(self.function, str):
             callee = f"{written.pop(0)}.{self.function}"
         else:
             package = self.function.__module__.split(".")[1]
             callee = f"megmi.{f'{package}.' * (package in _ANALYSES)}{self.function.__name__}"
         return [*earlier, f"{self.name} = {callee}({', '.join(written)})"]
+
+
+def _written(value: Any) -> str:
+    return value.name if isinstance(value, Step) else repr(value)
 
 
 def call(name: str, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Step:
@@ -62,7 +63,7 @@ class Runner:
 
     def __init__(self, data: Any) -> None:
         self._data = data
-        self._cache: OrderedDict[str, tuple[Any, list[str]]] = OrderedDict()
+        self._cache: OrderedDict[str, tuple[Any, list[str], int]] = OrderedDict()
         self._lock = threading.Lock()
 
     def __call__(self, step: Any) -> Any:
@@ -74,13 +75,14 @@ class Runner:
         key = script(step)
         with self._lock:
             known = self._cache.get(key)
-        value, messages = known or self._compute(step)
+        entry = known or self._compute(step)
+        value, messages, _ = entry
         with self._lock:
-            self._cache[key] = value, messages
+            self._cache[key] = entry
             self._cache.move_to_end(key)
             while len(self._cache) > 64 or (
                 len(self._cache) > 4
-                and sum(kept.nbytes for kept, _ in self._cache.values()) > _CACHE_BYTES
+                and sum(size for _, _, size in self._cache.values()) > _CACHE_BYTES
             ):
                 self._cache.popitem(last=False)
         for message in messages:
@@ -91,11 +93,13 @@ class Runner:
         """Tell whether a step's value is at hand."""
         return script(step) in self._cache
 
-    def _compute(self, step: Step) -> tuple[Any, list[str]]:
+    def _compute(self, step: Step) -> tuple[Any, list[str], int]:
         with collected_warnings() as messages:
             arguments = [self(argument) for argument in step.arguments]
             function = step.function
             if isinstance(function, str):
                 function = getattr(arguments.pop(0), function)
             assert callable(function)
-            return function(*arguments, **step.keywords).compute(), messages
+            keywords = {key: self(value) for key, value in step.keywords.items()}
+            value = loaded(function(*arguments, **keywords))
+            return value, messages, value.nbytes

@@ -2,6 +2,7 @@ from ._coupling import coupling
 from ._dynamics import dynamics
 from ._echoic import echoic
 from ._phase_coding import phase_coding
+from ._sensors import sensors
 from ._steady_state import steady_state
 
-__all__ = ["coupling", "dynamics", "echoic", "phase_coding", "steady_state"]
+__all__ = ["coupling", "dynamics", "echoic", "phase_coding", "sensors", "steady_state"]

@@ -6,9 +6,11 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 import xarray as xr
+from traitlets import TraitError
 
-from .._core.axes import times_of
-from ._steps import Step
+from .._core.axes import seconds_hint, times_of
+from .._core.checks import listing
+from .._words.steps import Step
 
 
 class _Rounding(widgets.Widget):
@@ -28,53 +30,112 @@ class _FloatRangeSlider(_Rounding, widgets.FloatRangeSlider):
     pass
 
 
-def _look(label: str) -> dict[str, Any]:
-    return {
-        "description": label,
-        "style": {"description_width": "130px"},
-        "layout": {"width": "430px"},
-    }
+def _look(label: str, about: str) -> dict[str, Any]:
+    """Name a control; its tooltip is also the line of help beneath it."""
+    return {"description": label, "tooltip": about}
 
 
-def slider(label: str, value: Any, low: float, high: float, step: float) -> Any:
+def slider(label: str, value: Any, low: float, high: float, step: float, about: str) -> Any:
     """Make a slider: with two handles for a pair, and of whole numbers if `step` is an int."""
     whole = isinstance(step, int)
     if np.ndim(value):
         kind = widgets.IntRangeSlider if whole else _FloatRangeSlider
     else:
         kind = widgets.IntSlider if whole else _FloatSlider
-    shown = {} if whole else {"readout_format": ".5"}
+    look = _look(label, about) | ({} if whole else {"readout_format": ".5"})
     value = np.clip(value, low, max(low, high)).tolist()
-    return kind(value=value, min=low, max=max(low, high), step=step, **shown, **_look(label))
+    return kind(value=value, min=low, max=max(low, high), step=step, **look)
 
 
-def choice(label: str, options: Iterable[Any] | Mapping[str, Any]) -> widgets.Dropdown:
+def choice(label: str, options: Iterable[Any] | Mapping[str, Any], about: str) -> widgets.Dropdown:
     """Make a menu that starts at its first option."""
-    return widgets.Dropdown(
-        options=list(options.items() if isinstance(options, Mapping) else options), **_look(label)
-    )
+    listed = list(options.items() if isinstance(options, Mapping) else options)
+    return widgets.Dropdown(options=listed, **_look(label, about))
 
 
-def several(label: str, options: Mapping[str, Any]) -> widgets.SelectMultiple:
+def several(label: str, options: Mapping[str, Any], about: str) -> widgets.SelectMultiple:
     """Make a list from which any number of options can be chosen."""
-    return widgets.SelectMultiple(
-        options=list(options.items()), rows=min(len(options), 6), **_look(label)
-    )
+    rows = min(len(options), 6)
+    return widgets.SelectMultiple(options=list(options.items()), rows=rows, **_look(label, about))
 
 
-def switch(label: str, value: bool) -> widgets.Checkbox:
+def switch(label: str, value: bool, about: str) -> widgets.Checkbox:
     """Make a check box."""
-    return widgets.Checkbox(value=value, **_look(label))
+    return widgets.Checkbox(value=value, indent=False, **_look(label, about))
 
 
-def time_slider(label: str, data: xr.DataArray, seconds: Any) -> Any:
+def time_slider(label: str, data: xr.DataArray, seconds: Any, about: str) -> Any:
     """Make a slider in ms over the trial; a window that lies outside it becomes the whole trial."""
     times = times_of(data) * 1e3
     low, high = int(np.ceil(times[0] - 1e-6)), int(np.floor(times[-1] + 1e-6))
     value = np.round(np.multiply(seconds, 1e3)).astype(int)
     if np.ndim(value) and np.ptp(np.clip(value, low, high)) < min(np.ptp(value), high - low) / 2:
         value = np.array([low, high])
-    return slider(f"{label} (ms)", value, low, high, 1)
+    return slider(f"{label} (ms)", value, low, high, 1, about)
+
+
+def within(control: Any, *ends: float) -> Any:
+    """Return the nearest value that a slider can take to one number, or to two in any order."""
+    steps = np.round((np.sort(ends) - control.min) / control.step)
+    values = np.clip(control.min + steps * control.step, control.min, control.max).round(9).tolist()
+    return tuple(values) if len(values) > 1 else values[0]
+
+
+def apply_settings(controls: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+    """Set controls from arguments: menus by label or value, and times in seconds."""
+    for name, value in settings.items():
+        if name not in controls:
+            raise TypeError(f"There is no setting {name!r}. The settings are {listing(controls)}.")
+        control = controls[name]
+        if isinstance(control, widgets.Dropdown):
+            control.index = _option(name, control, value)
+        elif control.has_trait("min"):
+            control.value = _on_slider(name, control, value)
+        else:
+            try:
+                control.value = tuple(value) if isinstance(value, list) else value
+            except TraitError:
+                raise ValueError(f"{name} cannot be {value!r}. {control.tooltip}.") from None
+
+
+def _option(name: str, menu: widgets.Dropdown, wanted: Any) -> int:
+    options = [each if isinstance(each, tuple) else (str(each), each) for each in menu.options]
+    labels, values = zip(*options, strict=True)
+    if str(wanted) in labels:
+        return labels.index(str(wanted))
+    # A selector's values are positions, which could be taken for labels such as subject 1.
+    if not isinstance(wanted, int) and wanted in values:
+        return values.index(wanted)
+    raise ValueError(f"{name} must be one of {listing(labels)}, not {wanted!r}.")
+
+
+def _on_slider(name: str, control: Any, wanted: Any) -> Any:
+    scale = 1e3 if control.description.endswith("(ms)") else 1
+    values = np.asarray(wanted)
+    if values.dtype.kind not in "fiu" or values.shape != np.shape(control.value):
+        kind = "a pair (from, to)" if np.ndim(control.value) else "one number"
+        raise ValueError(f"{name} must be {kind}, not {wanted!r}.")
+
+    def fits(numbers: np.ndarray) -> bool:
+        slack = control.step / 2
+        return bool(np.all((control.min - slack <= numbers) & (numbers <= control.max + slack)))
+
+    if not fits(scale * values) or np.any(np.diff(values.ravel()) < 0):
+        raise ValueError(
+            f"{name}={wanted!r} must lie from {control.min / scale:g} to {control.max / scale:g}."
+            + seconds_hint(wanted, scale > 1 and fits(values))
+        )
+    return np.round(scale * values, 0 if isinstance(control.step, int) else 9).tolist()
+
+
+def summary(controls: Mapping[str, Any]) -> str:
+    """Say where each control that applies stands."""
+    return "; ".join(
+        f"{control.description or name} = "
+        f"{control.label if isinstance(control, widgets.Dropdown) else control.value}"
+        for name, control in controls.items()
+        if not control.disabled
+    )
 
 
 def seconds(control: Any) -> Any:
@@ -89,7 +150,7 @@ def selectors(data: xr.DataArray, *shown: str) -> dict[str, widgets.Dropdown]:
     return {
         str(dim): widgets.Dropdown(
             options=[(str(label), at) for at, label in enumerate(data[dim].values.tolist())],
-            **_look(str(dim)),
+            **_look(str(dim), f"Which {dim} to show"),
         )
         for dim in data.dims
         if dim not in shown

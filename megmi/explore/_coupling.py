@@ -1,31 +1,50 @@
-"""The explorer of delayed MI."""
+"""The explorer of coupling between the hemispheres."""
 
+from collections.abc import Callable, Collection
 from typing import Any
 
 import ipywidgets as widgets
+import numpy as np
 import xarray as xr
 
 from .. import coupling as analysis
 from .. import plot
 from .._core.axes import sampling_rate
-from .._core.checks import pools_conditions
-from .._words.lead_steps import who_leads
-from .._words.mi_peak import mi_peak
-from ..coupling._sweep import check_trials
+from .._core.checks import check_dims, left_then_right, pools_conditions
+from .._core.memo import Memo, remembering
+from .._drawing.coupling import lag_fit, mi_curves
+from .._drawing.elements import sketch
+from .._drawing.layers import marker
+from .._drawing.palette import PINNED
+from .._drawing.picture import HALF, Picture
+from .._evoked import subtract_evoked
+from .._words.lead_steps import Lead, who_leads
+from .._words.mi_peak import mi_peak, missed_by_copula
+from .._words.steps import Step, call, script
 from ..filters import bandpass, sliding
-from ..plot._coupling import mi_curves
-from ._controls import choice, seconds, selected, selectors, slider, switch, time_slider
+from ._controls import choice, seconds, selected, selectors, slider, switch, time_slider, within
 from ._explorer import Explorer, Shown
-from ._steps import Step, call
+from ._figure import Panel
 
 _LANDSCAPE_PERMUTATIONS = 199
 _POOLED = "Several conditions are pooled. megmi.split(trials, 'condition') shows them apart."
+_LOWER, _TALL = HALF | {"height": 290}, HALF | {"height": 420}
+_CURVE = [
+    *("band", "window", "q", "max_delay", "trial_offset", "ongoing"),
+    *("bins", "binning", "estimator"),
+]
+_TESTED = [*_CURVE, "block", "statistics"]
+_MAIN = ("band", "window", "q", "max_delay", "trial_offset", "ongoing")
 
 
-def coupling(trials: xr.DataArray, *, seed: int | None = None) -> Explorer:
-    """Explore which hemisphere leads, in which band and when.
+def coupling(
+    trials: xr.DataArray, *, seed: int | None = None, view: str | None = None, **settings: Any
+) -> Explorer:
+    """Explore the MI between the hemispheres, which responds first, and which leads.
 
-    The statistics are corrected over what one view shows, not over all the settings that you try.
+    Drag over the averages to set the window, click the curve for its joint histogram, and click
+    a landscape to set the band or the window. The statistics are corrected over what one view
+    shows, not over all the settings that you try.
 
     Parameters
     ----------
@@ -33,200 +52,330 @@ def coupling(trials: xr.DataArray, *, seed: int | None = None) -> Explorer:
         Unfiltered ``(trial, hemisphere, time)``. Other dimensions get a selector.
     seed : int, optional
         For the statistics; the code panel shows the one used.
+    view : str, optional
+        The title of the view to open on.
+    **settings
+        Where controls start, by their names in ``.controls``. Times are in seconds and selectors
+        take labels, as in ``condition="left ear", window=(0, 0.2)``.
 
     Returns
     -------
     ipywidgets.VBox
-        With ``.result``, ``.statistics``, ``.plot``, ``.code``, ``.controls`` and ``.wait()``.
+        With ``.result``, ``.statistics``, ``.plot``, ``.plots``, ``.code``, ``.message``,
+        ``.controls``, ``.wait()`` and ``.close()``.
     """
-    return _CouplingExplorer(trials, seed)
+    return _CouplingExplorer(trials, seed, view, settings)
+
+
+def _controls(trials: xr.DataArray, sfreq: float) -> dict[str, Any]:
+    highest, reach = min(int(sfreq / 2), 100), max(200, round(5e3 / sfreq))
+    offsets = min(20, trials.sizes["trial"] - 1)
+    estimators = {"binned": "binned", "Gaussian copula (q = 1)": "gaussian_copula"}
+    return {
+        "band": slider("band (Hz)", (3, 20), 0, highest, 0.5, "Filters the averages and the MI"),
+        "window": time_slider("window", trials, (0, 0.25), "Or drag over the averages"),
+        "q": slider("q", 1, 0.25, 8, 0.25, "Rényi order; 1 is Shannon's MI"),
+        "max_delay": slider("delays to ± (ms)", 50, 1, reach, 1, "The longest shift that is tried"),
+        "trial_offset": slider(
+            "trial offset", 0, 0, offsets, 1, "Pairs left with a later right trial"
+        ),
+        "ongoing": switch("subtract the response", False, "The MI of ongoing activity alone"),
+        "pin": widgets.ToggleButton(
+            description="Pin this curve", icon="thumb-tack", tooltip="Keeps it, for comparison"
+        ),
+        "statistics": switch("statistics", True, "Tests, intervals and the reading"),
+        "estimator": choice("estimator", estimators, "The copula needs no bins"),
+        "bins": slider("bins", 10, 2, 32, 1, "For each hemisphere"),
+        "binning": choice("binning", ["width", "shared", "quantile"], "Quantiles resist outliers"),
+        "block": slider("shuffle block", 0, 0, 60, 2, "Shuffle within so many trials; 0: all"),
+        "peak_window": time_slider("peak window", trials, (0.07, 0.14), "Where the responses peak"),
+        "lag_band": slider(
+            "lag band (Hz)", (3, 40), 0, highest, 0.5, "For lagged coupling; keep it wide"
+        ),
+        "n_single": slider("single trials", 0, 0, 10, 1, "Drawn behind the averages"),
+        "band_width": slider("band width (Hz)", 5, 1, 20, 1, "Of each row of the landscape"),
+        "window_width": slider(
+            "window width (ms)", 100, 20, 500, 10, "Of each row of the landscape"
+        ),
+        "delay": slider("delay (ms)", 0, -reach, reach, 1, "Of the histogram; or click the curve"),
+    }
 
 
 class _CouplingExplorer(Explorer):
-    def __init__(self, trials: xr.DataArray, seed: int | None) -> None:
-        sfreq = sampling_rate(check_trials(trials))
+    def __init__(
+        self, trials: xr.DataArray, seed: int | None, view: str | None, settings: dict[str, Any]
+    ) -> None:
+        checked = check_dims(trials, "hemisphere", "trial", "time", name="trials")
+        sfreq = sampling_rate(left_then_right(checked))
         super().__init__(trials, "trials", seed)
-        self._highest = min(int(sfreq / 2), 100)
         self._menus = selectors(trials, "trial", "hemisphere", "time")
         self._pinned: tuple[xr.DataArray, str] | None = None
-        reach = max(200, round(5e3 / sfreq))
-        self.controls = {
-            **self._menus,
-            "q": slider("q", 1, 0.25, 8, 0.25),
-            "max_delay": slider("delays to ± (ms)", 50, 1, reach, 1),
-            "band": slider("band (Hz)", (3, 20), 0, self._highest, 0.5),
-            "window": time_slider("window", trials, (0, 0.25)),
-            "trial_offset": slider("trial offset", 0, 0, min(20, trials.sizes["trial"] - 1), 1),
-            "bins": slider("bins", 10, 2, 32, 1),
-            "binning": choice("binning", ["width", "shared", "quantile"]),
-            "estimator": choice(
-                "estimator", {"binned": "binned", "Gaussian copula (q = 1)": "gaussian_copula"}
-            ),
-            "band_width": slider("band width (Hz)", 5, 1, 20, 1),
-            "window_width": slider("window width (ms)", 100, 20, 500, 10),
-            "delay": slider("delay (ms)", 0, -reach, reach, 1),
-            "block": slider("shuffle block", 0, 0, 60, 2),
-            "statistics": switch("statistics", True),
-            "pin": widgets.ToggleButton(description="Pin this curve", icon="thumb-tack"),
-        }
-        self.controls["block"].tooltip = "Re-pair only within runs of this many trials; 0 for all"
+        self._latest: dict[str, tuple[Any, Any]] = {}
+        self.controls = {**self._menus, **_controls(trials, sfreq)}
         self.controls["pin"].observe(self._pin, "value")
-        curve = [
-            "q",
-            "max_delay",
-            "trial_offset",
-            "bins",
-            "binning",
-            "estimator",
-            "block",
-            "statistics",
-        ]
+        lead = ["pin", "peak_window", "lag_band", "n_single"]
         self._start(
             {
-                "MI against delay": (self._curve, [*curve, "band", "window", "pin"]),
-                "Averages": (self._averages, ["band", "window"]),
-                "Delay × frequency": (self._over_frequency, [*curve, "window", "band_width"]),
-                "Delay × time": (self._over_time, [*curve, "band", "window_width"]),
-                "Joint histogram": (
-                    self._histogram,
-                    ["band", "window", "trial_offset", "bins", "binning", "delay"],
-                ),
-            }
+                "MI against delay": (self._overview, [*_TESTED, *lead]),
+                "Averages": (self._averages, ["band", "window", "n_single"]),
+                "Delay × frequency": (self._over_frequency, [*_TESTED, "band_width"]),
+                "Delay × time": (self._over_time, [*_TESTED, "window_width"]),
+                "Joint histogram": (self._histogram, [*_CURVE, "delay"]),
+            },
+            view,
+            settings,
+            folded=set(self.controls) - {*self._menus, *_MAIN, "pin"},
+            lines=5,
         )
 
+    def close(self) -> None:
+        vars(self).get("_latest", {}).clear()
+        super().close()
+
+    def _inapplicable(self) -> Collection[str]:
+        off = ["q"] * self._is_copula()
+        if self.controls["view"].value != "Joint histogram":
+            off += ["bins", "binning"] * self._is_copula()
+        return off + ["block", "peak_window", "lag_band"] * (not self.controls["statistics"].value)
+
+    def _is_copula(self) -> bool:
+        return self.controls["estimator"].value == "gaussian_copula"
+
+    def _kept(self, name: str, key: Any, make: Callable[[], Any] | None = None) -> Any:
+        """Return what was last made for this key; or else make it, or return None."""
+        known, value = self._latest.get(name, (None, None))
+        if known != key:
+            if make is None:
+                return None
+            self._latest[name] = key, (value := make())
+        return value
+
+    def _chosen(self) -> Step:
+        return selected(self._source, self._data, self._menus)
+
     def _filtered(self, bands: Any = None) -> Step:
-        chosen = selected(self._source, self._data, self._menus)
-        return call("filtered", bandpass, chosen, bands or self.controls["band"].value)
+        return call("filtered", bandpass, self._chosen(), bands or self.controls["band"].value)
+
+    def _signals(self, bands: Any = None) -> Step:
+        filtered = self._filtered(bands)
+        ongoing = self.controls["ongoing"].value
+        return call("ongoing", subtract_evoked, filtered) if ongoing else filtered
 
     def _settings(self, *names: str) -> dict[str, Any]:
         return {name: self.controls[name].value for name in names}
 
     def _mi_settings(self, window: Any = None) -> dict[str, Any]:
-        times = {
+        return {
+            "q": 1 if self._is_copula() else self.controls["q"].value,
             "max_delay": seconds(self.controls["max_delay"]),
             "window": window or seconds(self.controls["window"]),
+            **self._settings("trial_offset", "bins", "binning", "estimator"),
         }
-        return (
-            self._settings("q")
-            | times
-            | self._settings("trial_offset", "bins", "binning", "estimator")
-        )
 
-    def _test(self, filtered: Step, settings: dict[str, Any], **more: Any) -> Step:
+    def _test(self, signals: Step, settings: dict[str, Any], **more: Any) -> Step:
         if block := self.controls["block"].value:
             more["block"] = block
-        return call(
-            "test", analysis.permutation_test, filtered, **settings, **more, seed=self._seed
-        )
+        return call("test", analysis.permutation_test, signals, **settings, **more, seed=self._seed)
 
     def _pin(self, change: Any) -> None:
         self._pinned = None
         if change.new and self.result is not None and self.result.dims == ("delay",):
-            where = [f"{menu.label}" for menu in self._menus.values()] + [
-                self.result["band"].item()
-            ]
+            where = [*(menu.label for menu in self._menus.values()), self.result["band"].item()]
+            where += ["response subtracted"] * self.controls["ongoing"].value
             settings = [f"{name}={value}" for name, value in self._mi_settings().items()]
             self._pinned = self.result, ", ".join(where + settings)
         self.controls["pin"].description = "Unpin" if change.new else "Pin this curve"
 
-    def _curve(self) -> Shown:
-        filtered, settings = self._filtered(), self._mi_settings()
-        result = call("result", analysis.delayed_mi, filtered, **settings)
-        mi = self._run(result)
-        if mi.isnull().all():
+    def _mi(self, name: str) -> tuple[Step, xr.DataArray, list[str]]:
+        """Return the current curve's step, its values and its cautions."""
+        signals, settings = self._signals(), self._mi_settings()
+        step = call(name, analysis.delayed_mi, signals, **settings)
+        mi = self._run(step)
+        if np.isnan(mi.values).all():
             raise ValueError("This selection has no trials. Choose another.")
-        test = self._test(filtered, settings)
-        delay = call("delay", analysis.estimate_delay, filtered, **settings, seed=self._seed)
-        pinned, about_pin = self._pinned or (None, "")
-        about_pin = f" Pinned: {about_pin}." if about_pin else ""
-        pooled = [_POOLED] * pools_conditions(self._run(filtered))
+        cautions = [_POOLED] * pools_conditions(self._run(signals))
+        if self._is_copula():
+            in_bins = settings | {"estimator": "binned", "bins": 10, "binning": "quantile"}
+            binned = self._run(call("binned", analysis.delayed_mi, signals, **in_bins))
+            cautions += missed_by_copula(mi, binned)
+        return step, mi, cautions
 
-        others = {dim: menu for dim, menu in self._menus.items() if dim != "condition"}
-        conditions = selected(self._source, self._data, others, "conditions")
-        chosen = selected(self._source, self._data, self._menus)
+    def _clickable(self, curve: Picture, beside: bool = False) -> Panel:
+        def show_histogram(x: float, y: float) -> None:
+            reach = self.controls["max_delay"].value
+            self._move(view="Joint histogram", delay=int(np.clip(round(x), -reach, reach)))
+
+        return Panel(curve, on_click=show_histogram, beside=beside)
+
+    def _average_panel(self, height: int, beside: bool) -> Panel:
+        filtered, window = self._filtered(), seconds(self.controls["window"])
+        n_single = self.controls["n_single"].value
+
+        def draw() -> Picture:
+            scale = "trials" if n_single else "averages"
+            picture = sketch(
+                plot.averages, self._run(filtered), window=window, n_single=n_single, scale=scale
+            )
+            return picture.but(height=height)
+
+        def set_window(start: float, stop: float) -> None:
+            self._move(window=within(self.controls["window"], start, stop))
+
+        picture = self._kept("averages", (script(filtered), window, n_single, height), draw)
+        return Panel(picture, on_drag=set_window, beside=beside)
+
+    def _overview(self) -> Shown:
+        result, mi, cautions = self._mi("result")
+        signals, settings, filtered = self._signals(), self._mi_settings(), self._filtered()
+        test = self._test(signals, settings)
+        delay = call("delay", analysis.estimate_delay, signals, **settings, seed=self._seed)
+        pinned, about_pin = self._pinned or (None, "")
+        averages = self._average_panel(200, beside=True)
+        lag = {key: settings[key] for key in ("window", "max_delay")}
+        lag["band"] = self.controls["lag_band"].value
+        chosen, peak_window = self._chosen(), seconds(self.controls["peak_window"])
+        lag_key = script(chosen), lag
+        lead_key = lag_key, script(filtered), peak_window
+        memo = self._memo_if_only_q_moved(script(signals), settings)
+        testing, conditions = self.controls["statistics"].value, self._conditions()
+
+        def shown(
+            lead: Lead | None, lines: list[str], tested: Any, estimate: Any, **more: Any
+        ) -> Shown:
+            sentence, doubts = mi_peak(mi, tested, estimate)
+            lagged = lead.results.get("lagged") if lead else None
+            fit = self._kept(
+                "fit",
+                (lagged is None, lag_key),
+                lambda: lag_fit(lagged, mi, lag["max_delay"], brief=True).but(**_LOWER),
+            )
+            curve = mi_curves(mi if tested is None else tested, estimate, pinned, reserve=True)
+            return Shown(
+                result,
+                [averages, self._clickable(curve.but(**_LOWER)), Panel(fit, beside=True)],
+                "\n".join([*lines, sentence, *[f"Pinned: {about_pin}."] * bool(about_pin)]),
+                [*more.pop("cautions", []), *doubts, *cautions],
+                **more,
+            )
 
         def with_statistics() -> Shown:
-            tested, steps, problems = self._run(test), [test], []
-            try:
-                estimate = self._run(delay)
-                steps.append(delay)
-            except ValueError as error:
-                estimate, problems = None, [str(error)]
             lead = who_leads(
                 self._run,
                 chosen,
                 filtered,
-                conditions if "condition" in self._menus else None,
+                conditions,
                 seed=self._seed,
-                window=settings["window"],
-                max_delay=settings["max_delay"],
+                peak_window=peak_window,
+                **lag,
             )
-            sentence, cautions = mi_peak(mi, tested, estimate)
-            sentence = "\n".join([*lead.lines, sentence])
-            cautions, steps = lead.cautions + cautions, steps + lead.steps
-            picture = mi_curves(tested, estimate, pinned, reserve=True)
-            return Shown(
-                result, [picture], sentence + about_pin, cautions + problems + pooled, steps
-            )
+            self._latest.update(lead=(lead_key, lead), lag=(lag_key, lead))
+            found: dict[Step, Any] = {}
+            problems: list[str] = []
+            for step, what in ((test, "No statistics"), (delay, "No interval of the MI peak")):
+                try:
+                    with remembering(memo):
+                        found[step] = self._run(step)
+                except ValueError as error:
+                    problems = problems or [f"{what}. {error}"]
+            more = {"cautions": lead.cautions + problems, "statistics": [*found, *lead.steps]}
+            return shown(lead, lead.lines, found.get(test), found.get(delay), **more)
 
-        sentence, cautions = mi_peak(mi)
-        later = with_statistics if self.controls["statistics"].value else None
-        return Shown(
-            result,
-            [mi_curves(mi, None, pinned, reserve=True)],
-            sentence + about_pin,
-            cautions + pooled,
-            later=later,
+        if not testing:
+            return shown(None, [], None, None)
+        # What this move has not changed stays on screen.
+        lead, lines = (
+            self._kept("lag", lag_key),
+            ["Response: …", "Zero delay: …", "Lagged coupling: …"],
+        )
+        if lead is not None:
+            same = self._kept("lead", lead_key) is not None
+            lines = lead.lines if same else [lines[0], *lead.lines[1:]]
+        return shown(
+            lead, lines, None, None, cautions=lead.cautions if lead else [], later=with_statistics
         )
 
+    def _conditions(self) -> Step | None:
+        others = {dim: menu for dim, menu in self._menus.items() if dim != "condition"}
+        if len(others) == len(self._menus):
+            return None
+        return selected(self._source, self._data, others, "conditions")
+
+    def _memo_if_only_q_moved(self, signals: str, settings: dict[str, Any]) -> Memo | None:
+        """Keep the counts only once q is what the user is moving, since that costs time."""
+        key = signals, settings | {"q": None}, self.controls["block"].value
+        if self._kept("counts", key) is None:
+            self._kept("counts", key, Memo)
+            return None
+        return self._kept("counts", key)
+
     def _averages(self) -> Shown:
-        filtered = self._filtered()
-        picture = plot.averages(self._run(filtered), window=seconds(self.controls["window"]))
         return Shown(
-            filtered.method("result", "mean", dim="trial"),
-            [picture],
-            "The shaded window is the one analysed.",
+            self._filtered().method("result", "mean", dim="trial"),
+            [self._average_panel(420, beside=False)],
+            "The shaded window is the one analysed. Drag over the plot to change it.",
         )
 
     def _over_frequency(self) -> Shown:
-        bands = sliding(1, min(self._highest, 43), width=self.controls["band_width"].value, step=1)
-        return self._landscape(self._filtered(bands), self._mi_settings())
+        control = self.controls["band"]
+        bands = sliding(1, min(control.max, 43), width=self.controls["band_width"].value, step=1)
+        return self._landscape(self._signals(bands), self._mi_settings(), "band", np.array(bands))
 
     def _over_time(self) -> Shown:
         first, last = self.controls["window"].min / 1e3, self.controls["window"].max / 1e3
         width = seconds(self.controls["window_width"])
         step = round(max(0.02, (last - first - width) / 50), 3)
-        return self._landscape(
-            self._filtered(), self._mi_settings(sliding(first, last, width=width, step=step))
-        )
+        windows = sliding(first, last, width=width, step=step)
+        settings = self._mi_settings(windows)
+        return self._landscape(self._signals(), settings, "window", 1e3 * np.array(windows))
 
-    def _landscape(self, filtered: Step, settings: dict[str, Any]) -> Shown:
-        result = call("result", analysis.delayed_mi, filtered, **settings)
-        test = self._test(filtered, settings, n_permutations=_LANDSCAPE_PERMUTATIONS)
+    def _landscape(
+        self, signals: Step, settings: dict[str, Any], name: str, rows: np.ndarray
+    ) -> Shown:
+        result = call("result", analysis.delayed_mi, signals, **settings)
+        test = self._test(signals, settings, n_permutations=_LANDSCAPE_PERMUTATIONS)
+        _, mi, cautions = self._mi("curve")
+        curve = mi_curves(mi, None, None, reserve=False).but(**_TALL)
+        centre, hint = np.mean(self.controls[name].value), f"Click a row to make it the {name}."
+
+        def choose(x: float, y: float) -> None:
+            row = rows[np.abs(rows.mean(axis=1) - y).argmin()]
+            self._move(**{name: within(self.controls[name], *row)})
+
+        def panels(values: Any) -> list[Panel]:
+            chosen = marker(centre, vertical=False, color=PINNED, line_width=2)
+            picture = sketch(plot.landscape, values).but(chosen, **_TALL)
+            return [Panel(picture, on_click=choose), self._clickable(curve, beside=True)]
 
         def with_statistics() -> Shown:
             tested = self._run(test)
             share = float((tested["p_value"] <= tested.attrs["alpha"]).mean())
             sentence = (
                 f"{share:.0%} of the cells are above the trial-shuffled null, corrected over the "
-                "whole landscape."
+                f"whole landscape; the others are dimmed. {hint}"
             )
-            return Shown(result, [plot.landscape(tested)], sentence, statistics=[test])
+            return Shown(result, panels(tested), sentence, cautions, [test])
 
-        later = with_statistics if self.controls["statistics"].value else None
-        return Shown(result, [plot.landscape(self._run(result))], later=later)
+        if not self.controls["statistics"].value:
+            return Shown(result, panels(self._run(result)), hint, cautions)
+        if self._run.knows(test):
+            return with_statistics()
+        return Shown(result, panels(self._run(result)), hint, cautions, later=with_statistics)
 
     def _histogram(self) -> Shown:
         times = {name: seconds(self.controls[name]) for name in ("delay", "window")}
-        result = call(
-            "result",
-            analysis.joint_histogram,
-            self._filtered(),
-            **times,
-            **self._settings("trial_offset", "bins", "binning"),
+        settings = self._settings("trial_offset", "bins", "binning")
+        result = call("result", analysis.joint_histogram, self._signals(), **times, **settings)
+        counts, (step, mi, cautions) = self._run(result), self._mi("curve")
+        delay, sentence = float(counts["delay"]), ""
+        if abs(delay) <= mi["delay"].values[-1]:
+            value = float(mi.sel(delay=delay, method="nearest"))
+            sentence = (
+                f"At {delay * 1e3:+.1f} ms: the curve is at {value:.3g} {mi.attrs['units']}. "
+            )
+        sentence += (
+            "The further the histogram is from the product of its margins, the higher the MI."
         )
-        return Shown(
-            result,
-            [plot.joint_histogram(self._run(result))],
-            "The further this is from the product of its margins, the higher the MI.",
-        )
+        mark = marker(1e3 * delay, color=PINNED, line_width=2)
+        curve = mi_curves(mi, None, None, reserve=False).but(mark, **_TALL)
+        panels = [self._clickable(curve, beside=True), sketch(plot.joint_histogram, counts)]
+        return Shown(result, panels, sentence, cautions, [step])

@@ -9,17 +9,20 @@ from .. import dynamics as analysis
 from .. import plot
 from .._core.axes import sampling_rate
 from .._core.checks import check_dims
+from .._drawing.elements import sketch
+from .._words.steps import Step, call
 from ..filters import bandpass
 from ._controls import seconds, selected, selectors, slider
 from ._explorer import Explorer, Shown
-from ._steps import Step, call
 
 _EVOLVE = np.array([0.02, 0.04, 0.06, 0.08, 0.12])
 _MOST_SAMPLES = 10_000  # for the exponents, which must follow a slider
 _SURROGATES = 19
 
 
-def dynamics(data: xr.DataArray, *, seed: int | None = None) -> Explorer:
+def dynamics(
+    data: xr.DataArray, *, seed: int | None = None, view: str | None = None, **settings: Any
+) -> Explorer:
     """Explore a signal's power law, its delay embedding and its Lyapunov exponent.
 
     Parameters
@@ -29,17 +32,21 @@ def dynamics(data: xr.DataArray, *, seed: int | None = None) -> Explorer:
         exponents use the first 10,000 samples, as the code panel shows.
     seed : int, optional
         For the surrogates; the code panel shows the one used.
+    view, **settings
+        As in `coupling`.
 
     Returns
     -------
     ipywidgets.VBox
         With the attributes that `coupling` lists.
     """
-    return _DynamicsExplorer(data, seed)
+    return _DynamicsExplorer(data, seed, view, settings)
 
 
 class _DynamicsExplorer(Explorer):
-    def __init__(self, data: xr.DataArray, seed: int | None) -> None:
+    def __init__(
+        self, data: xr.DataArray, seed: int | None, view: str | None, settings: dict[str, Any]
+    ) -> None:
         sfreq = sampling_rate(check_dims(data, "time"))
         super().__init__(data, "data", seed)
         self._menus, highest = selectors(data, "trial", "time"), min(sfreq / 2, 200)
@@ -48,17 +55,26 @@ class _DynamicsExplorer(Explorer):
         )
         self.controls = {
             **self._menus,
-            "fit_range": slider("fit range (Hz)", (2, 40), min(0.5, highest / 2), highest, 0.5),
-            "band": slider("band (Hz)", (3, 20), 0, highest, 0.5),
-            "dimension": slider("dimension", 4, 2, 8, 1),
-            "delay": slider("delay (ms)", 0, 0, 200, 1),
+            "fit_range": slider(
+                "fit range (Hz)",
+                (2, 40),
+                min(0.5, highest / 2),
+                highest,
+                0.5,
+                "Where the power law is fitted",
+            ),
+            "band": slider("band (Hz)", (3, 20), 0, highest, 0.5, "Filters the embedded signal"),
+            "dimension": slider("dimension", 4, 2, 8, 1, "Of the embedding"),
+            "delay": slider("delay (ms)", 0, 0, 200, 1, "Of the embedding; 0: automatic"),
         }
         self._start(
             {
                 "Spectrum": (self._spectrum, ["fit_range"]),
                 "Embedding": (self._embedding, ["band", "delay"]),
                 "Lyapunov exponent": (self._lyapunov, ["band", "dimension", "delay"]),
-            }
+            },
+            view,
+            settings,
         )
 
     def _signal(self) -> Step:
@@ -90,7 +106,7 @@ class _DynamicsExplorer(Explorer):
             f"The exponent is {float(fit['exponent']):.2f}; {float(fit['inlier_share']):.0%} of "
             f"the range is background, typically {float(fit['error']):.2g} decades from the line."
         )
-        return Shown(result, [plot.spectrum(self._run(spectrum), fit=fit)], sentence)
+        return Shown(result, [sketch(plot.spectrum, self._run(spectrum), fit=fit)], sentence)
 
     def _embedding(self) -> Shown:
         result = call(
@@ -98,7 +114,7 @@ class _DynamicsExplorer(Explorer):
         )
         embedded = self._run(result)
         return Shown(
-            result, [plot.embedding(embedded)], self._about_delay(float(embedded["lag"][1]))
+            result, [sketch(plot.embedding, embedded)], self._about_delay(float(embedded["lag"][1]))
         )
 
     def _lyapunov(self) -> Shown:
@@ -133,7 +149,7 @@ class _DynamicsExplorer(Explorer):
             )
             return Shown(
                 result,
-                [plot.lyapunov({label: tested, "raw": self._run(raw)})],
+                [sketch(plot.lyapunov, {label: tested, "raw": self._run(raw)})],
                 sentence,
                 statistics=[raw, test],
             )
@@ -145,5 +161,8 @@ class _DynamicsExplorer(Explorer):
             attrs=exponents.attrs,
         )
         return Shown(
-            result, [plot.lyapunov({label: waiting, "raw": empty})], about, later=with_surrogates
+            result,
+            [sketch(plot.lyapunov, {label: waiting, "raw": empty})],
+            about,
+            later=with_surrogates,
         )

@@ -7,12 +7,17 @@ import xarray as xr
 from .. import echoic as analysis
 from .. import plot
 from .._core.checks import check_dims, collected_warnings
+from .._drawing.elements import sketch
+from .._drawing.picture import HALF, sharing
+from .._drawing.selection import series
+from .._words.steps import Step, call
 from ..echoic._average import label_trials
 from ..echoic._intervals import Isis
-from ..plot._style import HALF, series, styled
-from ._controls import seconds, selected, selectors, several, slider, time_slider
+from ._controls import seconds, selected, selectors, several, slider, time_slider, within
 from ._explorer import Explorer, Shown
-from ._steps import Step, call
+from ._figure import Panel
+
+_PANEL = HALF | {"height": 400}
 
 
 def echoic(
@@ -21,6 +26,8 @@ def echoic(
     isis: Isis | None = None,
     tolerance: float = 0.1,
     seed: int | None = None,
+    view: str | None = None,
+    **settings: Any,
 ) -> Explorer:
     """Explore the lifetime of the auditory trace at each latency, and the fit behind it.
 
@@ -32,18 +39,26 @@ def echoic(
         As in `megmi.echoic.cross_average`.
     seed : int, optional
         For the bootstrap; the code panel shows the one used.
+    view, **settings
+        As in `coupling`.
 
     Returns
     -------
     ipywidgets.VBox
         With the attributes that `coupling` lists.
     """
-    return _EchoicExplorer(trials, isis, tolerance, seed)
+    return _EchoicExplorer(trials, isis, tolerance, seed, view, settings)
 
 
 class _EchoicExplorer(Explorer):
     def __init__(
-        self, trials: xr.DataArray, isis: Isis | None, tolerance: float, seed: int | None
+        self,
+        trials: xr.DataArray,
+        isis: Isis | None,
+        tolerance: float,
+        seed: int | None,
+        view: str | None,
+        settings: dict[str, Any],
     ) -> None:
         check_dims(trials, "trial", "time", name="trials")
         with collected_warnings():  # each view gives them again, as cautions
@@ -53,16 +68,21 @@ class _EchoicExplorer(Explorer):
         self._menus = selectors(trials, "trial", "time", "hemisphere")
         self.controls = {
             **self._menus,
-            "latency": time_slider("latency", trials, 0.1),
-            "smooth": slider("smooth (samples)", 4, 1, 20, 1),
-            "exclude": several("leave out", {f"ISI {isi:g} s": isi for isi in nominal}),
+            "latency": time_slider("latency", trials, 0.1, "Or click the lifetimes"),
+            "smooth": slider("smooth (samples)", 4, 1, 20, 1, "A moving average before the fit"),
+            "exclude": several(
+                "leave out",
+                {f"ISI {isi:g} s": isi for isi in nominal},
+                "Ctrl-click for several, or none",
+            ),
         }
-        self.controls["exclude"].tooltip = "Ctrl-click or Cmd-click to choose several, or none"
         self._start(
             {
                 "Lifetime and fit": (self._lifetime, ["latency", "smooth", "exclude"]),
                 "Averages": (self._averages, []),
-            }
+            },
+            view,
+            settings,
         )
 
     def _cross_average(self, name: str) -> Step:
@@ -94,10 +114,11 @@ class _EchoicExplorer(Explorer):
 
         def shown(step: Step, **more: Any) -> Shown:
             fit = self._run(step)
-            pictures = [plot.lifetime(fit, latency=latency), plot.saturation(fit, latency=latency)]
+            lifetimes = sketch(plot.lifetime, fit, latency=latency).but(**_PANEL)
+            saturation = sketch(plot.saturation, fit, latency=latency).but(**_PANEL)
             return Shown(
                 result,
-                [styled(picture, height=270) for picture in pictures],
+                [Panel(lifetimes, on_click=self._set_latency), saturation],
                 _reading(fit, latency),
                 **more,
             )
@@ -110,6 +131,9 @@ class _EchoicExplorer(Explorer):
             with_intervals() if self._run.knows(bootstrap) else shown(result, later=with_intervals)
         )
 
+    def _set_latency(self, x: float, y: float) -> None:
+        self._move(latency=within(self.controls["latency"], x))
+
     def _averages(self) -> Shown:
         result = self._cross_average("result")
         averages = self._run(result)
@@ -121,7 +145,7 @@ class _EchoicExplorer(Explorer):
         counts = ", ".join(f"{count}" for count in averages["n_trials"].values)
         return Shown(
             result,
-            [styled(plot.cross_average(side), **HALF) for side in sides],
+            sharing([sketch(plot.cross_average, side).but(**_PANEL) for side in sides], "y"),
             f"Trials per ISI: {counts}.",
         )
 

@@ -1,32 +1,33 @@
-"""What all explorers share: controls, views, messages, code, and statistics that follow."""
+"""What all explorers share: views, the reading, the code, and statistics that follow."""
 
 import asyncio
 import html
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import holoviews as hv
 import ipywidgets as widgets
 import xarray as xr
+from IPython.display import display
 
-from .._core.checks import collected_warnings
+from .._core.checks import check_choice, collected_warnings
+from .._core.notices import Notice, in_notebook
 from .._core.random import resolve_seed
 from .._core.threads import Cancelled, cancellable
-from ..plot._style import load_scripts
-from ._figure import Figure
-from ._steps import Runner, Step, script
+from .._drawing.elements import to_holoviews
+from .._drawing.picture import Drawing
+from .._words.steps import Runner, Step, script
+from ._controls import apply_settings, summary
+from ._figure import Figure, Panel
+from ._layout import Frame, Line, as_html, with_descendants
+from ._still import Stills
+from ._waiting import COMPILING, when_compiling
 
-_SETTLE_SECONDS = 0.2  # how long the controls must rest before slow work starts
-_WRAPPING = {"flex_flow": "row wrap"}
-_STYLE = "<style>.megmi-explorer .widget-readout {min-width: 96px}</style>"
-_BOX = (
-    '<div class="megmi-{kind}" style="border-left:4px solid {colour};padding:2px 8px;'
-    'margin:2px 0;line-height:1.4">{text}</div>'
-)
-_COLOURS = {"reading": "#0072B2", "caution": "#E69F00", "error": "#D55E00", "busy": "#999999"}
+# Slow work starts almost at once, since the next move of a control abandons it.
+_SETTLE_SECONDS = 0.01
+_BUSY = "Computing the statistics…"
 
 
 @dataclass(frozen=True)
@@ -34,18 +35,25 @@ class Shown:
     """What a view puts on screen. `later` is slow work whose outcome then replaces it."""
 
     result: Step
-    plots: Sequence[Any]
+    plots: Sequence[Drawing | Panel]
     reading: str = ""
     cautions: Sequence[str] = ()
     statistics: Sequence[Step] = ()
     later: Callable[[], "Shown"] | None = None
+
+    def panels(self) -> list[Panel]:
+        """Return the plots one by one."""
+        parts = (
+            part for plot in self.plots for part in (plot if isinstance(plot, Sequence) else [plot])
+        )
+        return [part if isinstance(part, Panel) else Panel(part) for part in parts]
 
 
 @dataclass
 class _View:
     make: Callable[[], Shown]
     controls: Sequence[str]
-    box: widgets.HBox = field(default_factory=lambda: widgets.HBox(layout=_WRAPPING))
+    figures: list[Figure] = field(default_factory=list)
 
 
 class Explorer(widgets.VBox):
@@ -59,55 +67,69 @@ class Explorer(widgets.VBox):
         What is on screen; None while a setting is impossible.
     statistics : dict
         The tests and intervals on screen, by the names that they have in `code`.
-    plot : holoviews object or None
-        The picture on screen, for `megmi.plot.export`.
     code : str
         The Python that reproduces `result` and `statistics`.
     message : str
         The reading, the cautions or the error on screen.
     """
 
-    def __init__(self, data: xr.DataArray, name: str, seed: int | None) -> None:
-        load_scripts()
+    def __init__(self, data: Any, name: str, seed: int | None) -> None:
+        self._seed = resolve_seed(seed)
         super().__init__()
-        self.add_class("megmi-explorer")
+        self._stills = Stills()
+        self.add_class("megmi-explorer").add_class(self._stills.live_class)
         self.controls: dict[str, Any] = {}
         self.result: Any = None
         self.statistics: dict[str, Any] = {}
-        self.plot: Any = None
         self.code = self.message = ""
-        self._data, self._source, self._run, self._seed = (
-            data,
-            Step(name),
-            Runner(data),
-            resolve_seed(seed),
-        )
-        self._lock = threading.RLock()
-        self._stop = threading.Event()
+        self._data, self._source, self._run = data, Step(name), Runner(data)
+        self._lock, self._stop = threading.RLock(), threading.Event()
         self._worker: threading.Thread | None = None
         self._ready: Callable[[], None] | None = None
-        self._message, self._code = widgets.HTML(layout={"min_height": "56px"}), widgets.HTML()
+        self._panels: list[Panel] = []
+        self._lines: list[Line] = []
+        self._holding = False
 
-    def _start(self, views: Mapping[str, tuple[Callable[[], Shown], Sequence[str]]]) -> None:
-        """Lay out `self.controls` and draw. A control that views name is shown only with those."""
-        self._views = {title: _View(*view) for title, view in views.items()}
-        panel = widgets.HBox(list(self.controls.values()), layout=_WRAPPING)
+    def _start(
+        self,
+        views: Mapping[str, tuple[Callable[[], Shown], Sequence[str]]],
+        view: str | None,
+        settings: Mapping[str, Any],
+        *,
+        folded: Collection[str] = (),
+        lines: int = 2,
+    ) -> None:
+        """Lay out `self.controls` and draw. A control that views name applies only in those."""
+        self._views = {title: _View(*each) for title, each in views.items()}
         self.controls["view"] = widgets.ToggleButtons(
             options=list(views), style={"button_width": "auto"}
         )
-        self.children = [
-            widgets.HTML(_STYLE, layout={"display": "none"}),
-            self.controls["view"],
-            panel,
-            *(view.box for view in self._views.values()),
-            self._message,
-            widgets.Accordion([self._code], titles=["Python that reproduces this"]),
-        ]
+        self._frame = Frame(self.controls, set(self.controls) - set(folded), lines)
+        self.children = self._frame.children
+        try:
+            check_choice("view", view, (None, *views))
+            apply_settings(self.controls, {"view": view or next(iter(views)), **settings})
+        except (TypeError, ValueError):
+            self.close()
+            raise
         # The browser holds back a widget's next value until the kernel is done with the last,
         # so drawing before this returns is what keeps a dragged slider from building a queue.
         for control in self.controls.values():
-            control.observe(lambda change: self._refresh(), "value")
-        self._refresh()
+            control.observe(self._refresh, "value")
+        notice = Notice()
+        with when_compiling(lambda: notice.show(COMPILING) if in_notebook() else None):
+            self._refresh()
+        notice.close()
+
+    @property
+    def plot(self) -> Any:
+        """The view's main picture, for `megmi.plot.export`; None while a setting is impossible."""
+        return _drawn([panel for panel in self._panels if not panel.beside])
+
+    @property
+    def plots(self) -> list[Any]:
+        """Every picture on screen, in order."""
+        return [_drawn([panel]) for panel in self._panels]
 
     def wait(self, timeout: float | None = None) -> None:
         """Block until the statistics of the current setting are on screen.
@@ -122,28 +144,71 @@ class Explorer(widgets.VBox):
         self._show_ready()
 
     def close(self) -> None:
-        """Stop any statistics that are being computed, and remove the explorer."""
-        with suppress(AttributeError):
-            self._stop.set()
+        """Remove the explorer, and free its data and its widgets; `result` and `code` stay."""
+        if "_views" in vars(self):
+            with self._lock:
+                self._stop.set()
+                self._ready = None
+                figures = [figure for view in self._views.values() for figure in view.figures]
+                for control in self.controls.values():
+                    control.unobserve_all("value")
+                parts = [part for figure in figures for part in with_descendants(figure)]
+                for part in {*parts, *self._frame.parts(), self.layout}:
+                    part.close()
+                for name in ("_views", "_frame", "_data", "_run", *self._holdings()):
+                    delattr(self, name)
+                self._panels = [Panel(panel.picture, beside=panel.beside) for panel in self._panels]
         super().close()
 
-    def _refresh(self) -> None:
+    def _holdings(self) -> list[str]:
+        return [
+            name
+            for name, value in vars(self).items()
+            if name[0] == "_" and name != "_data" and isinstance(value, xr.DataArray | xr.Dataset)
+        ]
+
+    def _ipython_display_(self) -> None:
+        display(self._repr_mimebundle_(), raw=True)
+        if in_notebook():
+            self._stills.add()
+
+    def __repr__(self) -> str:
+        return f"<megmi explorer: {self.controls['view'].value}>"
+
+    def _inapplicable(self) -> Collection[str]:
+        """Name the controls that another control's value rules out."""
+        return ()
+
+    def _move(self, **values: Any) -> None:
+        """Set several controls, and draw once."""
+        self._holding = True
+        try:
+            for name, value in values.items():
+                self.controls[name].value = value
+        finally:
+            self._holding = False
+        self._refresh()
+
+    def _refresh(self, change: Any = None) -> None:
+        if self._holding:
+            return
         with self._lock:
             self._stop.set()
             self._stop, self._ready = threading.Event(), None
             view = self._views[self.controls["view"].value]
-            for other in self._views.values():
-                other.box.layout.display = None if other is view else "none"
-                for name in set(other.controls) & set(self.controls):
-                    self.controls[name].layout.display = None if name in view.controls else "none"
+            special = {name for other in self._views.values() for name in other.controls}
+            usable = set(self.controls) - special | set(view.controls)
+            self._frame.enable(usable - set(self._inapplicable()))
             try:
-                shown = _with_warnings(view.make)
+                with when_compiling(self._say_compiling):
+                    shown = _with_warnings(view.make)
+                self._show(view, shown)
             except Exception as error:
-                self.result, self.statistics, self.plot, self.code = None, {}, None, ""
-                self._code.value, view.box.layout.visibility = "", "hidden"
+                self.result, self.statistics, self._panels, self.code = None, {}, [], ""
+                self._frame.write("")
+                self._frame.panels.layout.visibility = "hidden"
                 self._say([("error", _explained(error))])
                 return
-            self._show(view, shown)
             if shown.later is not None:
                 self._follow_up(view, shown, shown.later)
 
@@ -156,21 +221,18 @@ class Explorer(widgets.VBox):
             if stop.wait(_SETTLE_SECONDS):
                 return
             try:
-                with cancellable(stop):
+                with cancellable(stop), when_compiling(self._say_compiling):
                     shown = _with_warnings(later)
             except Cancelled:
                 return
             except Exception as error:
-                shown = replace(
-                    first,
-                    later=None,
-                    cautions=[*first.cautions, f"No statistics. {_explained(error)}"],
-                )
+                cautions = [*first.cautions, f"No statistics. {_explained(error)}"]
+                shown = replace(first, later=None, cautions=cautions)
             with self._lock:
                 if stop.is_set():
                     return
                 self._ready = lambda: self._show(view, shown)
-            # Bokeh's updates must leave from the kernel's own loop.
+            # Drawing on the kernel's own loop keeps it in order with the user's moves.
             if loop is not None and not loop.is_closed():
                 loop.call_soon_threadsafe(self._show_ready)
             else:
@@ -186,37 +248,48 @@ class Explorer(widgets.VBox):
                 ready()
 
     def _show(self, view: _View, shown: Shown) -> None:
-        plots = [
-            part
-            for plot in shown.plots
-            for part in (plot if isinstance(plot, hv.Layout) else [plot])
-        ]
-        if len(view.box.children) != len(plots):
-            view.box.children = [Figure() for _ in plots]
-        view.box.layout.visibility = None
-        for figure, plot in zip(view.box.children, plots, strict=True):
-            figure.show(plot)
+        self._panels = shown.panels()
+        view.figures += [Figure(self._keep_still) for _ in self._panels[len(view.figures) :]]
+        for figure, panel in zip(view.figures, self._panels, strict=False):
+            figure.show(panel)
+        self._frame.panels.children = view.figures[: len(self._panels)]
+        self._frame.panels.layout.visibility = None
         with collected_warnings():
             self.result = self._run(shown.result)
             self.statistics = {step.name: self._run(step) for step in shown.statistics}
-        self.plot = plots[0] if len(plots) == 1 else hv.Layout(plots)
         self.code = script(shown.result, *shown.statistics)
-        self._code.value = (
-            f'<pre style="white-space:pre-wrap;line-height:1.4">{html.escape(self.code)}</pre>'
+        self._say(
+            [
+                *(("reading", text) for text in shown.reading.split("\n")),
+                *(("caution", text) for text in dict.fromkeys(shown.cautions)),
+                *[("busy", _BUSY)] * (shown.later is not None),
+            ]
         )
-        lines = [
-            *(("reading", text) for text in shown.reading.split("\n")),
-            *(("caution", text) for text in dict.fromkeys(shown.cautions)),
-        ]
-        self._say(lines + [("busy", "Computing the statistics…")] * (shown.later is not None))
+        self._frame.write(self.code)
+        self._keep_still()
 
-    def _say(self, lines: list[tuple[str, str]]) -> None:
-        self.message = "\n".join(text for _, text in lines if text)
-        self._message.value = "".join(
-            _BOX.format(kind=kind, colour=_COLOURS[kind], text=html.escape(text))
-            for kind, text in lines
-            if text
-        )
+    def _say(self, lines: list[Line]) -> None:
+        self._lines = [line for line in lines if line[1]]
+        self.message = "\n".join(text for _, text in self._lines)
+        self._frame.say(self._lines)
+
+    def _say_compiling(self) -> None:
+        with suppress(AttributeError):  # closed meanwhile
+            self._frame.say([*self._lines, ("busy", COMPILING)])
+
+    def _keep_still(self) -> None:
+        """Save what is on screen, once it is whole and every picture of it has come back."""
+        if not self._panels or ("busy", _BUSY) in self._lines:
+            return
+        pictures = [figure.still() for figure in self._frame.panels.children]
+        if None not in pictures:
+            settings = f"<p>{html.escape(summary(self.controls))}</p>"
+            self._stills.show(as_html(self._lines) + "".join(pictures) + settings)
+
+
+def _drawn(panels: list[Panel]) -> Any:
+    pictures: list[Any] = [panel.picture for panel in panels]
+    return to_holoviews(pictures) if pictures else None
 
 
 def _with_warnings(make: Callable[[], Shown]) -> Shown:

@@ -1,34 +1,100 @@
-"""A place on screen whose HoloViews plot is updated in place."""
+"""A place on screen for one picture, whose state is always the whole of what it shows.
 
+A reloaded page and a second view both draw from that state, so neither can be stale.
+"""
+
+import base64
+import html
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.resources import files
 from typing import Any
 
-import holoviews as hv
-import ipywidgets as widgets
-from IPython import get_ipython
+import anywidget
+import traitlets
+
+from .._drawing import notebook
+from .._drawing.live import Drawn, structure
+from .._drawing.picture import WIDE, Picture, Table
+
+_BUNDLES = ("bokeh", "bokeh-widgets", "bokeh-tables")
 
 
-def _structure(plot: Any) -> list[tuple[type, str]]:
-    return [
-        (type(layer), layer.label) for layer in (plot if isinstance(plot, hv.Overlay) else [plot])
-    ]
+@dataclass(frozen=True)
+class Panel:
+    """A picture with what a click at (x, y), or a drag from x to x, does.
+
+    An explorer's ``plot`` leaves out the panels that are only `beside` the main one.
+    """
+
+    picture: Picture | Table
+    on_click: Callable[[float, float], None] | None = None
+    on_drag: Callable[[float, float], None] | None = None
+    beside: bool = False
 
 
-class Figure(widgets.Output):
-    """Sends only new data to the browser, as long as the plot keeps the same layers."""
+class Figure(anywidget.AnyWidget):
+    """Draws with HoloViews once, and then sends only data while the layers stay the same."""
 
-    def __init__(self) -> None:
+    _esm = notebook.page_script() + files(__package__).joinpath("_figure.js").read_text("utf-8")
+    page = traitlets.Unicode().tag(sync=True)
+    frame = traitlets.Dict().tag(sync=True)
+
+    def __init__(self, on_still: Callable[[], None]) -> None:
         super().__init__()
-        self._structure: list[tuple[type, str]] | None = None
-        self._pipe: Any = None
+        self._on_still: Callable[[], None] | None = on_still
+        self._panel: Panel | None = None
+        self._drawn: Drawn | None = None
+        self._png: bytes | None = None
+        self.on_msg(self._receive)
 
-    def show(self, plot: Any) -> None:
-        """Draw a plot, or update the one that is there."""
-        if self._structure == _structure(plot):
-            self._pipe.send(plot)
+    def show(self, panel: Panel) -> None:
+        """Draw a panel, or update the one that is there."""
+        previous, self._panel, picture = self._panel, panel, panel.picture
+        if previous is not None and previous.picture is picture:
             return
-        self._structure, self._pipe = _structure(plot), hv.streams.Pipe(data=plot)
-        if (shell := get_ipython()) is not None:
-            live = hv.DynamicMap(lambda data: data, streams=[self._pipe], cache_size=1)
-            data, metadata = shell.display_formatter.format(live)
-            # Set directly, since capturing a display works only while a message is being handled.
-            self.outputs = ({"output_type": "display_data", "data": data, "metadata": metadata},)
+        gesture = "click" if panel.on_click else "drag" if panel.on_drag else None
+        if isinstance(picture, Picture):
+            picture = picture.but(legend_position="bottom")
+        if self._drawn is None or self._drawn.structure != (structure(picture), gesture):
+            self._drawn = Drawn(picture, gesture)
+            self.layout.flex = _flex(picture)
+        values = self._drawn.frame(picture)
+        if (self._drawn.page, values) != (self.page, self.frame.get("values")):
+            self._png = None
+            with self.hold_sync():
+                self.page = self._drawn.page
+                self.frame = {"serial": self.frame.get("serial", 0) + 1, "values": values}
+
+    def still(self) -> str | None:
+        """Return what is on screen as plain HTML, once the browser has sent its picture."""
+        picture = self._panel.picture if self._panel else None
+        if isinstance(picture, Table):
+            return f"<p>{html.escape(picture.title)}</p>{picture.rows.to_html(index=False)}"
+        if picture is None or self._png is None:
+            return None
+        source = f"data:image/png;base64,{base64.b64encode(self._png).decode()}"
+        return f'<img src="{source}" alt="{html.escape(picture.title)}">'
+
+    def close(self) -> None:
+        """Let go of the picture and of the explorer."""
+        self._panel = self._drawn = self._on_still = self._png = None
+        super().close()
+
+    def _receive(self, widget: Any, message: dict[str, Any], buffers: list[memoryview]) -> None:
+        kind, panel = message.get("kind"), self._panel
+        if kind == "bundle" and (name := message.get("name")) in _BUNDLES:
+            self.send({"name": name, "text": notebook.bundle(str(name))})
+        elif kind == "still" and message["serial"] == self.frame["serial"] and self._on_still:
+            self._png = bytes(buffers[0])
+            self._on_still()
+        elif kind == "gesture" and panel and None not in message["at"]:
+            for act in filter(None, (panel.on_click, panel.on_drag)):
+                act(*map(float, message["at"]))
+
+
+def _flex(picture: Picture | Table) -> str:
+    if isinstance(picture, Picture) and "frame_width" in picture.options:
+        return "0 0 auto"
+    wide = isinstance(picture, Table) or picture.options["width"] >= WIDE["width"]
+    return "1 1 100%" if wide else "1 1 310px"

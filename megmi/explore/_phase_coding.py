@@ -8,11 +8,12 @@ from .. import phase_coding as analysis
 from .. import plot
 from .._core.axes import sampling_rate
 from .._core.checks import check_dims
+from .._drawing.elements import sketch
+from .._words.steps import Step, call
 from ..io import split
 from ..phase_coding._responses import by_stimulus
 from ._controls import choice, selected, selectors, slider
 from ._explorer import Explorer, Shown
-from ._steps import Step, call
 
 _CORRECTIONS = {
     "full": "full",
@@ -22,7 +23,9 @@ _CORRECTIONS = {
 }
 
 
-def phase_coding(data: xr.DataArray, *, seed: int | None = None) -> Explorer:
+def phase_coding(
+    data: xr.DataArray, *, seed: int | None = None, view: str | None = None, **settings: Any
+) -> Explorer:
     """Explore the information in a band's phase, and watch its bias grow and be removed.
 
     Parameters
@@ -31,17 +34,21 @@ def phase_coding(data: xr.DataArray, *, seed: int | None = None) -> Explorer:
         Unfiltered trials of repeated stimuli. Other dimensions get a selector.
     seed : int, optional
         For the corrections; the code panel shows the one used.
+    view, **settings
+        As in `coupling`.
 
     Returns
     -------
     ipywidgets.VBox
         With the attributes that `coupling` lists.
     """
-    return _PhaseCodingExplorer(data, seed)
+    return _PhaseCodingExplorer(data, seed, view, settings)
 
 
 class _PhaseCodingExplorer(Explorer):
-    def __init__(self, data: xr.DataArray, seed: int | None) -> None:
+    def __init__(
+        self, data: xr.DataArray, seed: int | None, view: str | None, settings: dict[str, Any]
+    ) -> None:
         sfreq = sampling_rate(check_dims(data, "trial", "time"))
         super().__init__(data, "data", seed)
         self._split = by_stimulus(data)
@@ -50,10 +57,14 @@ class _PhaseCodingExplorer(Explorer):
         self._menus, n_trials = selectors(self._split, "trial", "time"), self._split.sizes["trial"]
         self.controls = {
             **self._menus,
-            "band": slider("band (Hz)", (3, 5), 0.5, min(45, int(sfreq / 2)), 0.5),
-            "bins": slider("bins", 4, 2, 16, 1),
-            "correction": choice("correction", _CORRECTIONS),
-            "n_trials": slider("trials", n_trials, min(4, n_trials), n_trials, 1),
+            "band": slider(
+                "band (Hz)", (3, 5), 0.5, min(45, int(sfreq / 2)), 0.5, "Whose phase is taken"
+            ),
+            "bins": slider("bins", 4, 2, 16, 1, "Equal parts of the circle"),
+            "correction": choice("correction", _CORRECTIONS, "Of the bias from few trials"),
+            "n_trials": slider(
+                "trials", n_trials, min(4, n_trials), n_trials, 1, "Fewer trials give more bias"
+            ),
         }
         self._start(
             {
@@ -61,7 +72,9 @@ class _PhaseCodingExplorer(Explorer):
                 "Phase raster": (self._raster, ["band"]),
                 "Information spectrum": (self._spectrum, ["correction"]),
                 "Band pairs": (self._pairs, ["correction"]),
-            }
+            },
+            view,
+            settings,
         )
 
     def _trials(self) -> Step:
@@ -91,21 +104,21 @@ class _PhaseCodingExplorer(Explorer):
         )
         return Shown(
             result,
-            [plot.extrapolation(estimates, corrected=corrected)],
+            [sketch(plot.extrapolation, estimates, corrected=corrected)],
             sentence,
             statistics=[steps],
         )
 
     def _raster(self) -> Shown:
         result = call("result", analysis.phase, self._trials(), bands=self.controls["band"].value)
-        picture = plot.phase_raster(self._run(result), bins=self.controls["bins"].value)
+        picture = sketch(plot.phase_raster, self._run(result), bins=self.controls["bins"].value)
         return Shown(
             result, [picture], "Upright stripes are moments at which the trials agree in phase."
         )
 
     def _spectrum(self) -> Shown:
         result = call("result", analysis.information_spectrum, self._trials(), **self._settings())
-        return Shown(result, [plot.information_spectrum(self._run(result))])
+        return Shown(result, [sketch(plot.information_spectrum, self._run(result))])
 
     def _pairs(self) -> Shown:
         result = call(
@@ -115,4 +128,4 @@ class _PhaseCodingExplorer(Explorer):
             **self._settings(),
         )
         sentence = "A total below the linear sum is redundancy, and one above it is synergy."
-        return Shown(result, [plot.breakdown(self._run(result))], sentence)
+        return Shown(result, [sketch(plot.breakdown, self._run(result))], sentence)

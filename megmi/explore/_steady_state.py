@@ -8,16 +8,19 @@ from .. import plot
 from .. import steady_state as analysis
 from .._core.axes import sampling_rate
 from .._core.checks import check_dims
+from .._drawing.elements import sketch
+from .._words.steps import Step, call
 from ..filters import bandpass
 from ..io import split
 from ._controls import choice, seconds, selected, selectors, slider, time_slider
 from ._explorer import Explorer, Shown
-from ._steps import Step, call
 
 _DRAWS = 50_000
 
 
-def steady_state(trials: xr.DataArray, *, seed: int | None = None) -> Explorer:
+def steady_state(
+    trials: xr.DataArray, *, seed: int | None = None, view: str | None = None, **settings: Any
+) -> Explorer:
     """Explore power and phase coherence against noise level, and the tests of a rise.
 
     Parameters
@@ -26,17 +29,21 @@ def steady_state(trials: xr.DataArray, *, seed: int | None = None) -> Explorer:
         Unfiltered trials with a ``condition``, of one subject or several.
     seed : int, optional
         For the Monte Carlo null; the code panel shows the one used.
+    view, **settings
+        As in `coupling`.
 
     Returns
     -------
     ipywidgets.VBox
         With the attributes that `coupling` lists.
     """
-    return _SteadyStateExplorer(trials, seed)
+    return _SteadyStateExplorer(trials, seed, view, settings)
 
 
 class _SteadyStateExplorer(Explorer):
-    def __init__(self, trials: xr.DataArray, seed: int | None) -> None:
+    def __init__(
+        self, trials: xr.DataArray, seed: int | None, view: str | None, settings: dict[str, Any]
+    ) -> None:
         sfreq = sampling_rate(check_dims(trials, "trial", "time", name="trials"))
         super().__init__(trials, "trials", seed)
         if "condition" not in trials.dims:
@@ -45,10 +52,19 @@ class _SteadyStateExplorer(Explorer):
         self._levels, self._menus = trials, selectors(trials, "trial", "time")
         self.controls = {
             **self._menus,
-            "frequency": slider("frequency (Hz)", 40, 3, min(120, int(sfreq / 2) - 3), 0.5),
-            "window": time_slider("window", trials, (0.5, 1.0)),
-            "baseline": choice("baseline", trials["condition"].values.tolist()),
-            "null": choice("null", ["runs", "shared", "independent"]),
+            "frequency": slider(
+                "frequency (Hz)",
+                40,
+                3,
+                min(120, int(sfreq / 2) - 3),
+                0.5,
+                "Of the steady-state response",
+            ),
+            "window": time_slider("window", trials, (0.5, 1.0), "Where it is measured"),
+            "baseline": choice(
+                "baseline", trials["condition"].values.tolist(), "The condition without noise"
+            ),
+            "null": choice("null", ["runs", "shared", "independent"], "Of the max value test"),
         }
         one = ["subject", "condition"]
         self._start(
@@ -58,7 +74,9 @@ class _SteadyStateExplorer(Explorer):
                 "Average": (self._average, one),
                 "Subjects": (self._subjects, ["window", "baseline"]),
                 "Max value test": (self._max_value, ["window", "baseline", "null"]),
-            }
+            },
+            view,
+            settings,
         )
 
     def _settings(self) -> dict[str, Any]:
@@ -83,7 +101,7 @@ class _SteadyStateExplorer(Explorer):
     def _against_level(self) -> Shown:
         result = self._response("result")
         sentence = "By chance, coherence is about 1 / the number of trials."
-        return Shown(result, [plot.response_levels(self._run(result))], sentence)
+        return Shown(result, [sketch(plot.response_levels, self._run(result))], sentence)
 
     def _phases(self) -> Shown:
         trials = selected(self._source, self._levels, self._menus)
@@ -97,7 +115,7 @@ class _SteadyStateExplorer(Explorer):
             f"Rayleigh p = {float(summary['rayleigh_p']):.2g}."
         )
         return Shown(
-            result, [plot.trial_phases(self._run(result))], sentence, statistics=[response]
+            result, [sketch(plot.trial_phases, self._run(result))], sentence, statistics=[response]
         )
 
     def _average(self) -> Shown:
@@ -109,13 +127,13 @@ class _SteadyStateExplorer(Explorer):
         result = call(
             "result", bandpass, trials.method("average", "mean", dim="trial", keep_attrs=True), band
         )
-        return Shown(result, [plot.steady_state_average(self._run(trials), band=band)])
+        return Shown(result, [sketch(plot.steady_state_average, self._run(trials), band=band)])
 
     def _subjects(self) -> Shown:
         result = self._comparison("result")
         return Shown(
             result,
-            [plot.comparison_table(self._run(result))],
+            [sketch(plot.comparison_table, self._run(result))],
             "A star marks p < α/(2K), for K levels.",
         )
 
@@ -135,4 +153,4 @@ class _SteadyStateExplorer(Explorer):
             f"{float(test['power_p']):.2g} for power and {float(test['coherence_p']):.2g} for "
             f"coherence. This assumes that {test.attrs['null_assumes']}."
         )
-        return Shown(result, [plot.max_value_test(test)], sentence)
+        return Shown(result, [sketch(plot.max_value_test, test)], sentence)

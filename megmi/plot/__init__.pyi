@@ -8,6 +8,7 @@ from ._coupling import (
 from ._dynamics import embedding, lyapunov, spectrum
 from ._echoic import cross_average, design, lifetime, onset, saturation, sub_averages
 from ._export import export
+from ._fields import channel_averages, field_maps
 from ._lead import lagged_delay, laterality, reading, response_delay
 from ._phase_coding import (
     breakdown,
@@ -30,6 +31,7 @@ from ._steady_state import (
 __all__ = [
     "averages",
     "breakdown",
+    "channel_averages",
     "channel_waveforms",
     "classification",
     "comparison_table",
@@ -39,6 +41,7 @@ __all__ = [
     "embedding",
     "export",
     "extrapolation",
+    "field_maps",
     "information_map",
     "information_spectrum",
     "joint_histogram",

@@ -1,40 +1,26 @@
 """Pictures of delayed MI."""
 
-from typing import Any
-
-import holoviews as hv
 import numpy as np
+import scipy.stats
 import xarray as xr
 
 from .._core.checks import check_variables
-from .._words.mi_peak import peak_delay
-from ._style import (
-    COLOURS,
-    GREY,
-    axis_label,
-    band,
-    cell_edges,
-    dots,
-    finish,
-    image,
-    line,
-    marker,
-    milliseconds,
-    only,
-    readable,
-    series,
-    whiskers,
-)
-
-_DELAY_AXIS = "← right earlier\u2003\u2003delay (ms)\u2003\u2003left earlier →"
+from .._drawing.coupling import EARLIER_AXIS, P_VALUE, mi_curves, tested_curve
+from .._drawing.elements import drawn
+from .._drawing.labels import axis_label, milliseconds, readable
+from .._drawing.layers import boxes, cell_edges, dots, image, line, marker, veil
+from .._drawing.palette import DATA, GREY, INK, SIDE_COLOURS
+from .._drawing.picture import Picture, finish
+from .._drawing.selection import only, series
 
 
+@drawn
 def delayed_mi(
     result: xr.DataArray | xr.Dataset,
     *,
     estimate: xr.Dataset | None = None,
     pinned: xr.DataArray | None = None,
-) -> hv.Overlay:
+) -> Picture:
     """Plot MI against delay, with its peak and, if given, its test and the peak's interval.
 
     Parameters
@@ -54,75 +40,15 @@ def delayed_mi(
     return mi_curves(result, estimate, pinned, reserve=False)
 
 
-def mi_curves(
-    result: xr.DataArray | xr.Dataset,
-    estimate: xr.Dataset | None,
-    pinned: xr.DataArray | None,
-    reserve: bool,
-) -> hv.Overlay:
-    """Do the work of `delayed_mi`; `reserve` adds empty layers for what is still to come."""
-    mi = (
-        result
-        if isinstance(result, xr.DataArray)
-        else check_variables(result, "mi", name="result", maker="permutation_test")["mi"]
-    )
-    delays, layers = milliseconds(mi["delay"]), []
-    curves = list(series(mi, "delay"))
-    if isinstance(result, xr.Dataset) or reserve:
-        for _, _, part in series(result, "delay"):
-            layers += _test_layers(part, "mi")
-    if estimate is not None or reserve:
-        ends = (
-            list(np.empty((2, 0)))
-            if estimate is None
-            else [milliseconds(only(estimate)[end]) for end in ("ci_low", "ci_high")]
-        )
-        height = float(mi.max() + 0.06 * (mi.max() - mi.min()))
-        layers.append(
-            whiskers(
-                ends[0], height, ends[1], height, "black", "interval of the peak", line_width=4
-            )
-        )
-    if pinned is not None:
-        x, y = milliseconds(pinned["delay"]), only(pinned, "delay")
-        layers.append(line(x, y, COLOURS[3], "pinned", line_dash="dashed"))
-    layers += [line(delays, curve, colour, label or "MI") for label, colour, curve in curves]
-    peaks = [(1e3 * peak_delay(curve), float(curve.max())) for _, _, curve in curves]
-    layers += [dots([x for x, _ in peaks], [y for _, y in peaks], "black"), marker(0)]
-    title = "MI against delay"
-    if len(curves) == 1:
-        title = f"MI peak at {peaks[0][0]:+.1f} ms"
-        if (
-            isinstance(result, xr.Dataset)
-            and result["p_value"].sel(delay=peak_delay(curves[0][2])) > result.attrs["alpha"]
-        ):
-            title += ", within the null"
-    return finish(layers, result, title, _DELAY_AXIS, axis_label(mi))
-
-
-def _test_layers(test: xr.DataArray | xr.Dataset, name: str) -> list[Any]:
-    x, low, high, above = np.empty((4, 0))
-    if isinstance(test, xr.Dataset):
-        x, low, high = (
-            milliseconds(test["delay"]),
-            test["null_mean"].values,
-            test["threshold"].values,
-        )
-        above = np.where(test["p_value"] <= test.attrs["alpha"], test[name], np.nan)
-    return [
-        band(x, low, high, GREY, "null: mean to threshold", 0.35),
-        dots(x, above, COLOURS[4], "significant", size=8),
-    ]
-
-
-def landscape(result: xr.DataArray | xr.Dataset) -> hv.Overlay:
+@drawn
+def landscape(result: xr.DataArray | xr.Dataset) -> Picture:
     """Plot MI over delay and frequency, or over delay and time.
 
     Parameters
     ----------
     result : xarray.DataArray or xarray.Dataset
         From `megmi.coupling.delayed_mi`, over ``band`` or ``window``; or from
-        `megmi.coupling.permutation_test`, which outlines the significant cells.
+        `megmi.coupling.permutation_test`, which dims the cells that are not significant.
 
     Returns
     -------
@@ -140,30 +66,22 @@ def landscape(result: xr.DataArray | xr.Dataset) -> hv.Overlay:
             f"Two of the {dim}s share a centre, so they cannot be stacked. Use plot.delayed_mi."
         )
     title = f"MI over delay and {'frequency' if dim == 'band' else 'time'}"
-    inside = np.zeros(mi.shape, bool)
+    p_value = np.full(mi.shape, np.nan)
     if isinstance(result, xr.Dataset):
-        inside = result["p_value"].values <= result.attrs["alpha"]
-        title += f"; outlined: p ≤ {result.attrs['alpha']:g}, corrected"
+        p_value = result["p_value"].values
+        title += f"; dimmed: p > {result.attrs['alpha']:g}"
     layers = [
-        image(x, y, mi, axis_label(mi)),
-        _outline(inside, cell_edges(x), cell_edges(y)),
+        image(x, y, mi, axis_label(mi), {P_VALUE: p_value}),
+        veil(x, y, p_value > result.attrs.get("alpha", 1)),
         marker(0),
     ]
     ylabel = "centre of the band (Hz)" if dim == "band" else "centre of the window (ms)"
-    return finish(layers, result, title, _DELAY_AXIS, ylabel, padding=0)
+    return finish(layers, result, title, EARLIER_AXIS, ylabel, padding=0)
 
 
-def _outline(inside: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> hv.Segments:
-    padded = np.pad(inside, 1)
-    row, column = np.nonzero(np.diff(padded[1:-1], axis=1))
-    upright = np.array([xs[column], ys[row], xs[column], ys[row + 1]])
-    row, column = np.nonzero(np.diff(padded[:, 1:-1], axis=0))
-    x0, y0, x1, y1 = np.hstack([upright, [xs[column], ys[row], xs[column + 1], ys[row]]])
-    return whiskers(x0, y0, x1, y1, "white", line_width=1.5)
-
-
-def joint_histogram(counts: xr.DataArray) -> hv.Overlay:
-    """Plot how often each left bin meets each right bin.
+@drawn
+def joint_histogram(counts: xr.DataArray) -> Picture:
+    """Plot how often each left bin meets each right bin, with the margins and Shannon's MI.
 
     Parameters
     ----------
@@ -176,6 +94,10 @@ def joint_histogram(counts: xr.DataArray) -> hv.Overlay:
     """
     counts = only(counts, "right_bin", "left_bin")
     title = f"Joint histogram at {float(counts['delay']) * 1e3:+.1f} ms"
+    shares = counts.values / counts.values.sum()
+    margins = shares.sum(axis=0), shares.sum(axis=1)
+    bits = scipy.stats.entropy(shares, np.outer(*margins[::-1]), base=2, axis=None)
+    title += f": {bits:.3g} bits at q = 1"
     if counts.attrs.get("binning") == "quantile":
         axes, labels = (
             [counts["left_bin"], counts["right_bin"]],
@@ -184,18 +106,23 @@ def joint_histogram(counts: xr.DataArray) -> hv.Overlay:
     else:
         values = [counts["left_value"], counts["right_value"]]
         axes, labels = [v * readable(v)[0] for v in values], [axis_label(v) for v in values]
-    size = {"frame_width": 300, "frame_height": 260}
-    return finish(
-        [image(axes[0], axes[1], counts, "pairs of samples")],
-        counts,
-        title,
-        labels[0],
-        labels[1],
-        size,
+    xs, ys = (cell_edges(np.asarray(axis, float)) for axis in axes)
+    tops, rights = (
+        edges[-1]
+        + np.ptp(edges) * np.array([0.02 + 0 * margin, 0.02 + 0.18 * margin / margin.max()])
+        for edges, margin in zip((ys, xs), margins, strict=True)
     )
+    layers = [
+        image(axes[0], axes[1], counts, "pairs of samples"),
+        boxes(xs[:-1], tops[0], xs[1:], tops[1], SIDE_COLOURS["left"]),
+        boxes(rights[0], ys[:-1], rights[1], ys[1:], SIDE_COLOURS["right"]),
+    ]
+    size = {"frame_width": 270, "frame_height": 270}
+    return finish(layers, counts, title, labels[0], labels[1], size, show_frame=False)
 
 
-def minimum_bandwidth(result: xr.Dataset) -> hv.Overlay:
+@drawn
+def minimum_bandwidth(result: xr.Dataset) -> Picture:
     """Plot the MI of the data and of their surrogates against the width of the band.
 
     Parameters
@@ -215,14 +142,14 @@ def minimum_bandwidth(result: xr.Dataset) -> hv.Overlay:
         line(
             widths,
             np.full(widths.size, result.attrs["tolerance"]),
-            GREY,
+            INK,
             "tolerance",
             line_dash="dashed",
         )
     ]
     for name, label, colour in (
-        ("mi", "data", COLOURS[0]),
-        ("surrogate_mi", "surrogates", COLOURS[1]),
+        ("mi", "data", DATA),
+        ("surrogate_mi", "surrogates", GREY),
     ):
         layers += [line(widths, result[name], colour, label), dots(widths, result[name], colour)]
     title = (
@@ -241,7 +168,8 @@ def minimum_bandwidth(result: xr.Dataset) -> hv.Overlay:
     )
 
 
-def transfer_entropy(result: xr.Dataset) -> hv.Overlay:
+@drawn
+def transfer_entropy(result: xr.Dataset) -> Picture:
     """Plot transfer entropy in both directions, with the null band and the significant delays.
 
     Parameters
@@ -256,8 +184,8 @@ def transfer_entropy(result: xr.Dataset) -> hv.Overlay:
     check_variables(result, "transfer_entropy", name="result", maker="coupling.transfer_entropy")
     layers = []
     for label, colour, part in series(result, "delay"):
-        layers += _test_layers(part, "transfer_entropy")
-        layers.append(line(milliseconds(part["delay"]), part["transfer_entropy"], colour, label))
+        delays = milliseconds(part["delay"])
+        layers += tested_curve(delays, part, "transfer_entropy", colour, label)
     return finish(
         layers, result, "Transfer entropy", "delay (ms)", axis_label(result["transfer_entropy"])
     )

@@ -2,28 +2,22 @@
 
 from collections.abc import Mapping
 
-import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from ._style import (
-    COLOURS,
-    axis_label,
-    band,
-    dots,
-    finish,
-    line,
-    marker,
-    milliseconds,
-    only,
-    readable,
-    series,
-)
+from .._drawing.coupling import P_VALUE
+from .._drawing.elements import drawn
+from .._drawing.labels import axis_label, milliseconds, readable
+from .._drawing.layers import band, dots, line, marker
+from .._drawing.palette import DATA, GREY, INK, SERIES
+from .._drawing.picture import Picture, finish
+from .._drawing.selection import only, series
 
 _MOST_POINTS = 5000
 
 
-def spectrum(spectrum: xr.DataArray, *, fit: xr.Dataset | None = None) -> hv.Overlay:
+@drawn
+def spectrum(spectrum: xr.DataArray, *, fit: xr.Dataset | None = None) -> Picture:
     """Plot a spectrum on logarithmic axes, with its power law.
 
     Parameters
@@ -57,9 +51,7 @@ def spectrum(spectrum: xr.DataArray, *, fit: xr.Dataset | None = None) -> hv.Ove
             )
             name = "power law" + f" with a {model}" * (model != "line")
             layers.append(
-                line(
-                    grid, factor * _background(grid, part, model), "black", name, line_dash="dashed"
-                )
+                line(grid, factor * _background(grid, part, model), INK, name, line_dash="dashed")
             )
             exponents.append(f"{float(part['exponent']):.2f}")
     title = "Spectrum" + f"; exponent {', '.join(exponents[:4])}" * bool(exponents)
@@ -77,7 +69,8 @@ def _background(frequencies: np.ndarray, fit: xr.Dataset, model: str) -> np.ndar
     return power / (1 + 1 / beyond) if model == "knee" else power * (1 + beyond)
 
 
-def embedding(embedded: xr.DataArray) -> hv.Overlay:
+@drawn
+def embedding(embedded: xr.DataArray) -> Picture:
     """Plot a signal against itself one delay later, for its first 5,000 points.
 
     Parameters
@@ -99,7 +92,7 @@ def embedding(embedded: xr.DataArray) -> hv.Overlay:
     lag, units = float(embedded["lag"][1]), readable(embedded)[1]
     later = f"{lag * 1e3:.0f} ms" if lag < 1 else f"{lag:g} s"
     size = {"frame_width": 300, "frame_height": 280}
-    cloud = dots(x, y, COLOURS[0], size=2, alpha=0.5)
+    cloud = dots(x, y, DATA, size=2, alpha=0.5)
     return finish(
         [cloud],
         embedded,
@@ -110,9 +103,10 @@ def embedding(embedded: xr.DataArray) -> hv.Overlay:
     )
 
 
+@drawn
 def lyapunov(
     results: xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | xr.Dataset],
-) -> hv.Overlay:
+) -> Picture:
     """Plot the Lyapunov exponent against the evolution time, beside that of surrogates.
 
     Parameters
@@ -127,7 +121,7 @@ def lyapunov(
     """
     named = {"data": results} if isinstance(results, xr.DataArray | xr.Dataset) else results
     layers = [marker(0, vertical=False)]
-    for colour, (label, result) in zip(COLOURS, named.items(), strict=False):
+    for colour, (label, result) in zip(SERIES, named.items(), strict=False):
         result = only(result, "evolve")
         x, values = (
             milliseconds(result["evolve"]),
@@ -135,8 +129,13 @@ def lyapunov(
         )
         if isinstance(result, xr.Dataset):
             mean, spread = result["surrogate_mean"], 2 * result["surrogate_sd"]
-            layers.append(band(x, mean - spread, mean + spread, colour, f"surrogates of {label}"))
-        layers += [line(x, values, colour, label), dots(x, values, colour)]
+            layers.append(band(x, mean - spread, mean + spread, GREY, f"surrogates of {label}"))
+        notes = (
+            {P_VALUE: result["p_value"].values}
+            if "p_value" in getattr(result, "data_vars", ())
+            else {}
+        )
+        layers += [line(x, values, colour, label).silent(), dots(x, values, colour).noting(notes)]
     source = next(iter(named.values()))
     return finish(
         layers,

@@ -7,24 +7,19 @@ import xarray as xr
 
 from .._core.axes import seconds_hint
 from .._core.checks import check_dims, check_number, check_variables, listing
-from ._style import (
-    axis_label,
-    dots,
-    finish,
-    line,
-    marker,
-    milliseconds,
-    only,
-    readable,
-    series,
-    ticks,
-    whiskers,
-)
+from .._drawing.elements import drawn
+from .._drawing.labels import axis_label, milliseconds, readable, ticks
+from .._drawing.layers import dots, line, marker, whiskers
+from .._drawing.palette import INK
+from .._drawing.picture import Picture, finish
+from .._drawing.selection import only, series
 
 _LONGEST_SHOWN = 30.0
+_ENDS = {"ci_low": "interval from (s)", "ci_high": "interval to (s)"}
 
 
-def cross_average(averages: xr.DataArray) -> hv.Overlay:
+@drawn
+def cross_average(averages: xr.DataArray) -> Picture:
     """Plot the average response after each interval.
 
     Parameters
@@ -39,7 +34,8 @@ def cross_average(averages: xr.DataArray) -> hv.Overlay:
     return _by_interval(averages, "isi", "ISI", "Averages by interval")
 
 
-def sub_averages(averages: xr.DataArray, *, isi: float | None = None) -> hv.Overlay:
+@drawn
+def sub_averages(averages: xr.DataArray, *, isi: float | None = None) -> Picture:
     """Plot the response after one interval, for each interval that came before it.
 
     Parameters
@@ -67,7 +63,7 @@ def _interval_colours(count: int) -> list[str]:
     return hv.plotting.util.process_cmap("viridis", count + 1, provider="matplotlib")[:count]
 
 
-def _by_interval(averages: xr.DataArray, dim: str, word: str, title: str) -> hv.Overlay:
+def _by_interval(averages: xr.DataArray, dim: str, word: str, title: str) -> Picture:
     averages = only(averages, dim, "time")
     times, values = milliseconds(averages["time"]), averages.values * readable(averages)[0]
     layers = [
@@ -80,7 +76,8 @@ def _by_interval(averages: xr.DataArray, dim: str, word: str, title: str) -> hv.
     return finish([*layers, marker(0)], averages, title + side, "time (ms)", axis_label(averages))
 
 
-def design(design: pd.DataFrame) -> hv.Overlay:
+@drawn
+def design(design: pd.DataFrame) -> Picture:
     """Draw the block of tones that each run repeats, with its intervals to scale.
 
     Parameters
@@ -105,13 +102,14 @@ def design(design: pd.DataFrame) -> hv.Overlay:
         x, y = ends[isi == value], rows[isi == value]
         layers.append(whiskers(x - value, y, x, y, colour, f"ISI {value:g} s", line_width=9))
     x, y = np.append(np.zeros(runs.size), ends), np.append(np.arange(runs.size), rows)
-    layers.append(whiskers(x, y - 0.25, x, y + 0.25, "black", "tone"))
+    layers.append(whiskers(x, y - 0.25, x, y + 0.25, INK, "tone"))
     options = {"yticks": ticks(runs), "invert_yaxis": True, "padding": 0.04}
     title = "The block that each run repeats"
     return finish(layers, xr.Dataset(), title, "time in the block (s)", "run", **options)
 
 
-def onset(fit: xr.Dataset) -> hv.Overlay:
+@drawn
+def onset(fit: xr.Dataset) -> Picture:
     """Plot the onset of recovery, t0, against latency.
 
     Parameters
@@ -136,7 +134,8 @@ def onset(fit: xr.Dataset) -> hv.Overlay:
     return finish(layers, fit, "Onset of recovery", "latency (ms)", "onset t0 (s)", **limits)
 
 
-def lifetime(fit: xr.Dataset, *, latency: float | None = None) -> hv.Overlay:
+@drawn
+def lifetime(fit: xr.Dataset, *, latency: float | None = None) -> Picture:
     """Plot the lifetime against latency, with its interval if it has one.
 
     Parameters
@@ -166,7 +165,9 @@ def lifetime(fit: xr.Dataset, *, latency: float | None = None) -> hv.Overlay:
         beside = times + 0.3 * (number % 2) * (times[1] - times[0])
         layers += [
             whiskers(beside, ends[0], beside, ends[1], colour, alpha=0.35),
-            dots(beside, part["lifetime"], colour, label, size=5),
+            dots(beside, part["lifetime"], colour, label, size=5).noting(
+                {name: np.asarray(part.get(end, np.nan)) for end, name in _ENDS.items()}
+            ),
         ]
     if latency is not None:
         layers.append(marker(1e3 * latency))
@@ -182,7 +183,8 @@ def lifetime(fit: xr.Dataset, *, latency: float | None = None) -> hv.Overlay:
     return finish(layers, fit, title, "latency (ms)", "lifetime τ (s)", **options)
 
 
-def saturation(fit: xr.Dataset, *, latency: float = 0.1) -> hv.Overlay:
+@drawn
+def saturation(fit: xr.Dataset, *, latency: float = 0.1) -> Picture:
     """Plot the response against the interval at one latency, with the fitted curve.
 
     Parameters

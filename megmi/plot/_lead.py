@@ -1,30 +1,17 @@
 """Pictures of which response comes first, and of which side leads."""
 
-import holoviews as hv
 import numpy as np
 import xarray as xr
 
 from .._core.checks import SIDES, check_variables
-from .._words.lead import lagged_verdict, response_verdict, three_lines
-from ._style import (
-    COLOURS,
-    SIDE_COLOURS,
-    axis_label,
-    dots,
-    finish,
-    line,
-    marker,
-    milliseconds,
-    only,
-    readable,
-    series,
-    span,
-    ticks,
-    whiskers,
-)
-
-_EARLIER_AXIS = "← right earlier\u2003\u2003delay (ms)\u2003\u2003left earlier →"
-_LEADS_AXIS = "← right leads\u2003\u2003delay (ms)\u2003\u2003left leads →"
+from .._drawing.coupling import EARLIER_AXIS, LEADS_AXIS, P_VALUE, lag_fit
+from .._drawing.elements import drawn
+from .._drawing.labels import axis_label, milliseconds, readable, ticks
+from .._drawing.layers import dots, line, marker, span, whiskers
+from .._drawing.palette import SIDE_COLOURS
+from .._drawing.picture import Picture, finish
+from .._drawing.selection import only, series
+from .._words.lead import response_verdict, three_lines
 
 
 def _one_response(result: xr.Dataset) -> xr.Dataset:
@@ -70,7 +57,8 @@ def reading(
     return "\n".join([*lines, *(f"Caution: {text}" for text in cautions)])
 
 
-def response_delay(result: xr.Dataset) -> hv.Overlay:
+@drawn
+def response_delay(result: xr.Dataset) -> Picture:
     """Plot the two averages around their peaks, and say which comes first.
 
     Parameters
@@ -99,7 +87,8 @@ def response_delay(result: xr.Dataset) -> hv.Overlay:
     return finish(layers, result, title, "time (ms)", axis_label(result["average"]))
 
 
-def lagged_delay(result: xr.Dataset) -> hv.Overlay:
+@drawn
+def lagged_delay(result: xr.Dataset) -> Picture:
     """Plot the evidence for each delay of the coupling, and say which side leads.
 
     A delay has a mirror image, which stands for the other polarity. The side is settled by how
@@ -115,22 +104,11 @@ def lagged_delay(result: xr.Dataset) -> hv.Overlay:
     holoviews.Overlay
     """
     result = _one_lagged(result)
-    fit, found = result["fit"], slice(int(result["leader"] != "none"))
-    low, delay, high = (
-        milliseconds([result[name]])[found] for name in ("ci_low", "delay", "ci_high")
-    )
-    height = float(fit.max() + 0.06 * (fit.max() - fit.min()))
-    layers = [
-        line(milliseconds(fit["lag"]), fit, COLOURS[2]),
-        whiskers(low, height, high, height, "black", "interval", line_width=4),
-        dots(delay, [float(fit.max())][found], "black"),
-        marker(0),
-    ]
-    title = f"Lagged coupling: {lagged_verdict(result)}"
-    return finish(layers, result, title, _LEADS_AXIS, "evidence (log₁₀ likelihood ratio)")
+    return lag_fit(result, result, result.attrs["max_delay"], brief=False)
 
 
-def laterality(result: xr.Dataset) -> hv.Overlay:
+@drawn
+def laterality(result: xr.Dataset) -> Picture:
     """Plot each subject's delay in each condition, with its interval.
 
     Parameters
@@ -164,7 +142,8 @@ def laterality(result: xr.Dataset) -> hv.Overlay:
                     milliseconds(part["ci_low"]), rows, milliseconds(part["ci_high"]), rows, colour
                 )
             )
-        layers.append(dots(milliseconds(part["delay"]), rows, colour, label))
+        notes = {P_VALUE: part["p_value"].values} if "p_value" in part else {}
+        layers.append(dots(milliseconds(part["delay"]), rows, colour, label).noting(notes))
     title = f"{kind}: delay"
     if "lead_p" in result:
         title = (
@@ -179,5 +158,5 @@ def laterality(result: xr.Dataset) -> hv.Overlay:
         "invert_yaxis": True,
         "padding": 0.1,
     }
-    axis = _LEADS_AXIS if lagged else _EARLIER_AXIS
+    axis = LEADS_AXIS if lagged else EARLIER_AXIS
     return finish(layers, result, title, axis, "subject", size, **options)

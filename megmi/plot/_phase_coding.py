@@ -1,29 +1,18 @@
 """Pictures of phase coding."""
 
-import holoviews as hv
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 
 from .._core.checks import check_bins, check_variables
+from .._drawing.elements import drawn
+from .._drawing.head import head_map
+from .._drawing.labels import axis_label, milliseconds, ticks
+from .._drawing.layers import bars, dots, image, line, marker
+from .._drawing.palette import CYCLIC, DATA, GREY, INK, SERIES
+from .._drawing.picture import HALF, Picture, finish, sharing
+from .._drawing.selection import only, series
 from ..phase_coding._responses import binned
-from ._sensors import head_map
-from ._style import (
-    COLOURS,
-    GREY,
-    HALF,
-    axis_label,
-    bars,
-    dots,
-    finish,
-    image,
-    line,
-    marker,
-    milliseconds,
-    only,
-    panels,
-    series,
-    ticks,
-)
 
 _TERMS = {
     "signal_similarity": "signal similarity",
@@ -34,7 +23,8 @@ _BELOW = {"legend_position": "bottom", "legend_cols": 2}
 _TALL = HALF | {"height": 400}
 
 
-def phase_raster(phase: xr.DataArray, *, bins: int = 4) -> hv.Overlay:
+@drawn
+def phase_raster(phase: xr.DataArray, *, bins: int = 4) -> Picture:
     """Show the phase bin of every trial at every time; upright stripes are information.
 
     Parameters
@@ -50,7 +40,8 @@ def phase_raster(phase: xr.DataArray, *, bins: int = 4) -> hv.Overlay:
     """
     phase, bins = only(phase, "trial", "time").dropna("trial", how="all"), check_bins(bins)
     centres = (binned(np.asarray(phase.values, float), bins) + 0.5) * 360 / bins - 180
-    colours = hv.plotting.util.process_cmap("viridis", bins, provider="matplotlib")
+    # Off the cycle's centre, so that bins at equal distances from 0° differ in lightness too.
+    colours = [mpl.colors.to_hex(mpl.colormaps[CYCLIC]((n + 0.25) / bins)) for n in range(bins)]
     raster = image(
         milliseconds(phase["time"]),
         np.arange(len(centres)) + 1,
@@ -62,7 +53,8 @@ def phase_raster(phase: xr.DataArray, *, bins: int = 4) -> hv.Overlay:
     return finish([raster], phase, "Binned phase", "time (ms)", "trial")
 
 
-def information_spectrum(information: xr.DataArray) -> hv.Overlay:
+@drawn
+def information_spectrum(information: xr.DataArray) -> Picture:
     """Plot information against the centre of the band.
 
     Parameters
@@ -91,7 +83,8 @@ def information_spectrum(information: xr.DataArray) -> hv.Overlay:
     )
 
 
-def information_map(information: xr.DataArray) -> hv.Overlay:
+@drawn
+def information_map(information: xr.DataArray) -> Picture:
     """Map each sensor's information on the head.
 
     Parameters
@@ -106,7 +99,8 @@ def information_map(information: xr.DataArray) -> hv.Overlay:
     return head_map(information, "Information")
 
 
-def extrapolation(result: xr.Dataset, *, corrected: float | None = None) -> hv.Overlay:
+@drawn
+def extrapolation(result: xr.Dataset, *, corrected: float | None = None) -> Picture:
     """Plot the uncorrected information against 1/trials, and its extrapolation to zero.
 
     Parameters
@@ -129,14 +123,12 @@ def extrapolation(result: xr.Dataset, *, corrected: float | None = None) -> hv.O
     layers = [
         marker(0, vertical=False),
         line(grid, curve(grid), GREY, line_width=1),
-        dots(x, result["estimate"], COLOURS[0], "all, halves, quarters", size=9),
-        dots(0, limit, COLOURS[1], "infinitely many trials", size=9),
+        dots(x, result["estimate"], DATA, "all, halves, quarters", size=9),
+        dots(0, limit, INK, "infinitely many trials", size=9),
     ]
     if corrected is not None:
         layers.append(
-            line(
-                grid[[0, -1]], [corrected] * 2, COLOURS[2], "chosen correction", line_dash="dashed"
-            )
+            line(grid[[0, -1]], [corrected] * 2, SERIES[1], "chosen correction", line_dash="dashed")
         )
     title = f"Bias grows as trials are removed; extrapolated: {limit:.3f}"
     return finish(
@@ -149,7 +141,8 @@ def extrapolation(result: xr.Dataset, *, corrected: float | None = None) -> hv.O
     )
 
 
-def breakdown(result: xr.Dataset) -> hv.Layout:
+@drawn
+def breakdown(result: xr.Dataset) -> list[Picture]:
     """Plot each pair's linear and total information, and the terms that make the difference.
 
     Parameters
@@ -166,8 +159,8 @@ def breakdown(result: xr.Dataset) -> hv.Layout:
     )
     units, plots = result["total"].attrs.get("units", "bits"), []
     groups = [
-        ("Linear and total", {"linear": "linear", "total": "total"}, COLOURS),
-        ("Total minus linear", _TERMS, COLOURS[2:]),
+        ("Linear and total", {"linear": "linear", "total": "total"}, SERIES),
+        ("Total minus linear", _TERMS, SERIES[2:]),
     ]
     for title, terms, colours in groups:
         width, positions = 0.8 / len(terms), np.arange(result.sizes["pair"])
@@ -187,10 +180,11 @@ def breakdown(result: xr.Dataset) -> hv.Layout:
                 **options,
             )
         )
-    return panels(plots)
+    return sharing(plots, "y")
 
 
-def classification(result: xr.Dataset, *, code: str | None = None) -> hv.Layout:
+@drawn
+def classification(result: xr.Dataset, *, code: str | None = None) -> list[Picture]:
     """Plot the classifier's accuracy for each band and pair, and one confusion matrix.
 
     Parameters
@@ -208,17 +202,19 @@ def classification(result: xr.Dataset, *, code: str | None = None) -> hv.Layout:
     result = only(result, "code", "condition", "predicted")
     positions, n = np.arange(result.sizes["code"]), result.sizes["condition"]
     layers = [
-        bars(positions[chosen], 100 * result["accuracy"].values[chosen], 0.8, colour, label)
+        bars(positions[chosen], 100 * result["accuracy"].values[chosen], 0.8, colour, label).noting(
+            {"p": result["p_value"].values[chosen]}
+        )
         for chosen, colour, label in (
-            (result["n_bands"].values == 1, COLOURS[0], "band"),
-            (result["n_bands"].values == 2, COLOURS[1], "pair"),
+            (result["n_bands"].values == 1, SERIES[0], "band"),
+            (result["n_bands"].values == 2, SERIES[1], "pair"),
         )
     ]
     # Choosing channels on the classified trials raises what chance gives.
     chance = result["null_accuracy"].values if "n_best_channels" in result.attrs else [1 / n]
     edges = np.ravel(positions[:, np.newaxis] + [-0.5, 0.5])
     levels = 100 * np.repeat(np.resize(chance, positions.size), 2)
-    layers.append(line(edges, levels, "black", "chance", line_dash="dashed"))
+    layers.append(line(edges, levels, GREY, "chance", line_dash="dashed"))
     options = {"xticks": ticks(result["code"]), "xrotation": 30, "ylim": (0, 102)}
     accuracy = finish(
         layers, result, "Single-trial classifier", "bands", "right answers (%)", _TALL, **options
@@ -242,4 +238,4 @@ def classification(result: xr.Dataset, *, code: str | None = None) -> hv.Layout:
         _TALL,
         **options,
     )
-    return panels([accuracy, confusion])
+    return [accuracy, confusion]

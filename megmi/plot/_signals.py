@@ -1,28 +1,29 @@
 """Signals against time."""
 
-import holoviews as hv
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
 from .._core.axes import Interval, check_interval
-from ._style import (
-    GREY,
-    SIDE_COLOURS,
-    axis_label,
-    finish,
-    line,
-    marker,
-    milliseconds,
-    only,
-    readable,
-    span,
-)
+from .._core.checks import check_choice, check_integer
+from .._drawing.elements import drawn
+from .._drawing.labels import axis_label, milliseconds, readable
+from .._drawing.layers import band, line, lines, marker, span
+from .._drawing.palette import GREY, SIDE_COLOURS
+from .._drawing.picture import Picture, finish
+from .._drawing.selection import only
 
 
+@drawn
 def averages(
-    trials: xr.DataArray, *, window: Interval | None = None, n_single: int = 4
-) -> hv.Overlay:
-    """Plot each hemisphere's average over a few of its single trials.
+    trials: xr.DataArray,
+    *,
+    window: Interval | None = None,
+    n_single: int = 4,
+    scale: str = "averages",
+) -> Picture:
+    """Plot each hemisphere's average with its standard error, over a few single trials.
 
     Parameters
     ----------
@@ -32,33 +33,33 @@ def averages(
         A time window to mark, in seconds.
     n_single : int
         How many single trials to show, evenly spread over the run.
+    scale : {"averages", "trials"}
+        What the vertical axis is fitted to. Single trials are often many times larger.
 
     Returns
     -------
     holoviews.Overlay
     """
-    trials = only(trials, "hemisphere", "trial", "time").dropna("trial", how="all")
-    times, n_trials = milliseconds(trials["time"]), trials.sizes["trial"]
-    shown = np.unique(np.linspace(0, n_trials - 1, min(n_single, n_trials)).astype(int))
+    check_choice("scale", scale, ("averages", "trials"))
+    trials = only(trials, "hemisphere", "trial", "time")
+    present = np.flatnonzero(~np.isnan(trials.values[0, :, 0]))
+    if not present.size:
+        raise ValueError("This selection has no trials. Choose another.")
+    times, factor = milliseconds(trials["time"]), readable(trials)[0]
+    count = min(check_integer("n_single", n_single, 0), present.size)
+    shown = np.linspace(0, present.size - 1, count).astype(int)
     singles, means = [], []
-    for side, values in zip(
-        trials["hemisphere"].values.tolist(), trials.values * readable(trials)[0], strict=True
-    ):
-        colour = SIDE_COLOURS.get(side, GREY)
-        # One curve broken by NaN redraws much faster than a curve per trial.
-        broken = np.pad(values[shown], [(0, 0), (0, 1)], constant_values=np.nan).ravel()
-        singles.append(
-            line(
-                np.tile(np.append(times, np.nan), shown.size),
-                broken,
-                colour,
-                line_width=1,
-                alpha=0.25,
-            )
-        )
-        means.append(line(times, values.mean(axis=0), colour, side, line_width=3))
+    for side, values in zip(trials["hemisphere"].values.tolist(), trials.values, strict=True):
+        values, colour = values[present], SIDE_COLOURS.get(side, GREY)
+        mean = factor * values.mean(axis=0)
+        error = factor * values.std(axis=0) / np.sqrt(max(present.size - 1, 1))
+        singles += [lines(times, factor * values[shown], colour, alpha=0.25).silent()] * bool(count)
+        means += [band(times, mean - error, mean + error, colour), line(times, mean, colour, side)]
     marks = [marker(0)]
     if window is not None:
         marks.append(span(*milliseconds(check_interval("window", window))))
-    title = f"Averages of {n_trials} trials" + f", and {shown.size} single ones" * bool(shown.size)
-    return finish([*singles, *means, *marks], trials, title, "time (ms)", axis_label(trials))
+    title = f"Averages of {present.size} trials ± SE" + f", and {count} single ones" * bool(count)
+    picture = finish([*singles, *means, *marks], trials, title, "time (ms)", axis_label(trials))
+    if scale == "trials" or not count:
+        return picture
+    return picture.but(ylim=replace(picture, layers=means).limits("y"))

@@ -1,40 +1,26 @@
 """Pictures of steady-state responses."""
 
-import holoviews as hv
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._core.axes import Interval
 from .._core.checks import check_variables
+from .._drawing.elements import drawn
+from .._drawing.labels import axis_label, milliseconds, plain, readable, ticks, titled
+from .._drawing.layers import bars, dots, line, lines, whiskers
+from .._drawing.palette import DATA, GREY
+from .._drawing.picture import HALF, Picture, Table, finish
+from .._drawing.selection import only, series
 from .._subjects import with_subjects
 from ..filters import bandpass
-from ._style import (
-    COLOURS,
-    GREY,
-    HALF,
-    axis_label,
-    bars,
-    dots,
-    finish,
-    line,
-    load_scripts,
-    milliseconds,
-    only,
-    panels,
-    readable,
-    series,
-    styled,
-    ticks,
-    titled,
-    whiskers,
-)
 
 # The worst first, each short enough for its column.
 _STATUSES = {"undefined": "undefined", "approximate": "approx.", "no data": "no data", "ok": "ok"}
 
 
-def steady_state_average(trials: xr.DataArray, *, band: Interval = (38, 42)) -> hv.Overlay:
+@drawn
+def steady_state_average(trials: xr.DataArray, *, band: Interval = (38, 42)) -> Picture:
     """Plot the trial average in a narrow band.
 
     Parameters
@@ -58,7 +44,8 @@ def steady_state_average(trials: xr.DataArray, *, band: Interval = (38, 42)) -> 
     )
 
 
-def trial_phases(coefficients: xr.Dataset) -> hv.Overlay:
+@drawn
+def trial_phases(coefficients: xr.Dataset) -> Picture:
     """Put each trial's phase on a circle, with the mean vector, whose squared length is R².
 
     Parameters
@@ -72,7 +59,7 @@ def trial_phases(coefficients: xr.Dataset) -> hv.Overlay:
     """
     check_variables(coefficients, "phase", name="coefficients", maker="steady_state.coefficients")
     turn = np.linspace(0, 2 * np.pi, 100)
-    layers, coherences = [line(np.cos(turn), np.sin(turn), GREY, line_width=1)], []
+    layers, coherences = [line(np.cos(turn), np.sin(turn), GREY, line_width=1).silent()], []
     for number, (label, colour, part) in enumerate(series(coefficients["phase"], "trial")):
         points = np.exp(1j * part.dropna("trial").values)
         mean, ring = points.mean() if points.size else np.nan, points * (1 + 0.08 * number)
@@ -95,7 +82,8 @@ def trial_phases(coefficients: xr.Dataset) -> hv.Overlay:
     )
 
 
-def response_levels(response: xr.Dataset, *, dim: str = "condition") -> hv.Layout:
+@drawn
+def response_levels(response: xr.Dataset, *, dim: str = "condition") -> list[Picture]:
     """Plot power and coherence against noise level, for each subject and as mean ± SD.
 
     Parameters
@@ -112,21 +100,14 @@ def response_levels(response: xr.Dataset, *, dim: str = "condition") -> hv.Layou
     check_variables(response, "power", "coherence", name="response", maker="steady_state.response")
     response = only(with_subjects(response), "subject", dim)
     x, plots = np.arange(response.sizes[dim]), []
+    names = np.repeat([plain(name) for name in response["subject"].values], x.size + 1)
     for name in ("power", "coherence"):
         values = pd.DataFrame(response[name].values * readable(response[name])[0])
         mean, sd = values.mean(), values.std()
-        each = np.pad(values.to_numpy(), [(0, 0), (0, 1)], constant_values=np.nan).ravel()
         layers = [
-            line(
-                np.tile(np.append(x, np.nan), len(values)),
-                each,
-                GREY,
-                "subjects",
-                line_width=1,
-                alpha=0.6,
-            ),
-            whiskers(x, mean - sd, x, mean + sd, COLOURS[0]),
-            line(x, mean, COLOURS[0], "mean ± SD", line_width=3),
+            lines(x, values.to_numpy(), GREY, "subjects", alpha=0.6).noting({"subject": names}),
+            whiskers(x, mean - sd, x, mean + sd, DATA),
+            line(x, mean, DATA, "mean ± SD", line_width=3),
         ]
         options = {
             "xticks": ticks(response[dim]),
@@ -145,10 +126,11 @@ def response_levels(response: xr.Dataset, *, dim: str = "condition") -> hv.Layou
                 **options,
             )
         )
-    return panels(plots)
+    return plots
 
 
-def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> hv.Table:
+@drawn
+def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> Table:
     """Tabulate each subject's best level for power and for coherence, beside the baseline.
 
     Parameters
@@ -182,15 +164,11 @@ def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> hv.Ta
     unit = f" ({readable(comparison['power'])[1]})" if "power" in comparison else ""
     columns = ["subject", "best for P", "P₀", "P", "P/P₀", "p of ratio"]
     columns += ["best for R²", "R₀²", "R²", "z", "p of z", "status of z"]
-    load_scripts()
     title = titled(
         f"Each subject's best level, in power P{unit} and coherence R², against the baseline",
         comparison,
     )
-    table = hv.Table(pd.DataFrame(rows, columns=columns))
-    return styled(
-        table, width=860, height=min(60 + 26 * len(rows), 500), index_position=None, title=title
-    )
+    return Table(pd.DataFrame(rows, columns=columns), title)
 
 
 def _measured(row: xr.Dataset, name: str) -> str:
@@ -198,7 +176,8 @@ def _measured(row: xr.Dataset, name: str) -> str:
     return f"{float(row[name]) * readable(row[name])[0]:.3g}" if name in row else "–"
 
 
-def max_value_test(result: xr.Dataset) -> hv.Layout:
+@drawn
+def max_value_test(result: xr.Dataset) -> list[Picture]:
     """Plot the Monte Carlo null of the max value test, with the observed value.
 
     Parameters
@@ -220,7 +199,9 @@ def max_value_test(result: xr.Dataset) -> hv.Layout:
         )
         layers = [
             bars(x, density, x[1] - x[0], GREY, f"null ({result.attrs['null']})"),
-            line([observed] * 2, [0, density.max()], COLOURS[1], "observed", line_width=3),
+            line([observed] * 2, [0, density.max()], DATA, "observed", line_width=3).noting(
+                {"p": float(result[f"{name}_p"])}
+            ),
         ]
         p_value = float(result[f"{name}_p"])
         title = f"{name.capitalize()}: " + (
@@ -238,4 +219,4 @@ def max_value_test(result: xr.Dataset) -> hv.Layout:
                 **options,
             )
         )
-    return panels(plots)
+    return plots

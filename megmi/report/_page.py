@@ -13,9 +13,9 @@ from .._core.axes import sampling_rate
 from .._core.checks import collected_warnings
 from .._core.results import is_simulated
 from .._core.writing import check_writable, write_atomically
+from .._drawing.paper import rendered
 from .._words.mi_peak import mi_peak
 from ..io import save
-from ..plot._export import rendered
 from ._analysis import Findings, Request, analyse
 
 _STYLE = """

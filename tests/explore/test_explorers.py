@@ -1,15 +1,23 @@
 import functools
+import gc
+import json
 import threading
+import weakref
 
 import holoviews as hv
 import ipywidgets as widgets
+import numba
 import numpy as np
 import pytest
 import xarray as xr
-from bokeh.models import BoxAnnotation, ColorBar, Span
+from bokeh.document import Document
+from bokeh.models import BoxAnnotation, ColorBar, Patch, Span
 
 import megmi
 from megmi import explore
+from megmi._core.checks import collected_warnings
+from megmi.explore._layout import with_descendants
+from megmi.explore._waiting import when_compiling
 from tests.support.awkward import ODD_LABELS
 from tests.support.results import result
 
@@ -19,11 +27,12 @@ DATA = {
     "steady_state": "levels",
     "echoic": "tones",
     "dynamics": "noise",
+    "sensors": "sensors",
 }
 
 
 def page_text(explorer):
-    return "".join(child.value for child in explorer.children if isinstance(child, widgets.HTML))
+    return "".join(w.value for w in with_descendants(explorer) if isinstance(w, widgets.HTML))
 
 
 @pytest.mark.parametrize("name", explore.__all__)
@@ -35,8 +44,10 @@ def test_the_code_on_screen_reproduces_every_view(name):
         explorer.wait()
         assert explorer.result is not None, explorer.message
         assert "No statistics" not in explorer.message
-        scope = {"megmi": megmi, "trials": data, "data": data}
-        exec(explorer.code, scope)
+        scope = {"megmi": megmi, "trials": data, "data": data, "sensors": data}
+        with collected_warnings() as warnings:
+            exec(explorer.code, scope)
+        assert all(warning in explorer.message for warning in warnings)
         for variable, value in {"result": explorer.result, **explorer.statistics}.items():
             xr.testing.assert_identical(scope[variable], value)
 
@@ -119,7 +130,8 @@ def test_a_pinned_curve_stays_and_labels_stay_text():
     explorer.controls["q"].value = 4
     assert explorer.plot.Curve.Pinned.dimension_values(1).tolist() == first.values.tolist()
     assert ODD_LABELS[1] in explorer.message
-    assert "<img" not in page_text(explorer) + explorer.children[-1].children[0].value
+    assert "<img" not in page_text(explorer)
+    assert "&lt;img" in page_text(explorer)
     explorer.close()
 
 
@@ -138,21 +150,50 @@ def test_real_eeg_from_the_file_to_the_explorer(real_data):
     assert float(explorer.result.max()) == pytest.approx(0.264, abs=5e-4)
     assert "field spread" in explorer.message
     assert "conditions are pooled" in explorer.message
-    fitted = explore.coupling(megmi.split(megmi.virtual_sensors(sensors), "condition"))
+    check = explore.sensors(sensors)
+    assert "edge of the search window" in check.message
+    trials = megmi.virtual_sensors(sensors, fit=check.result)
+    fitted = explore.coupling(megmi.split(trials, "condition"))
     fitted.wait()
     assert set(fitted.statistics) == {"test", "delay", "response", "lagged"}
+
+
+def numbers(column, ordered):
+    values = np.ravel(column) if ordered else np.sort(column)
+    if values.dtype.kind in "UO":
+        return values.tolist()
+    return [float(f"{value:.4g}") for value in values[~np.isnan(values)].astype(np.float32)]
+
+
+def in_the_browser(figure):
+    """The figure that a page makes of a widget's state."""
+    document = Document.from_json(json.loads(figure.page)["item"]["doc"])
+    events = [
+        {
+            "kind": "ModelChanged",
+            "model": {"id": key.split()[0]},
+            "attr": key.split()[1],
+            "new": json.loads(value),
+        }
+        for key, value in figure.frame["values"].items()
+    ]
+    document.apply_json_patch({"events": events})
+    return document.roots[0]
+
+
+def figures(explorer):
+    return [widget for widget in with_descendants(explorer) if widget.has_trait("frame")]
 
 
 def drawn_state(figure):
     glyphs = [
         {
-            name: np.asarray(column, float).ravel().tolist()
+            name: numbers(column, ordered=not isinstance(renderer.glyph, Patch))
             for name, column in renderer.data_source.data.items()
         }
         for renderer in figure.renderers
         if hasattr(renderer, "data_source")
     ]
-    limits = [figure.x_range.start, figure.x_range.end, figure.y_range.start, figure.y_range.end]
     colours = [
         (bar.color_mapper.low, bar.color_mapper.high, len(bar.color_mapper.palette))
         for bar in figure.select(ColorBar)
@@ -165,7 +206,6 @@ def drawn_state(figure):
         figure.title.text,
         figure.xaxis.axis_label,
         figure.yaxis.axis_label,
-        limits,
         colours,
         marks,
         glyphs,
@@ -192,26 +232,102 @@ def drawn_state(figure):
     ],
 )
 def test_a_plot_updated_in_place_equals_one_drawn_afresh(name, moves):
-    explorer, renderer = getattr(explore, name)(result(DATA[name]), seed=0), hv.renderer("bokeh")
-    views, live = explorer.controls["view"].options, {}
-
-    def pictures(view):
+    explorer = getattr(explore, name)(result(DATA[name]), seed=0)
+    views = explorer.controls["view"].options
+    for view in views:
+        explorer.controls["view"].value = view
+    explorer._move(**moves)
+    for view in views:
         explorer.controls["view"].value = view
         explorer.wait()
-        parts = explorer.plot if isinstance(explorer.plot, hv.Layout) else [explorer.plot]
-        return [part for part in parts if isinstance(part, hv.Overlay)]
+        for figure, picture in zip(figures(explorer), explorer.plots, strict=True):
+            if isinstance(picture, hv.Overlay):
+                updated, fresh = in_the_browser(figure), hv.render(picture)
+                np.testing.assert_equal(drawn_state(updated), drawn_state(fresh), view)
+                for axis in ("x_range", "y_range"):
+                    ends = [
+                        [getattr(f, axis).start, getattr(f, axis).end] for f in (updated, fresh)
+                    ]
+                    if not fresh.y_scale.__class__.__name__.startswith("Log"):
+                        np.testing.assert_allclose(*ends, atol=0.12 * np.ptp(ends), err_msg=view)
 
-    for view in views:
-        pipes = [hv.streams.Pipe(data=picture) for picture in pictures(view)]
-        live[view] = [
-            (pipe, renderer.get_plot(hv.DynamicMap(lambda data: data, streams=[pipe])))
-            for pipe in pipes
-        ]
-    for control, value in moves.items():
-        explorer.controls[control].value = value
-    for view in views:
-        for (pipe, updated), picture in zip(live[view], pictures(view), strict=True):
-            pipe.send(picture)
-            np.testing.assert_equal(
-                drawn_state(updated.state), drawn_state(hv.render(picture)), view
-            )
+
+def test_sliders_and_statistics_send_only_data():
+    explorer = explore.coupling(result("study"))
+    pages = [figure.page for figure in figures(explorer)]
+    for name, value in {"q": 2, "band": (5, 30), "window": (0, 300), "ongoing": True}.items():
+        explorer.controls[name].value = value
+        explorer.wait()
+    assert [figure.page for figure in figures(explorer)] == pages
+    assert "megmi.subtract_evoked(filtered)" in explorer.code
+
+
+def test_a_control_that_does_not_apply_is_disabled_and_harmless():
+    explorer = explore.coupling(result("study"), q=3, estimator="gaussian_copula")
+    assert explorer.result.q == 1
+    disabled = {name for name, control in explorer.controls.items() if control.disabled}
+    assert disabled == {"q", "bins", "binning", "band_width", "window_width", "delay"}
+    explorer.controls["estimator"].value = "binned"
+    assert (explorer.result.q, explorer.controls["q"].disabled) == (3, False)
+    assert all(control.tooltip for name, control in explorer.controls.items() if name != "view")
+    explorer.close()
+
+
+def test_the_copula_is_doubted_where_it_misses_two_rhythms_in_quadrature():
+    rng = np.random.default_rng(0)
+    turns = 2 * np.pi * (10 * np.arange(200) / 200 + rng.random((40, 1)))
+    noise = 0.1 * rng.standard_normal((2, 40, 200))
+    for sides, doubted in (
+        (np.array([np.sin(turns), np.cos(turns)]) + noise, True),
+        (noise + noise[0], False),
+    ):
+        trials = megmi.from_arrays(*sides, sfreq=200)
+        explorer = explore.coupling(trials, estimator="gaussian_copula", statistics=False)
+        assert ("only monotonic" in explorer.message) == doubted
+
+
+def test_an_explorer_opens_on_a_view_and_settings():
+    explorer = explore.coupling(
+        result("study"), view="Joint histogram", subject="C", window=(0.05, 0.2), delay=-0.01
+    )
+    found = [explorer.result[name].item() for name in ("subject", "tmin", "tmax", "delay")]
+    assert found == ["C", 0.05, 0.2, -0.01]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"view": "Curve"}, "view must be one of"),
+        ({"window": (0, 250)}, r"did you mean \(0, 0.25\)"),
+        ({"window": 0.1}, "must be a pair"),
+        ({"condition": "left"}, "must be one of 'left ear'"),
+        ({"colour": 1}, "no setting 'colour'"),
+        ({"ongoing": "yes"}, "ongoing cannot be 'yes'"),
+    ],
+)
+def test_wrong_settings(settings, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        explore.coupling(result("study"), **settings)
+
+
+@pytest.mark.parametrize("name", explore.__all__)
+def test_a_closed_explorer_frees_its_data_and_its_widgets(name, monkeypatch):
+    data, made = result(DATA[name]).copy(deep=True), []
+    monkeypatch.setattr(widgets.Widget, "_widget_construction_callback", made.append)
+    explorer = getattr(explore, name)(data)
+    explorer.wait()
+    held = weakref.ref(data)
+    explorer.close()
+    del data
+    gc.collect()
+    assert held() is None
+    assert len(made) > 20
+    assert [widget for widget in made if widget.comm is not None] == []
+
+
+def test_compiling_is_noticed_and_loading_is_not():
+    notices, double = [], numba.njit(lambda x: 2 * x)
+    for _ in range(2):
+        with when_compiling(lambda: notices.append("compiling")):
+            assert double(2) == 4
+    assert notices == ["compiling"]

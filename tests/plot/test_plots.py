@@ -1,10 +1,12 @@
+import re
 from xml.etree import ElementTree
 
 import holoviews as hv
 import matplotlib.image
 import numpy as np
 import pytest
-from bokeh.models import Plot
+import scipy.stats
+from bokeh.models import HoverTool, Plot
 
 from megmi import echoic, plot
 from tests.support.awkward import ODD_LABELS
@@ -28,6 +30,8 @@ PLOTS = {
     "landscape": lambda: plot.landscape(result("test by band")),
     "joint_histogram": lambda: plot.joint_histogram(result("histogram")),
     "laterality": lambda: plot.laterality(result("laterality")),
+    "channel_averages": lambda: plot.channel_averages(result("sensors"), fit=result("fit")),
+    "field_maps": lambda: plot.field_maps(result("sensors"), result("fit")),
     "response_delay": lambda: plot.response_delay(result("response delay")),
     "lagged_delay": lambda: plot.lagged_delay(result("lagged delay")),
     "minimum_bandwidth": lambda: plot.minimum_bandwidth(result("bandwidth")),
@@ -67,7 +71,13 @@ def test_every_plot_draws_and_exports_and_says_that_it_is_simulated(name, tmp_pa
         if not isinstance(part, hv.Table):
             figure = hv.render(part, backend="bokeh")
             assert figure.title.text.endswith("(simulated)")
-            assert {figure.xaxis.axis_label, figure.yaxis.axis_label}.isdisjoint({"", "x", "y"})
+            if figure.xaxis.visible:  # a head has no axes
+                assert {figure.xaxis.axis_label, figure.yaxis.axis_label}.isdisjoint({"", "x", "y"})
+            hovers = list(figure.select(HoverTool))
+            assert hovers
+            for hover in hovers:
+                fields = {field[1:] for _, field in hover.tooltips if field.startswith("@")}
+                assert fields <= set(hover.renderers[0].data_source.data)
     plot.export(picture, tmp_path / "figure.svg")
     assert "(simulated)" in svg_text(tmp_path / "figure.svg")
 
@@ -84,15 +94,68 @@ def test_curves_hold_the_result_in_milliseconds():
     )
 
 
-def test_the_outline_surrounds_exactly_the_significant_cells():
-    test = result("test by band").copy(deep=True)
+def test_exactly_the_cells_that_are_not_significant_are_dimmed():
+    test = result("test by band").copy(deep=True).assign_coords(frequency=("band", [2, 4, 6]))
     test.p_value[:] = 1
     test.p_value[1, 10:12] = 0.01
-    corners = plot.landscape(test).get(1).array().reshape(-1, 2)
-    assert len(corners) == 12
-    np.testing.assert_allclose(
-        [corners.min(axis=0), corners.max(axis=0)], [[-2.5, 4.25], [7.5, 12.5]]
+    picture = plot.landscape(test)
+    np.testing.assert_array_equal(
+        picture.get(1).dimension_values(2, flat=False) == 1, test.p_value == 1
     )
+    figure = hv.render(picture)
+    (hover,) = figure.select(HoverTool)
+    column = dict(hover.tooltips)["p, corrected"][1:]
+    np.testing.assert_array_equal(hover.renderers[0].data_source.data[column][0], test.p_value)
+
+
+def test_averages_set_the_scale_and_have_their_error():
+    trials = result("filtered")[0, 0].dropna("trial")
+    left = 1e15 * trials.sel(hemisphere="left")
+    picture = plot.averages(trials)
+    low, high = picture.Area.values()[0].array([1, 2]).T
+    np.testing.assert_allclose((high - low) / 2, scipy.stats.sem(left))
+    tops = [hv.render(plot.averages(trials, scale=s)).y_range.end for s in ("averages", "trials")]
+    assert high.max() < tops[0] < 1.5 * high.max() < 1.5 * tops[1]
+    assert tops[0] < tops[1]
+
+
+def test_the_histogram_has_its_margins_and_its_mi():
+    counts, picture = result("histogram"), PLOTS["joint_histogram"]()
+    heights = np.ptp(picture.get(1).array([1, 3]), axis=1)
+    margin = counts.sum("right_bin")
+    np.testing.assert_allclose(heights / heights.sum(), margin / margin.sum(), atol=1e-12)
+    bits = float(result("mi").sel(q=1, delay=-0.01))
+    assert f"{bits:.3g} bits" in picture.opts.get().kwargs["title"]
+
+
+def test_a_head_map_passes_through_its_sensors_and_leaves_far_places_empty():
+    sensors = result("sensors")
+    picture = plot.information_map(sensors.x.assign_attrs(units="1") + sensors.y)
+    for x, y, value in picture.get(2).array(["x", "y", "note1"]):
+        assert picture.get(0)[x, y] == pytest.approx(value, abs=0.004)
+    assert np.isnan(picture.get(0)[0, 0])  # between the two probes
+
+
+@pytest.mark.parametrize("name", ["delayed_mi", "breakdown", "field_maps"])
+def test_an_export_has_the_size_and_the_font_asked_for(name, tmp_path):
+    for kind in ("svg", "png", "pdf"):
+        plot.export(
+            PLOTS[name](), tmp_path / f"f.{kind}", width=85, height=90, font_size=7, dpi=254
+        )
+    assert matplotlib.image.imread(tmp_path / "f.png").shape[:2] == (900, 850)
+    points = [85 / 25.4 * 72, 90 / 25.4 * 72]
+    root = ElementTree.parse(tmp_path / "f.svg").getroot()
+    assert [float(root.get(side)[:-2]) for side in ("width", "height")] == pytest.approx(points)
+    assert set(re.findall(r"font(?:-size)?: ([\d.]+)px", (tmp_path / "f.svg").read_text())) == {"7"}
+    box = re.search(rb"MediaBox \[ 0 0 (\S+) (\S+)", (tmp_path / "f.pdf").read_bytes())
+    assert list(map(float, box.groups())) == pytest.approx(points)
+    with pytest.raises(ValueError, match="in mm"):
+        plot.export(PLOTS[name](), tmp_path / "g.svg", width=3.3)
+
+
+def test_panels_that_are_compared_share_their_scale():
+    assert len({hv.render(part).y_range.end for part in PLOTS["breakdown"]()}) == 1
+    assert len({part.get(0).opts.get().kwargs["clim"] for part in PLOTS["field_maps"]()}) == 1
 
 
 def test_labels_stay_text(tmp_path):
@@ -108,7 +171,7 @@ def test_png_export_and_its_refusals(tmp_path):
     picture = PLOTS["delayed_mi"]()
     plot.export(picture, tmp_path / "figure.png", dpi=100)
     pixels = matplotlib.image.imread(tmp_path / "figure.png")[..., :3]
-    assert (abs(pixels - np.array([0x00, 0x72, 0xB2]) / 255).sum(axis=2) < 0.1).sum() > 200
+    assert (abs(pixels - np.array([0x00, 0x9E, 0x73]) / 255).sum(axis=2) < 0.1).sum() > 200
     with pytest.raises(FileExistsError, match="overwrite=True"):
         plot.export(picture, tmp_path / "figure.png")
     with pytest.raises(ValueError, match="must end in"):
@@ -133,7 +196,7 @@ def layer(picture, label):
 def test_waveforms_lie_at_their_channels_on_one_scale():
     sensors, fit = result("sensors"), result("fit")
     picture = plot.channel_waveforms(sensors)
-    drawn = picture.get(2).array().reshape(sensors.sizes["channel"], -1, 2)[:, :-1]
+    drawn = picture.get(0).array().reshape(sensors.sizes["channel"], -1, 2)[:, :-1]
     places = plot.information_map(sensors.x).get(2).array([0, 1])
     np.testing.assert_allclose(drawn[..., 0].mean(axis=1), places[:, 0], atol=1e-9)
     average = sensors.mean("trial") - sensors.sel(time=slice(None, -1e-9)).mean(["trial", "time"])

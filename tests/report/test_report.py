@@ -105,7 +105,9 @@ def test_names_are_escaped_and_a_small_condition_is_not_tested(tmp_path):
     ],
 )
 def test_errors_are_one_line_and_write_nothing(tmp_path, capsys, arguments, message):
-    eeg_raw().rename_channels({} if arguments else lambda name: f"x{name}").save(tmp_path / "raw.fif")
+    eeg_raw().rename_channels({} if arguments else lambda name: f"x{name}").save(
+        tmp_path / "raw.fif"
+    )
     assert (
         main(["report", str(tmp_path / "raw.fif"), "-o", str(tmp_path / "r.html"), *arguments]) == 1
     )

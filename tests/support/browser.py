@@ -126,7 +126,7 @@ class Lab:
     def __exit__(self, *exception):
         self._stack.close()
 
-    def run_cells(self, *cells, height=1100):
+    def run_cells(self, *cells, height=1100, width=1100):
         """Open a new notebook of code cells, run it, and return the page."""
         path = self.folder / f"{secrets.token_hex(4)}.ipynb"
         kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
@@ -136,15 +136,15 @@ class Lab:
             ),
             path,
         )
-        return self.run_notebook(path.name, height)
+        return self.run_notebook(path.name, height, width)
 
-    def run_notebook(self, name, height=1100):
-        """Close the last notebook, run another, and return the page once every cell is done."""
+    def open_notebook(self, name, height=1100, width=1100):
+        """Close the last notebook and its kernel, and open another with a fresh one."""
         if self.page is not None:
             self.page.close()
         for session in request(self.port, "/api/sessions", self.token):
             request(self.port, f"/api/sessions/{session['id']}", self.token, "DELETE")
-        self.page = page = self.browser.new_page(viewport={"width": 1100, "height": height})
+        self.page = page = self.browser.new_page(viewport={"width": width, "height": height})
         page.set_default_timeout(PATIENCE)
         page.goto(
             ""
@@ -156,12 +156,40 @@ class Lab:
             "'idle'"
         )
         page.evaluate("jupyterapp.restored.then(() => jupyterapp.shell.collapseLeft())")
+        return page
+
+    def run_notebook(self, name, height=1100, width=1100):
+        """Open a notebook, and return the page once every cell is done."""
+        page = self.open_notebook(name, height, width)
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => null)")
         errors = page.locator(
             ".jp-OutputArea-output[data-mime-type='application/vnd.jupyter.stderr']"
         )
         assert "Traceback" not in (text := "\n".join(errors.all_inner_texts())), text
         return page
+
+    def run_more(self, source):
+        """Add a cell at the end, and run it."""
+        self.page.evaluate(
+            """async source => {
+                const notebook = jupyterapp.shell.currentWidget.content
+                const cell = {cell_type: "code", source, metadata: {trusted: true}}
+                notebook.model.sharedModel.addCell(cell)
+                notebook.activeCellIndex = notebook.widgets.length - 1
+                await jupyterapp.commands.execute("notebook:run-cell")
+            }""",
+            source,
+        )
+
+    def save(self):
+        self.page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+
+    def set_theme(self, name):
+        self.page.evaluate(
+            "theme => jupyterapp.commands.execute('apputils:change-theme', {theme})", name
+        )
+        self.page.wait_for_selector(f"body[data-jp-theme-name='{name}']")
+        self.page.wait_for_selector("#jupyterlab-splash", state="detached")
 
     def plotted(self):
         return self.page.evaluate(PLOTTED)
@@ -184,6 +212,11 @@ class Lab:
             ".widget-slider:visible", has=self.page.get_by_text(label, exact=True)
         )
         return slider.locator(".noUi-handle").last
+
+    def readout(self, label):
+        """The numbers beside the slider with this label."""
+        slider = self.page.locator(".widget-slider", has=self.page.get_by_text(label, exact=True))
+        return [float(text) for text in slider.locator(".widget-readout").inner_text().split(" – ")]
 
     def show_view(self, title):
         self.page.get_by_role("button", name=title).last.click()

@@ -1,0 +1,1 @@
+"""How pictures are described, drawn and shown; plots, explorers and reports all build on this."""

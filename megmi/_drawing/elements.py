@@ -1,0 +1,128 @@
+"""From pictures to HoloViews objects."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ParamSpec
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+from bokeh.models import HoverTool
+
+from . import notebook
+from .layers import Layer
+from .picture import Drawing, Picture, Table
+
+Arguments = ParamSpec("Arguments")
+_CORNERS = ["x", "y", "x1", "y1"]
+_KINDS = {
+    "line": (hv.Curve, ["x"], ["y"]),
+    "dots": (hv.Scatter, ["x"], ["y"]),
+    "band": (hv.Area, ["x"], ["y", "y2"]),
+    "whiskers": (hv.Segments, _CORNERS, []),
+    "bars": (hv.Rectangles, _CORNERS, []),
+    "image": (functools.partial(hv.Image, rtol=1e-2), ["x", "y"], ["value"]),
+}
+_ANNOTATIONS = {"upright": hv.VLine, "level": hv.HLine, "span": hv.VSpan}
+_OVERLAY = {
+    "legend_position": "right",
+    "legend_opts": {"label_text_font_size": "9pt", "border_line_alpha": 0, "spacing": 8},
+    "fontsize": {"title": "10pt"},
+    "toolbar": "right",
+    # WebGL leaves plots blank on some machines, remote desktops among them.
+    "backend_opts": {"plot.output_backend": "canvas"},
+    "active_tools": [],
+}
+
+
+@dataclass(frozen=True)
+class _Hover:
+    """A hook that gives one layer its own tooltips, and the columns that they read."""
+
+    tooltips: list[tuple[str, str]]
+
+    def __call__(self, plot: Any, element: Any) -> None:
+        source, renderer = plot.handles["source"], plot.handles["glyph_renderer"]
+        for dimension in element.vdims:
+            if dimension.name.startswith("note"):
+                is_image = isinstance(element, hv.Image)
+                values = element.dimension_values(dimension, flat=not is_image)
+                source.data[dimension.name] = [values] if is_image else values
+        if not any(renderer in tool.renderers for tool in _own_hovers(plot.state)):
+            tool = HoverTool(renderers=[renderer], tooltips=self.tooltips, visible=False, limit=1)
+            plot.state.add_tools(tool)
+
+
+def _own_hovers(figure: Any) -> list[HoverTool]:
+    return [tool for tool in figure.tools if isinstance(tool, HoverTool) and not tool.visible]
+
+
+def element(layer: Layer, picture: Picture, *hooks: Callable[[Any, Any], None]) -> Any:
+    """Make one layer's element, with Bokeh options whichever backend is current."""
+    options = dict(layer.options)
+    if layer.kind in _ANNOTATIONS:
+        made = _ANNOTATIONS[layer.kind](*(column.item() for column in layer.columns))
+    else:
+        make, keys, values = _KINDS[layer.kind]
+        tooltips, notes = picture.hover(layer)
+        columns = (np.array(column) for column in (*layer.columns, *notes.values()))
+        made = make(tuple(columns), keys, [*values, *notes], label=layer.label)
+        hooks = (*hooks, *[_Hover(tooltips)] * bool(tooltips))
+    return made.opts(backend="bokeh", framewise=True, hooks=list(hooks), **options)
+
+
+def _escaped(title: str) -> str:
+    return title.replace("{", "{{").replace("}", "}}")  # HoloViews would fill the braces in
+
+
+def overlay(picture: Picture, elements: list[Any]) -> hv.Overlay:
+    """Put a picture's elements on its axes."""
+    return hv.Overlay(elements).opts(
+        backend="bokeh",
+        title=_escaped(picture.title),
+        xlabel=picture.xlabel,
+        ylabel=picture.ylabel,
+        hooks=[notebook.mark],
+        **_OVERLAY | dict(picture.options),
+    )
+
+
+def to_holoviews(drawing: Drawing) -> Any:
+    """Return an overlay, a table, or a layout of overlays two to a row."""
+    notebook.install()
+    if isinstance(drawing, Picture):
+        return overlay(
+            drawing, [element(layer.without_blanks(), drawing) for layer in drawing.layers]
+        )
+    if isinstance(drawing, Table):
+        size = {"width": 860, "height": min(60 + 26 * len(drawing.rows), 500)}
+        return hv.Table(drawing.rows).opts(
+            backend="bokeh",
+            index_position=None,
+            title=_escaped(drawing.title),
+            hooks=[notebook.mark],
+            **size,
+        )
+    if len(drawing) == 1:
+        return to_holoviews(drawing[0])
+    layout = hv.Layout([to_holoviews(picture) for picture in drawing]).cols(2)
+    return layout.opts(backend="bokeh", shared_axes=False, toolbar="right", title="")
+
+
+def drawn(describe: Callable[Arguments, Drawing]) -> Callable[Arguments, Any]:
+    """Make a public plot function of one that describes its picture."""
+
+    @functools.wraps(describe, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
+    def draw(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:
+        return to_holoviews(describe(*arguments, **keywords))
+
+    signature = inspect.signature(describe).replace(return_annotation=inspect.Signature.empty)
+    draw.__signature__ = signature  # type: ignore[attr-defined]
+    return draw
+
+
+def sketch(plot: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    """Return what a public plot function would draw, without the cost of drawing it."""
+    return plot.__wrapped__(*arguments, **keywords)  # type: ignore[attr-defined]

@@ -1,0 +1,128 @@
+"""Maps of the head, seen from above with the nose up."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from contourpy import contour_generator
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import KDTree
+
+from .labels import axis_label, plain, readable
+from .layers import Layer, dots, image, line
+from .palette import DIVERGING, INK, SIGNIFICANT
+from .picture import Picture, finish
+from .selection import only
+
+_PIXELS = 140
+_HEAD = 90  # degrees from the vertex to the level of the ears
+
+
+def from_above(values: xr.DataArray) -> tuple[xr.DataArray, np.ndarray, np.ndarray]:
+    """Keep the channels that have positions, and place them in degrees from the vertex."""
+    if "x" not in values.coords or values["x"].isnull().all():
+        raise ValueError("A head map needs channel positions, and these data have none.")
+    values = values.isel(channel=values["x"].notnull().values)
+    x, y, z = (values[axis].values for axis in "xyz")
+    # Head coordinates put the centre about 4 cm up; montages on a sphere put it at zero.
+    height = z - 0.04 * (z.min() > -0.02)
+    # Distance from the vertex along the head, so that low sensors do not hide behind high ones.
+    polar, azimuth = np.degrees(np.arctan2(np.hypot(x, y), height)), np.arctan2(y, x)
+    return values, polar * np.cos(azimuth), polar * np.sin(azimuth)
+
+
+def on_head(
+    layers: Sequence[Layer], source: xr.DataArray, title: str, furthest: float, size: int
+) -> Picture:
+    """Draw the head, its nose and its ears over some layers, with no axes and no box."""
+    turn, ear = np.linspace(0, 2 * np.pi, 100), np.linspace(-1.75, 1.75, 20)
+    parts = [
+        (_HEAD * np.cos(turn), _HEAD * np.sin(turn)),
+        (np.array([-12, 0, 12]), np.array([89.2, 103, 89.2])),
+        *((side * (90 + 7 * np.cos(ear)), 15 * np.sin(ear)) for side in (-1, 1)),
+    ]
+    reach = 1.08 * max(furthest, 100)
+    return finish(
+        [*layers, _path([np.column_stack(part) for part in parts], line_width=1.5)],
+        source,
+        title,
+        "",
+        "",
+        {"frame_width": size, "frame_height": size},
+        xlim=(-reach, reach),
+        ylim=(-reach, reach),
+        xaxis=None,
+        yaxis=None,
+        show_frame=False,
+    )
+
+
+def _path(parts: Sequence[np.ndarray], **options: Any) -> Layer:
+    points = np.vstack([np.empty((0, 2)), *(np.vstack([part, [np.nan] * 2]) for part in parts)])
+    return line(points[:, 0], points[:, 1], INK, **options).silent()
+
+
+def head_map(
+    values: xr.DataArray,
+    title: str,
+    *,
+    signed: bool = False,
+    largest: float | None = None,
+    notes: Mapping[str, xr.DataArray] | None = None,
+    marked: xr.DataArray | None = None,
+    size: int = 280,
+) -> Picture:
+    """Interpolate values between their sensors; `marked` ones are significant.
+
+    A `signed` map is centred on zero. `largest`, in the values' own unit, ends the colour scale.
+    """
+    extras = {f"note {name}": ("channel", note.values) for name, note in (notes or {}).items()}
+    flags = np.zeros(values.sizes["channel"], bool) if marked is None else marked.values
+    values, x, y = from_above(
+        only(values, "channel").assign_coords(extras | {"marked": ("channel", flags)})
+    )
+    factor, label = readable(values)[0], axis_label(values)
+    shown, furthest = factor * values.values, float(np.hypot(x, y).max())
+    known = np.isfinite(shown)
+    if not known.any():
+        raise ValueError("No channel has a value to map. Check the selection.")
+    axis = np.linspace(-1, 1, _PIXELS) * 1.06 * max(furthest, _HEAD)
+    grid = _interpolated(np.column_stack([x, y])[known], shown[known], axis)
+    look: dict[str, Any] = {
+        "clim": (0, factor * largest) if largest else (shown[known].min(), shown[known].max())
+    }
+    if signed:
+        reach = factor * largest if largest else np.abs(shown[known]).max() or 1
+        look = {"cmap": DIVERGING, "clim": (-reach, reach)}
+    contours: Any = contour_generator(axis, axis, np.ma.masked_invalid(grid), line_type="Separate")
+    levels = np.linspace(look["clim"][0], look["clim"][1], 8)[1:-1]
+    about = {"channel": [plain(name) for name in values["channel"].values], label: shown}
+    about |= {name: values[f"note {name}"].values for name in notes or {}}
+    layers = [
+        image(axis, axis, grid, label, **look).silent(),
+        _path(
+            [part for level in levels for part in contours.lines(level)], line_width=0.5, alpha=0.5
+        ),
+        dots(x, y, "#222222", size=3).noting(about),
+    ]
+    if marked is not None:
+        chosen = values["marked"].values
+        layers.append(
+            dots(x[chosen], y[chosen], SIGNIFICANT, "significant", line_color="#222222").silent()
+        )
+    return on_head(layers, values, title, furthest, size).but(legend_position="bottom")
+
+
+def _interpolated(places: np.ndarray, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """Return a (y, x) grid that passes through the values, and is NaN far from every sensor."""
+    sites, which = np.unique(places.round(1), axis=0, return_inverse=True)
+    means = np.bincount(which.ravel(), values) / np.bincount(which.ravel())
+    pixels = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    tree = KDTree(sites)
+    spacing = min(np.median(tree.query(sites, k=2)[0][:, 1]), 40)
+    near = (tree.query(pixels)[0] <= 1.5 * spacing) & (np.hypot(*pixels.T) <= axis[-1])
+    grid = np.full(len(pixels), np.nan)
+    spline = RBFInterpolator(sites, means, kernel="multiquadric", epsilon=2 / spacing)
+    grid[near] = spline(pixels[near])
+    return grid.reshape(axis.size, axis.size)

@@ -1,0 +1,62 @@
+"""Titles, units and ticks, with users' labels kept as plain text."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.results import is_simulated
+
+_READABLE = {
+    "T": (1e15, "fT"),
+    "T/m": (1e13, "fT/cm"),
+    "V": (1e6, "µV"),
+    "T²": (1e30, "fT²"),
+    "(T/m)²": (1e26, "(fT/cm)²"),
+    "V²": (1e12, "µV²"),
+}
+
+
+def directed(name: str, negative: str, positive: str) -> str:
+    """Label an axis with what each direction means."""
+    return f"← {negative}\u2003{name}\u2003{positive} →"
+
+
+def undirected(label: str) -> str:
+    """Return the name alone from a label that may be `directed`."""
+    parts = label.split("\u2003")
+    return parts[len(parts) // 2]
+
+
+def plain(text: Any) -> str:
+    """Keep Bokeh from reading a user's label as TeX, by a zero-width space in its markers."""
+    return re.sub(r"(\$(?=\$)|\\(?=[\[(]))", "\\1\u200b", str(text))
+
+
+def titled(title: str, source: xr.DataArray | xr.Dataset) -> str:
+    """Mark simulated data."""
+    return plain(title) + " (simulated)" * is_simulated(source)
+
+
+def ticks(labels: Any) -> list[tuple[int, str]]:
+    """Label the positions 0, 1, 2 and so on."""
+    return list(enumerate(plain(label) for label in np.atleast_1d(labels).tolist()))
+
+
+def readable(values: xr.DataArray) -> tuple[float, str]:
+    """Return the factor and the unit, such as fT, in which a signal is usually shown."""
+    units = str(values.attrs.get("units", "a.u."))
+    factor, shown = _READABLE.get(units.removesuffix("/Hz"), (1.0, units.removesuffix("/Hz")))
+    return factor, shown + "/Hz" * units.endswith("/Hz")
+
+
+def axis_label(values: xr.DataArray) -> str:
+    """Return a variable's name with its readable unit."""
+    name, units = values.attrs.get("long_name", values.name or "value"), readable(values)[1]
+    return str(name) if units in ("1", "") else f"{name} ({units})"
+
+
+def milliseconds(seconds: Any) -> np.ndarray:
+    """Convert for a time axis."""
+    return np.asarray(seconds, float) * 1e3

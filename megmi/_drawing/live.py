@@ -1,0 +1,152 @@
+"""A picture that HoloViews draws once, and whose later states are only Bokeh's data."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh.core.serialization import Serializer
+from bokeh.models import BoxSelectTool, CustomJS, DataTable
+
+from . import notebook
+from .elements import element, overlay, to_holoviews
+from .layers import Layer, cell_edges
+from .picture import Picture, Table
+
+_CHANGING = ("xlim", "ylim", "clim")
+_COLUMNS = {
+    "line": ("x", "y"),
+    "dots": ("x", "y"),
+    "whiskers": ("x", "y", "x1", "y1"),
+    "bars": ("left", "bottom", "right", "top"),
+}
+_TELL = "cb_obj.origin.document.megmi?.({})"
+
+
+def structure(picture: Picture | Table) -> Any:
+    """Return all that only a new drawing can change."""
+    if isinstance(picture, Table):
+        return picture.title, picture.rows.to_csv()
+
+    def fixed(options: Any) -> dict[str, Any]:
+        return {name: value for name, value in options.items() if name not in _CHANGING}
+
+    layers = [
+        (
+            layer.kind,
+            layer.label,
+            fixed(layer.options),
+            None if layer.notes is None else [*layer.notes],
+        )
+        for layer in picture.layers
+    ]
+    return picture.xlabel, picture.ylabel, fixed(picture.options), layers
+
+
+class Drawn:
+    """A Bokeh document, and the ids of the models in it that a picture's numbers go to."""
+
+    def __init__(self, picture: Picture | Table, gesture: str | None) -> None:
+        self.structure = structure(picture), gesture
+        self._layers: list[dict[str, str]] = []
+        if isinstance(picture, Table):
+            model = hv.render(to_holoviews(picture), backend="bokeh")
+            for part in (model, *model.select({"type": DataTable})):
+                part.update(sizing_mode="stretch_width", width=None)
+        else:
+            model = self._figure(picture, gesture)
+        self.page = json.dumps(notebook.packed(model))
+
+    def _figure(self, picture: Picture, gesture: str | None) -> Any:
+        self._layers = [{} for _ in picture.layers]
+        elements = [
+            element(_stand_in(layer), picture, _recorder(ids))
+            for layer, ids in zip(picture.layers, self._layers, strict=True)
+        ]
+        limits = {f"{axis}lim": picture.limits(axis) for axis in "xy"}
+        figure = hv.render(overlay(picture.but(**limits), elements), backend="bokeh")
+        if figure.frame_width is None:
+            figure.update(sizing_mode="stretch_width", width=None)
+        figure.toolbar.update(logo=None, autohide=True)
+        figure.toolbar_inner = True
+        for legend in figure.legend:
+            legend.update(margin=0, padding=2, location="center")
+        if gesture == "click":
+            figure.js_on_event("tap", CustomJS(code=_TELL.format("[cb_obj.x, cb_obj.y]")))
+        elif gesture == "drag":
+            tool = BoxSelectTool(dimensions="width", renderers=[], description="Choose the window")
+            figure.add_tools(tool)
+            figure.toolbar.active_drag = tool
+            tell = _TELL.format("[cb_obj.geometry.x0, cb_obj.geometry.x1]")
+            figure.js_on_event("selectiongeometry", CustomJS(code=f"if (cb_obj.final) {tell}"))
+        self._ids = {"title": figure.title.id, "x": figure.x_range.id, "y": figure.y_range.id}
+        return figure
+
+    def frame(self, picture: Picture | Table) -> dict[str, str]:
+        """Return every value that can change, as JSON, by model and property."""
+        if isinstance(picture, Table):
+            return {}
+        values: dict[tuple[str, str], Any] = {(self._ids["title"], "text"): picture.title}
+        for axis in "xy":
+            ends = picture.limits(axis)[:: -1 if picture.options.get(f"invert_{axis}axis") else 1]
+            for name, end in zip(("start", "end"), ends, strict=True):
+                values[self._ids[axis], name] = values[self._ids[axis], f"reset_{name}"] = end
+        for layer, ids in zip(picture.layers, self._layers, strict=True):
+            if layer.kind in ("upright", "level", "span"):
+                names = ("left", "right") if layer.kind == "span" else ("location",)
+                for name, column in zip(names, layer.columns, strict=True):
+                    values[ids["glyph"], name] = column.item()
+                continue
+            values[ids["source"], "data"] = _data(layer, picture.hover(layer)[1])
+            if layer.kind == "image":
+                values[ids["color_mapper"], "low"], values[ids["color_mapper"], "high"] = (
+                    layer.options["clim"]
+                )
+        encode = Serializer(deferred=False).encode
+        return {" ".join(key): json.dumps(encode(value)) for key, value in values.items()}
+
+
+def _recorder(ids: dict[str, str]) -> Callable[[Any, Any], None]:
+    def record(plot: Any, element: Any) -> None:
+        for name in ("glyph", "source", "color_mapper"):
+            if name in plot.handles:
+                ids[name] = plot.handles[name].id
+
+    return record
+
+
+def _stand_in(layer: Layer) -> Layer:
+    """Fill what is still to come, which HoloViews would warn of or leave out of the legend."""
+    if layer.notes:
+        layer = replace(layer, notes={name: np.nan_to_num(v) for name, v in layer.notes.items()})
+    if layer.columns[0].size:
+        return layer
+    notes = None if layer.notes is None else dict.fromkeys(layer.notes, np.zeros(1))
+    return replace(layer, columns=tuple(np.zeros(1) for _ in layer.columns), notes=notes)
+
+
+def _data(layer: Layer, notes: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Return a layer's columns under the names that HoloViews has given its glyph."""
+    if layer.kind == "image":
+        (left, right), (bottom, top) = (cell_edges(axis)[[0, -1]] for axis in layer.columns[:2])
+        place = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
+        grids = {"image": layer.columns[2], **notes}
+        return {name: [float(value)] for name, value in place.items()} | {
+            name: [np.ascontiguousarray(grid, np.float32)] for name, grid in grids.items()
+        }
+    if layer.kind == "band":
+        return dict(zip("xy", _outline(*layer.columns), strict=True))
+    columns = dict(zip(_COLUMNS[layer.kind], layer.columns, strict=True)) | notes
+    return {name: np.ascontiguousarray(column) for name, column in columns.items()}
+
+
+def _outline(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Go along the bottom and back along the top of each unbroken stretch."""
+    edges = np.flatnonzero(np.diff(np.isfinite(x + low + high), prepend=False, append=False))
+    parts = [np.empty((2, 0))]
+    for start, stop in edges.reshape(-1, 2):
+        along = np.array([x, low, high])[:, start:stop]
+        parts += [along[:2], along[::2, ::-1], np.full((2, 1), np.nan)]
+    return np.hstack(parts)

@@ -1,0 +1,122 @@
+"""Showing finished plots in a notebook, with no internet and no kernel behind them.
+
+BokehJS goes into the output of the first plot that needs it. A page that lacks that output, since
+it was cleared or hidden, gets the scripts from the Jupyter server instead.
+"""
+
+import json
+from functools import cache
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import bokeh
+import holoviews as hv
+from bokeh.embed import json_item
+from bokeh.models import DataTable
+from bokeh.settings import settings
+from holoviews.core.dimension import LabelledData
+from IPython import get_ipython
+
+from .._core.notices import in_notebook
+
+_PLOT_ELEMENT = """
+class Plot extends HTMLElement {
+  connectedCallback() {
+    this.shown ??= Promise.resolve().then(() => embed(JSON.parse(this.firstChild.text), this))
+  }
+}
+if (!customElements.get("megmi-plot")) customElements.define("megmi-plot", Plot)
+"""
+_carriers: dict[str, tuple[str | None, str | None]] = {}  # by bundle: its cell, and that cell's run
+
+
+@cache
+def page_script() -> str:
+    """Return the JavaScript that loads Bokeh, embeds a figure and fits it to the page."""
+    return files(__package__).joinpath("page.js").read_text("utf-8")
+
+
+def bundle(name: str) -> str:
+    """Return one of BokehJS's files."""
+    return (Path(settings.bokehjs_path()) / "js" / f"{name}.min.js").read_text("utf-8")
+
+
+def packed(model: Any) -> dict[str, Any]:
+    """Return what `page_script` needs to show a Bokeh model."""
+    tables = ["bokeh-widgets", "bokeh-tables"] * bool(list(model.select({"type": DataTable})))
+    return {"item": json_item(model), "version": bokeh.__version__, "bundles": ["bokeh", *tables]}
+
+
+def mark(plot: Any, element: Any) -> None:
+    """Do nothing, but by being among its hooks mark a plot as megmi's."""
+
+
+@cache
+def install() -> None:
+    """Have HoloViews show megmi's plots through `_show`."""
+    if not in_notebook():
+        return
+    kinds = [hv.Overlay, hv.Layout, hv.Table]
+    if not _holoviews_is_loaded():
+        kinds.append(LabelledData)
+    for kind in kinds:
+        hv.Store.set_display_hook("html+js", kind, _show)
+
+
+def _holoviews_is_loaded() -> bool:
+    return bool(getattr(hv.extension, "_loaded", False))
+
+
+def _is_ours(plot: Any) -> bool:
+    def marked(part: Any) -> bool:
+        return mark in part.opts.get("plot", backend="bokeh").kwargs.get("hooks", [])
+
+    return (
+        hv.Store.current_backend == "bokeh"
+        and not plot.traverse(specs=[hv.HoloMap])
+        and any(plot.traverse(marked, [hv.Overlay, hv.Table]))
+    )
+
+
+def _show(plot: Any) -> Any:
+    if not _is_ours(plot):
+        return _shown_by_holoviews(plot)
+    content = packed(hv.render(plot, backend="bokeh"))
+    scripts = "".join(
+        f'<script type="text/plain" data-megmi-bundle="{name}-{bokeh.__version__}">'
+        f"{bundle(name)}</script>"
+        for name in content["bundles"]
+        if _must_carry(name)
+    )
+    described = json.dumps(content).replace("<", "\\u003c")
+    page = (
+        f'{scripts}<megmi-plot style="display:block"><script type="application/json">{described}'
+        f"</script></megmi-plot><script>(() => {{{page_script()}{_PLOT_ELEMENT}}})()</script>"
+    )
+    return {"text/html": page}, {}
+
+
+def _must_carry(name: str) -> bool:
+    """Tell whether no output has this bundle: none ever had, or its cell is being run again."""
+    request = get_ipython().kernel.get_parent()
+    cell, run = request.get("metadata", {}).get("cellId"), request.get("header", {}).get("msg_id")
+    if name in _carriers and (
+        cell is None or cell != _carriers[name][0] or run == _carriers[name][1]
+    ):
+        return False
+    _carriers[name] = cell, run
+    return True
+
+
+def _shown_by_holoviews(plot: Any) -> Any:
+    """Show what users build around the plots, such as a DynamicMap."""
+    import panel
+    from holoviews.ipython.display_hooks import pprint_display
+
+    if not _holoviews_is_loaded():
+        hv.extension("bokeh", inline=True, logo=False)
+        if find_spec("jupyter_bokeh") is None:
+            panel.config.comms = "default"
+    return pprint_display(plot)

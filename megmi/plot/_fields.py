@@ -1,0 +1,135 @@
+"""What the channels saw: their averages, and the field at each side's peak."""
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from .._core.checks import SIDES, check_dims, check_variables, listing
+from .._drawing.elements import drawn
+from .._drawing.head import head_map
+from .._drawing.labels import axis_label, milliseconds, plain, readable
+from .._drawing.layers import lines, marker, span
+from .._drawing.palette import GREY, PINNED, SIDE_COLOURS
+from .._drawing.picture import Picture, finish
+from .._drawing.selection import only
+
+_UNITS = {"mag": "T", "grad": "T/m", "eeg": "V"}
+_SAME_SITE = 0.005  # metres within which two planar gradiometers are a pair
+
+
+def channel_average(
+    sensors: xr.DataArray, channel_type: str | None, fit: xr.Dataset | None
+) -> xr.DataArray:
+    """Return one type's averages less their baselines, with the bad and noisy ones ``left_out``."""
+    check_dims(sensors, "channel", "time", name="sensors")
+    left_out = np.asarray(sensors.coords.get("bad", np.zeros(sensors.sizes["channel"]))) == 1
+    if fit is not None:
+        check_variables(fit, "weight", "latency", name="fit", maker="fit_virtual_sensors")
+        channel_type = channel_type or fit.attrs.get("sensor_type")
+        if "noisy" in fit:
+            noisy = only(fit["noisy"], "channel")
+            left_out = left_out | np.isin(sensors["channel"], noisy["channel"][noisy.values])
+    sensors = only(sensors, "channel", "time", optional=["trial"])
+    sensors = _of_one_type(sensors.assign_coords(left_out=("channel", left_out)), channel_type)
+    average = sensors.mean("trial", keep_attrs=True) if "trial" in sensors.dims else sensors
+    values, before = average.values.astype(float), average["time"].values < 0
+    if np.isnan(values).all():
+        raise ValueError("This selection has no trials. Choose another.")
+    return average.copy(
+        data=values - (values[:, before].mean(1, keepdims=True) if before.any() else 0)
+    )
+
+
+def _of_one_type(sensors: xr.DataArray, channel_type: str | None) -> xr.DataArray:
+    if "channel_type" not in sensors.coords:
+        return sensors
+    present = list(dict.fromkeys(sensors["channel_type"].values.tolist()))
+    chosen = channel_type or next((kind for kind in _UNITS if kind in present), present[0])
+    if chosen not in present:
+        raise ValueError(f"There are no {chosen!r} channels; the types are {listing(present)}.")
+    sensors = sensors.isel(channel=(sensors["channel_type"] == chosen).values)
+    mixed = sensors.attrs.get("units") == "mixed"
+    return sensors.assign_attrs(units=_UNITS.get(chosen, "a.u.")) if mixed else sensors
+
+
+def site_norms(values: xr.DataArray) -> xr.DataArray:
+    """Give both planar gradiometers of a site the length of their vector; ``channel`` is first."""
+    places = np.column_stack([values[axis] for axis in "xyz"])
+    sites = KDTree(places).query_ball_point(places, _SAME_SITE)
+    return values.copy(data=[np.linalg.norm(values.values[site], axis=0) for site in sites])
+
+
+@drawn
+def channel_averages(
+    sensors: xr.DataArray, *, channel_type: str | None = None, fit: xr.Dataset | None = None
+) -> Picture:
+    """Plot every channel's average on one set of axes, coloured by side.
+
+    Parameters
+    ----------
+    sensors : xarray.DataArray
+        Trials or an average. The mean before time 0 is subtracted.
+    channel_type : str, optional
+        The default is that of `fit`, or else the first of ``"mag"``, ``"grad"`` and ``"eeg"``.
+    fit : xarray.Dataset, optional
+        From `megmi.fit_virtual_sensors`, to mark its window, its peaks and what it left out.
+
+    Returns
+    -------
+    holoviews.Overlay
+        Bad and noisy channels do not set the scale.
+    """
+    average = channel_average(sensors, channel_type, fit)
+    times, values = milliseconds(average["time"]), readable(average)[0] * average.values
+    x = np.asarray(average.coords.get("x", np.full(len(values), np.nan)))
+    groups = np.select([average["left_out"], x < -0.02, x > 0.02], ["left out", *SIDES], "other")
+    names, layers = np.array([plain(name) for name in average["channel"].values]), []
+    for group, colour in {"other": GREY, **SIDE_COLOURS, "left out": PINNED}.items():
+        if (rows := groups == group).any():
+            curves = lines(times, values[rows], colour, group, alpha=0.5)
+            layers.append(curves.noting({"channel": np.repeat(names[rows], times.size + 1)}))
+    if fit is not None:
+        latencies = only(fit["latency"], "hemisphere")
+        layers.append(span(*milliseconds(fit.attrs["sensor_window"])))
+        for side, at in zip(latencies["hemisphere"].values, latencies.values, strict=True):
+            layers.append(marker(1e3 * at, color=SIDE_COLOURS[side]))
+    usual = values[~average["left_out"].values | average["left_out"].values.all()]
+    reach = 1.1 * np.abs(usual).max() or 1
+    title = f"Averages of {len(values)} channels"
+    return finish(layers, average, title, "time (ms)", axis_label(average), ylim=(-reach, reach))
+
+
+@drawn
+def field_maps(sensors: xr.DataArray, fit: xr.Dataset) -> list[Picture]:
+    """Map the average field at each side's peak, on one colour scale.
+
+    Parameters
+    ----------
+    sensors : xarray.DataArray
+        Trials or an average, with positions. The mean before time 0 is subtracted.
+    fit : xarray.Dataset
+        From `megmi.fit_virtual_sensors`. The channels that it left out are left out here.
+
+    Returns
+    -------
+    holoviews.Layout
+        For planar gradiometers, the size of the gradient at each site.
+    """
+    average = channel_average(sensors, None, fit)
+    latencies, planar = only(fit["latency"], "hemisphere"), fit.attrs["sensor_type"] == "grad"
+    kept = ~average["left_out"].values & average["x"].notnull().values
+    fields = average.isel(channel=kept).sel(time=latencies.values, method="nearest")
+    fields = site_norms(fields) if planar else fields
+    fields.attrs["long_name"] = {"eeg": "potential", "grad": "gradient"}.get(
+        fit.attrs["sensor_type"], "field"
+    )
+    largest = float(abs(fields).max())
+    return [
+        head_map(
+            field,
+            f"At the {side} peak, {1e3 * float(field['time']):.0f} ms",
+            signed=not planar,
+            largest=largest,
+        )
+        for side, field in zip(latencies["hemisphere"].values, fields.T, strict=True)
+    ]
