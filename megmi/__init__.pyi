@@ -15,7 +15,18 @@ from ._core.surrogates import phase_surrogates
 from ._core.trials import pool
 from ._evoked import subtract_evoked
 from .filters import bandpass, notch, sliding
-from .io import from_arrays, inspect, load, read, read_continuous, save, split
+from .io import (
+    from_arrays,
+    from_labels,
+    inspect,
+    load,
+    pair_channels,
+    read,
+    read_continuous,
+    read_study,
+    save,
+    split,
+)
 from .sensors import (
     fit_virtual_sensors,
     pick_hemispheres,
@@ -33,10 +44,12 @@ __all__ = [
     "explore",
     "fit_virtual_sensors",
     "from_arrays",
+    "from_labels",
     "group",
     "inspect",
     "load",
     "notch",
+    "pair_channels",
     "phase_coding",
     "phase_surrogates",
     "pick_hemispheres",
@@ -44,6 +57,7 @@ __all__ = [
     "pool",
     "read",
     "read_continuous",
+    "read_study",
     "regress_references",
     "save",
     "sensitivity",

@@ -31,6 +31,27 @@ class Output(NamedTuple):
     dtype: Any = np.float64
 
 
+@dataclass(frozen=True)
+class Members:
+    """The slices that one test corrects over. Each is copied only while it is in use."""
+
+    shape: tuple[int, ...]
+    _values: np.ndarray
+    _places: np.ndarray
+    _prepare: Callable[[np.ndarray], np.ndarray]
+    _name: Callable[[int], str]
+
+    def apply(self, function: Callable[[np.ndarray], Any], number: int, *part: int) -> Any:
+        """Call `function` on one member, or a part of it; a ValueError gets the member's label."""
+        place = self._places[number]
+        try:
+            return function(self._prepare(self._values[place, *part]))
+        except ValueError as error:
+            if not (name := self._name(place)):
+                raise
+            raise ValueError(f"At {name}: {error}") from error
+
+
 def map_slices(
     kernel: Callable[..., Any],
     data: xr.DataArray,
@@ -70,6 +91,7 @@ def _map(
     task: str | None = None,
     parallel: bool = True,
     repeats: str = "trial",
+    members: bool = False,
 ) -> tuple[xr.Coordinates, dict]:
     """Call `kernel` on each slice of `data`; return the labelled outputs and their attributes.
 
@@ -101,6 +123,9 @@ def _map(
         False leaves the threads to the kernel's own `parallel_map`.
     repeats
         The dimension whose all-NaN entries are absent, where that is not ``trial``.
+    members
+        True hands the kernel `Members` along the first of `core`, without those that are all
+        NaN, in place of one array. Outputs along that dimension are padded again.
     """
     check_dims(data, *(dim for dim in core if dim not in optional))
     dims, lengths = data.dims, data.sizes
@@ -116,10 +141,12 @@ def _map(
     sizes |= {name: coord.size for name, coord in new.items() if coord.dims == (name,)}
     shapes = [{dim: sizes[dim] for dim in out.dims if dim in sizes} for out in outputs.values()]
     own_coords, alongside = data.coords.variables, alongside or {}
+    lacking = tuple(dim for dim in core if dim not in dims)
     job = _Job(
         kernel=kernel,
         outer={dim: lengths[dim] for dim in outer},
         core=tuple(core),
+        lacking=lacking,
         labels={dim: own_coords[dim] for dim in dims if dim in own_coords},
         shapes=shapes,
         dtypes=[np.dtype(output.dtype) for output in outputs.values()],
@@ -127,9 +154,10 @@ def _map(
         task=task,
         parallel=parallel,
         repeats=repeats,
+        members=core[0] if members else None,
+        of_a_study="subject" in own_coords or "subject" in dims,
     )
 
-    lacking = tuple(dim for dim in core if dim not in dims)
     axes = [(*dims, *lacking).index(dim) for dim in (*outer, *core)]
     values = data.data[(..., *[np.newaxis] * len(lacking))].transpose(axes)
     positions = np.arange(math.prod(job.outer.values())).reshape(tuple(job.outer.values()))
@@ -204,6 +232,7 @@ class _Job:
     kernel: Callable[..., Any]
     outer: dict[str, int]
     core: tuple[str, ...]
+    lacking: tuple[str, ...]
     labels: dict[Hashable, xr.Variable]
     shapes: list[dict[str, int]]
     dtypes: list[np.dtype]
@@ -211,6 +240,8 @@ class _Job:
     task: str | None
     parallel: bool
     repeats: str
+    members: str | None
+    of_a_study: bool
 
     @property
     def bytes_per_slice(self) -> int:
@@ -235,36 +266,46 @@ class _Job:
 
         def fill(index: tuple[int, ...]) -> None:
             values, extras = block[index], [companion[index] for companion in companions]
-            keep = None if present is None or present[index].all() else present[index]
-            if keep is not None:
-                if not keep.any():
+            masks: dict[str | None, np.ndarray] = {}
+            if present is not None and not (there := present[index]).all():
+                if not there.any():
                     return
-                if self.repeats in self.core:
-                    values = values.compress(keep, axis=self.core.index(self.repeats))
-                    extras = [
-                        extra[keep] if masked else extra
-                        for extra, masked in zip(extras, self.along_trial.values(), strict=True)
-                    ]
-            returned = self._call(values, extras, positions[index])
+                masks = {self.members: there.any(axis=1), self.repeats: there.any(axis=0)}
+                masks = {dim: mask for dim, mask in masks.items() if not mask.all()}
+            if (keep := masks.get(self.repeats)) is not None:
+                extras = [
+                    extra[keep] if masked else extra
+                    for extra, masked in zip(extras, self.along_trial.values(), strict=True)
+                ]
+            returned = self._call(self._input(values, masks), extras, positions[index])
             slot: Any = (*index, ...)  # a view, even of a single value
             for result, shape, array in zip(results, self.shapes, returned, strict=True):
-                target = tuple(
-                    keep if d == self.repeats and keep is not None else ... for d in shape
-                )
-                _store(result[slot], target, array)
+                _store(result[slot], tuple(masks.get(dim, ...) for dim in shape), array)
 
         indices = list(np.ndindex(positions.shape))
         for _ in parallel_map(fill, indices, task=self.task, parallel=self.parallel):
             pass
         return results
 
-    def _call(self, values: np.ndarray, extras: list[np.ndarray], position: int) -> Sequence[Any]:
-        try:
+    def _input(self, values: np.ndarray, masks: dict[str | None, np.ndarray]) -> Any:
+        def prepared(array: np.ndarray) -> np.ndarray:
+            if self.repeats in masks:
+                axis = self.core.index(self.repeats) - len(self.core)
+                array = array.compress(masks[self.repeats], axis=axis)
             # One memory layout, so that sums round alike however the data were held.
-            returned = self.kernel(
-                np.ascontiguousarray(values, dtype=np.float64),
-                **dict(zip(self.along_trial, extras, strict=True)),
-            )
+            return np.ascontiguousarray(array, dtype=np.float64)
+
+        if (dim := self.members) is None:
+            return prepared(values)
+        places = np.flatnonzero(masks.get(dim, np.ones(len(values), bool)))
+        named = dim not in self.lacking
+        sizes = zip(self.core, values.shape, strict=True)
+        shape = tuple(int(masks[name].sum()) if name in masks else size for name, size in sizes)
+        return Members(shape, values, places, prepared, lambda at: self._label(dim, at) * named)
+
+    def _call(self, values: Any, extras: list[np.ndarray], position: int) -> Sequence[Any]:
+        try:
+            returned = self.kernel(values, **dict(zip(self.along_trial, extras, strict=True)))
         except ValueError as error:
             if not self.outer:
                 raise
@@ -273,14 +314,15 @@ class _Job:
 
     def _where(self, position: Any, inner: Sequence[int] = ()) -> str:
         index: Any = (*np.unravel_index(position, tuple(self.outer.values())), *inner)
-        parts = []
-        for dim, at in zip((*self.outer, *self.core), index, strict=False):
-            label = self.labels[dim].values.item(at) if dim in self.labels else int(at)
-            parts.append(f"{dim}={label:.6g}" if isinstance(label, float) else f"{dim}={label!r}")
-        return ", ".join(parts)
+        places = zip((*self.outer, *self.core), index, strict=False)
+        return ", ".join(self._label(dim, at) for dim, at in places if dim not in self.lacking)
+
+    def _label(self, dim: str, at: int) -> str:
+        label = self.labels[dim].values.item(at) if dim in self.labels else int(at)
+        return f"{dim}={label:.6g}" if isinstance(label, float) else f"{dim}={label!r}"
 
     def _present_trials(self, block: np.ndarray, positions: np.ndarray) -> np.ndarray | None:
-        """Mark the trials of each slice that are there (None: all), and refuse any other NaN."""
+        """Mark each slice's (member, trial) that are there (None: all); refuse any other NaN."""
         # Any NaN or infinity shows in the sum, which einsum finds faster than `sum`.
         if block.dtype.kind != "f" or np.isfinite(np.einsum(block, range(block.ndim), [])):
             return None
@@ -294,6 +336,18 @@ class _Job:
         absent = np.isnan(block).all(axis=together, keepdims=True)
         if absent.all() and positions.size == math.prod(self.outer.values()):
             raise ValueError("The data are all NaN. Check the selection that made them.")
+        # A subject of a study may lack a channel, and so a pair, in all its trials.
+        lackable = self.members or ("channel" if self.of_a_study else None)
+        if lackable in dims:
+            others = [a for a, dim in enumerate(dims) if a in together or dim == self.repeats]
+            others = [axis for axis in others if dims[axis] != lackable]
+            lacked = np.isnan(block).all(axis=tuple(others), keepdims=True)
+            if lackable in self.outer or self.members:
+                absent = absent | lacked
+            else:
+                self._refuse_lacking(
+                    lacked & ~lacked.all(dims.index(lackable), keepdims=True), positions
+                )
         stray = ~(np.isfinite(block) | absent)
         if stray.any():
             at = np.unravel_index(stray.argmax(), stray.shape)
@@ -304,8 +358,18 @@ class _Job:
                 "that is NaN throughout counts as absent."
             )
         n_trials = block.shape[dims.index(self.repeats)] if self.repeats in self.core else 1
-        per_slice = absent.reshape(*absent.shape[: positions.ndim], n_trials)
-        return np.broadcast_to(~per_slice, (*positions.shape, n_trials))
+        per_slice = absent.reshape(*absent.shape[: positions.ndim], -1, n_trials)
+        return np.broadcast_to(~per_slice, (*positions.shape, *per_slice.shape[-2:]))
+
+    def _refuse_lacking(self, lacked: np.ndarray, positions: np.ndarray) -> None:
+        if lacked.any():
+            at = np.unravel_index(lacked.argmax(), lacked.shape)
+            channel = self._label("channel", int(at[positions.ndim + self.core.index("channel")]))
+            who = self._where(positions[at[: positions.ndim]]) or "This subject"
+            raise ValueError(
+                f"{who} lacks {channel}, and this step combines channels. Run it on each subject, "
+                "with read_study's prepare=, or keep the channels that all have."
+            )
 
 
 def _store(destination: np.ndarray, target: tuple[Any, ...], array: Any) -> None:

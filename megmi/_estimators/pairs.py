@@ -14,6 +14,7 @@ from .._core.entropy import entropy_tables
 from .._core.memo import current_memo, digest
 from . import counting
 
+_TRIALS_AT_ONCE = 64
 _Sides = tuple[counting.Side, counting.Side]
 
 
@@ -44,7 +45,16 @@ def prepare(values: np.ndarray, window: slice, settings: Settings) -> Estimator:
     pooled = (Binned if settings.estimator == "binned" else GaussianCopula)(
         values, window, settings
     )
-    return pooled if settings.pooling == "histograms" else _MeanOverTrials(pooled)
+    return _MeanOverTrials(pooled) if settings.pooling == "trials" else pooled
+
+
+def each_trial(pooled: Estimator, partners: np.ndarray) -> np.ndarray:
+    """Return the MI of each left trial with its partner alone, as (trial, q, delay)."""
+    curves = []
+    for start in range(0, partners.size, _TRIALS_AT_ONCE):
+        alone = np.eye(min(_TRIALS_AT_ONCE, partners.size - start), partners.size, start, np.int64)
+        curves.append(pooled.curves(np.tile(partners, (len(alone), 1)), alone))
+    return np.concatenate(curves)
 
 
 def side_ranges(values: np.ndarray, window: slice) -> list[tuple[float, float]]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from .._core.mapping import Output
 from .._core.random import resolve_seed, stream
 from .batches import Batch, batches
 from .maximum import Member, standardised_test
+
+_KEPT_BYTES = 8e6
 
 
 def strata(n_trials: int, groups: Iterable[np.ndarray], block: int | None = None) -> np.ndarray:
@@ -59,7 +62,9 @@ class PermutationPlan:
             keys = labels + stream(self.seed, batch.key).random((batch.size, n_trials))
             return np.ascontiguousarray(np.argsort(keys, axis=1)[:, home])
 
-        return shuffle
+        # Every member of a family asks for the same batches.
+        small = 8 * n_trials * self.n_permutations <= _KEPT_BYTES
+        return cache(shuffle) if small else shuffle
 
     def test(self, members: Sequence[Callable[[], Member]]) -> tuple[np.ndarray, ...]:
         """Test a family, one member in memory at a time; return what `test_outputs` lists."""

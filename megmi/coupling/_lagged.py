@@ -18,7 +18,7 @@ from .._core.axes import (
     times_of,
 )
 from .._core.checks import check_positive, warn
-from .._core.mapping import Output, map_slices
+from .._core.mapping import Members, Output, map_slices
 from .._core.options import check_memory
 from .._core.random import stream
 from .._core.results import units_of
@@ -37,7 +37,7 @@ from ._whitening import CrossSpectra, Trials, Whitened, check_resolution
 _BEYOND = 0.05  # s past max_delay
 _DEFAULT_BAND = (3, 40)
 _DRAWS_PER_BATCH = 250
-_FAMILY = ("band", "window")
+_FAMILY = ("pair", "band", "window")
 _LEADS = "delay of the coupling (positive: left leads)"
 _OUTPUTS = {
     "p_value": Output(_FAMILY, "corrected p value of a lag", "1"),
@@ -50,8 +50,8 @@ _OUTPUTS = {
     "strength": Output(_FAMILY, "lagged correlation", "1"),
     "correlation": Output(_FAMILY, "correlation of the ongoing activity", "1"),
     "fit": Output((*_FAMILY, "lag"), "log₁₀ likelihood ratio against no lag", "1"),
-    "fmin_used": Output(("band",), "lowest frequency used", "Hz"),
-    "fmax_used": Output(("band",), "highest frequency used", "Hz"),
+    "fmin_used": Output(("pair", "band"), "lowest frequency used", "Hz"),
+    "fmax_used": Output(("pair", "band"), "highest frequency used", "Hz"),
     "n_trials": Output((), "trials", "1", int),
 }
 
@@ -100,7 +100,7 @@ def lagged_delay(
     Returns
     -------
     xarray.Dataset
-        ``p_value``, corrected over delays, windows and bands; and ``leader``, which is
+        ``p_value``, corrected over delays, windows, bands and pairs; and ``leader``, which is
         ``"none"``, ``"left"``, ``"right"``, or ``"unsettled"`` if the interval includes zero.
         ``delay`` (positive: left leads), ``ci_low``, ``ci_high``, ``at_edge`` and the signed
         lagged correlation ``strength`` mean nothing where the leader is ``"none"``.
@@ -128,8 +128,10 @@ def lagged_delay(
     result = map_slices(
         _Analysis(sfreq, usable, windows.slices, lags, test, bootstrap),
         trials.drop_vars(earlier_band, errors="ignore"),
-        CORE,
+        ("pair", *CORE),
         _OUTPUTS,
+        optional=("pair",),
+        members=True,
         coords=bands.coords | windows.coords | {"lag": ("lag", lags, {"units": "s"})},
         alongside=trial_groups(trials, ("condition",)),
         parameters={
@@ -198,11 +200,10 @@ class _Analysis:
     test: PermutationPlan
     bootstrap: BootstrapPlan
 
-    def __call__(self, values: np.ndarray, condition: np.ndarray | None = None) -> tuple:
-        n_trials = values.shape[1]
+    def __call__(self, pairs: Members, condition: np.ndarray | None = None) -> tuple:
+        n_trials = pairs.shape[2]
         check_enough_trials(n_trials)
         labels = condition_numbers(n_trials, condition)
-        trials = Trials(values, labels, self.sfreq)
         # Without their average, n trials are as variable as n - 1 independent ones.
         sizes = np.bincount(labels)[labels]
         spread = np.sqrt(sizes / (sizes - 1))
@@ -214,15 +215,12 @@ class _Analysis:
             1,
         )
         weights = 1 + (taken - 1) * spread
-        duration = min(window.stop - window.start for window in self.windows) / self.sfreq
+        one = partial(pairs.apply, partial(self._one_pair, labels, signs, weights))
         used, rows, maxima = [], [], np.zeros(len(signs))
-        for band in self.bands:
-            used.append(trials.passed(band))
-            check_resolution(used[-1], duration, filtered=True)
-            one = partial(self._one_window, Whitened(trials, used[-1]), signs, weights)
-            for largest, row in parallel_map(one, self.windows, task="Lagged coupling"):
-                np.maximum(maxima, largest, out=maxima)
-                rows.append(row)
+        for bands, own, largest in parallel_map(one, range(pairs.shape[0]), task="Lagged coupling"):
+            used += bands
+            rows += own
+            np.maximum(maxima, largest, out=maxima)
         observed, delay, low, high, edge, zero_lag, strength, correlation, fit = map(
             np.array, zip(*rows, strict=True)
         )
@@ -233,6 +231,22 @@ class _Analysis:
         zero_lag = np.where(np.isin(leader, ["left", "right"]), zero_lag, correlation)
         estimates = delay, low, high, edge, zero_lag, strength, correlation, fit
         return p_value, leader, *estimates, *np.transpose(used), n_trials
+
+    def _one_pair(
+        self, labels: np.ndarray, signs: np.ndarray, weights: np.ndarray, values: np.ndarray
+    ) -> tuple[list, list, np.ndarray]:
+        """Return the bands used, a row for each band and window, and the null's maxima."""
+        trials = Trials(values, labels, self.sfreq)
+        duration = min(window.stop - window.start for window in self.windows) / self.sfreq
+        used, rows, maxima = [], [], np.zeros(len(signs))
+        for band in self.bands:
+            used.append(trials.passed(band))
+            check_resolution(used[-1], duration, filtered=True)
+            one = partial(self._one_window, Whitened(trials, used[-1]), signs, weights)
+            for largest, row in parallel_map(one, self.windows, task="Lagged coupling"):
+                np.maximum(maxima, largest, out=maxima)
+                rows.append(row)
+        return used, rows, maxima
 
     def _draws(self, draw: Any, count: int, use: int) -> np.ndarray:
         work = batches(count, _DRAWS_PER_BATCH)

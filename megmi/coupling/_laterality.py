@@ -4,8 +4,11 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import check_dims, check_variables, listing, warn
+from .._core.mapping import Output
 from .._core.results import labelled, result_attrs
-from .._subjects import across_subjects
+from .._core.tables import map_table
+from .._resampling.signs import family_sign_flip_p
+from .._subjects import across_subjects, with_subjects
 
 
 def laterality(
@@ -29,7 +32,7 @@ def laterality(
         minus the left-ear one) and ``asymmetry`` (their mean; positive: left is earlier). For
         each, the group's mean (``lead_mean``, ``asymmetry_mean``) and its exact two-sided
         sign-flip p (``lead_p``, ``asymmetry_p``). ``smallest_p`` is the least that ``n_subjects``
-        can give: 0.0625 for five.
+        can give: 0.0625 for five. Over ``pair``, the p values are corrected by the maximum t.
     """
     if isinstance(delays, xr.DataArray):
         if {"time", "delay"} & set(delays.dims):
@@ -50,10 +53,19 @@ def laterality(
     result = delays.assign(contralateral_lead=lead, asymmetry=asymmetry)
     result.update(across_subjects(lead, "lead", "contralateral lead"))
     result.update(across_subjects(asymmetry, "asymmetry", "asymmetry"))
+    if "pair" in delay.dims:
+        result["lead_p"] = _over_pairs(lead, "contralateral lead")
+        result["asymmetry_p"] = _over_pairs(asymmetry, "asymmetry")
     smallest = np.minimum(2.0 ** (1 - result["n_subjects"]), 1)
     result["smallest_p"] = labelled(smallest, "smallest possible p", "1")
     result.attrs = result_attrs(delays, left_ear=left_ear, right_ear=right_ear)
     return result
+
+
+def _over_pairs(differences: xr.DataArray, long_name: str) -> xr.DataArray:
+    output = Output(("pair",), f"corrected sign-flip p of the {long_name}", "1")
+    inputs = [(with_subjects(differences), ["subject", "pair"])]
+    return map_table(family_sign_flip_p, inputs, {"p": output})["p"]
 
 
 def _warn_of_doubtful(delays: xr.Dataset) -> None:

@@ -10,7 +10,7 @@ from .._core.checks import check_number
 from .._core.mapping import Output, map_array, map_slices
 from .._core.results import units_of
 from .._core.threads import parallel_map
-from .._estimators.pairs import Binned, prepare
+from .._estimators.pairs import Binned, each_trial, prepare
 from ._sweep import CORE, DELAY, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
 
 
@@ -48,8 +48,10 @@ def delayed_mi(
         Per hemisphere.
     binning : {"width", "shared", "quantile"}
         Equal bins over each side's range, over one range for both, or equally filled bins.
-    pooling : {"histograms", "trials"}
-        Add the counts over trials and then take the MI, or average the MI of single trials.
+    pooling : {"histograms", "trials", "none"}
+        Add the counts over trials and then take the MI, average the MI of single trials, or keep
+        each trial's. The bins or ranks are always those of all trials. One trial's MI is far
+        above zero by chance, and more so for a slower or larger signal.
     estimator : {"binned", "gaussian_copula"}
         The copula needs no bins, is for q = 1 only, and sees only monotonic dependence.
     unit : {"bits", "nats"}
@@ -59,17 +61,29 @@ def delayed_mi(
     -------
     xarray.DataArray
         Over ``delay``, and over ``window``, ``trial_offset`` and ``q`` where they were lists.
+        With ``pooling="none"``, also over ``trial``, with its labels.
     """
     trials = check_trials(trials)
     sweep = plan_sweep(
-        trials, q, max_delay, window, trial_offset, bins, binning, pooling, estimator, unit
+        trials,
+        q,
+        max_delay,
+        window,
+        trial_offset,
+        bins,
+        binning,
+        pooling,
+        estimator,
+        unit,
+        single_trials=True,
     )
+    kept = ("trial",) * (pooling == "none")
     return map_array(
-        partial(_curves, sweep=sweep),
+        partial(_single_curves if kept else _curves, sweep=sweep),
         trials,
         CORE,
         "mi",
-        Output((*SWEPT, "delay"), "mutual information", unit),
+        Output((*kept, *SWEPT, "delay"), "mutual information", unit),
         coords=sweep.coords,
         parameters=sweep.parameters,
         task="Mutual information",
@@ -84,6 +98,15 @@ def _curves(values: np.ndarray, sweep: Sweep) -> np.ndarray:
         task="Mutual information",
     )
     return np.array(list(per_window)) / sweep.nats_per_unit
+
+
+def _single_curves(values: np.ndarray, sweep: Sweep) -> np.ndarray:
+    def one_window(window: slice) -> list[np.ndarray]:
+        estimator = prepare(values, window, sweep.settings)
+        return [each_trial(estimator, partners) for partners in sweep.partners(values.shape[1])]
+
+    curves = np.array(list(parallel_map(one_window, sweep.windows, task="Mutual information")))
+    return np.moveaxis(curves, 2, 0) / sweep.nats_per_unit
 
 
 def joint_histogram(

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._core.axes import Intervals
 from .._core.checks import check_choice
-from .._core.mapping import map_slices
+from .._core.mapping import Members, map_slices
 from .._core.random import stream
 from .._core.surrogates import with_random_phases
 from .._core.threads import raise_if_cancelled
@@ -18,7 +18,17 @@ from .._estimators.pairs import prepare
 from .._resampling.batches import Batch
 from .._resampling.maximum import Member
 from .._resampling.permutation import PermutationPlan, test_outputs
-from ._sweep import CORE, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
+from ._sweep import (
+    CORE,
+    FAMILY,
+    SWEPT,
+    Offsets,
+    Orders,
+    Sweep,
+    check_trials,
+    family_members,
+    plan_sweep,
+)
 
 
 def permutation_test(
@@ -39,7 +49,7 @@ def permutation_test(
     alpha: float = 0.05,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Test delayed MI, corrected over every delay, q, window, trial offset and band at once.
+    """Test delayed MI, corrected over every delay, q, window, trial offset, band and pair.
 
     Other dimensions, such as ``subject`` or ``condition``, are tested separately.
 
@@ -81,10 +91,11 @@ def permutation_test(
     return map_slices(
         partial(_test, sweep=sweep, plan=plan, null=null),
         trials,
-        ("band", *CORE),
-        test_outputs("mi", "mutual information", ("band", *SWEPT, "delay"), unit),
+        (*FAMILY, *CORE),
+        test_outputs("mi", "mutual information", (*FAMILY, *SWEPT, "delay"), unit),
         coords=sweep.coords,
-        optional=("band",),
+        optional=FAMILY,
+        members=True,
         alongside=trial_groups(trials),
         parameters={**sweep.parameters, "null": null, **plan.parameters},
         task="Permutation test",
@@ -93,15 +104,13 @@ def permutation_test(
 
 
 def _test(
-    bands: np.ndarray, sweep: Sweep, plan: PermutationPlan, null: str, **groups: np.ndarray
+    pairs: Members, sweep: Sweep, plan: PermutationPlan, null: str, **groups: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     if null == "trials":
-        member = partial(_repaired, shuffle=plan.shuffler(bands.shape[2], groups.values()))
+        member = partial(_repaired, shuffle=plan.shuffler(pairs.shape[3], groups.values()))
     else:
         member = partial(surrogate_member, seed=plan.seed)
-    return plan.test(
-        [partial(member, values, window, sweep) for values in bands for window in sweep.windows]
-    )
+    return plan.test(family_members(pairs, sweep.windows, partial(member, sweep=sweep)))
 
 
 def _repaired(

@@ -1,7 +1,9 @@
 """The checked arguments that every coupling analysis shares."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,12 +29,16 @@ from .._core.checks import (
     left_then_right,
 )
 from .._core.entropy import nats_per
+from .._core.mapping import Members
 from .._core.options import check_memory
 from .._estimators.pairs import Settings
+from .._resampling.maximum import Member
 
 Orders = float | Sequence[float] | np.ndarray
 Offsets = int | Sequence[int] | np.ndarray
 CORE = ("hemisphere", "trial", "time")
+# A test corrects over these dimensions of the data, where they have them.
+FAMILY = ("pair", "band")
 SWEPT = ("window", "trial_offset", "q")
 DELAY = {"units": "s", "long_name": "delay (positive: left is earlier)"}
 
@@ -40,6 +46,18 @@ DELAY = {"units": "s", "long_name": "delay (positive: left is earlier)"}
 def check_trials(trials: xr.DataArray) -> xr.DataArray:
     """Return hemisphere data, left first."""
     return left_then_right(check_dims(trials, *CORE, name="trials"))
+
+
+def family_members(
+    pairs: Members, windows: list[slice], make: Callable[[np.ndarray, slice], Member]
+) -> list[Callable[[], Member]]:
+    """List what makes the test of each pair, band and window, in that order."""
+
+    def member(pair: int, band: int, window: slice) -> Member:
+        return pairs.apply(lambda values: make(values, window), pair, band)
+
+    places = itertools.product(range(pairs.shape[0]), range(pairs.shape[1]), windows)
+    return [partial(member, *place) for place in places]
 
 
 def max_lag_of(max_delay: float, sfreq: float, windows: Windows) -> int:
@@ -96,10 +114,17 @@ def plan_sweep(
     pooling: str,
     estimator: str,
     unit: str,
+    *,
+    single_trials: bool = False,
 ) -> Sweep:
     """Check the arguments of `delayed_mi` against the data."""
     check_choice("binning", binning, ("width", "shared", "quantile"))
-    check_choice("pooling", pooling, ("histograms", "trials"))
+    check_choice("pooling", pooling, ("histograms", "trials", "none"))
+    if pooling == "none" and not single_trials:
+        raise ValueError(
+            "pooling='none' keeps single trials, which only delayed_mi gives. Use pooling='trials' "
+            "for their mean."
+        )
     check_choice("estimator", estimator, ("binned", "gaussian_copula"))
     orders = check_sweep("q", q, check_positive)
     offsets = check_sweep("trial_offset", trial_offset, check_integer)

@@ -11,14 +11,14 @@ import xarray as xr
 from .._core.axes import SECONDS, Intervals, parse_windows, sampling_rate, times_of
 from .._core.checks import check_integer, check_positive
 from .._core.entropy import nats_per
-from .._core.mapping import map_slices
+from .._core.mapping import Members, map_slices
 from .._core.options import check_memory
 from .._core.trials import trial_groups
 from .._estimators.pairs import cross_spectra, gaussian_information, normal_scores
 from .._resampling.batches import Batch
 from .._resampling.maximum import Member
 from .._resampling.permutation import PermutationPlan, test_outputs
-from ._sweep import CORE, check_trials, max_lag_of
+from ._sweep import CORE, FAMILY, check_trials, family_members, max_lag_of
 
 _DIRECTIONS = ["left to right", "right to left"]
 
@@ -56,7 +56,8 @@ def transfer_entropy(
         Between those samples, in seconds; the nearest is always one sample back. The default
         is one sample.
     block, n_permutations, alpha, seed
-        As in `permutation_test` with ``null="trials"``. Both directions are in the family.
+        As in `permutation_test` with ``null="trials"``. The family holds both directions, and
+        every delay, window, band and pair.
 
     Returns
     -------
@@ -80,15 +81,16 @@ def transfer_entropy(
     check_memory(64.0 * trials.sizes["trial"] * max(lengths) * history, "The targets' past")
     plan = PermutationPlan.checked(n_permutations, alpha, block, seed)
     design = _Design(np.arange(1, max_lag + 1), 1 + step * np.arange(history), nats_per(unit))
-    dims = ("band", "window", "direction", "delay")
+    dims = (*FAMILY, "window", "direction", "delay")
     return map_slices(
         partial(_test, windows=windows.slices, design=design, plan=plan),
         trials,
-        ("band", *CORE),
+        (*FAMILY, *CORE),
         test_outputs("transfer_entropy", "transfer entropy", dims, unit),
         coords=windows.coords
         | {"direction": _DIRECTIONS, "delay": ("delay", design.lags / sfreq, SECONDS)},
-        optional=("band",),
+        optional=FAMILY,
+        members=True,
         alongside=trial_groups(trials),
         parameters={
             "max_delay": max_delay,
@@ -109,20 +111,15 @@ class _Design:
 
 
 def _test(
-    bands: np.ndarray,
+    pairs: Members,
     windows: list[slice],
     design: _Design,
     plan: PermutationPlan,
     **groups: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    shuffle = plan.shuffler(bands.shape[2], groups.values())
-    return plan.test(
-        [
-            partial(_member, values, window, design, shuffle)
-            for values in bands
-            for window in windows
-        ]
-    )
+    shuffle = plan.shuffler(pairs.shape[3], groups.values())
+    member = partial(_member, design=design, shuffle=shuffle)
+    return plan.test(family_members(pairs, windows, member))
 
 
 def _member(

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy.stats
 
-from .._resampling.signs import random_signs
+from .._resampling.signs import numbered_signs, random_signs
 
 _ROUNDING = 1e-12  # a smaller share of the sum of squares is no variance
 
@@ -94,8 +94,7 @@ class AgainstZero:
 
     def others(self) -> np.ndarray:
         """See `Design`."""
-        numbers = np.arange(1, self.n_arrangements)[:, np.newaxis]
-        return 1.0 - 2 * (numbers >> np.arange(self.observed.size) & 1)
+        return numbered_signs(np.arange(1, self.n_arrangements), self.observed.size)
 
     def draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
         """See `Design`."""

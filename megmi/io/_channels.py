@@ -10,8 +10,8 @@ from .._core.checks import find_channels, listing
 
 Picks = str | Sequence[str] | Sequence[int] | None
 
-_BRAIN_TYPES = ("mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs")
-_GROUPS = {"meg": ("mag", "grad"), "data": _BRAIN_TYPES}
+BRAIN_TYPES = ("mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs")
+_GROUPS = {"meg": ("mag", "grad"), "data": BRAIN_TYPES}
 _VOLTS = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs")
 _UNITS = {"mag": "T", "ref_meg": "T", "grad": "T/m", "csd": "V/m²"} | dict.fromkeys(_VOLTS, "V")
 _HEAD_RADIUS = 0.095
@@ -21,7 +21,7 @@ def pick_names(info: mne.Info, picks: Picks, bads: Sequence[str]) -> list[str]:
     """Resolve names, types and indices. Only a type leaves out the bad channels."""
     names, types = info["ch_names"], info.get_channel_types()
     if picks is None:
-        usable = [kind for kind in types if kind in _BRAIN_TYPES] or set(types) - {"stim"}
+        usable = [kind for kind in types if kind in BRAIN_TYPES] or set(types) - {"stim"}
         picks = list(dict.fromkeys(usable))
     chosen: list[int] = []
     by_type: set[int] = set()

@@ -42,9 +42,14 @@ def _standard_positions() -> dict[str, np.ndarray]:
     return {channel["ch_name"].lower(): channel["loc"][:3] for channel in info["chs"]}
 
 
+def plain_name(name: str) -> str:
+    """Return an electrode's name in lower case, without its type or its reference."""
+    return _DECORATION.sub("", name.strip().lower())
+
+
 def standard_positions(names: Sequence[str]) -> np.ndarray:
     """Return the 10-05 position of each name; NaN for others, and for a cap's own numbering."""
-    plain = [_DECORATION.sub("", name.strip().lower()) for name in names]
+    plain = [plain_name(name) for name in names]
     if not any(re.fullmatch(r"[acfimnopt][a-z]{0,2}(\d{1,2}h?|z)", name) for name in plain):
         return np.full((len(names), 3), np.nan)
     known = _standard_positions()

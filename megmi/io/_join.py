@@ -1,0 +1,185 @@
+"""Joining subjects' results, whose trials, channels and labels may differ."""
+
+from collections import Counter
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.checks import listing, warn
+
+# Between the points of these axes there is no gap to pad: they must be one grid.
+_GRIDS = ("time", "delay", "lag", "frequency")
+_MISSING = {"b": False, "U": ""}
+_CAUTIOUS = {"highpass": max, "lowpass": min, "simulated": max}
+
+Parts = dict[Any, xr.Dataset]
+
+
+def misfits(parts: Parts) -> dict[Any, str]:
+    """Say why some subjects' results cannot be joined to those of most."""
+    layouts = {subject: _layout(part) for subject, part in parts.items()}
+    usual = Counter(layouts.values()).most_common(1)[0][0]
+    odd = {
+        s: f"Its result is {own}, and the others' is {usual}."
+        for s, own in layouts.items()
+        if own != usual
+    }
+    for dim in _GRIDS:
+        axes = {s: p[dim].values for s, p in parts.items() if s not in odd and dim in p.indexes}
+        if axes:
+            common = max(axes.values(), key=lambda a: sum(_on_grid(b, a) for b in axes.values()))
+            odd |= {
+                subject: f"Its {dim} points ({_span(axis)}) fall between the others' "
+                f"({_span(common)}). Give all one grid in prepare=, as with .interp({dim}=...)."
+                for subject, axis in axes.items()
+                if not _on_grid(axis, common)
+            }
+    return odd
+
+
+def _layout(part: xr.Dataset) -> str:
+    def described(name: Hashable, array: xr.DataArray) -> str:
+        # The units of sensor data change with the types of channel that a subject has.
+        units = None if {"channel", "pair"} & set(array.dims) else array.attrs.get("units")
+        return f"{name}({', '.join(sorted(map(str, array.dims)))})" + f" in {units}" * bool(units)
+
+    return ", ".join(sorted(described(*item) for item in part.data_vars.items()))
+
+
+def _span(axis: np.ndarray) -> str:
+    return f"{axis.size} from {axis[0]:.6g} to {axis[-1]:.6g}"
+
+
+def _snapped(axis: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Move points that differ from the grid's only by rounding onto it."""
+    ordered = np.unique(grid)
+    nearest = ordered[pd.Index(ordered).get_indexer(pd.Index(axis), method="nearest")]
+    slack = 0.01 * np.diff(ordered).min() if ordered.size > 1 else 1e-6 * abs(ordered[0])
+    return np.where(np.abs(nearest - axis) <= slack, nearest, axis)
+
+
+def _on_grid(axis: np.ndarray, grid: np.ndarray) -> bool:
+    axis = _snapped(axis, grid)
+    own, others = (a[(a >= b.min()) & (a <= b.max())] for a, b in ((axis, grid), (grid, axis)))
+    return own.size >= min(2, axis.size) and np.array_equal(np.sort(own), np.sort(others))
+
+
+def join(parts: Parts) -> xr.Dataset:
+    """Stack the parts along ``subject``, emptying `parts` so that no value is held twice."""
+    subjects = list(parts)
+    axes = _common_axes(parts)
+    first = parts[subjects[0]]
+    dims = {name: array.dims for name, array in first.data_vars.items()}
+    dtypes = {name: _dtype([part[name] for part in parts.values()], axes) for name in dims}
+    own_attrs = {name: _shared([part[name].attrs for part in parts.values()]) for name in dims}
+    attrs = _shared([part.attrs for part in parts.values()])
+    coords = _differing([part.attrs for part in parts.values()], {*attrs, *dims, *axes})
+    coords |= _coords(parts, axes) | {"subject": subjects}
+    del first
+    stacks = {name: np.empty(0, dtype) for name, dtype in dtypes.items()}
+    for number, subject in enumerate(subjects):
+        part = parts.pop(subject).reset_coords(drop=True)
+        for name, stack in stacks.items():
+            array = part[name].transpose(*dims[name])
+            # Growing in place, as the parts are let go, keeps the memory at that of the result.
+            stack.resize((number + 1, *(len(axes[dim]) for dim in dims[name])), refcheck=False)
+            places = [axes[dim].get_indexer(array.indexes[dim]) for dim in array.dims]
+            if array.shape != stack.shape[1:]:
+                stack[number] = _MISSING.get(stack.dtype.kind, np.nan)
+            stack[(number, *np.ix_(*places))] = array.values
+    variables = {name: (("subject", *dims[name]), stacks[name], own_attrs[name]) for name in dims}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _common_axes(parts: Parts) -> dict[Hashable, pd.Index]:
+    """Return every label of each dimension; the parts are cut to the grids that all share."""
+    axes: dict[Hashable, pd.Index] = {}
+    for dim in dict.fromkeys(dim for part in parts.values() for dim in part.dims):
+        having = [subject for subject, part in parts.items() if dim in part.dims]
+        for subject in having:
+            labels = parts[subject][dim]
+            if dim in axes and axes[dim].dtype.kind == labels.dtype.kind == "f":
+                labels = labels.copy(data=_snapped(labels.values, axes[dim].to_numpy()))
+            parts[subject] = parts[subject].assign_coords({dim: labels.variable})
+            index = parts[subject].indexes[dim]
+            if not index.equals(known := axes.setdefault(dim, index)):
+                axes[dim] = known.union(index, sort=None if index.dtype.kind in "fiu" else False)
+        if dim == "time" and any(parts[s].sizes[dim] < len(axes[dim]) for s in having):
+            start, stop = (
+                max(parts[s][dim].min() for s in having),
+                min(parts[s][dim].max() for s in having),
+            )
+            longer = [
+                s for s in having if parts[s][dim].min() < start or parts[s][dim].max() > stop
+            ]
+            warn(
+                f"{listing(longer)} were cut to {start:.4g}-{stop:.4g} s, which all subjects have."
+            )
+            parts |= {s: parts[s].sel(time=slice(start, stop)) for s in longer}
+            axes[dim] = parts[having[0]].indexes[dim]
+    return axes
+
+
+def _dtype(arrays: list[xr.DataArray], axes: dict[Hashable, pd.Index]) -> np.dtype:
+    dtype = np.result_type(*(array.dtype for array in arrays))
+    padded = any(size < len(axes[dim]) for array in arrays for dim, size in array.sizes.items())
+    return np.dtype(float) if padded and dtype.kind in "iu" else dtype
+
+
+def _coords(parts: Parts, axes: dict[Hashable, pd.Index]) -> dict[Hashable, Any]:
+    """Give a coordinate the subjects' dimension only where they disagree about it."""
+    coords: dict[Hashable, Any] = {}
+    for name in dict.fromkeys(name for part in parts.values() for name in part.coords):
+        each = {s: p[name].reset_coords(drop=True) for s, p in parts.items() if name in p.coords}
+        first = next(iter(each.values()))
+        if name in axes:
+            text = all(array.dtype.kind == "U" for array in each.values())
+            coords[name] = name, axes[name].to_numpy(str if text else None), first.attrs
+            continue
+        stacked = xr.concat(
+            [array.reindex({d: axes[d] for d in array.dims}) for array in each.values()],
+            xr.Variable("subject", list(each)),
+        )
+        rows = stacked.values.reshape(len(each), -1)
+        known = ~pd.isna(rows)
+        merged = rows[known.argmax(axis=0), np.arange(rows.shape[1])]
+        # What is known of a channel holds for every subject; what is known of a trial does not.
+        personal = "trial" in stacked.dims or not first.ndim
+        alike = "trial" not in stacked.dims or (known == known[0]).all()
+        if (rows == merged)[known].all() and alike and (len(each) == len(parts) or not personal):
+            variable = xr.Variable(stacked.dims[1:], merged.reshape(stacked.shape[1:]))
+        else:
+            variable = stacked.reindex(subject=list(parts)).variable
+        if first.dtype.kind == "b":
+            variable = variable.fillna(False).astype(bool)
+        elif first.dtype.kind in "Ui" and not variable.isnull().any():
+            variable = variable.astype(np.result_type(*(array.dtype for array in each.values())))
+        coords[name] = variable.dims, variable.data, first.attrs
+    return coords
+
+
+def _shared(each: list[dict]) -> dict:
+    attrs = {
+        name: value
+        for name, value in each[0].items()
+        if all(name in own and np.array_equal(own[name], value) for own in each)
+    }
+    for name, choose in _CAUTIOUS.items():
+        if values := [own[name] for own in each if name in own]:
+            attrs[name] = choose(values)
+    return ({"units": "mixed"} if "units" in each[0] else {}) | attrs
+
+
+def _differing(each: list[dict], taken: set) -> dict[Hashable, Any]:
+    """Turn the attributes in which the subjects differ, such as ``n_dropped``, into coordinates."""
+    coords = {}
+    for name in dict.fromkeys(name for own in each for name in own if name not in taken):
+        values = [own[name] for own in each if name in own]
+        if all(isinstance(value, str) for value in values):
+            coords[name] = "subject", np.array([own.get(name, "") for own in each])
+        elif all(isinstance(value, int | float | np.number) for value in values):
+            coords[name] = "subject", np.array([own.get(name, np.nan) for own in each])
+    return coords

@@ -1,0 +1,112 @@
+"""Which side a channel is on, and which channel is its mirror image."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ._sides import plain_name, standard_positions
+
+_MIDLINE = 0.02  # m; nearer than this, a position gives no side
+_FARTHEST = 0.02  # m, from the mirror image
+_FEWEST_TO_FIT = 12
+_ANCHORS = 8
+# How far from the head's midplane a helmet's own is sought.
+_MOST_TILT, _MOST_SHIFT = np.radians(25), 0.03
+
+Plane = tuple[np.ndarray, float]  # its normal, which points right, and its distance along that
+
+
+def _by_name(names: Sequence[str]) -> list[tuple[str, int] | None]:
+    """Return the site that mirror images share and the side (-1, 0, 1), where a name says so."""
+    found: list[tuple[str, int] | None] = []
+    for name, position in zip(names, standard_positions(names), strict=True):
+        if ctf := re.match(r"M([LZR])([CFOPT]\d\d)", name):
+            found.append((ctf[2], "LZR".index(ctf[1]) - 1))
+        elif np.isnan(position[0]):
+            found.append(None)
+        elif site := re.fullmatch(r"([a-z]+)(\d+)(h?)", plain_name(name)):
+            number = int(site[2])
+            found.append((f"{site[1]}{(number + 1) // 2}{site[3]}", -1 if number % 2 else 1))
+        else:
+            found.append((name, 0))
+    return found
+
+
+def sides(names: Sequence[str], positions: np.ndarray) -> np.ndarray:
+    """Return -1 for left, 1 for right, and 0 on the midline or where nothing tells."""
+    placed = np.where(np.abs(positions[:, 0]) >= _MIDLINE, np.sign(positions[:, 0]), 0)
+    return np.array(
+        [named[1] if named else x for named, x in zip(_by_name(names), placed, strict=True)], int
+    )
+
+
+def mirror_pairs(names: Sequence[str], positions: np.ndarray, kind: str) -> list[tuple[int, int]]:
+    """Return the (left, right) rows among channels of one type."""
+    named = _by_name(names)
+    rows = {site: row for row, site in enumerate(named) if site}
+    pairs = [
+        (row, rows[site, 1]) for (site, side), row in rows.items() if side < 0 and (site, 1) in rows
+    ]
+    others = np.array([site is None for site in named]) & np.isfinite(positions).all(axis=1)
+    # Of the two planar gradiometers at a Neuromag site, the odd one mirrors an odd one.
+    odd = np.array([kind == "grad" and name[-1:] in tuple("13579") for name in names])
+    for group in (np.flatnonzero(others & odd), np.flatnonzero(others & ~odd)):
+        if group.size > 1:
+            pairs += group[_by_position(positions[group])].tolist()
+    return sorted((left, right) for left, right in pairs)
+
+
+def _by_position(positions: np.ndarray) -> np.ndarray:
+    apart = cdist(positions, positions) + np.diag(np.full(len(positions), np.inf))
+    spacing = float(np.median(apart.min(axis=1)))
+    normal, offset = plane = _plane_of_symmetry(positions, spacing)
+    partner, miss = _nearest_images(positions, plane)
+    own, x = np.arange(len(positions)), positions @ normal - offset
+    matched = (partner[partner] == own) & (miss < min(0.6 * spacing, _FARTHEST))
+    return np.column_stack([own, partner])[matched & (x < 0) & (x[partner] > 0)]
+
+
+def _nearest_images(positions: np.ndarray, plane: Plane) -> tuple[np.ndarray, np.ndarray]:
+    normal, offset = plane
+    distances = cdist(positions - 2 * np.outer(positions @ normal - offset, normal), positions)
+    return distances.argmin(axis=1), distances.min(axis=1)
+
+
+def _plane_of_symmetry(positions: np.ndarray, spacing: float) -> Plane:
+    """Find the array's own midplane, or else return the head's.
+
+    No head sits straight in a helmet, and the head's midplane would give each subject other pairs.
+    """
+
+    def n_mirrored(plane: Plane, within: float) -> int:
+        return int((_nearest_images(positions, plane)[1] < within * spacing).sum())
+
+    # The plane lies halfway between one of the leftmost sensors and some other.
+    candidates = []
+    for anchor in positions[np.argsort(positions[:, 0])[:_ANCHORS]]:
+        for other in positions[positions[:, 0] > anchor[0]]:
+            normal = (other - anchor) / np.linalg.norm(other - anchor)
+            offset = float((other + anchor) @ normal / 2)
+            if normal[0] > np.cos(_MOST_TILT) and abs(offset) < _MOST_SHIFT:
+                candidates.append((normal, offset))
+    if candidates:
+        best = _refined(positions, max(candidates, key=lambda plane: n_mirrored(plane, 0.2)))
+        if n_mirrored(best, 0.1) >= max(_FEWEST_TO_FIT, len(positions) / 2):
+            return best
+    return np.array([1.0, 0, 0]), 0.0
+
+
+def _refined(positions: np.ndarray, plane: Plane) -> Plane:
+    """Match each sensor to the nearest image and fit the plane between them, in turns."""
+    for _ in range(3):
+        partner, miss = _nearest_images(positions, plane)
+        good = miss <= np.quantile(miss, 0.7)
+        first, second = positions[good], positions[partner[good]]
+        across = np.sign((first - second) @ plane[0]) @ (first - second)
+        if not across.any():
+            break
+        normal = across / np.linalg.norm(across)
+        plane = normal, float(((first + second) @ normal).mean() / 2)
+    return plane
