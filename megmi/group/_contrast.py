@@ -116,3 +116,13 @@ def warn_if_biased(values: xr.DataArray) -> None:
             "which is above zero by chance alone, so a test against zero means nothing. Test a "
             "permutation test's `excess`, or a difference, with paired= or groups=."
         )
+
+
+def direction_against_zero(values: xr.DataArray, alternative: str | None) -> str | None:
+    """Test an excess over the null for a rise only, unless told otherwise."""
+    if values.name == "excess" and alternative in ("two-sided", "less"):
+        warn(
+            "An excess over the null is skewed, so a test often finds it below zero by chance. "
+            "Use alternative='greater'; for a difference of two, use paired= or rename it."
+        )
+    return alternative or ("greater" if values.name == "excess" else None)

@@ -33,14 +33,10 @@ class Estimate(NamedTuple):
         return self.mean - half, self.mean + half, self.effect_size - wide, self.effect_size + wide
 
 
-class Design(Protocol):
-    """What a test needs of either design."""
+class Null(Protocol):
+    """Arrangements of the subjects that are as likely as the observed one, given no effect."""
 
-    df: int
-    observed: np.ndarray
-    testable: np.ndarray
     n_arrangements: int
-    smallest_p: float
 
     def others(self) -> np.ndarray:
         """Return every arrangement but the observed one."""
@@ -49,7 +45,16 @@ class Design(Protocol):
         """Return random arrangements."""
 
     def scores(self, arrangements: np.ndarray) -> np.ndarray:
-        """Return t as (arrangement, point), on the scale of `df` degrees of freedom."""
+        """Return t as (arrangement, point), all on one scale of degrees of freedom."""
+
+
+class Design(Null, Protocol):
+    """What a test needs of either design."""
+
+    df: int
+    observed: np.ndarray
+    testable: np.ndarray
+    smallest_p: float
 
     def estimate(self) -> Estimate:
         """Describe the observed effect."""
@@ -79,26 +84,30 @@ def _scaled(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return filled / np.where(size > 0, size, 1), size
 
 
-class AgainstZero:
+class _SignFlips:
+    def __init__(self, n_subjects: int, two_sided: bool) -> None:
+        self._n_subjects = n_subjects
+        # Flipping every sign changes no two-sided statistic, so the last subject's can stay.
+        self.n_arrangements = 2 ** (n_subjects - two_sided)
+
+    def others(self) -> np.ndarray:
+        return numbered_signs(np.arange(1, self.n_arrangements), self._n_subjects)
+
+    def draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        return random_signs(generator, size, self._n_subjects)
+
+
+class AgainstZero(_SignFlips):
     """Under the null, each subject's whole map is as likely with its sign flipped."""
 
     def __init__(self, values: np.ndarray, two_sided: bool) -> None:
+        super().__init__(len(values), two_sided)
         self._values, self._size = _scaled(values)
         self._n = np.isfinite(values).sum(axis=0)
         self._squares = np.square(self._values).sum(axis=0)
         self.df, self.observed, self.testable = len(values) - 1, np.ones(len(values)), self._n > 1
         self._fewer = np.flatnonzero(self.testable & (self._n < len(values)))
-        # Flipping every sign changes no two-sided statistic, so the last subject's can stay.
-        self.n_arrangements = 2 ** (len(values) - two_sided)
         self.smallest_p = 1 / self.n_arrangements
-
-    def others(self) -> np.ndarray:
-        """See `Design`."""
-        return numbered_signs(np.arange(1, self.n_arrangements), self.observed.size)
-
-    def draw(self, generator: np.random.Generator, size: int) -> np.ndarray:
-        """See `Design`."""
-        return random_signs(generator, size, self.observed.size)
 
     def scores(self, arrangements: np.ndarray) -> np.ndarray:
         """See `Design`."""
@@ -116,14 +125,49 @@ class AgainstZero:
         return Estimate(mean * self._size, error, n - 1, d, np.sqrt(1 / n + d**2 / (2 * n - 2)))
 
 
+def _centred(values: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return the departures from the mean, their squares and their presence; and their scale."""
+    present = np.isfinite(values)
+    # Equal values must come out as exactly zero, which their mean would not ensure.
+    shifted, size = _scaled(values - values[present.argmax(axis=0), np.arange(values.shape[1])])
+    centred = (shifted - shifted.sum(axis=0) / np.maximum(present.sum(axis=0), 1)) * present
+    return [centred, centred**2, present.astype(float)], size
+
+
+def _welch(first: list[np.ndarray], second: list[np.ndarray]) -> tuple[np.ndarray, ...]:
+    """Compare two groups, given the sums, the sums of squares and the counts of each."""
+    (mean, variance), (other_mean, other_variance) = _moments(*first), _moments(*second)
+    n, m = np.maximum(first[2], 2), np.maximum(second[2], 2)
+    a, b = variance / n, other_variance / m
+    df = (a + b) ** 2 / (a**2 / (n - 1) + b**2 / (m - 1))
+    difference = (mean - other_mean) * (np.minimum(first[2], second[2]) > 1)
+    return difference, np.sqrt(a + b), df, variance, other_variance, n, m
+
+
+class FlippedResiduals(_SignFlips):
+    """A null for two groups that keeps each one's variance: the wild bootstrap.
+
+    Each subject stays in its group, and its departure from the mean of all is flipped.
+    """
+
+    def __init__(self, values: np.ndarray, in_first: np.ndarray, two_sided: bool) -> None:
+        super().__init__(len(values), two_sided)
+        (self._values, *others), _ = _centred(values)
+        self._groups = [(own, [own @ table for table in others]) for own in (in_first, ~in_first)]
+
+    def scores(self, arrangements: np.ndarray) -> np.ndarray:
+        """See `Null`."""
+        sums = ([arrangements * own @ self._values, *fixed] for own, fixed in self._groups)
+        difference, error, df, *_ = _welch(*sums)
+        return on_one_scale(difference / error, df, self._n_subjects - 2)
+
+
 class BetweenGroups:
     """Under the null, any of the subjects could have been the first group. The t is Welch's."""
 
     def __init__(self, values: np.ndarray, in_first: np.ndarray, two_sided: bool) -> None:
         present = np.isfinite(values)
-        centre = values[present.argmax(axis=0), np.arange(values.shape[1])]
-        centred, self._size = _scaled(values - centre)
-        self._tables = centred, centred**2, present.astype(float)
+        self._tables, self._size = _centred(values)
         self._totals = [table.sum(axis=0) for table in self._tables]
         self.df, self.observed, n_first = len(values) - 2, in_first.astype(float), in_first.sum()
         self.testable = np.minimum(present[in_first].sum(0), present[~in_first].sum(0)) > 1
@@ -143,13 +187,9 @@ class BetweenGroups:
 
     def _welch(self, arrangements: np.ndarray) -> tuple[np.ndarray, ...]:
         first = [arrangements @ table for table in self._tables]
-        second = [total - part for total, part in zip(self._totals, first, strict=True)]
-        (mean, variance), (other_mean, other_variance) = _moments(*first), _moments(*second)
-        n, m = np.maximum(first[2], 2), np.maximum(second[2], 2)
-        a, b = variance / n, other_variance / m
-        df = (a + b) ** 2 / (a**2 / (n - 1) + b**2 / (m - 1))
-        difference = (mean - other_mean) * (np.minimum(first[2], second[2]) > 1)
-        return difference, np.sqrt(a + b), df, variance, other_variance, n, m
+        return _welch(
+            first, [total - part for total, part in zip(self._totals, first, strict=True)]
+        )
 
     def scores(self, arrangements: np.ndarray) -> np.ndarray:
         """See `Design`."""

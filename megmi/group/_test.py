@@ -19,8 +19,15 @@ from .._resampling.batches import Batch, batches
 from .._resampling.maximum import corrected_p
 from .._resampling.permutation import PermutationPlan
 from ._clusters import enhanced, label_clusters
-from ._contrast import group_labels, paired_difference, two_groups, values_to_test, warn_if_biased
-from ._designs import AgainstZero, BetweenGroups, Design
+from ._contrast import (
+    direction_against_zero,
+    group_labels,
+    paired_difference,
+    two_groups,
+    values_to_test,
+    warn_if_biased,
+)
+from ._designs import AgainstZero, BetweenGroups, Design, FlippedResiduals, Null
 from ._neighbours import adjacency
 
 _SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
@@ -34,7 +41,8 @@ def test(
     groups: str | Sequence[Any] | Mapping[Any, Any] | xr.DataArray | None = None,
     paired: str | Mapping[str, Sequence[Any]] | None = None,
     method: str = "cluster",
-    alternative: str = "two-sided",
+    alternative: str | None = None,
+    equal_variance: bool = False,
     cluster_alpha: float = 0.05,
     neighbours: Mapping[str, Any] | None = None,
     n_permutations: int = 999,
@@ -64,8 +72,13 @@ def test(
     method : {"cluster", "tfce", "max_t"}
         Cluster mass suits wide effects, but its p speaks of a whole cluster and not of its
         edges. TFCE needs no threshold. The maximum t gives a p that holds for each point.
-    alternative : {"two-sided", "greater", "less"}
-        Which sign of effect counts.
+    alternative : {"two-sided", "greater", "less"}, optional
+        Which sign of effect counts. The default is both, but ``"greater"`` for an ``excess``
+        against zero: that is skewed, so that most subjects fall a little below zero by chance.
+    equal_variance : bool
+        Whether exchanging the `groups`' labels is the only null. That takes a difference in
+        variance for one in the mean, so by default an effect must also stand out among sign
+        flips of the residuals, which keep each group's variance.
     cluster_alpha : float
         The uncorrected p below which a point joins a cluster.
     neighbours : dict, optional
@@ -92,24 +105,29 @@ def test(
         the ``smallest_p`` that was possible.
     """
     check_choice("method", method, ("cluster", "tfce", "max_t"))
-    check_choice("alternative", alternative, _SIGNS)
+    check_choice("alternative", alternative, (*_SIGNS, None))
     plan = PermutationPlan.checked(n_permutations, alpha, None, seed)
     confidence = check_probability("confidence", confidence)
-    cluster_alpha, sign = check_probability("cluster_alpha", cluster_alpha), _SIGNS[alternative]
+    cluster_alpha = check_probability("cluster_alpha", cluster_alpha)
     values, contrast = values_to_test(values, dim), "against zero"
     if paired is not None:
         values, contrast = paired_difference(values, paired, dim)
     elif groups is None:
         warn_if_biased(values)
+        alternative = direction_against_zero(values, alternative)
+    sign = _SIGNS[alternative := alternative or "two-sided"]
     values, absent = _without_absent(values.assign_coords({dim: values[dim]}), dim, groups)
     table = values.values.reshape(len(values), -1)
     check_memory(160.0 * _DRAWS_PER_BATCH * table.shape[1], "The test", "Test fewer points")
     design: Design
+    second_null: list[Null] = []
     if groups is None:
         design = AgainstZero(table, not sign)
     else:
         first, second = two_groups(values["group"].values)
-        design = BetweenGroups(table, values["group"].values == first, not sign)
+        arguments = table, values["group"].values == first, not sign
+        design = BetweenGroups(*arguments)
+        second_null = [] if equal_variance else [FlippedResiduals(*arguments)]
         contrast = f"{first} − {second}" + f", of {contrast}" * (paired is not None)
     if not design.testable.any():
         raise ValueError("No point has values from two subjects. Check how they were joined.")
@@ -120,15 +138,17 @@ def test(
     with collected_warnings() if method == "max_t" else nullcontext():
         graph, linked = adjacency(values, dims, neighbours)
     threshold = max(scipy.stats.t.isf(cluster_alpha / (1 if sign else 2), design.df), 0)
-    statistic = _Statistic(design, method, sign, float(threshold), graph)
-    maxima = _null_maxima(statistic, plan)
-    p_value, cluster = statistic.judged(maxima, plan.alpha)
+    statistic = _Statistic(method, sign, float(threshold), graph)
+    nulls = [_null_maxima(statistic, null, plan) for null in (design, *second_null)]
+    (scores,), maxima = design.scores(design.observed[np.newaxis]), nulls[0]
+    p_value, cluster = statistic.judged(scores, nulls, plan.alpha)
     attrs = result_attrs(
         values,
         group_method=method,
         contrast=contrast,
         alternative=alternative,
         **({"cluster_alpha": cluster_alpha} if method == "cluster" else {}),
+        **({} if groups is None else {"equal_variance": equal_variance}),
         neighbours=linked,
         subject_dim=dim,
         n_absent=len(absent),
@@ -167,14 +187,12 @@ def _warn_if_too_few(design: Design, alpha: float, n_subjects: int) -> None:
 class _Statistic:
     """What each point is judged by: its cluster's mass, its TFCE or its own t."""
 
-    design: Design
     method: str
     sign: int
     threshold: float
     graph: scipy.sparse.csr_array
 
-    def _scores(self, arrangements: np.ndarray) -> np.ndarray:
-        scores = self.design.scores(arrangements)
+    def _directed(self, scores: np.ndarray) -> np.ndarray:
         return np.maximum(self.sign * scores, 0) if self.sign else scores
 
     def _clusters(self, scores: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
@@ -188,14 +206,16 @@ class _Statistic:
             return enhanced(scores, np.abs(scores).argsort(), self.graph.indptr, self.graph.indices)
         return np.abs(scores)
 
-    def maxima(self, arrangements: np.ndarray) -> np.ndarray:
-        return np.array([self._of_points(row).max() for row in self._scores(arrangements)])
+    def maxima(self, scores: np.ndarray) -> np.ndarray:
+        return np.array([self._of_points(row).max() for row in self._directed(scores)])
 
-    def judged(self, maxima: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return each point's corrected p, and its cluster."""
-        (scores,) = self._scores(self.design.observed[np.newaxis])
-        # On this scale, a tie is one of relative size.
-        p_value = corrected_p(np.log1p(self._of_points(scores)), np.log1p(maxima))
+    def judged(
+        self, scores: np.ndarray, nulls: list[np.ndarray], alpha: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each point's largest corrected p under the nulls' maxima, and its cluster."""
+        scores = self._directed(scores)
+        observed = np.log1p(self._of_points(scores))  # on this scale, a tie is one of relative size
+        p_value = np.max([corrected_p(observed, np.log1p(maxima)) for maxima in nulls], axis=0)
         if self.method == "cluster":
             labels, masses = self._clusters(scores, self.threshold)
         else:
@@ -204,14 +224,15 @@ class _Statistic:
         return p_value, np.append(0, ranks + 1)[labels]
 
 
-def _null_maxima(statistic: _Statistic, plan: PermutationPlan) -> np.ndarray:
-    design = statistic.design
-    every = design.others() if design.n_arrangements <= plan.n_permutations + 1 else None
+def _null_maxima(statistic: _Statistic, null: Null, plan: PermutationPlan) -> np.ndarray:
+    every = null.others() if null.n_arrangements <= plan.n_permutations + 1 else None
 
     def maxima(batch: Batch) -> np.ndarray:
         if every is None:
-            return statistic.maxima(design.draw(stream(plan.seed, batch.key), batch.size))
-        return statistic.maxima(every[batch.key : batch.key + batch.size])
+            arrangements = null.draw(stream(plan.seed, batch.key), batch.size)
+        else:
+            arrangements = every[batch.key : batch.key + batch.size]
+        return statistic.maxima(null.scores(arrangements))
 
     count = plan.n_permutations if every is None else len(every)
     work = batches(count, _DRAWS_PER_BATCH, keyed_by_start=True)

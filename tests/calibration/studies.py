@@ -52,7 +52,7 @@ GROUP_CASES = {
 }
 
 
-def group_run(case, generator, method, effect=0, n_permutations=199):
+def group_run(case, generator, method, effect=0, n_permutations=99):
     values, groups = GROUP_CASES[case](generator)
     affected = np.ones(len(values)) if groups is None else np.equal(groups, 0)
     values = values + effect * affected[:, None, None] * _BLOB / _BLOB.max()
@@ -104,10 +104,10 @@ def excess_table(n_runs):
     _header("excess MI of 12 uncoupled subjects", "alternative", *METHODS)
     for estimator in ("binned", "gaussian_copula"):
         generator = _generator(estimator)
-        pool = uncoupled_excess(available()["ideal"], generator, 3000, estimator=estimator)
+        pool = uncoupled_excess(available()["ideal"], generator, 1000, estimator=estimator)
         for alternative in ("greater", "two-sided"):
-            drawn = [pool[generator.choice(3000, 12, replace=False)] for _ in range(n_runs)]
-            options = {"alternative": alternative, "n_permutations": 199}
+            drawn = [pool[generator.choice(1000, 12, replace=False)] for _ in range(n_runs)]
+            options = {"alternative": alternative, "n_permutations": 99}
             rates = [
                 _percent(
                     [

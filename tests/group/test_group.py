@@ -87,7 +87,7 @@ def test_the_maximum_t_is_that_of_scipy():
 def test_two_groups_get_welchs_t_and_an_exact_p():
     values = maps(9).isel(channel=5, delay=4) + xr.DataArray([3] * 4 + [0] * 5, dims="subject")
     a, b = values.values[:4], values.values[4:]
-    ours = group.test(values, groups=["a"] * 4 + ["b"] * 5, method="max_t")
+    ours = group.test(values, groups=["a"] * 4 + ["b"] * 5, method="max_t", equal_variance=True)
     welch = scipy.stats.ttest_ind(a, b, equal_var=False)
     np.testing.assert_allclose(
         [ours.t, ours.ci_low, ours.ci_high], [welch[0], *welch.confidence_interval()]
@@ -100,6 +100,28 @@ def test_two_groups_get_welchs_t_and_an_exact_p():
         ours["mean"] / np.sqrt((a.var(ddof=1) + b.var(ddof=1)) / 2)
     )
     assert ours.attrs["contrast"] == "a − b"
+
+
+def test_clusters_between_groups_are_those_of_mne():
+    first, second = maps(5, effect=2.5), maps(5, seed=1, effect=0)
+    values = xr.concat([first, second], "subject").assign_coords(subject=range(10))
+    ours = group.test(values, groups=[0] * 5 + [1] * 5, equal_variance=True)
+
+    def statistic(a, b):
+        welch = scipy.stats.ttest_ind(a, b, equal_var=False)
+        return np.sign(welch.statistic) * scipy.stats.t.isf(welch.pvalue / 2, 8)
+
+    _, found, p_values, _ = mne.stats.permutation_cluster_test(
+        [first.values, second.values],
+        scipy.stats.t.isf(0.025, 8),
+        400,
+        stat_fun=statistic,
+        adjacency=graph_of(values),
+        out_type="mask",
+        seed=0,
+    )
+    np.testing.assert_array_equal(found[p_values.argmin()].reshape(32, 12), ours.cluster == 1)
+    assert ours.p_value.min() == pytest.approx(p_values.min(), abs=0.02)
 
 
 def test_groups_are_matched_by_label():
@@ -198,7 +220,10 @@ def test_raw_information_gets_a_warning_and_its_excess_does_not():
     for raw in (tested.mi, tested.mi.mean("delay"), tested.mi.drop_attrs()):
         with pytest.warns(UserWarning, match="above zero by chance"):
             group.test(raw)
-    assert_same(group.test(tested), group.test(tested.excess))
+    assert_same(group.test(tested), group.test(tested.excess, alternative="greater"))
+    with pytest.warns(UserWarning, match="skewed"):
+        group.test(tested, alternative="two-sided")
+    assert group.test(tested, paired="condition").attrs["alternative"] == "two-sided"
     group.test(tested.mi, paired="condition")
     group.test(tested.mi[:, 0] - tested.mi[:, 1])
 
