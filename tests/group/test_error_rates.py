@@ -20,11 +20,11 @@ def assert_no_more_than_chance(p_values):
 def test_unequal_variances_give_no_false_positives_and_leave_power(case, method):
     generator = np.random.default_rng(0)
 
-    def p_value(effect):
-        return studies.group_run(case, generator, method, effect, 19).p_value.min().item()
+    def p_value(effect, draws):
+        return studies.group_run(case, generator, method, effect, draws).p_value.min().item()
 
-    assert_no_more_than_chance([p_value(0) for _ in range(60)])
-    assert np.mean([p_value(8) <= 0.05 for _ in range(8)]) > 0.7
+    assert_no_more_than_chance([p_value(0, 19) for _ in range(60)])
+    assert np.mean([p_value(8, 199) <= 0.05 for _ in range(8)]) > 0.7
 
 
 def test_a_skewed_excess_is_not_taken_for_an_effect():
