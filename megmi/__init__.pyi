@@ -9,6 +9,7 @@ from . import (
     plot,
     simulate,
     steady_state,
+    tracking,
 )
 from ._core.options import set_options
 from ._core.surrogates import phase_surrogates
@@ -67,6 +68,7 @@ __all__ = [
     "split",
     "steady_state",
     "subtract_evoked",
+    "tracking",
     "virtual_sensors",
 ]
 __version__: str

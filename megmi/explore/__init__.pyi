@@ -4,5 +4,6 @@ from ._echoic import echoic
 from ._phase_coding import phase_coding
 from ._sensors import sensors
 from ._steady_state import steady_state
+from ._tracking import tracking
 
-__all__ = ["coupling", "dynamics", "echoic", "phase_coding", "sensors", "steady_state"]
+__all__ = ["coupling", "dynamics", "echoic", "phase_coding", "sensors", "steady_state", "tracking"]

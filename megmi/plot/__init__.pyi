@@ -27,6 +27,7 @@ from ._steady_state import (
     steady_state_average,
     trial_phases,
 )
+from ._tracking import decomposition, tracking, tracking_landscape, tracking_map
 
 __all__ = [
     "averages",
@@ -36,6 +37,7 @@ __all__ = [
     "classification",
     "comparison_table",
     "cross_average",
+    "decomposition",
     "delayed_mi",
     "design",
     "embedding",
@@ -63,6 +65,9 @@ __all__ = [
     "spectrum",
     "steady_state_average",
     "sub_averages",
+    "tracking",
+    "tracking_landscape",
+    "tracking_map",
     "transfer_entropy",
     "trial_phases",
 ]

@@ -3,6 +3,7 @@ from ._dynamics import dynamics, henon, logistic, lorenz
 from ._echoic import echoic
 from ._phase_coding import phase_coding
 from ._steady_state import steady_state
+from ._tracking import tracking
 
 __all__ = [
     "coupling",
@@ -14,4 +15,5 @@ __all__ = [
     "lorenz",
     "phase_coding",
     "steady_state",
+    "tracking",
 ]

@@ -8,6 +8,7 @@ MODULES = [
     "",
     "coupling",
     "phase_coding",
+    "tracking",
     "steady_state",
     "echoic",
     "dynamics",

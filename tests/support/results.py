@@ -5,7 +5,7 @@ from functools import cache
 import xarray as xr
 
 import megmi
-from megmi import coupling, dynamics, echoic, phase_coding, simulate, steady_state
+from megmi import coupling, dynamics, echoic, phase_coding, simulate, steady_state, tracking
 from megmi._core.checks import collected_warnings
 from tests.support.awkward import ODD_LABELS
 
@@ -68,6 +68,13 @@ RESULTS = {
         result("phase"), n_draws=50, n_permutations=9, seed=0
     ),
     "pairs": lambda: phase_coding.compare_pairs(result("classification")),
+    "listening": lambda: simulate.tracking(n_trials=3, sfreq=50, n_channels=12, strength=1, seed=0),
+    "tracking": lambda: tracking.delayed_mi(*result("listening").values()),
+    "tracking test": lambda: tracking.permutation_test(
+        *result("listening").values(), n_permutations=99, seed=0
+    ),
+    "decomposition": lambda: tracking.decompose(*simulate.tracking(sfreq=50, seed=0).values()),
+    "envelope": lambda: tracking.envelope(result("noise")[0], sfreq=20),
     "levels": lambda: simulate.steady_state(n_subjects=3, n_trials=20, sfreq=200, seed=0),
     "response": lambda: steady_state.response(result("levels")),
     "coefficients": lambda: steady_state.coefficients(result("levels")[0, 0]),

@@ -1,0 +1,40 @@
+"""The curves that the tracking plot and its explorer share."""
+
+import numpy as np
+import xarray as xr
+
+from .coupling import tested_curve
+from .labels import axis_label, milliseconds
+from .layers import Layer, line, lines, marker
+from .palette import GREY
+from .picture import Picture, finish
+from .selection import only, series
+from .tested import values_of
+
+FOLLOWS_AXIS = "delay of the brain after the stimulus (ms)"
+_MOST_CHANNELS = 8
+
+
+def tracking_curves(result: xr.DataArray | xr.Dataset, reserve: bool) -> Picture:
+    """Draw MI against delay; `reserve` leaves room for a test."""
+    mi, layers = values_of(result, "mi"), list[Layer]()
+    delays = milliseconds(mi["delay"])
+    if mi.sizes.get("channel", 0) > _MOST_CHANNELS:
+        mi = only(mi, "channel", "delay")
+        layers.append(lines(delays, mi.values, GREY, "other channels", alpha=0.5).silent())
+        result = result.isel(channel=[int(np.nanargmax(mi.values.max(axis=1)))])
+    parts = list(series(result, "delay"))
+    for label, colour, part in parts:
+        if reserve or isinstance(part, xr.Dataset):
+            layers += tested_curve(delays, part, "mi", colour, label)
+        else:
+            layers.append(line(delays, part, colour, label))
+    title = "Tracking against delay"
+    if len(parts) == 1:
+        part = parts[0][2]
+        peak = part.isel(delay=values_of(part, "mi").values.argmax())
+        where = f" at {peak['channel'].item()}" if "channel" in peak.coords else ""
+        title = f"Tracking{where}: peak at {1e3 * float(peak['delay']):.0f} ms"
+        if isinstance(peak, xr.Dataset) and peak["p_value"] > result.attrs["alpha"]:
+            title += ", within the null"
+    return finish([*layers, marker(0)], result, title, FOLLOWS_AXIS, axis_label(mi))

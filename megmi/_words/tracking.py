@@ -1,0 +1,42 @@
+"""Sentences about stimulus tracking."""
+
+import numpy as np
+import xarray as xr
+
+
+def tracking_reading(result: xr.DataArray | xr.Dataset, family: str) -> str:
+    """Say where the MI is largest and, given a test over `family`, whether that is chance."""
+    mi = result["mi"] if isinstance(result, xr.Dataset) else result
+    at = dict(zip(mi.dims, np.unravel_index(np.nanargmax(mi.values), mi.shape), strict=True))
+    peak = mi[at]
+    where = "".join(f", {peak[dim].item()}" for dim in mi.dims if dim != "delay")
+    sentence = (
+        f"The largest MI is {float(peak):.2g} {mi.attrs['units']}, at "
+        f"{1e3 * float(peak['delay']):.0f} ms{where}"
+    )
+    if isinstance(result, xr.DataArray):
+        return f"{sentence}."
+    p_value = result["p_value"]
+    significant = p_value <= result.attrs["alpha"]
+    sentence += f" (p = {float(p_value[at]):.2g}, corrected over {family}).\n"
+    if not significant.any():
+        return sentence + "Nothing is above chance, so that peak may be noise."
+    if "channel" in mi.dims:
+        count = int(significant.any("delay").sum())
+        sentence += f"{count} of {mi.sizes['channel']} channels are above chance at some delay. "
+    return sentence + "The stimulus is smooth, so one response spreads over nearby delays."
+
+
+def decomposition_reading(parts: xr.Dataset) -> str:
+    """Give the shares of the joint information at its peak."""
+    peak = parts.isel(delay=parts["joint"].fillna(0).values.argmax())
+    joint, side = float(peak["joint"]), peak["mi"].fillna(0).idxmax().item()
+    redundant, unique, synergy = (
+        float(peak[name].sum()) / (joint or 1) for name in ("redundant", "unique", "synergy")
+    )
+    return (
+        f"At {1e3 * float(peak['delay']):.0f} ms both sides carry {joint:.2g} "
+        f"{parts['joint'].attrs['units']}: {redundant:.0%} redundant, {unique:.0%} unique to the "
+        f"{side}, and {synergy:.0%} in synergy.\nThis is one of several decompositions, and it is "
+        "not tested: see in 'Tracking' whether there is anything to split."
+    )

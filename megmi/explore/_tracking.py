@@ -1,0 +1,246 @@
+"""The explorer of stimulus tracking."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import plot
+from .. import tracking as analysis
+from .._core.axes import sampling_rate
+from .._core.checks import check_dims, check_variables
+from .._drawing.elements import sketch
+from .._drawing.head import from_above
+from .._drawing.layers import dots, marker
+from .._drawing.palette import PINNED
+from .._drawing.tested import significance_map, values_of
+from .._drawing.tracking import tracking_curves
+from .._words.steps import Runner, Step, call
+from .._words.tracking import decomposition_reading, tracking_reading
+from ..filters import bandpass
+from ..sensors import pick_hemispheres
+from ._controls import choice, seconds, selected, selectors, slider, switch, within
+from ._explorer import Explorer, Shown
+from ._figure import Panel
+
+_STIMULUS = Step("stimulus")
+_OCTAVES = [(1, 2), (2, 4), (4, 8), (8, 16), (16, 32)]
+_ESTIMATE = ["estimator", "q", "bins", "null", "statistics"]
+
+
+def tracking(
+    data: xr.DataArray | xr.Dataset,
+    stimulus: xr.DataArray | None = None,
+    *,
+    seed: int | None = None,
+    view: str | None = None,
+    **settings: Any,
+) -> Explorer:
+    """Explore how the brain follows a stimulus, by delay, band and channel.
+
+    Click the curve to set the delay, and the head to set the channel. Both start at the largest
+    MI. The statistics are corrected over all channels and delays, not over the bands that you try.
+
+    Parameters
+    ----------
+    data : xarray.DataArray or xarray.Dataset
+        Unfiltered sensor or hemisphere data; other dimensions get a selector. Or a Dataset of
+        ``signal`` and ``envelope``, as from `megmi.simulate.tracking`.
+    stimulus : xarray.DataArray, optional
+        As in `megmi.tracking.delayed_mi`. It is filtered like the data.
+    seed, view, **settings
+        As in `coupling`.
+
+    Returns
+    -------
+    ipywidgets.VBox
+        With the attributes that `coupling` lists.
+    """
+    return _TrackingExplorer(data, stimulus, seed, view, settings)
+
+
+class _RunnerWithStimulus(Runner):
+    def __init__(self, data: Any, stimulus: xr.DataArray | None) -> None:
+        super().__init__(data)
+        self._stimulus = stimulus
+
+    def __call__(self, step: Any) -> Any:
+        return self._stimulus if step is _STIMULUS else super().__call__(step)
+
+
+class _TrackingExplorer(Explorer):
+    def __init__(
+        self, data: Any, stimulus: Any, seed: int | None, view: str | None, settings: dict[str, Any]
+    ) -> None:
+        signal, feature, together = data, stimulus, isinstance(data, xr.Dataset)
+        if together and stimulus is None:
+            check_variables(data, "signal", "envelope", name="data", maker="simulate.tracking")
+            signal, feature = data["signal"], data["envelope"]
+        sfreq = sampling_rate(check_dims(signal, "time"))
+        check_dims(feature, "time", name="stimulus")
+        super().__init__(data, "data", seed)
+        self._run, self._heard = _RunnerWithStimulus(data, stimulus), _STIMULUS
+        if together:
+            self._heard = Step("stimulus", "get", (self._source, "envelope"))
+            self._source = Step("signal", "get", (self._source, "signal"))
+        self._signal, self._feature = signal, feature
+        self._highest = min(int(min(sfreq, sampling_rate(feature)) / 2), 45)
+        self._menus = selectors(signal, "trial", "time", "channel", "hemisphere")
+        self._channel = selectors(signal, *(str(dim) for dim in signal.dims if dim != "channel"))
+        self.controls = {**self._menus, **self._channel, **self._controls()}
+        views: dict[str, Any] = {"Tracking": (self._overview, ["band", *_ESTIMATE])}
+        if self._channel:
+            views["Tracking"][1].extend(["channel", "delay"])
+            views["All channels"] = self._by_channel, ["band", *_ESTIMATE]
+        views["Delay × band"] = self._by_band, [*self._channel, *_ESTIMATE]
+        if "left" in self.controls or "hemisphere" in signal.dims:
+            views["Two hemispheres"] = self._decomposition, ["band", "left", "right"]
+        self._start(views, view, settings, folded=_ESTIMATE)
+        if self._channel and self.result is not None and view in (None, "Tracking"):
+            self._start_at_peak(settings)
+
+    def _controls(self) -> dict[str, Any]:
+        estimators = {"Gaussian copula (q = 1)": "gaussian_copula", "binned": "binned"}
+        controls = {
+            "band": slider("band (Hz)", (1, 8), 0, self._highest, 0.5, "Of brain and stimulus"),
+            "delays": slider("delays (ms)", (-100, 400), -500, 1000, 10, "Positive: brain follows"),
+        }
+        if self._channel:
+            controls["delay"] = slider("delay (ms)", 130, -500, 1000, 1, "Or click the curve")
+        if self._signal.sizes.get("channel", 0) > 1:
+            names = self._signal["channel"].values.tolist()
+            across = np.nan_to_num(self._signal.coords.get("x", np.arange(len(names))))
+            across = np.reshape(across, (-1, len(names)))[0]
+            for side, at in (("left", across.argmin()), ("right", across.argmax())):
+                controls[side] = choice(side, names, f"Stands for the {side} hemisphere")
+                controls[side].index = int(at)
+        return controls | {
+            "statistics": switch("statistics", True, "The test and its reading"),
+            "null": choice("null", ["shift", "phase"], "A short stimulus needs 'phase'"),
+            "estimator": choice("estimator", estimators, "The copula needs no bins"),
+            "q": slider("q", 1, 0.25, 8, 0.25, "Rényi order; 1 is Shannon's MI"),
+            "bins": slider("bins", 8, 2, 32, 1, "For the stimulus and the brain"),
+        }
+
+    def _start_at_peak(self, settings: dict[str, Any]) -> None:
+        mi, moves = self.result.transpose("channel", ...), {}
+        if "channel" not in settings:
+            moves["channel"] = int(mi.max(mi.dims[1:]).argmax("channel"))
+        if "delay" not in settings:
+            curve = mi[moves.get("channel", self.controls["channel"].value)].fillna(0)
+            moves["delay"] = round(1e3 * float(curve.idxmax("delay")))
+        self._move(**moves)
+
+    def _inapplicable(self) -> Collection[str]:
+        off = ["q", "bins"] * (self.controls["estimator"].value != "binned")
+        return off + ["null"] * (not self.controls["statistics"].value)
+
+    def _filtered(self, signal: Step, bands: Any) -> tuple[Step, Step]:
+        # The analysis matches the stimulus's other dimensions by their labels, if they have any.
+        unlabelled = set(self._feature.dims) - (
+            set(self._feature.coords) & set(self._signal.coords)
+        )
+        menus = {dim: menu for dim, menu in self._menus.items() if dim in unlabelled}
+        heard = selected(self._heard, self._feature, menus, "heard")
+        return call("brain", bandpass, signal, bands), call("feature", bandpass, heard, bands)
+
+    def _tested(
+        self, signal: Step, bands: Any, panels: Callable[[Any], list[Any]], family: str
+    ) -> Shown:
+        """Show the MI at once, and its test when that is ready."""
+        settings = {"delays": seconds(self.controls["delays"])}
+        if self.controls["estimator"].value == "binned":
+            settings |= {name: self.controls[name].value for name in ("estimator", "q", "bins")}
+        both, null = self._filtered(signal, bands), self.controls["null"].value
+        result = call("result", analysis.delayed_mi, *both, **settings)
+        test = call(
+            "test", analysis.permutation_test, *both, **settings, null=null, seed=self._seed
+        )
+        mi = self._run(result)
+        if np.isnan(mi.values).all():
+            raise ValueError("This selection has no trials. Choose another.")
+
+        def with_statistics() -> Shown:
+            tested = self._run(test)
+            return Shown(result, panels(tested), tracking_reading(tested, family), (), [test])
+
+        testing = self.controls["statistics"].value
+        if testing and self._run.knows(test):
+            return with_statistics()
+        later = with_statistics if testing else None
+        return Shown(result, panels(mi), tracking_reading(mi, family), later=later)
+
+    def _chosen(self) -> Step:
+        return selected(self._source, self._signal, self._menus)
+
+    def _overview(self) -> Shown:
+        band = self.controls["band"].value
+        if not self._channel:
+            family = "delays and sides" if "hemisphere" in self._signal.dims else "delays"
+            return self._tested(
+                self._chosen(), band, lambda r: [tracking_curves(r, reserve=True)], family
+            )
+        channel, delay = self.controls["channel"].value, seconds(self.controls["delay"])
+
+        def set_delay(x: float, y: float) -> None:
+            self._move(delay=int(within(self.controls["delay"], x)))
+
+        def panels(result: Any) -> list[Panel]:
+            at = result.sel(delay=delay, method="nearest")
+            mark = marker(1e3 * float(at["delay"]), color=PINNED, line_width=2)
+            curve = tracking_curves(result.isel(channel=channel), reserve=True)
+            shown = [Panel(curve.but(mark, width=520, height=380), on_click=set_delay)]
+            if "x" in at.coords and at["x"].notnull().sum() > 3:
+                shown.append(self._head(at, float(values_of(result, "mi").max()), channel))
+            return shown
+
+        return self._tested(self._chosen(), band, panels, "delays and channels")
+
+    def _head(self, at: Any, largest: float, channel: int) -> Panel:
+        numbered = values_of(at, "mi").assign_coords(channel=np.arange(at.sizes["channel"]))
+        placed, xs, ys = from_above(numbered)
+        numbers = placed["channel"].values
+
+        def set_channel(x: float, y: float) -> None:
+            self._move(channel=int(numbers[np.hypot(xs - x, ys - y).argmin()]))
+
+        own = numbers == channel
+        ring = dots(xs[own], ys[own], PINNED, size=16, fill_alpha=0, line_width=3).silent()
+        title = f"At {1e3 * float(at['delay']):.0f} ms"
+        picture = significance_map(at, "mi", title, reserve=True, largest=largest, size=260)
+        return Panel(picture.but(ring), on_click=set_channel, beside=True)
+
+    def _by_channel(self) -> Shown:
+        def show(x: float, y: float) -> None:
+            row = int(np.clip(round(y), 0, self._signal.sizes["channel"] - 1))
+            self._move(view="Tracking", channel=row, delay=int(within(self.controls["delay"], x)))
+
+        def panels(result: Any) -> list[Panel]:
+            return [Panel(sketch(plot.tracking_landscape, result), on_click=show)]
+
+        band = self.controls["band"].value
+        return self._tested(self._chosen(), band, panels, "delays and channels")
+
+    def _by_band(self) -> Shown:
+        bands = [band for band in _OCTAVES if band[1] <= self._highest]
+
+        def show(x: float, y: float) -> None:
+            self._move(view="Tracking", band=bands[max(round(y), 0) % len(bands)])
+
+        def panels(result: Any) -> list[Panel]:
+            return [Panel(sketch(plot.tracking_landscape, result), on_click=show)]
+
+        signal = selected(self._source, self._signal, self._menus | self._channel)
+        family = "delays and bands" + " at this channel alone" * bool(self._channel)
+        return self._tested(signal, bands, panels, family)
+
+    def _decomposition(self) -> Shown:
+        sides = self._chosen()
+        if self._channel:
+            names = {side: self.controls[side].value for side in ("left", "right")}
+            sides = call("sides", pick_hemispheres, sides, **names)
+        both = self._filtered(sides, self.controls["band"].value)
+        result = call("result", analysis.decompose, *both, delays=seconds(self.controls["delays"]))
+        parts = self._run(result)
+        return Shown(result, [sketch(plot.decomposition, parts)], decomposition_reading(parts))

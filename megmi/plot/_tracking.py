@@ -1,0 +1,133 @@
+"""Pictures of stimulus tracking."""
+
+import numpy as np
+import xarray as xr
+
+from .._core.axes import seconds_hint
+from .._core.checks import check_number, check_variables
+from .._drawing.coupling import P_VALUE
+from .._drawing.elements import drawn
+from .._drawing.labels import axis_label, milliseconds, ticks
+from .._drawing.layers import image, line, marker, veil
+from .._drawing.palette import INK, SERIES, SIDE_COLOURS
+from .._drawing.picture import Picture, finish
+from .._drawing.selection import only
+from .._drawing.tested import significance_map, values_of
+from .._drawing.tracking import FOLLOWS_AXIS, tracking_curves
+
+_MOST_TICKS = 32
+
+
+@drawn
+def tracking(result: xr.DataArray | xr.Dataset) -> Picture:
+    """Plot the MI with a stimulus against delay; of many channels, the strongest stands out.
+
+    Parameters
+    ----------
+    result : xarray.DataArray or xarray.Dataset
+        From `megmi.tracking.delayed_mi`, with a curve for each slice of other dimensions; or from
+        `megmi.tracking.permutation_test`, which adds the null band and the significant stretch.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    return tracking_curves(result, reserve=False)
+
+
+@drawn
+def tracking_map(result: xr.DataArray | xr.Dataset, *, delay: float | None = None) -> Picture:
+    """Map the MI with a stimulus on the head, at one delay.
+
+    Parameters
+    ----------
+    result : xarray.DataArray or xarray.Dataset
+        As in `tracking`, for one band. A test marks the significant channels.
+    delay : float, optional
+        In seconds; the nearest is shown. The default is that of the largest MI. All delays share
+        one colour scale.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    if "delay" in result.coords and "delay" not in result.dims:
+        result = result.expand_dims("delay")
+    result = only(result, "channel", "delay")
+    mi = values_of(result, "mi")
+    delays = mi["delay"].values
+    at = int(mi.max("channel").values.argmax())
+    if delay is not None:
+        at = int(np.abs(delays - check_number("delay", delay)).argmin())
+        if abs(delays[at] - delay) > np.diff(delays).max(initial=1e-3):
+            raise ValueError(
+                f"delay={delay:g} lies outside the result's {delays[0]:.3g} to {delays[-1]:.3g} s."
+                + seconds_hint(delay, delays[0] <= delay / 1000 <= delays[-1] and abs(delay) > 5)
+            )
+    title = f"Tracking at {1e3 * delays[at]:.0f} ms"
+    return significance_map(result.isel(delay=at), "mi", title, largest=float(mi.max()))
+
+
+@drawn
+def tracking_landscape(result: xr.DataArray | xr.Dataset) -> Picture:
+    """Plot the MI with a stimulus over delay and channel, or over delay and band.
+
+    Parameters
+    ----------
+    result : xarray.DataArray or xarray.Dataset
+        As in `tracking`, over ``channel`` or ``band``; each hemisphere gets its own rows. A test
+        dims what is not significant.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    dim = "band" if result.sizes.get("band", 0) > 1 else "channel"
+    result = only(result, dim, "delay", optional=["hemisphere"])
+    labels = result[dim].values.tolist()
+    if "hemisphere" in result.dims:
+        labels = [f"{side}, {label}" for side in result["hemisphere"].values for label in labels]
+        result = result.stack(row=("hemisphere", dim), create_index=False).transpose("row", ...)
+    mi, title = values_of(result, "mi"), f"Tracking over delay and {dim}"
+    x, y, p_value = milliseconds(mi["delay"]), np.arange(len(mi)), np.full(mi.shape, np.nan)
+    if isinstance(result, xr.Dataset):
+        p_value = result["p_value"].values
+        title += f"; dimmed: p > {result.attrs['alpha']:g}"
+    layers = [
+        image(x, y, mi, axis_label(mi), {P_VALUE: p_value}),
+        veil(x, y, p_value > result.attrs.get("alpha", 1)),
+        marker(0),
+    ]
+    named = ticks(labels)[:: -(-len(mi) // _MOST_TICKS)]
+    size = {"width": 760, "height": max(330, 100 + 13 * len(named))}
+    return finish(layers, result, title, FOLLOWS_AXIS, dim, size, yticks=named, padding=0)
+
+
+@drawn
+def decomposition(result: xr.Dataset) -> Picture:
+    """Plot what the hemispheres carry redundantly, uniquely and in synergy, against delay.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `megmi.tracking.decompose`, for one band and subject or their mean.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    check_variables(result, "joint", "unique", name="result", maker="tracking.decompose")
+    result = only(result, "hemisphere", "delay")
+    delays = milliseconds(result["delay"])
+    layers = [
+        line(delays, result["joint"], INK, "joint", line_dash="dashed"),
+        line(delays, result["redundant"], SERIES[0], "redundant"),
+        *(
+            line(delays, result["unique"].sel(hemisphere=side), colour, f"unique, {side}")
+            for side, colour in SIDE_COLOURS.items()
+        ),
+        line(delays, result["synergy"], SERIES[1], "synergy"),
+        marker(0),
+    ]
+    ylabel = f"information ({result['joint'].attrs.get('units', 'bits')})"
+    return finish(layers, result, "Minimum-MI decomposition", FOLLOWS_AXIS, ylabel)

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import megmi
+from megmi import explore, plot, tracking
+from tests.support.results import result
+
+
+def layer(picture, label):
+    return next(part for part in picture if part.label == label)
+
+
+def test_the_plots_hold_the_strongest_channel_and_mark_what_is_significant():
+    test = result("tracking test")
+    at = test.mi.argmax(["channel", "delay"])
+    curve = layer(plot.tracking(test), test.channel[at["channel"]].item()).array([0, 1])
+    np.testing.assert_allclose(curve.T, [1e3 * test.delay, test.mi[at["channel"]]])
+    significant = (test.p_value <= 0.05).values
+    assert 0 < len(layer(plot.tracking_map(test), "significant")) < 12
+    assert len(layer(plot.tracking_map(test), "significant")) == significant[:, at["delay"]].sum()
+    dimmed = plot.tracking_landscape(test).get(1).dimension_values(2, flat=False)
+    np.testing.assert_array_equal(dimmed == 0, significant)
+    with pytest.raises(ValueError, match=r"did you mean 0\.13"):
+        plot.tracking_map(test, delay=130)
+
+
+def test_the_explorer_starts_at_the_peak_and_its_controls_reach_the_analysis():
+    signal, envelope = result("listening").values()
+    explorer = explore.tracking(signal, envelope, band=(2, 6), estimator="binned", q=2, seed=1)
+    explorer.wait()
+    filtered = [megmi.bandpass(each, (2, 6)) for each in (signal, envelope)]
+    expected = tracking.permutation_test(*filtered, estimator="binned", q=2, seed=1)
+    xr.testing.assert_equal(explorer.statistics["test"], expected)
+    peak = expected.mi[expected.mi.argmax(["channel", "delay"])]
+    assert explorer.controls["channel"].label == peak.channel.item()
+    assert explorer.controls["delay"].value == round(1e3 * float(peak.delay))
+    explorer.close()
+
+
+@pytest.mark.parametrize("pick", [{}, {"trial": 0}, {"hemisphere": 0}])
+def test_every_view_of_unlabelled_subjects_without_sensors(pick):
+    each = [megmi.simulate.tracking(n_trials=2, sfreq=32, seed=seed).isel(pick) for seed in (0, 1)]
+    data, stimulus = xr.concat(each, "subject").values()
+    explorer = explore.tracking(data, stimulus, subject=1)
+    for view in explorer.controls["view"].options:
+        explorer.controls["view"].value = view
+        explorer.wait()
+        scope = {"megmi": megmi, "data": data, "stimulus": stimulus}
+        exec(explorer.code, scope)
+        xr.testing.assert_identical(scope["result"], explorer.result)
+        xr.testing.assert_equal(scope["heard"], stimulus[1])
+    explorer.close()
