@@ -32,9 +32,11 @@ def tested_curve(
         )
         alpha = test.attrs["alpha"]
     return [
-        band(x, low, high, GREY, "null: mean to threshold", 0.35),
+        band(x, low, high, GREY, "null band", 0.35),
         dots(x, np.where(p_value <= alpha, values, np.nan), SIGNIFICANT, "significant").silent(),
-        line(x, values, colour, label).noting({"null's mean": low, P_VALUE: p_value}),
+        line(x, values, colour, label).noting(
+            {"null's mean": low, "threshold": high, P_VALUE: p_value}
+        ),
     ]
 
 
@@ -74,7 +76,7 @@ def mi_curves(
         x, y = milliseconds(pinned["delay"]), only(pinned, "delay")
         layers.append(line(x, y, PINNED, "pinned", line_dash="dashed"))
     if estimate is not None or reserve:
-        layers.append(_interval_above(mi.values, estimate and only(estimate), "peak's interval"))
+        layers.append(_interval_above(mi.values, estimate and only(estimate), "interval"))
     layers += [dots([x for x, _ in peaks], [y for _, y in peaks], INK).silent(), marker(0)]
     title = "MI against delay"
     if len(parts) == 1:
@@ -99,9 +101,14 @@ def lag_fit(
     best = [fit.argmax()] * found
     layers = [
         line(lags, fit, DATA).noting({"p of any lag": p_value}),
-        _interval_above(fit, lagged if found else None, "delay's interval"),
+        _interval_above(fit, lagged if found else None, "interval"),
         dots(lags[best], fit[best], INK).silent(),
         marker(0),
     ]
     reach = 1e3 * max_delay
-    return finish(layers, source, title, LEADS_AXIS, "evidence (log₁₀ ratio)", xlim=(-reach, reach))
+    picture = finish(
+        layers, source, title, LEADS_AXIS, "evidence (log₁₀ ratio)", xlim=(-reach, reach)
+    )
+    # Without a floor on its height, the axis would blow no evidence up into a peak.
+    low, high = picture.limits("y")
+    return picture.but(ylim=(min(low, 0), max(high, 5)))

@@ -28,8 +28,13 @@ _KINDS = {
 _ANNOTATIONS = {"upright": hv.VLine, "level": hv.HLine, "span": hv.VSpan}
 _OVERLAY = {
     "legend_position": "right",
-    "legend_opts": {"label_text_font_size": "9pt", "border_line_alpha": 0, "spacing": 8},
-    "fontsize": {"title": "10pt"},
+    "legend_opts": {
+        "label_text_font_size": "9pt",
+        "border_line_alpha": 0,
+        "background_fill_alpha": 0,
+        "spacing": 8,
+    },
+    "fontsize": {"title": "10pt", "labels": "9pt"},
     "toolbar": "right",
     # WebGL leaves plots blank on some machines, remote desktops among them.
     "backend_opts": {"plot.output_backend": "canvas"},

@@ -11,10 +11,11 @@ from scipy.spatial import KDTree
 
 from .labels import axis_label, plain, readable
 from .layers import Layer, dots, image, line
-from .palette import DIVERGING, INK, SIGNIFICANT
+from .palette import DIVERGING, SIGNIFICANT
 from .picture import Picture, finish
 from .selection import only
 
+_OUTLINE = "#666666"  # it lies on the map and on the page, in either theme
 _PIXELS = 140
 _HEAD = 90  # degrees from the vertex to the level of the ears
 
@@ -60,7 +61,7 @@ def on_head(
 
 def _path(parts: Sequence[np.ndarray], **options: Any) -> Layer:
     points = np.vstack([np.empty((0, 2)), *(np.vstack([part, [np.nan] * 2]) for part in parts)])
-    return line(points[:, 0], points[:, 1], INK, **options).silent()
+    return line(points[:, 0], points[:, 1], _OUTLINE, **options).silent()
 
 
 def head_map(

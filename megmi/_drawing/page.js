@@ -15,6 +15,7 @@ async function loadBundle(name, version, fromKernel) {
   const part = { "bokeh-widgets": "Widgets", "bokeh-tables": "Tables" }[name] ?? "embed"
   const isThere = () => window.Bokeh?.[version]?.[part]
   const settings = document.getElementById("jupyter-config-data")
+  const isFirst = !window.Bokeh
   const sources = [
     () => {
       const carried = document.querySelector(`script[data-megmi-bundle="${name}-${version}"]`)
@@ -31,16 +32,26 @@ async function loadBundle(name, version, fromKernel) {
     if (script) await runScript(script)
   }
   if (!isThere()) throw new Error("BokehJS could not be loaded. Run the notebook from its start.")
+  if (isFirst) yieldToLaterBokeh()
+}
+
+// Panel, loaded later, puts back whichever Bokeh it found, and then misses its own models in it.
+function yieldToLaterBokeh() {
+  const own = window.Bokeh
+  let current = own
+  Object.defineProperty(window, "Bokeh", {
+    configurable: true,
+    get: () => current,
+    set: (value) => (current = value === own && current ? current : value),
+  })
 }
 
 async function loadBokeh({ bundles, version }, fromKernel) {
   for (const name of bundles) {
     const key = `${name}-${version}`
-    if (!loading.has(key)) loading.set(key, loadBundle(name, version, fromKernel))
-    await loading.get(key).catch((error) => {
-      loading.delete(key)
-      throw error
-    })
+    if (!loading.has(key))
+      loading.set(key, loadBundle(name, version, fromKernel).finally(() => loading.delete(key)))
+    await loading.get(key)
   }
   return window.Bokeh[version]
 }
@@ -68,7 +79,7 @@ function themer(doc, element) {
     for (const model of models)
       for (const name of Object.keys(model.properties)) {
         if (!["text_color", "axis_line_color", "major_tick_line_color", "minor_tick_line_color",
-          "background_fill_color", "border_fill_color"].some((end) => name.endsWith(end))) continue
+          "outline_line_color", "background_fill_color", "border_fill_color"].some((end) => name.endsWith(end))) continue
         const isPaper = name.endsWith("fill_color")
         if (model.type.endsWith("Annotation") || (model[name] == null && !isPaper)) continue
         if (!isPaper || ["Figure", "Legend", "ColorBar"].includes(model.type))

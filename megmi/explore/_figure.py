@@ -96,5 +96,6 @@ class Figure(anywidget.AnyWidget):
 def _flex(picture: Picture | Table) -> str:
     if isinstance(picture, Picture) and "frame_width" in picture.options:
         return "0 0 auto"
-    wide = isinstance(picture, Table) or picture.options["width"] >= WIDE["width"]
-    return "1 1 100%" if wide else "1 1 310px"
+    if isinstance(picture, Table) or picture.options["width"] >= WIDE["width"]:
+        return "1 1 100%"
+    return "1 1 420px" if any(layer.kind == "image" for layer in picture.layers) else "1 1 310px"

@@ -49,7 +49,9 @@ class Frame:
         )
         self._unused = [] if folded.children else [folded]
         more = [widgets.Accordion([folded], titles=["More settings"])] if folded.children else []
-        self._reading = _classed(widgets.HTML(layout={"min_height": f"{20 * lines}px"}), "message")
+        self._reading = _classed(
+            widgets.HTML(layout={"min_height": f"calc({lines} * var(--megmi-line))"}), "message"
+        )
         self._cautions, self._code = _classed(widgets.HTML(), "message"), widgets.HTML()
         self.panels = _classed(widgets.Box(), "panels")
         results = widgets.VBox([self._reading, self.panels, self._cautions])

@@ -51,13 +51,11 @@ class _SensorExplorer(Explorer):
             **self._menus,
             "channel_type": choice("channel type", types, "Types are never mixed"),
             "window": time_slider(
-                "search window", sensors, (0.07, 0.14), "Or drag over the averages"
+                "window", sensors, (0.07, 0.14), "Where the peak is sought; or drag"
             ),
             "method": choice("method", methods, "How the channels are weighted"),
             "n_channels": slider("channels per pole", 5, 1, 15, 1, "For the method 'extrema'"),
-            "max_noise": slider(
-                "noise limit", 3, 1.5, 20, 0.5, "Noisier than neighbours by this: left out"
-            ),
+            "max_noise": slider("noise limit", 3, 1.5, 20, 0.5, "Times the neighbours' noise"),
         }
         views = {
             "Sensor check": self._check,

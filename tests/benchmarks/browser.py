@@ -29,7 +29,7 @@ WATCH = """() => {
     for (const event of ["keydown", "mouseup"])
         document.addEventListener(event, () => window.moved = performance.now(), true)
     const note = what => requestAnimationFrame(() => painted[what].push(performance.now() - moved))
-    const state = () => ({curve: String(source.data.y), statistics: String(source.data.note1)})
+    const state = () => ({curve: String(source.data.y), statistics: String(source.data.note2)})
     let last = state()
     const look = () => {
         const now = state()

@@ -169,17 +169,13 @@ def test_plots_draw_though_the_first_was_hidden_or_cleared(lab):
 
 
 def test_in_vs_codes_kernel_figures_are_live_and_nothing_warns(lab):
-    page = lab.run_cells(
-        "import os; os.environ['VSCODE_PID'] = '1'",
-        EXPLORER,
-        MI,
-        f"import holoviews as hv\nhv.DynamicMap(lambda: {MI})",
-        height=2000,
-    )
-    wait_for_titles(page, "right leads")
-    wait_for_titles(page, "MI against delay", 2)
+    page = lab.run_cells("import os; os.environ['VSCODE_PID'] = '1'", EXPLORER, MI, height=2000)
+    wait_for_titles(page, "MI against delay")
     page.get_by_label("condition").select_option(index=1)
     wait_for_titles(page, "left leads")
+    # What users build themselves loads HoloViews' own scripts beside megmi's.
+    lab.run_more(f"import holoviews as hv\nhv.DynamicMap(lambda: {MI})")
+    page.locator(".bk-Figure").nth(4).wait_for()
     assert page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
 
 
