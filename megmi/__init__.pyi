@@ -15,6 +15,7 @@ from ._core.options import set_options
 from ._core.surrogates import phase_surrogates
 from ._core.trials import pool
 from ._evoked import subtract_evoked
+from ._third import regress_out
 from .filters import bandpass, notch, sliding
 from .io import (
     from_arrays,
@@ -59,6 +60,7 @@ __all__ = [
     "read",
     "read_continuous",
     "read_study",
+    "regress_out",
     "regress_references",
     "save",
     "sensitivity",

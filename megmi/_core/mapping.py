@@ -92,6 +92,7 @@ def _map(
     parallel: bool = True,
     repeats: str = "trial",
     members: bool = False,
+    lacking_channels: bool = False,
 ) -> tuple[xr.Coordinates, dict]:
     """Call `kernel` on each slice of `data`; return the labelled outputs and their attributes.
 
@@ -126,6 +127,9 @@ def _map(
     members
         True hands the kernel `Members` along the first of `core`, without those that are all
         NaN, in place of one array. Outputs along that dimension are padded again.
+    lacking_channels
+        Whether a kernel that sees ``channel`` copes with one that is all NaN, because this subject
+        of a study lacks it. Otherwise that is an error.
     """
     check_dims(data, *(dim for dim in core if dim not in optional))
     dims, lengths = data.dims, data.sizes
@@ -155,6 +159,7 @@ def _map(
         parallel=parallel,
         repeats=repeats,
         members=core[0] if members else None,
+        lacking_channels=lacking_channels,
         of_a_study="subject" in own_coords or "subject" in dims,
     )
 
@@ -241,6 +246,7 @@ class _Job:
     parallel: bool
     repeats: str
     members: str | None
+    lacking_channels: bool
     of_a_study: bool
 
     @property
@@ -338,17 +344,18 @@ class _Job:
             raise ValueError("The data are all NaN. Check the selection that made them.")
         # A subject of a study may lack a channel, and so a pair, in all its trials.
         lackable = self.members or ("channel" if self.of_a_study else None)
+        lacked = np.zeros((), bool)
         if lackable in dims:
             others = [a for a, dim in enumerate(dims) if a in together or dim == self.repeats]
             others = [axis for axis in others if dims[axis] != lackable]
             lacked = np.isnan(block).all(axis=tuple(others), keepdims=True)
             if lackable in self.outer or self.members:
                 absent = absent | lacked
-            else:
+            elif not self.lacking_channels:
                 self._refuse_lacking(
                     lacked & ~lacked.all(dims.index(lackable), keepdims=True), positions
                 )
-        stray = ~(np.isfinite(block) | absent)
+        stray = ~(np.isfinite(block) | absent | lacked)
         if stray.any():
             at = np.unravel_index(stray.argmax(), stray.shape)
             where = self._where(positions[at[: positions.ndim]], [*map(int, at[positions.ndim :])])

@@ -15,6 +15,7 @@ from .._core.memo import Memo, remembering
 from .._drawing.coupling import lag_fit, mi_curves
 from .._drawing.elements import sketch
 from .._drawing.layers import marker
+from .._drawing.pairs import has_positions
 from .._drawing.palette import PINNED
 from .._drawing.picture import HALF, Picture
 from .._evoked import subtract_evoked
@@ -25,9 +26,11 @@ from ..filters import bandpass, sliding
 from ._controls import choice, seconds, selected, selectors, slider, switch, time_slider, within
 from ._explorer import Explorer, Shown
 from ._figure import Panel
+from ._pairs import pair_view
 
 _LANDSCAPE_PERMUTATIONS = 199
 _POOLED = "Several conditions are pooled. megmi.split(trials, 'condition') shows them apart."
+_ONE_PAIR = "Here p is for this pair alone. The head map corrects it over all pairs."
 _LOWER, _TALL = HALF | {"height": 290}, HALF | {"height": 420}
 _CURVE = [
     *("band", "window", "q", "max_delay", "trial_offset", "ongoing"),
@@ -49,7 +52,8 @@ def coupling(
     Parameters
     ----------
     trials : xarray.DataArray
-        Unfiltered ``(trial, hemisphere, time)``. Other dimensions get a selector.
+        Unfiltered ``(trial, hemisphere, time)``. Other dimensions get a selector. The pairs of
+        `megmi.pair_channels` also get a head map, where a click opens a pair.
     seed : int, optional
         For the statistics; the code panel shows the one used.
     view : str, optional
@@ -114,8 +118,14 @@ class _CouplingExplorer(Explorer):
         self.controls = {**self._menus, **_controls(trials, sfreq)}
         self.controls["pin"].observe(self._pin, "value")
         lead = ["pin", "peak_window", "lag_band", "n_single"]
+        on_head = {"Head map": (self._head_map, [*_TESTED, "lag_band"])}
         self._start(
             {
+                **(
+                    on_head
+                    if trials.sizes.get("pair", 0) > 1 and has_positions(trials, "pair")
+                    else {}
+                ),
                 "MI against delay": (self._overview, [*_TESTED, *lead]),
                 "Averages": (self._averages, ["band", "window", "n_single"]),
                 "Delay × frequency": (self._over_frequency, [*_TESTED, "band_width"]),
@@ -194,6 +204,9 @@ class _CouplingExplorer(Explorer):
         if np.isnan(mi.values).all():
             raise ValueError("This selection has no trials. Choose another.")
         cautions = [_POOLED] * pools_conditions(self._run(signals))
+        cautions += [_ONE_PAIR] * (
+            self._data.sizes.get("pair", 0) > 1 and self.controls["statistics"].value
+        )
         if self._is_copula():
             in_bins = settings | {"estimator": "binned", "bins": 10, "binning": "quantile"}
             binned = self._run(call("binned", analysis.delayed_mi, signals, **in_bins))
@@ -307,6 +320,28 @@ class _CouplingExplorer(Explorer):
             self._kept("counts", key, Memo)
             return None
         return self._kept("counts", key)
+
+    def _head_map(self) -> Shown:
+        menus = {dim: menu for dim, menu in self._menus.items() if dim != "pair"}
+        chosen = selected(self._source, self._data, menus)
+        signals = call("filtered", bandpass, chosen, self.controls["band"].value)
+        if self.controls["ongoing"].value:
+            signals = call("ongoing", subtract_evoked, signals)
+        settings, draws = self._mi_settings(), {"n_permutations": _LANDSCAPE_PERMUTATIONS}
+        lag = {key: settings[key] for key in ("window", "max_delay")}
+        lag["band"] = self.controls["lag_band"].value
+        return pair_view(
+            self._run,
+            call("result", analysis.delayed_mi, signals, **settings),
+            {
+                "MI": self._test(signals, settings, **draws),
+                "lag": call("lagged", analysis.lagged_delay, chosen, **lag, seed=self._seed),
+            }
+            if self.controls["statistics"].value
+            else {},
+            self._menus["pair"].value,
+            lambda pair: self._move(view="MI against delay", pair=pair),
+        )
 
     def _averages(self) -> Shown:
         return Shown(

@@ -9,7 +9,9 @@ from ._dynamics import embedding, lyapunov, spectrum
 from ._echoic import cross_average, design, lifetime, onset, saturation, sub_averages
 from ._export import export
 from ._fields import channel_averages, field_maps
+from ._group import group_curve, group_landscape, group_map
 from ._lead import lagged_delay, laterality, reading, response_delay
+from ._pairs import pair_map
 from ._phase_coding import (
     breakdown,
     classification,
@@ -44,6 +46,9 @@ __all__ = [
     "export",
     "extrapolation",
     "field_maps",
+    "group_curve",
+    "group_landscape",
+    "group_map",
     "information_map",
     "information_spectrum",
     "joint_histogram",
@@ -55,6 +60,7 @@ __all__ = [
     "max_value_test",
     "minimum_bandwidth",
     "onset",
+    "pair_map",
     "phase_raster",
     "reading",
     "response_delay",

@@ -1,6 +1,6 @@
 """Error rates of the group test, of the tests over a whole head, and of `regress_out`.
 
-Run as ``python -m tests.calibration.studies groups heads drivers listeners``.
+Run as ``python -m tests.calibration.studies groups excess heads drivers listeners``.
 """
 
 import argparse
@@ -13,8 +13,9 @@ import xarray as xr
 import megmi
 from megmi import coupling, group
 from megmi._core.checks import collected_warnings
+from megmi.simulate._signals import m100
 from tests.calibration import heads
-from tests.calibration.blemishes import SFREQ, available, empty
+from tests.calibration.blemishes import SFREQ, available, empty, real_noise_file
 from tests.calibration.rows import POWER, SIDES, rejects
 
 METHODS = ["cluster", "tfce", "max_t"]
@@ -148,6 +149,78 @@ def heads_table(n_runs):
         _row(name, *cells)
 
 
+def driven(blemish, generator, noise=0.0, transport=0.0, n_trials=120):
+    """Two sides that a driver reaches 8 and 23 ms late, and that driver as it was measured.
+
+    It has half of each side's ongoing power. `noise` is the measurement's, with the driver's
+    spectrum, as a share of its power. `transport` goes from right to left in 16 ms.
+    """
+    like = empty(np.arange(-36, 96) / SFREQ, channel=4, trial=n_trials)
+    left, right, driver, error = blemish.noise(like, generator).values
+    left = np.sqrt(1 - transport**2) * left + transport * np.roll(right, 2, axis=1)
+    sides = np.array([left + np.roll(driver, 1, axis=1), right + np.roll(driver, 3, axis=1)])
+    times = like.time.values[4:]
+    trials = empty(times, hemisphere=SIDES, trial=n_trials) + sides[..., 4:] + 3 * m100(times - 0.1)
+    measured = empty(times, trial=n_trials) + (driver + np.sqrt(noise) * error)[:, 4:]
+    return blemish.spoil(trials, generator), measured
+
+
+def drivers_table(n_runs):
+    _header("120 trials", "lag found, %", "left leads", "right leads", "median lagged correlation")
+    cases = {"driver left in": None, "driver removed": {}}
+    cases |= {f"measured with {n:.0%} noise": {"noise": n} for n in (0.03, 0.1, 0.3, 1)}
+    cases["removed; transport from the right"] = {"transport": 0.4}
+    for name in sorted({"ideal", "real noise", "all"} & set(available())):
+        for case, options in cases.items():
+            if name != "ideal" and "noise" in (options or {}):
+                continue
+            generator, runs = _generator(name, case), []
+            for seed in range(n_runs):
+                trials, measured = driven(available()[name], generator, **options or {})
+                trials = trials if options is None else megmi.regress_out(trials, measured)
+                found = coupling.lagged_delay(trials, n_permutations=99, n_bootstrap=100, seed=seed)
+                runs.append((found.leader.item(), abs(found.strength.item())))
+            leaders, strengths = map(np.array, zip(*runs, strict=True))
+            shares = (
+                _percent(each)
+                for each in (leaders != "none", leaders == "left", leaders == "right")
+            )
+            _row(f"{name}: {case}", *shares, f"{np.median(strengths):.3f}")
+
+
+def listeners():
+    """Each real listener's excess information about the speech, and about it reversed."""
+
+    def prepare(sensors):
+        filtered = megmi.bandpass(sensors, (1, 8))
+        eeg, envelope = (
+            filtered.drop_sel(channel="envelope"),
+            filtered.sel(channel="envelope", drop=True),
+        )
+        both = [envelope, envelope.copy(data=envelope.values[:, ::-1])]
+        tests = [
+            megmi.tracking.permutation_test(eeg, each, n_permutations=39, seed=0) for each in both
+        ]
+        return xr.concat(
+            [test.excess for test in tests], xr.Variable("speech", ["heard", "reversed"])
+        )
+
+    files = sorted(real_noise_file().parents[1].glob("speech/sub-*-epo.fif"))
+    return megmi.read_study({file.name[:6]: file for file in files}, prepare=prepare, picks="all")
+
+
+def listeners_table(n_runs):
+    _header("ten listeners: smallest p (significant points)", *METHODS)
+    excess = listeners()
+    for label, values, options in (
+        ("heard", excess.sel(speech="heard"), {}),
+        ("reversed", excess.sel(speech="reversed"), {}),
+        ("heard minus reversed", excess, {"paired": "speech"}),
+    ):
+        results = [group.test(values, method=m, n_permutations=1023, **options) for m in METHODS]
+        _row(label, *(f"{r.p_value.min():.3f} ({int((r.p_value <= 0.05).sum())})" for r in results))
+
+
 def rows(blemish, generator, n_runs):
     """For the table of error rates."""
     for planted, case, expected in ((None, "uncoupled", "5"), (3, "one coupled", POWER)):
@@ -157,7 +230,13 @@ def rows(blemish, generator, n_runs):
             yield f"`{test}` over 8 pairs, {case}", expected, rejects(p_values)
 
 
-TABLES = {"groups": groups_table, "excess": excess_table, "heads": heads_table}
+TABLES = {
+    "groups": groups_table,
+    "excess": excess_table,
+    "heads": heads_table,
+    "drivers": drivers_table,
+    "listeners": listeners_table,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -28,6 +28,7 @@ DATA = {
     "echoic": "tones",
     "dynamics": "noise",
     "sensors": "sensors",
+    "group": "excess by subject",
     "tracking": "listening",
 }
 

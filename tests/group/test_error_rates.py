@@ -24,7 +24,8 @@ def test_unequal_variances_give_no_false_positives_and_leave_power(case, method)
         return studies.group_run(case, generator, method, effect, draws).p_value.min().item()
 
     assert_no_more_than_chance([p_value(0, 19) for _ in range(60)])
-    assert np.mean([p_value(8, 199) <= 0.05 for _ in range(8)]) > 0.7
+    # Five SDs of the noisiest subjects: a group of six has only five degrees of freedom.
+    assert np.mean([p_value(15, 99) <= 0.05 for _ in range(8)]) > 0.7
 
 
 def test_a_skewed_excess_is_not_taken_for_an_effect():
@@ -62,3 +63,10 @@ def test_the_pairs_of_a_head_give_no_more_false_positives_than_one():
     runs = [studies.head_run(blemish, generator, 8, n_trials=16) for _ in range(25)]
     for test in runs[0]:
         assert_no_more_than_chance([run[test].min() for run in runs])
+
+
+def test_real_listeners_follow_the_speech_that_they_heard(real_data):
+    excess = studies.listeners()
+    heard, backward = (group.test(values, seed=0) for values in excess.transpose("speech", ...))
+    assert heard.p_value.sel(channel="FC6").sel(delay=0.14, method="nearest") < 0.01
+    assert backward.p_value.min() > 0.05

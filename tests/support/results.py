@@ -19,6 +19,16 @@ def _one():
     return result("filtered").isel(subject=0, condition=0)
 
 
+def _excess_by_subject():
+    def excess(pairs):
+        return coupling.permutation_test(pairs, n_permutations=19, seed=0).excess
+
+    parts = [excess(result("channel pairs")[first : first + 14]) for first in range(6)]
+    return xr.concat(
+        parts, xr.Variable("subject", [*ODD_LABELS, *"CDEF"]), coords="minimal", compat="override"
+    )
+
+
 def _tones():
     raw = simulate.echoic(echoic.design(n_blocks=3, seed=0), noise=0.2, sfreq=100, seed=0)
     return megmi.pick_hemispheres(
@@ -58,6 +68,15 @@ RESULTS = {
     ),
     "bandwidth": lambda: coupling.minimum_bandwidth(result("study")[0, 0], n_surrogates=2, seed=0),
     "transfer": lambda: coupling.transfer_entropy(result("study")[0, 0], n_permutations=19, seed=0),
+    "channel pairs": lambda: megmi.pair_channels(result("sensors")).isel(pair=slice(7)),
+    "test by pair": lambda: coupling.permutation_test(
+        result("channel pairs"), n_permutations=19, seed=0
+    ),
+    "lagged by pair": lambda: coupling.lagged_delay(
+        result("channel pairs"), n_permutations=19, n_bootstrap=40, seed=0
+    ),
+    "excess by subject": _excess_by_subject,
+    "group": lambda: megmi.group.test(result("excess by subject"), seed=0),
     "speech": lambda: simulate.phase_coding(duration=3, sfreq=50, n_channels=8, seed=0),
     "phase": lambda: phase_coding.phase(result("speech")),
     "information": lambda: phase_coding.information(result("phase"), seed=0),

@@ -1,0 +1,47 @@
+"""Least-squares weights of signals on references, and how much they fit by chance."""
+
+import numpy as np
+
+MOST_BY_CHANCE = 0.05
+_SAMPLES_PER_REFERENCE = 10
+
+
+def departures(trials: np.ndarray, conditions: np.ndarray | None = None) -> np.ndarray:
+    """Join (trial, row, time) end to end, without each trial's mean and each condition's average.
+
+    Weights that are fitted on these cannot fit the evoked response away.
+    """
+    trials = trials - trials.mean(axis=2, keepdims=True)
+    for own in (
+        [slice(None)] if conditions is None else np.unique(conditions)[:, None] == conditions
+    ):
+        if len(trials) > 1:
+            trials[own] -= trials[own].mean(axis=0)
+    return np.concatenate(trials, axis=1)
+
+
+def weights_of(
+    signals: np.ndarray,
+    references: np.ndarray,
+    what: str = "references",
+    remedy: str = "a longer duration",
+) -> tuple[np.ndarray, float]:
+    """Return the (signal, reference) weights, and the share that they fit by chance."""
+    if signals.shape[1] < (needed := _SAMPLES_PER_REFERENCE * (len(references) + 1)):
+        raise ValueError(
+            f"{signals.shape[1]} samples are too short for {len(references)} {what}, which "
+            f"would fit the brain signal too; they need {needed}. Use {remedy}, or more or longer "
+            "trials."
+        )
+    signals, references = signals - signals[:, :1], references - references[:, :1]
+    references -= references.mean(axis=1, keepdims=True)
+    scale = references.std(axis=1, keepdims=True)
+    scale[scale == 0] = np.inf
+    inverse = np.linalg.pinv(references / scale, rcond=1e-8) / scale.T
+    weights = signals @ inverse
+    # Run backward, what is left has the brain signal's spectrum and no tie to the references.
+    left = (signals - weights @ references)[:, ::-1]
+    size = left.var(axis=1)
+    real = size > 1e-16 * signals.var(axis=1)
+    fitted = (left[real] @ inverse @ references).var(axis=1) / size[real]
+    return weights, float(np.median(fitted)) if real.any() else 0.0

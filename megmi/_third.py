@@ -1,0 +1,199 @@
+"""Removing a measured third signal, with its delayed copies."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ._core.axes import EDGE_TOLERANCE, sampling_rate, seconds_hint, times_of
+from ._core.checks import check_choice, check_dims, check_number, find_channels, listing, warn
+from ._core.mapping import Output, map_slices
+from ._core.options import check_memory
+from ._core.results import units_of
+from ._core.trials import trial_groups
+from ._estimators.regression import MOST_BY_CHANCE, departures, weights_of
+from ._resampling.permutation import strata
+
+_ROWS = ("hemisphere", "channel")
+
+
+def regress_out(
+    data: xr.DataArray,
+    signal: xr.DataArray | np.ndarray | str | Sequence[str],
+    *,
+    max_delay: float = 0.05,
+    edges: str = "cut",
+) -> xr.DataArray:
+    """Subtract what a third signal and its delayed copies explain of each side or channel.
+
+    One set of least-squares weights serves all the trials of a ``run``. It is fitted on their
+    departures from each condition's average, so that the evoked response is not fitted away; a
+    signal that is the same in every trial, such as the sound, is fitted on the averages. Noise in
+    the measured signal leaves part of it in: a share n / (1 + n) of its power, where the noise
+    has n times that power. Remove it before filtering.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        Hemisphere or sensor data, as trials or continuous.
+    signal : xarray.DataArray, array, or channel names
+        ``(trial, time)`` or ``(time)`` at the data's rate, such as the ECG; several may lie along
+        ``channel``. Names take channels of `data`, which the result then lacks.
+    max_delay : float
+        In seconds. A copy is made for every whole number of samples within ± this.
+    edges : {"cut", "keep"}
+        Within `max_delay` of a trial's ends the copies are incomplete, unless `signal` goes on
+        beyond the data. Those samples are cut off, or else kept though only partly cleaned.
+
+    Returns
+    -------
+    xarray.DataArray
+        The data, cleaned.
+    """
+    check_choice("edges", edges, ("cut", "keep"))
+    sfreq, n_times = sampling_rate(check_dims(data, "time")), data.sizes["time"]
+    reach = int(check_number("max_delay", max_delay, 0) * sfreq + EDGE_TOLERANCE)
+    if 2 * reach + 2 > n_times:
+        hint = seconds_hint(max_delay, 1 <= max_delay < 500 * n_times / sfreq)
+        raise ValueError(
+            f"max_delay={max_delay:g} is half the {n_times / sfreq:.3g} s of data or more."
+            + (hint or " Lower it.")
+        )
+    data, signal = _separated(data, signal)
+    signal, before, after = _matched(signal, data, reach)
+    cut = slice(before, n_times - after) if edges == "cut" else slice(None)
+    n_copies = signal.sizes["third"] * (2 * reach + 1)
+    size = 48.0 * n_copies * data.sizes.get("trial", 1) * n_times
+    check_memory(size, "The delayed copies", "Lower max_delay or the sampling rate")
+    rows = next((dim for dim in _ROWS if dim in data.dims), "channel")
+    core, kept = ("trial", rows, "time"), data.isel(time=cut)
+    result = map_slices(
+        partial(_cleaned, reach=reach, missing=(before, after), cut=cut),
+        data,
+        core,
+        {
+            "signal": Output(core, "signal", units_of(data)),
+            "by_chance": Output((), "share of the brain signal that is fitted by chance", "1"),
+        },
+        coords={"time": kept["time"].variable.to_base_variable()},
+        optional=core[:2],
+        alongside={"third": signal, **trial_groups(data)},
+        parameters={"regressed_signals": signal.sizes["third"], "regression_delay": max_delay},
+        task="Regressing out",
+        lacking_channels=True,
+    )
+    cleaned = result["signal"].assign_coords(kept.coords).transpose(*data.dims)
+    if cleaned.chunks is None and (share := float(result["by_chance"].max())) > MOST_BY_CHANCE:
+        warn(
+            f"These {n_copies} delayed copies also remove about {share:.0%} of the brain signal, "
+            "which they fit by chance. Use more trials, or a shorter max_delay."
+        )
+    return cleaned
+
+
+def _separated(data: xr.DataArray, signal: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the data to clean, and the third signal with labels."""
+    if isinstance(signal, xr.DataArray):
+        return data, signal
+    values = np.asarray(signal)
+    if values.dtype.kind == "U":
+        if "channel" not in data.dims:
+            raise ValueError(
+                f"These data have no channels to take {signal!r} from. Pass the signal itself, as "
+                "in sensors.sel(channel=...)."
+            )
+        rows = find_channels(values.ravel().tolist(), data["channel"].values.tolist())
+        return data.drop_isel(channel=rows), data.isel(channel=rows)
+    dims = ["trial", "time"][-values.ndim :]
+    if values.shape != tuple(data.sizes.get(dim) for dim in dims):
+        raise ValueError(
+            f"signal has the shape {values.shape}, and must be (trial, time) or (time) as in the "
+            f"data, which are {dict(data.sizes)}."
+        )
+    return data, xr.DataArray(values, {"time": times_of(data)}, dims)
+
+
+def _matched(signal: xr.DataArray, data: xr.DataArray, reach: int) -> tuple[xr.DataArray, int, int]:
+    """Cut the signal to `reach` samples beyond the data; say how many it lacks at each end."""
+    sfreq, times = sampling_rate(check_dims(signal, "time", name="signal")), times_of(data)
+    start = (times[0] - times_of(signal)[0]) * sfreq
+    first, stop = round(start), round(start) + times.size
+    drift = abs(sfreq / sampling_rate(data) - 1) * times.size
+    if max(drift, abs(start - first)) > 0.01 or first < 0 or stop > signal.sizes["time"]:
+        raise ValueError(
+            f"signal runs from {times_of(signal)[0]:.6g} to {times_of(signal)[-1]:.6g} s at "
+            f"{sfreq:g} Hz, and lacks some of the data's times, {times[0]:.6g} to "
+            f"{times[-1]:.6g} s at {sampling_rate(data):g} Hz. Resample it, or cut the data."
+        )
+    before, after = max(reach - first, 0), max(stop + reach - signal.sizes["time"], 0)
+    signal = signal.isel(time=slice(max(first - reach, 0), stop + reach))
+    own = [dim for dim in _ROWS if dim in signal.dims][:1]
+    for dim in set(signal.dims) - {*own, "time"}:
+        if dim not in data.dims:
+            raise ValueError(f"signal has the dimension {dim!r}, and the data do not. Select one.")
+        if dim in signal.indexes and dim in data.indexes:
+            if not signal.indexes[dim].equals(wanted := data.indexes[dim]):
+                if (lacking := wanted.difference(signal.indexes[dim])).size:
+                    raise ValueError(f"signal lacks the {dim} {listing(lacking, 6)}.")
+                signal = signal.sel({dim: wanted.to_numpy()})
+        elif signal.sizes[dim] != data.sizes[dim]:
+            raise ValueError(
+                f"signal has {signal.sizes[dim]} along {dim!r}, and the data {data.sizes[dim]}."
+            )
+    signal = signal.drop_vars(list(signal.coords))
+    signal = signal.rename({own[0]: "third"}) if own else signal.expand_dims("third")
+    return (
+        signal.transpose(..., *["trial"] * ("trial" in signal.dims), "third", "time"),
+        before,
+        after,
+    )
+
+
+def _cleaned(
+    trials: np.ndarray,
+    third: np.ndarray,
+    reach: int,
+    missing: tuple[int, int],
+    cut: slice,
+    **groups: np.ndarray,
+) -> tuple[np.ndarray, float]:
+    third = np.broadcast_to(third, (len(trials), *third.shape[-2:])).astype(float)
+    if not np.isfinite(third).all():
+        raise ValueError("signal holds NaN or infinite values in trials that the data have.")
+    if not np.ptp(third, axis=2).any(axis=0).all():
+        raise ValueError("signal is flat, so it can explain nothing. Check its channel.")
+    padded = np.pad(third, [(0, 0), (0, 0), missing], mode="edge")
+    copies = sliding_window_view(padded, trials.shape[2], axis=2)  # (trial, third, delay, time)
+    whole = slice(missing[0], trials.shape[2] - missing[1])
+    cleaned, there, shares = trials.copy(), np.isfinite(trials[0, :, 0]), [0.0]
+    runs, conditions = (
+        strata(len(trials), [groups[name]] if name in groups else [])
+        for name in ("run", "condition")
+    )
+    for own in np.unique(runs)[:, np.newaxis] == runs:
+        varying = departures(third[own], conditions[own]).std(axis=1)
+        varies = varying > 1e-9 * third[own].std(axis=2).mean(axis=0)
+        for chosen, joined in (
+            (varies, partial(departures, conditions=conditions[own])),
+            (~varies, _end_to_end),
+        ):
+            if chosen.any():
+                references = copies[np.ix_(own, chosen)].reshape(own.sum(), -1, trials.shape[2])
+                references = references - references[..., whole].mean(axis=2, keepdims=True)
+                cells = np.ix_(own, there)
+                weights, share = weights_of(
+                    joined(cleaned[cells][..., whole]),
+                    joined(references[..., whole]),
+                    "delayed copies",
+                    "a shorter max_delay",
+                )
+                cleaned[cells] -= weights @ references
+                shares.append(share)
+    return cleaned[..., cut], max(shares)
+
+
+def _end_to_end(trials: np.ndarray) -> np.ndarray:
+    return np.concatenate(trials - trials.mean(axis=2, keepdims=True), axis=1)

@@ -1,0 +1,207 @@
+"""Pictures of a group test."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._core.checks import check_variables, listing
+from .._drawing.coupling import P_VALUE
+from .._drawing.elements import drawn
+from .._drawing.group import Axis, axis_of, landscape_dims
+from .._drawing.head import head_map
+from .._drawing.labels import axis_label, plain, readable
+from .._drawing.layers import Layer, band, dots, image, line, lines, marker, veil, whiskers
+from .._drawing.pairs import at_mean_positions, at_sensors
+from .._drawing.palette import DATA, DIVERGING, GREY, INK, PINNED, SERIES, SIGNIFICANT
+from .._drawing.picture import Picture, finish
+from .._drawing.selection import only
+
+
+class _Slice(NamedTuple):
+    """A test over the dimensions that a plot shows, in the unit in which it shows them."""
+
+    test: xr.Dataset
+    dims: list[str]
+    dim: str  # of the subjects
+    factor: float
+
+    @classmethod
+    def of(cls, result: xr.Dataset, *counts: int) -> "_Slice":
+        check_variables(result, "mean", "t", "per_subject", name="result", maker="group.test")
+        dim, sizes = result.attrs["subject_dim"], result["mean"].sizes
+        dims = [str(name) for name, size in sizes.items() if size > 1]
+        if len(dims) not in counts:
+            raise ValueError(
+                f"This plot shows {counts[-1]} dimension(s), and the result has {listing(dims)}. "
+                "Select from the result with .sel, which keeps the correction, or use another of "
+                "group_curve, group_landscape and group_map."
+            )
+        return cls(only(result, dim, *dims), dims, dim, readable(result["mean"])[0])
+
+    def shown(self, subject: Any) -> xr.DataArray:
+        """Return the mean, or one subject's values."""
+        if subject is None:
+            return self.test["mean"]
+        if subject not in (known := self.test[self.dim].values.tolist()):
+            raise ValueError(f"There is no {self.dim} {subject!r}. They are {listing(known)}.")
+        return self.test["per_subject"].isel({self.dim: known.index(subject)})
+
+    def notes(self) -> dict[str, xr.DataArray]:
+        """Return what a hover says of each point."""
+        names = {P_VALUE: "p_value", "t": "t", "Cohen's d": "effect_size", "subjects": "n_subjects"}
+        return {title: self.test[name] for title, name in names.items()}
+
+    def title(self, subject: Any = None) -> str:
+        """Say whose values these are, and what was tested."""
+        who = f"{self.test.sizes[self.dim]} subjects" if subject is None else str(subject)
+        return f"{who}, {self.test.attrs['contrast']}"
+
+
+@drawn
+def group_curve(result: xr.Dataset, *, subjects: bool = True, subject: Any = None) -> Picture:
+    """Plot the mean effect with its interval, its significant stretch and the single subjects.
+
+    Along labels, such as conditions, and for a single value, it draws points instead of curves.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `megmi.group.test`, over one dimension or none.
+    subjects : bool
+        Whether to draw every subject.
+    subject : label, optional
+        One to draw in a colour of its own.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    part = _Slice.of(result, 0, 1)
+    axis = axis_of(part.test, part.dims[0]) if part.dims else None
+    if axis is None:
+        axis = Axis(np.zeros(1), np.zeros(1, int), "mean and subjects", [(0, "")])
+        part = part._replace(test=part.test.expand_dims("point", -1))
+    else:
+        part = part._replace(test=part.test.isel({part.dims[0]: axis.order}))
+    test, x, is_curve = part.test, axis.places, axis.ticks is None
+    mean, low, high = (part.factor * test[name].values for name in ("mean", "ci_low", "ci_high"))
+    interval = f"{test.attrs['confidence']:.0%} interval"
+    significant = np.where(test["p_value"] <= test.attrs["alpha"], mean, np.nan)
+    layers = [
+        *(_subjects(part, x, is_curve) if subjects else []),
+        band(x, low, high, DATA, interval)
+        if is_curve
+        else whiskers(x, low, x, high, INK, interval),
+        dots(x, significant, SIGNIFICANT, "significant", size=7 if is_curve else 13).silent(),
+        (line(x, mean, DATA, "mean") if is_curve else dots(x, mean, INK, "mean")).noting(
+            part.notes()
+        ),
+        marker(0, vertical=False),
+    ]
+    if subject is not None:
+        own = part.factor * part.shown(subject).values
+        at = x if is_curve else x + _offsets(part)[test.indexes[part.dim].get_loc(subject)]
+        layers.append((line if is_curve else dots)(at, own, PINNED, str(subject)))
+    options: dict[str, Any] = {}
+    if not is_curve:
+        options = {
+            "xticks": axis.ticks,
+            "xlim": (-0.6, x.size - 0.4),
+            "xrotation": 60 * (x.size > 6),
+        }
+    picture = finish(layers, test, part.title(), axis.label, axis_label(test["mean"]), **options)
+    bottom, top = picture.limits("y")
+    room = 0.06 * max(abs(bottom), abs(top))
+    return picture.but(ylim=(min(bottom, -room), max(top, room)))
+
+
+def _groups(part: _Slice) -> np.ndarray:
+    if "equal_variance" in part.test.attrs:  # recorded only where groups were compared
+        return part.test["group"].values
+    return np.full(part.test.sizes[part.dim], "subjects")
+
+
+def _offsets(part: _Slice) -> np.ndarray:
+    """Set the subjects side by side to the right of their mean, group by group."""
+    ranks = np.argsort(np.argsort(_groups(part), kind="stable"))
+    return 0.1 + 0.3 * ranks / ranks.size
+
+
+def _subjects(part: _Slice, x: np.ndarray, is_curve: bool) -> list[Layer]:
+    values, groups = part.factor * part.test["per_subject"].values, _groups(part)
+    names = np.array([plain(name) for name in part.test[part.dim].values])
+    kinds, layers = np.unique(groups), []
+    for kind, colour in zip(kinds, SERIES[1:] if kinds.size > 1 else [GREY], strict=False):
+        own = groups == kind
+        if is_curve:
+            layer = lines(x, values[own], colour, kind, alpha=0.55)
+        else:
+            places = (x + _offsets(part)[own, np.newaxis]).ravel()
+            layer = dots(places, values[own].ravel(), colour, kind, size=5)
+        layers.append(layer.noting({part.dim: names[own].repeat(x.size + is_curve)}))
+    return layers
+
+
+@drawn
+def group_landscape(result: xr.Dataset, *, subject: Any = None) -> Picture:
+    """Plot the mean effect over two dimensions, and dim what is not significant.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `megmi.group.test`, over two dimensions.
+    subject : label, optional
+        Show this subject's values in place of the mean, with the group's dimming.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    part = _Slice.of(result, 2)
+    across, up = landscape_dims(part.test)
+    x, y = axis_of(part.test, across), axis_of(part.test, up)
+    part = part._replace(
+        test=part.test.isel({across: x.order, up: y.order}).transpose(..., up, across)
+    )
+    values, alpha = part.shown(subject), part.test.attrs["alpha"]
+    shown = part.factor * values.values
+    reach = float(np.abs(np.nan_to_num(shown)).max()) or 1
+    look = {"cmap": DIVERGING, "clim": (-reach, reach)}
+    layers = [
+        image(x.places, y.places, shown, axis_label(values), part.notes(), **look),
+        veil(x.places, y.places, ~(part.test["p_value"].values <= alpha)),
+    ]
+    named: dict[str, Any] = {
+        f"{name}ticks": axis.ticks for name, axis in (("x", x), ("y", y)) if axis.ticks
+    }
+    if y.ticks:
+        named["height"] = int(np.clip(14 * len(y.ticks) + 90, 330, 560))
+    title = f"{part.title(subject)}; dimmed: p > {alpha:g}"
+    return finish(layers, part.test, title, x.label, y.label, padding=0, **named)
+
+
+@drawn
+def group_map(result: xr.Dataset, *, subject: Any = None) -> Picture:
+    """Map the mean effect over the head, and mark the significant channels or pairs.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `megmi.group.test`, over ``channel`` or ``pair`` alone: select the rest with ``.sel``.
+    subject : label, optional
+        Show this subject's values in place of the mean, with the group's marks.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    part = _Slice.of(result, 1)
+    if part.dims[0] not in ("channel", "pair"):
+        raise ValueError(f"A head map needs 'channel' or 'pair'; the result has {part.dims[0]!r}.")
+
+    part = part._replace(test=at_mean_positions(part.test))
+    notes = {title: at_sensors(values) for title, values in part.notes().items()}
+    marked = notes[P_VALUE] <= part.test.attrs["alpha"]
+    values = at_sensors(part.shown(subject))
+    return head_map(values, part.title(subject), signed=True, notes=notes, marked=marked)
