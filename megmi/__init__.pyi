@@ -15,7 +15,6 @@ from ._core.options import set_options
 from ._core.surrogates import phase_surrogates
 from ._core.trials import pool
 from ._evoked import subtract_evoked
-from ._third import regress_out
 from .filters import bandpass, notch, sliding
 from .io import (
     from_arrays,
@@ -32,6 +31,7 @@ from .io import (
 from .sensors import (
     fit_virtual_sensors,
     pick_hemispheres,
+    regress_out,
     regress_references,
     sensitivity,
     virtual_sensors,

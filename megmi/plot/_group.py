@@ -88,15 +88,16 @@ def group_curve(result: xr.Dataset, *, subjects: bool = True, subject: Any = Non
     mean, low, high = (part.factor * test[name].values for name in ("mean", "ci_low", "ci_high"))
     interval = f"{test.attrs['confidence']:.0%} interval"
     significant = np.where(test["p_value"] <= test.attrs["alpha"], mean, np.nan)
+    notes = part.notes()
+    if not is_curve and part.dims:  # not every label has a tick
+        notes["label"] = xr.DataArray([plain(label) for label in test[part.dims[0]].values])
     layers = [
         *(_subjects(part, x, is_curve) if subjects else []),
         band(x, low, high, DATA, interval)
         if is_curve
         else whiskers(x, low, x, high, INK, interval),
         dots(x, significant, SIGNIFICANT, "significant", size=7 if is_curve else 13).silent(),
-        (line(x, mean, DATA, "mean") if is_curve else dots(x, mean, INK, "mean")).noting(
-            part.notes()
-        ),
+        (line(x, mean, DATA, "mean") if is_curve else dots(x, mean, INK, "mean")).noting(notes),
         marker(0, vertical=False),
     ]
     if subject is not None:
@@ -176,7 +177,7 @@ def group_landscape(result: xr.Dataset, *, subject: Any = None) -> Picture:
         f"{name}ticks": axis.ticks for name, axis in (("x", x), ("y", y)) if axis.ticks
     }
     if y.ticks:
-        named["height"] = int(np.clip(14 * len(y.ticks) + 90, 330, 560))
+        named |= {"width": 460, "height": int(np.clip(14 * len(y.ticks) + 90, 330, 560))}
     title = f"{part.title(subject)}; dimmed: p > {alpha:g}"
     return finish(layers, part.test, title, x.label, y.label, padding=0, **named)
 

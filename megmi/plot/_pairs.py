@@ -52,7 +52,10 @@ def pair_map(
         check_variables(lagged, *names, name="lagged", maker="coupling.lagged_delay")
         lagged = only(lagged[names], "pair")
         shared = lagged["zero_lag"].assign_attrs(long_name="correlation")
-        pictures.append(head_map(at_sensors(shared), "At zero delay", signed=True, size=_SIZE))
+        largest = max(float(abs(shared).max()), 0.3)  # so that chance correlations look small
+        pictures.append(
+            head_map(at_sensors(shared), "At zero delay", signed=True, largest=largest, size=_SIZE)
+        )
         pictures.append(_delay_map(lagged))
     return pictures
 

@@ -5,11 +5,13 @@ from ._fit import fit_virtual_sensors
 from ._quality import fit_cautions
 from ._references import regress_references
 from ._sensitivity import sensitivity
+from ._third import regress_out
 
 __all__ = [
     "fit_cautions",
     "fit_virtual_sensors",
     "pick_hemispheres",
+    "regress_out",
     "regress_references",
     "sensitivity",
     "virtual_sensors",

@@ -1,6 +1,7 @@
 """Applying channel weights to trials or to a continuous recording."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -112,7 +113,7 @@ def _combine(
     if units == "mixed" and types:
         units = units_of_types(types)
     return map_array(
-        _weighted_sums,
+        partial(_weighted_sums, names=sensors["channel"].values),
         sensors,
         ("trial", "channel", "time"),
         "signal",
@@ -121,8 +122,16 @@ def _combine(
         optional=("trial",),
         alongside={"weights": weights.transpose(..., "hemisphere", "channel")},
         parameters=parameters,
+        lacking_channels=True,
     )
 
 
-def _weighted_sums(trials: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _weighted_sums(trials: np.ndarray, weights: np.ndarray, names: np.ndarray) -> np.ndarray:
+    if (lacking := np.isnan(trials[0, :, 0])).any():
+        if (needed := lacking & weights.any(axis=0)).any():
+            raise ValueError(
+                f"This subject lacks {listing(names[needed])}. Choose channels that all have, or "
+                "each subject's own with read_study's prepare=."
+            )
+        trials, weights = trials[:, ~lacking], weights[:, ~lacking]
     return np.einsum("hc,nct->nht", np.ascontiguousarray(weights), trials)

@@ -125,6 +125,7 @@ def fit_virtual_sensors(
         },
         coords={"hemisphere": sides},
         optional=("trial",),
+        lacking_channels=True,
         alongside={"usable": usable, **{axis: sensors[axis] for axis in "xyz"}},
         parameters={
             "sensor_method": fitter.method,
@@ -178,7 +179,9 @@ class _Fitter:
         self, trials: np.ndarray, usable: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray
     ) -> tuple:
         positions = np.column_stack([x, y, z])
-        usable = usable & np.isfinite(positions).all(axis=1) & np.ptp(trials, axis=2).any(axis=0)
+        usable = (
+            usable & np.isfinite(positions).all(axis=1) & (np.ptp(trials, axis=2) > 0).any(axis=0)
+        )
         baseline, average = self.times < 0, trials.mean(axis=0)
         if baseline.any():
             average -= average[:, baseline].mean(axis=1, keepdims=True)

@@ -11,10 +11,8 @@ from .._core.checks import check_dims, check_positive, find_channels, warn
 from .._core.mapping import Output, map_slices
 from .._core.results import units_of
 from .._core.trials import trial_groups
+from .._estimators.regression import MOST_BY_CHANCE, departures, weights_of
 from .._resampling.permutation import strata
-
-_SAMPLES_PER_REFERENCE = 10
-_MOST_BY_CHANCE = 0.05
 
 
 def regress_references(
@@ -72,7 +70,7 @@ def regress_references(
         parameters={"reference_duration": size / sfreq, "n_references": len(rows)},
         task="Regressing references",
     )
-    if sensors.chunks is None and (share := float(result["by_chance"].max())) > _MOST_BY_CHANCE:
+    if sensors.chunks is None and (share := float(result["by_chance"].max())) > MOST_BY_CHANCE:
         remedy = "more single trials" if size == sensors.sizes["time"] else "a longer duration"
         warn(
             f"These {len(rows)} references also remove about {share:.0%} of the brain signal, "
@@ -95,20 +93,10 @@ def _cleaned(
     runs, shares = strata(len(trials), [] if run is None else [run]), []
     for number in range(runs.max() + 1):
         own = runs == number
-        weights, share = _pooled_weights(signals[own], references[own])
+        weights, share = weights_of(departures(signals[own]), departures(references[own]))
         signals[own] -= weights @ references[own]
         shares.append(share)
     return signals, max(shares)
-
-
-def _pooled_weights(signals: np.ndarray, references: np.ndarray) -> tuple[np.ndarray, float]:
-    def joined(trials: np.ndarray) -> np.ndarray:
-        trials = trials - trials.mean(axis=2, keepdims=True)
-        if len(trials) > 1:
-            trials -= trials.mean(axis=0)
-        return np.concatenate(trials, axis=1)
-
-    return _weights(joined(signals), joined(references))
 
 
 def _subtract_in_windows(signals: np.ndarray, references: np.ndarray, size: int) -> float:
@@ -119,30 +107,8 @@ def _subtract_in_windows(signals: np.ndarray, references: np.ndarray, size: int)
     fade, faded = np.bartlett(size + 2)[1:-1], np.zeros(n_times)
     for window in windows:
         faded[window] += fade
-    fits = [_weights(signals[:, window], references[:, window]) for window in windows]
+    fits = [weights_of(signals[:, window], references[:, window]) for window in windows]
     for window, (weights, _) in zip(windows, fits, strict=True):
         # The fit has an intercept, but the window's share of a slow drift is subtracted too.
         signals[:, window] -= weights @ references[:, window] * (fade / faded[window])
     return float(np.mean([share for _, share in fits]))
-
-
-def _weights(signals: np.ndarray, references: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the (signal, reference) weights, and the share that they fit by chance."""
-    if signals.shape[1] < (needed := _SAMPLES_PER_REFERENCE * (len(references) + 1)):
-        raise ValueError(
-            f"{signals.shape[1]} samples are too short for {len(references)} references, which "
-            f"would fit the brain signal too; they need {needed}. Use a longer duration, or more "
-            "or longer trials."
-        )
-    signals, references = signals - signals[:, :1], references - references[:, :1]
-    references -= references.mean(axis=1, keepdims=True)
-    scale = references.std(axis=1, keepdims=True)
-    scale[scale == 0] = np.inf
-    inverse = np.linalg.pinv(references / scale, rcond=1e-8) / scale.T
-    weights = signals @ inverse
-    # Run backward, what is left has the brain signal's spectrum and no tie to the references.
-    left = (signals - weights @ references)[:, ::-1]
-    size = left.var(axis=1)
-    real = size > 1e-16 * signals.var(axis=1)
-    fitted = (left[real] @ inverse @ references).var(axis=1) / size[real]
-    return weights, float(np.median(fitted)) if real.any() else 0.0

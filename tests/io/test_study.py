@@ -197,3 +197,17 @@ def test_bad_sources_name_their_cause(files, tmp_path):
             megmi.read_study(sources, **options)
     with pytest.warns(UserWarning, match="given for several subjects"):
         megmi.read_study({1: files["a"], 2: files["a"]})
+
+
+def test_virtual_sensors_take_a_study_whose_subjects_lack_channels():
+    made = {n: megmi.simulate.coupling_recording(n_trials=10, sfreq=100, seed=n) for n in (0, 1)}
+    made[1].info["bads"] = ["L05", "R11"]
+    made[1].info["dev_head_t"]["trans"][0, 3] = 0.004
+    study = megmi.read_study(made)
+    assert study.x.dims == ("subject", "channel")
+    assert_same(megmi.virtual_sensors(study), megmi.read_study(made, prepare=megmi.virtual_sensors))
+    assert megmi.pair_channels(study).sizes["pair"] == 37
+    with pytest.raises(ValueError, match="At subject=1: This subject lacks 'L05'"):
+        megmi.pick_hemispheres(study, left=["L04", "L05"], right="R05")
+    with pytest.raises(ValueError, match="subject=1 lacks channel='L05'"):
+        megmi.regress_references(study, references=["L01"])

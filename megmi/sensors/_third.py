@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ._core.axes import EDGE_TOLERANCE, sampling_rate, seconds_hint, times_of
-from ._core.checks import check_choice, check_dims, check_number, find_channels, listing, warn
-from ._core.mapping import Output, map_slices
-from ._core.options import check_memory
-from ._core.results import units_of
-from ._core.trials import trial_groups
-from ._estimators.regression import MOST_BY_CHANCE, departures, weights_of
-from ._resampling.permutation import strata
+from .._core.axes import EDGE_TOLERANCE, sampling_rate, seconds_hint, times_of
+from .._core.checks import check_choice, check_dims, check_number, find_channels, listing, warn
+from .._core.mapping import Output, map_slices
+from .._core.options import check_memory
+from .._core.results import units_of
+from .._core.trials import trial_groups
+from .._estimators.regression import MOST_BY_CHANCE, departures, weights_of
+from .._resampling.permutation import strata
 
 _ROWS = ("hemisphere", "channel")
 
