@@ -79,7 +79,7 @@ def test_bad_and_flat_channels_get_no_weight():
 
 
 def test_pick_hemispheres():
-    sensors = megmi.read(eeg_raw())
+    sensors = megmi.read(eeg_raw(), positions="file")
     trials = megmi.pick_hemispheres(sensors, left=["T7", "c3"], right="T8")
     np.testing.assert_allclose(
         trials, np.stack([sensors[:, :2].mean("channel"), sensors[:, 3]], axis=1)
