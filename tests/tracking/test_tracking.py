@@ -10,7 +10,7 @@ import megmi
 from megmi import coupling, tracking
 from megmi._core.memo import Memo
 from megmi._estimators.pairs import Settings
-from megmi._estimators.stimulus import Stimulus, track
+from megmi._estimators.stimulus import Stimulus, scores_of, track
 from tests.support.awkward import awkward_inputs
 from tests.support.data import signal
 
@@ -89,6 +89,13 @@ def test_tracking_is_coupling_with_the_stimulus_on_the_left(options):
     found = tracking.delayed_mi(trials[:, 1], trials[:, 0], delays=(-0.1, 0.1), **options)
     expected = coupling.delayed_mi(trials, max_delay=0.1, **options)
     np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=2, max_size=40))
+def test_scores_follow_the_ranks_of_ties_and_of_neighbouring_floats(values):
+    values = np.concatenate([values, np.nextafter(values, 0), values[:2], [0.0, -0.0]])
+    expected = scipy.stats.norm.ppf(scipy.stats.rankdata(values) / (values.size + 1))
+    np.testing.assert_allclose(scores_of(values), expected, atol=1e-12)
 
 
 def test_the_copula_agrees_with_frites():
