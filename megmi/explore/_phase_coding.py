@@ -1,19 +1,24 @@
 """The explorer of phase coding."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import xarray as xr
 
 from .. import phase_coding as analysis
 from .. import plot
-from .._core.axes import sampling_rate
+from .._core.axes import sampling_rate, times_of
 from .._core.checks import check_dims
 from .._drawing.elements import sketch
+from .._drawing.tested import significance_map, values_of
+from .._words.phase_coding import breakdown_reading, significance_reading
 from .._words.steps import Step, call
+from ..filters import sliding
 from ..io import split
 from ..phase_coding._responses import by_stimulus
-from ._controls import choice, selected, selectors, slider
+from ._controls import choice, seconds, selected, selectors, slider, switch, time_slider
 from ._explorer import Explorer, Shown
+from ._head import channel_chooser, has_positions
 
 _CORRECTIONS = {
     "full": "full",
@@ -21,6 +26,7 @@ _CORRECTIONS = {
     "Panzeri-Treves": "panzeri_treves",
     "quadratic": "quadratic",
 }
+_DISTURBED = 0.82  # s at each end: the default filter, and a sample of the phases
 
 
 def phase_coding(
@@ -28,12 +34,14 @@ def phase_coding(
 ) -> Explorer:
     """Explore the information in a band's phase, and watch its bias grow and be removed.
 
+    The test is corrected over what one view shows, not over all the settings that you try.
+
     Parameters
     ----------
     data : xarray.DataArray
         Unfiltered trials of repeated stimuli. Other dimensions get a selector.
     seed : int, optional
-        For the corrections; the code panel shows the one used.
+        For the test; the code panel shows the one used.
     view, **settings
         As in `coupling`.
 
@@ -65,49 +73,92 @@ class _PhaseCodingExplorer(Explorer):
             "n_trials": slider(
                 "trials", n_trials, min(4, n_trials), n_trials, 1, "Fewer trials give more bias"
             ),
+            "window": time_slider("window", _middle(data), (0, 1), "The trial's ends are left out"),
+            "statistics": switch("statistics", True, "The test against shifted trials"),
         }
-        self._start(
-            {
-                "Bias and correction": (self._bias, ["band", "correction"]),
-                "Phase raster": (self._raster, ["band"]),
-                "Information spectrum": (self._spectrum, ["correction"]),
-                "Band pairs": (self._pairs, ["correction"]),
-            },
-            view,
-            settings,
-        )
+        window = self.controls["window"]
+        window.value = window.min, window.max
+        tested = ["correction", "window", "statistics"]
+        views = {
+            "Bias and correction": (self._bias, ["band", *tested]),
+            "Phase raster": (self._raster, ["band"]),
+            "Information spectrum": (self._spectrum, tested),
+            "Band pairs": (self._pairs, ["correction", "window"]),
+        }
+        if has_positions(self._split):
+            views["Head map"] = self._map, ["band", *tested]
+        self._start(views, view, settings)
 
-    def _trials(self) -> Step:
-        return selected(self._source, self._split, self._menus).method(
+    def _trials(self, *unselected: str) -> Step:
+        menus = {dim: menu for dim, menu in self._menus.items() if dim not in unselected}
+        return selected(self._source, self._split, menus).method(
             "trials", "head", trial=self.controls["n_trials"].value
         )
 
-    def _phase(self) -> Step:
-        return call("phase", analysis.phase, self._trials(), bands=self.controls["band"].value)
+    def _phase(self, *unselected: str) -> Step:
+        trials = self._trials(*unselected)
+        return call("phase", analysis.phase, trials, bands=self.controls["band"].value)
 
     def _settings(self) -> dict[str, Any]:
-        return {
-            "bins": self.controls["bins"].value,
-            "correction": self.controls["correction"].value,
-            "seed": self._seed,
-        }
+        settings = {name: self.controls[name].value for name in ("bins", "correction")}
+        window = self.controls["window"]
+        if window.value != (window.min, window.max):
+            settings["window"] = seconds(window)
+        return settings | {"seed": self._seed}
+
+    def _tested(
+        self,
+        result: Step,
+        phase: Step,
+        plots: Callable[[Any], list[Any]],
+        lines: Sequence[str] = (),
+        steps: Sequence[Step] = (),
+    ) -> Shown:
+        """Show the information at once, and its test when that is ready."""
+        test = call("test", analysis.permutation_test, phase, **self._settings())
+
+        def with_statistics() -> Shown:
+            tested = self._run(test)
+            reading = "\n".join([*lines, significance_reading(tested)])
+            return Shown(result, plots(tested), reading, statistics=[*steps, test])
+
+        testing = self.controls["statistics"].value
+        untestable = testing and self.controls["correction"].value == "panzeri_treves"
+        if testing and self._run.knows(test):
+            return with_statistics()
+        return Shown(
+            result,
+            plots(self._run(result)),
+            "\n".join(lines),
+            ["This correction has no test. Choose another for a p value."] * untestable,
+            steps,
+            with_statistics if testing and not untestable else None,
+        )
 
     def _bias(self) -> Shown:
         phase, settings = self._phase(), self._settings()
         result = call("result", analysis.information, phase, **settings)
-        steps = call("steps", analysis.extrapolation, phase, bins=settings["bins"], seed=self._seed)
+        shared = {name: value for name, value in settings.items() if name != "correction"}
+        steps = call("steps", analysis.extrapolation, phase, **shared)
         corrected, estimates = float(self._run(result)), self._run(steps)
         sentence = (
             f"{float(estimates['n_trials'][0]):.0f} trials give "
             f"{float(estimates['estimate'][0]):.3f} bits uncorrected, and {corrected:.3f} bits "
             f"with the correction '{self.controls['correction'].label}'."
         )
-        return Shown(
-            result,
-            [sketch(plot.extrapolation, estimates, corrected=corrected)],
-            sentence,
-            statistics=[steps],
-        )
+        picture = sketch(plot.extrapolation, estimates, corrected=corrected)
+        return self._tested(result, phase, lambda _: [picture], [sentence], [steps])
+
+    def _map(self) -> Shown:
+        phase, channel = self._phase("channel"), self.controls["channel"].value
+        result = call("result", analysis.information, phase, **self._settings())
+
+        def plots(found: Any) -> list[Any]:
+            head = significance_map(found, "information", "Information", reserve=True, size=340)
+            values = values_of(found, "information")
+            return [channel_chooser(head, values, channel, self._move, beside=False)]
+
+        return self._tested(result, phase, plots, ["Click a sensor to choose it in every view."])
 
     def _raster(self) -> Shown:
         result = call("result", analysis.phase, self._trials(), bands=self.controls["band"].value)
@@ -117,8 +168,10 @@ class _PhaseCodingExplorer(Explorer):
         )
 
     def _spectrum(self) -> Shown:
-        result = call("result", analysis.information_spectrum, self._trials(), **self._settings())
-        return Shown(result, [sketch(plot.information_spectrum, self._run(result))])
+        bands, trials = sliding(1, self.controls["band"].max, width=2, step=2), self._trials()
+        phase = call("phase", analysis.phase, trials, bands=bands)
+        result = call("result", analysis.information, phase, **self._settings())
+        return self._tested(result, phase, lambda found: [sketch(plot.information_spectrum, found)])
 
     def _pairs(self) -> Shown:
         result = call(
@@ -127,5 +180,12 @@ class _PhaseCodingExplorer(Explorer):
             call("phase", analysis.phase, self._trials()),
             **self._settings(),
         )
-        sentence = "A total below the linear sum is redundancy, and one above it is synergy."
-        return Shown(result, [sketch(plot.breakdown, self._run(result))], sentence)
+        terms = self._run(result)
+        reading = breakdown_reading(analysis.percent_of_linear(terms))
+        return Shown(result, [sketch(plot.breakdown, terms)], reading)
+
+
+def _middle(data: xr.DataArray) -> xr.DataArray:
+    first, last = times_of(data)[[0, -1]]
+    middle = data.sel(time=slice(first + _DISTURBED, last - _DISTURBED))
+    return middle if middle.sizes["time"] > 1 else data

@@ -11,8 +11,7 @@ from .. import tracking as analysis
 from .._core.axes import sampling_rate
 from .._core.checks import check_dims, check_variables
 from .._drawing.elements import sketch
-from .._drawing.head import from_above
-from .._drawing.layers import dots, marker
+from .._drawing.layers import marker
 from .._drawing.palette import PINNED
 from .._drawing.tested import significance_map, values_of
 from .._drawing.tracking import tracking_curves
@@ -23,6 +22,7 @@ from ..sensors import pick_hemispheres
 from ._controls import choice, seconds, selected, selectors, slider, switch, within
 from ._explorer import Explorer, Shown
 from ._figure import Panel
+from ._head import channel_chooser, has_positions
 
 _STIMULUS = Step("stimulus")
 _OCTAVES = [(1, 2), (2, 4), (4, 8), (8, 16), (16, 32)]
@@ -191,25 +191,14 @@ class _TrackingExplorer(Explorer):
             mark = marker(1e3 * float(at["delay"]), color=PINNED, line_width=2)
             curve = tracking_curves(result.isel(channel=channel), reserve=True)
             shown = [Panel(curve.but(mark, width=520, height=380), on_click=set_delay)]
-            if "x" in at.coords and at["x"].notnull().sum() > 3:
-                shown.append(self._head(at, float(values_of(result, "mi").max()), channel))
+            if has_positions(mi := values_of(at, "mi")):
+                title = f"At {1e3 * float(at['delay']):.0f} ms"
+                largest = float(values_of(result, "mi").max())
+                head = significance_map(at, "mi", title, reserve=True, largest=largest, size=260)
+                shown.append(channel_chooser(head, mi, channel, self._move, beside=True))
             return shown
 
         return self._tested(self._chosen(), band, panels, "delays and channels")
-
-    def _head(self, at: Any, largest: float, channel: int) -> Panel:
-        numbered = values_of(at, "mi").assign_coords(channel=np.arange(at.sizes["channel"]))
-        placed, xs, ys = from_above(numbered)
-        numbers = placed["channel"].values
-
-        def set_channel(x: float, y: float) -> None:
-            self._move(channel=int(numbers[np.hypot(xs - x, ys - y).argmin()]))
-
-        own = numbers == channel
-        ring = dots(xs[own], ys[own], PINNED, size=16, fill_alpha=0, line_width=3).silent()
-        title = f"At {1e3 * float(at['delay']):.0f} ms"
-        picture = significance_map(at, "mi", title, reserve=True, largest=largest, size=260)
-        return Panel(picture.but(ring), on_click=set_channel, beside=True)
 
     def _by_channel(self) -> Shown:
         def show(x: float, y: float) -> None:

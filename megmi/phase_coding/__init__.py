@@ -1,9 +1,11 @@
 """Information about a repeated stimulus in the phase of slow rhythms."""
 
-from ._breakdown import breakdown
+from ._breakdown import breakdown, percent_of_linear
+from ._channels import best_channels, mean_of_best
 from ._classify import classify
-from ._information import best_channels, extrapolation, information, information_spectrum
+from ._information import extrapolation, information, information_spectrum
 from ._pairs import compare_pairs
+from ._permutation import permutation_test
 from ._phase import phase
 
 __all__ = [
@@ -14,5 +16,8 @@ __all__ = [
     "extrapolation",
     "information",
     "information_spectrum",
+    "mean_of_best",
+    "percent_of_linear",
+    "permutation_test",
     "phase",
 ]

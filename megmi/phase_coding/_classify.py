@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._core.axes import Interval
 from .._core.checks import (
     check_bins,
     check_integer,
     check_resamples,
-    find_channels,
     listing,
 )
 from .._core.mapping import Output, map_slices
@@ -21,7 +21,9 @@ from .._core.random import resolve_seed, stream
 from .._core.threads import parallel_map
 from .._resampling.maximum import corrected_p
 from . import _kernels
+from ._channels import chosen_channels
 from ._responses import band_pairs, binned, check_phase
+from ._window import in_window
 
 
 def classify(
@@ -32,6 +34,7 @@ def classify(
     n_draws: int = 1000,
     n_permutations: int = 999,
     seed: int | None = None,
+    window: Interval | None = None,
 ) -> xr.Dataset:
     """Match a template trial to one other trial of each stimulus, for each band and pair of bands.
 
@@ -54,16 +57,19 @@ def classify(
         Shuffles of the trials' labels, for ``p_value``.
     seed : int, optional
         The seed used is recorded in the result's attributes.
+    window : pair, optional
+        In seconds. The default leaves out the ends that `phase` marks as ``disturbed``.
 
     Returns
     -------
     xarray.Dataset
         Over ``code`` (a band or a pair): ``confusion(condition, predicted)``, each stimulus's
         ``chi_squared`` against chance and ``phi``, the ``accuracy``, its mean ``null_accuracy``
-        over label permutations, and its ``p_value``. Draws reuse trials, so χ² is an effect size
-        only and is given no p.
+        over label permutations, and its ``p_value``. ``stimulus_accuracy`` and
+        ``stimulus_p_value`` are the same for each stimulus alone, and are not corrected. Draws
+        reuse trials, so χ² is an effect size only and is given no p.
     """
-    phase = _with_labelled_trials(check_phase(phase))
+    phase = _with_labelled_trials(in_window(check_phase(phase), window))
     stimuli = sorted(pd.Series(phase["condition"].values.ravel()).dropna().unique().tolist())
     if len(stimuli) < 2:
         raise ValueError(f"Classifying needs two stimuli or more, and there is {listing(stimuli)}.")
@@ -86,7 +92,7 @@ def classify(
             8.0 * (len(singles) + 2) * n_channels * phase.sizes["trial"] ** 2, "Choosing channels"
         )
     elif channels is not None:
-        phase, alongside["used"] = _chosen_channels(phase, channels)
+        phase, alongside["used"] = chosen_channels(phase, channels)
     classifier = _Classifier(
         stimuli,
         codes,
@@ -108,6 +114,8 @@ def classify(
             "accuracy": Output(("code",), "share of draws that were right", "1"),
             "p_value": Output(("code",), "label-permutation p", "1"),
             "null_accuracy": Output(("code",), "mean accuracy with shuffled labels", "1"),
+            "stimulus_accuracy": Output(("code", "condition"), "share that were right", "1"),
+            "stimulus_p_value": Output(("code", "condition"), "label-permutation p", "1"),
         },
         coords={
             "code": [str(label) for label in singles] + pair_labels,
@@ -144,29 +152,6 @@ def _with_labelled_trials(phase: xr.DataArray) -> xr.DataArray:
     return phase
 
 
-def _chosen_channels(
-    phase: xr.DataArray, channels: xr.DataArray | Sequence[str]
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """Keep the channels that any band uses, and mark which each one does."""
-    check_phase(phase, "channel")
-    if not isinstance(channels, xr.DataArray):
-        channels = xr.DataArray(np.atleast_1d(channels), dims="rank")
-    names = phase["channel"].values.tolist()
-    rows = np.reshape(find_channels(channels.values.ravel().tolist(), names), channels.shape)
-    kept = xr.DataArray(np.unique(rows), dims="channel")
-    used = (channels.copy(data=rows) == kept).any("rank").reset_coords(drop=True)
-    for dim in set(used.dims) - {"channel"}:
-        unlabelled = dim not in phase.coords or dim not in used.coords
-        if unlabelled and phase.sizes.get(dim) == used.sizes[dim]:
-            continue  # matched by position
-        if unlabelled or not np.isin(phase[dim], used[dim]).all():
-            raise ValueError(f"channels and phase differ along {dim!r}. Select the same in both.")
-        used = used.sel({dim: phase[dim].values})
-    return phase.isel(channel=kept.values), used.transpose(
-        ..., "band", "channel", missing_dims="ignore"
-    )
-
-
 @dataclass(frozen=True)
 class _Classifier:
     stimuli: list
@@ -193,7 +178,7 @@ class _Classifier:
                 [_best_channels(band, labellings, sizes, self.n_best) for band in responses]
             )
 
-        def one_code(bands: tuple[int, ...]) -> tuple[np.ndarray, float, float]:
+        def one_code(bands: tuple[int, ...]) -> tuple[np.ndarray, float, float, list]:
             channels = chosen[list(bands)].any(axis=0)
             joint = np.asarray(
                 sum(responses[band][:, channels] * self.bins**n for n, band in enumerate(bands))
@@ -213,11 +198,13 @@ class _Classifier:
                 for similarity, labelling in zip(similarities, labellings, strict=False)
             )
             observed = next(counts)
-            right = np.array([null.trace() for null in counts])
+            each_right = np.array([null.diagonal() for null in counts])
+            right = each_right.sum(axis=1)
             p_value = corrected_p(observed.trace(), right)
-            return observed, float(p_value), right.mean() / observed.sum()
+            each_p = list(map(corrected_p, observed.diagonal(), each_right.T))
+            return observed, float(p_value), right.mean() / observed.sum(), each_p
 
-        counts, p_value, null_accuracy = map(
+        counts, p_value, null_accuracy, each_p = map(
             np.array, zip(*parallel_map(one_code, self.codes, task="Classifying"), strict=True)
         )
         chance = self.n_draws / len(self.stimuli)
@@ -230,6 +217,8 @@ class _Classifier:
             accuracy,
             p_value,
             null_accuracy,
+            counts.diagonal(axis1=1, axis2=2) / self.n_draws,
+            each_p,
         )
 
     def _draws(self, sizes: list[int]) -> tuple[np.ndarray, ...]:

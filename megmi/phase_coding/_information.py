@@ -6,23 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.axes import BandsLike, parse_bands, sampling_rate
-from .._core.checks import check_bins, check_dims, check_integer
-from .._core.entropy import entropy_tables, nats_per
+from .._core.axes import BandsLike, Interval, parse_bands, sampling_rate
+from .._core.checks import check_bins, check_dims
+from .._core.entropy import nats_per
 from .._core.mapping import Output, map_array, map_slices
 from .._core.random import resolve_seed
-from .._core.tables import map_table
 from .._core.threads import parallel_map
 from ..filters import sliding
 from . import _kernels, _phase
-from ._responses import (
-    Correction,
-    binned,
-    by_stimulus,
-    check_phase,
-    extrapolated,
-    warn_if_few_trials,
-)
+from ._corrections import Correction, Tally
+from ._responses import binned, by_stimulus, check_phase, warn_if_few_trials
+from ._window import in_window
 
 
 def information(
@@ -32,6 +26,7 @@ def information(
     correction: str | None = "full",
     seed: int | None = None,
     unit: str = "bits",
+    window: Interval | None = None,
 ) -> xr.DataArray:
     """Measure how well the binned phase tells the time points of a repeated stimulus apart.
 
@@ -43,19 +38,21 @@ def information(
         Equal parts of the circle. Fewer than two trials per bin gets a warning.
     correction : {"full", "quadratic", "panzeri_treves", None}
         For the upward bias of few trials. ``"quadratic"`` extrapolates from all trials, halves
-        and quarters; ``"full"`` then subtracts the same estimate on 20 copies with shuffled time
-        points. Corrected values can be slightly negative.
+        and quarters; ``"full"`` then subtracts the same estimate with shuffled time points. Both
+        are averaged over all splits and shuffles. Corrected values can be slightly negative.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Only ``"quadratic"`` draws anything, and its value hardly depends on it.
     unit : {"bits", "nats"}
         Of the result.
+    window : pair, optional
+        In seconds. The default leaves out the ends that `phase` marks as ``disturbed``.
 
     Returns
     -------
     xarray.DataArray
         One value per channel, band and stimulus: ``trial`` and ``time`` are reduced.
     """
-    phase, bins = by_stimulus(check_phase(phase)), check_bins(bins)
+    phase, bins = by_stimulus(in_window(check_phase(phase), window)), check_bins(bins)
     plan = Correction.checked(correction, resolve_seed(seed), phase)
     result = map_array(
         partial(_information, bins=bins, correction=plan, nats=nats_per(unit)),
@@ -70,31 +67,27 @@ def information(
     return result
 
 
-def _estimates(responses: np.ndarray, bins: int, correction: Correction) -> tuple[np.ndarray, list]:
-    subsets = correction.subsets(len(responses))
-    quarters = np.empty(len(responses), np.int64)
-    for number, trials in enumerate(subsets[-1]):
-        quarters[trials] = number
-    table = entropy_tables((1.0,))[0]
-    return _kernels.single_band(responses, quarters, correction.time_orders, bins, table), subsets
-
-
 def _information(phases: np.ndarray, bins: int, correction: Correction, nats: float) -> float:
-    responses = binned(phases, bins)
-    value = float(extrapolated(*_estimates(responses, bins, correction)))
+    tally = Tally.of(binned(phases, bins), bins)
+    value = correction.information(tally)
     if correction.name == "panzeri_treves":
-        value -= _kernels.panzeri_treves_bias(responses, bins)
+        value -= _kernels.panzeri_treves_bias(tally.by_time)
     return value / nats
 
 
 def extrapolation(
-    phase: xr.DataArray, *, bins: int = 4, seed: int | None = None, unit: str = "bits"
+    phase: xr.DataArray,
+    *,
+    bins: int = 4,
+    seed: int | None = None,
+    unit: str = "bits",
+    window: Interval | None = None,
 ) -> xr.Dataset:
     """Show the steps of ``correction="quadratic"``.
 
     Parameters
     ----------
-    phase, bins, seed, unit
+    phase, bins, seed, unit, window
         As in `information`.
 
     Returns
@@ -103,13 +96,14 @@ def extrapolation(
         Over ``subset`` (all, halves, quarters) the uncorrected ``estimate`` and its ``n_trials``,
         and the ``information`` extrapolated to infinitely many.
     """
-    phase, bins, nats = by_stimulus(check_phase(phase)), check_bins(bins), nats_per(unit)
+    phase = by_stimulus(in_window(check_phase(phase), window))
+    bins, nats = check_bins(bins), nats_per(unit)
     plan = Correction.checked("quadratic", resolve_seed(seed), phase)
 
     def steps(phases: np.ndarray) -> tuple:
-        estimates, subsets = _estimates(binned(phases, bins), bins, plan)
-        sizes = [len(phases) / len(level) for level in subsets]
-        return estimates[:, 0] / nats, sizes, extrapolated(estimates, subsets) / nats
+        tally, levels = Tally.of(binned(phases, bins), bins), plan.levels(len(phases))
+        estimates = (plan.response_entropies(tally) - levels.tables @ tally.occupancy()) / nats
+        return estimates, [np.mean(level) for level in levels.sizes], levels.weights @ estimates
 
     return map_slices(
         steps,
@@ -167,34 +161,3 @@ def information_spectrum(
         parallel=False,
     )
     return xr.concat(list(parts), "band", coords="minimal", compat="override", join="exact")
-
-
-def best_channels(information: xr.DataArray, *, n: int = 10) -> xr.DataArray:
-    """Name the channels with the most information, averaged over the stimuli.
-
-    Their information, and a classifier on the same trials, are optimistic: choose on other
-    trials, or let `classify` choose with ``channels=10``.
-
-    Parameters
-    ----------
-    information : xarray.DataArray
-        From `information`, on sensor data.
-    n : int
-        How many.
-
-    Returns
-    -------
-    xarray.DataArray
-        Names over ``rank``, for each band; ``information.sel(channel=best)`` looks them up.
-    """
-    names = check_dims(information, "channel", name="information")["channel"].values.astype(str)
-    if check_integer("n", n, 1) > names.size:
-        raise ValueError(f"n={n} is more than the {names.size} channels. Ask for fewer.")
-    mean = information.mean("condition") if "condition" in information.dims else information
-    return map_table(
-        lambda values: names[np.argsort(-values, kind="stable")[:n]],
-        [(mean, ["channel"])],
-        {"best_channel": Output(("rank",), "best channels", "", names.dtype)},
-        coords={"rank": np.arange(1, n + 1)},
-        attrs=information.attrs,
-    )["best_channel"]

@@ -1,107 +1,106 @@
-"""Entropies of binned responses, in nats, for the data and for their re-paired copies."""
+"""Counting binned responses, and the chances that the closed forms need."""
 
 import math
 
 import numpy as np
 
 from .._core.compiling import compiled
-from .._core.entropy import renyi_entropy
 
 
 @compiled
-def _entropies(counts: np.ndarray, n_trials: int, table: np.ndarray) -> tuple[float, float]:
-    """Return H(R) and H(R|S) of (response, time) counts."""
-    total = n_trials * counts.shape[1]
-    joint = renyi_entropy(counts.reshape(-1), total, 1.0, table)
-    return renyi_entropy(counts.sum(axis=1), total, 1.0, table), joint - math.log(counts.shape[1])
+def tally(responses: np.ndarray, n_responses: int) -> tuple[np.ndarray, np.ndarray]:
+    """Count (trial, time) responses as (response, time) and as (trial, response)."""
+    by_time = np.zeros((n_responses, responses.shape[1]), np.int32)
+    by_trial = np.zeros((len(responses), n_responses), np.int64)
+    for trial in range(len(responses)):
+        row = responses[trial]
+        for response in range(n_responses):
+            counts, total = by_time[response], np.int32(0)
+            for time in range(row.size):
+                hit = np.int32(row[time] == response)
+                counts[time] += hit
+                total += hit
+            by_trial[trial, response] = total
+    return by_time, by_trial
 
 
 @compiled
-def _tally(responses: np.ndarray, order: np.ndarray, counts: np.ndarray) -> None:
-    flat, n_times = counts.reshape(-1), np.uint64(order.size)
-    for time in range(n_times):
-        flat[responses[order[time]] * n_times + time] += 1
+def hypergeometric(total: int, taken: int) -> np.ndarray:
+    """Return, as (n, j), the chance that j of n marked trials are among so many taken."""
+    logs = np.array([math.lgamma(count + 1.0) for count in range(total + 1)])
+    chances = np.zeros((total + 1, taken + 1))
+    for n in range(total + 1):
+        margins = logs[n] + logs[total - n] + logs[taken] + logs[total - taken] - logs[total]
+        for j in range(max(0, n + taken - total), min(n, taken) + 1):
+            cells = logs[j] + logs[n - j] + logs[taken - j] + logs[total - n - taken + j]
+            chances[n, j] = math.exp(margins - cells)
+        chances[n] /= chances[n].sum()
+    return chances
 
 
 @compiled
-def single_band(
-    responses: np.ndarray, quarters: np.ndarray, orders: np.ndarray, bins: int, table: np.ndarray
+def repaired_occupancy(shares: np.ndarray) -> np.ndarray:
+    """Return how many bins hold 0, 1, 2, ... trials if each trial draws from its own `shares`."""
+    occupancy = np.zeros(len(shares) + 1)
+    for response in range(shares.shape[1]):
+        chances = np.zeros_like(occupancy)
+        chances[0] = 1
+        for trial in range(len(shares)):
+            hit = shares[trial, response]
+            for count in range(trial + 1, 0, -1):
+                chances[count] += hit * (chances[count - 1] - chances[count])
+            chances[0] *= 1 - hit
+        occupancy += chances
+    return occupancy
+
+
+@compiled
+def repaired_margins(shares: np.ndarray) -> np.ndarray:
+    """Do the same for (trial, bin, bin) shares: how many cells have each two marginal counts."""
+    n_trials, bins = shares.shape[:2]
+    firsts, seconds = shares.sum(axis=2), shares.sum(axis=1)
+    occupancy = np.zeros((n_trials + 2, n_trials + 2))  # with a border of zeros before count 0
+    for one in range(bins):
+        for other in range(bins):
+            chances, following = np.zeros_like(occupancy), np.zeros_like(occupancy)
+            chances[1, 1] = 1
+            for trial in range(n_trials):
+                both = shares[trial, one, other]
+                first, second = firsts[trial, one] - both, seconds[trial, other] - both
+                neither = 1 - both - first - second
+                for count in range(1, trial + 3):
+                    new, same, fewer = following[count, 1:], chances[count], chances[count - 1]
+                    for at in range(trial + 2):
+                        new[at] = (neither * same[at + 1] + second * same[at]) + (
+                            first * fewer[at + 1] + both * fewer[at]
+                        )
+                chances, following = following, chances
+            occupancy += chances
+    return occupancy[1:, 1:]
+
+
+@compiled
+def shifted_entropies(
+    twice: np.ndarray, shifts: np.ndarray, bins: int, table: np.ndarray
 ) -> np.ndarray:
-    """Return I as (all / halves / quarters, copy); `quarters` says which one each trial is in."""
-    n_parts = quarters.max() + 1
-    estimates = np.zeros((3 if n_parts == 4 else 1, orders.shape[1]))
-    counts = np.empty((n_parts, bins, responses.shape[1]), np.int32)
-    for copy in range(orders.shape[1]):
-        counts[:] = 0
-        for trial, quarter in enumerate(quarters):
-            _tally(responses[trial], orders[trial, copy], counts[quarter])
-        sizes = np.bincount(quarters)
-        for level in range(estimates.shape[0] - 1, -1, -1):
-            parts = 1 << level
-            for part in range(parts):
-                if parts < n_parts:
-                    merged, other = counts[part].reshape(-1), counts[part + parts].reshape(-1)
-                    for cell in range(merged.size):
-                        merged[cell] += other[cell]
-                    sizes[part] += sizes[part + parts]
-                entropy, noise = _entropies(counts[part], sizes[part], table)
-                estimates[level, copy] += (entropy - noise) / parts
-    return estimates
-
-
-@compiled
-def band_pair(
-    first: np.ndarray,
-    second: np.ndarray,
-    trials: np.ndarray,
-    orders: np.ndarray,
-    shuffle: np.ndarray,
-    bins: int,
-    table: np.ndarray,
-) -> np.ndarray:
-    """Return (total, linear, signal similarity, independent correlation) by copy, for some trials.
-
-    Unless `shuffle` is empty, the total is the shuffled estimator.
-    """
-    n, n_times = trials.size, first.shape[1]
-    terms = np.empty((4, orders.shape[1]))
-    a, b = np.empty((n, n_times), np.uint16), np.empty((n, n_times), np.uint16)
-    for copy in range(orders.shape[1]):
-        joint = np.zeros((bins * bins, n_times), np.int32)
-        alone = np.zeros((2, bins, n_times), np.int32)
-        for row, trial in enumerate(trials):
-            for time in range(n_times):
-                source = orders[trial, copy, time]
-                one, other = first[trial, source], second[trial, source]
-                a[row, time], b[row, time] = one, other
-                joint[one * bins + other, time] += 1
-                alone[0, one, time] += 1
-                alone[1, other, time] += 1
-        entropy, noise = _entropies(joint, n, table)
-        (h1, noise1), (h2, noise2) = _entropies(alone[0], n, table), _entropies(alone[1], n, table)
-        independent, cross = 0.0, 0.0
-        for cell in range(bins * bins):
-            ones, others, product = alone[0, cell // bins], alone[1, cell % bins], 0
-            for time in range(n_times):
-                product += np.int64(ones[time]) * others[time]
-            if product > 0:
-                p_independent = product / (n * n * n_times)
-                independent -= p_independent * math.log(p_independent)
-                cross -= joint[cell].sum() / (n * n_times) * math.log(p_independent)
-        total = entropy - noise
-        if shuffle.size:
-            joint[:] = 0
-            for row in range(n):
+    """Return H(R|S) for each (draw, trial) shift; `twice` holds each trial's responses twice."""
+    n_times = twice.shape[1] // 2
+    entropies, counts = np.zeros(len(shifts)), np.empty(n_times, np.uint16)
+    for draw in range(len(shifts)):
+        for response in range(bins):
+            wanted = np.uint16(response)
+            counts[:] = 0
+            for trial in range(len(twice)):
+                row = twice[trial, shifts[draw, trial] :]
                 for time in range(n_times):
-                    joint[a[row, time] * bins + b[shuffle[row, time], time], time] += 1
-            total += _entropies(joint, n, table)[1] - noise1 - noise2
-        terms[:, copy] = (
-            total,
-            h1 + h2 - noise1 - noise2,
-            independent - h1 - h2,
-            cross - independent,
-        )
-    return terms
+                    counts[time] += np.uint16(row[time] == wanted)
+            # Two running sums halve the time spent waiting for each addition.
+            even, odd = 0.0, table[counts[-1]] * (n_times % 2)
+            for half in range(n_times // 2):
+                even += table[counts[2 * half]]
+                odd += table[counts[2 * half + 1]]
+            entropies[draw] += (even + odd) / n_times
+    return entropies
 
 
 @compiled
@@ -127,15 +126,12 @@ def relevant_bins(counts: np.ndarray) -> int:
 
 
 @compiled
-def panzeri_treves_bias(responses: np.ndarray, bins: int) -> float:
-    """Return the first-order bias of the plug-in information."""
-    counts = np.zeros((bins, responses.shape[1]), np.int64)
-    for trial in responses:
-        _tally(trial, np.arange(trial.size), counts)
+def panzeri_treves_bias(counts: np.ndarray) -> float:
+    """Return the first-order bias of the plug-in information, from (response, time) counts."""
     degrees = 1 - relevant_bins(counts.sum(axis=1))
     for time in range(counts.shape[1]):
         degrees += relevant_bins(counts[:, time].copy()) - 1
-    return degrees / (2 * responses.size)
+    return degrees / (2 * counts.sum())
 
 
 @compiled

@@ -11,6 +11,7 @@ from .._core.axes import SECONDS, BandsLike, parse_bands, sampling_rate, seconds
 from .._core.checks import check_dims, check_positive
 from .._core.mapping import Output, map_array
 from .._core.options import check_memory
+from ._window import near_ends
 
 BANDS = ((1, 3), (3, 5), (5, 7))
 _TRANSITION = 0.5  # Hz over which the ideal response ramps, centred on each edge of a band
@@ -26,8 +27,8 @@ def phase(
 ) -> xr.DataArray:
     """Band-pass forward and back with a least-squares FIR, decimate, and take the Hilbert phase.
 
-    About one `filter_length` at each end of a trial is disturbed by the edge. A flat channel
-    has phase 0 throughout, and so no information.
+    One `filter_length` at each end of a trial is marked as ``disturbed`` by the padding, and the
+    analyses leave it out. A flat channel has phase 0 throughout, and so no information.
 
     Parameters
     ----------
@@ -43,7 +44,7 @@ def phase(
     Returns
     -------
     xarray.DataArray
-        Radians from -π to π, with ``band`` added.
+        Radians from -π to π, with ``band`` added, and the coordinate ``disturbed`` along ``time``.
     """
     rate = sampling_rate(check_dims(data, "time"))
     sfreq = min(check_positive("sfreq", sfreq), rate)
@@ -70,7 +71,11 @@ def phase(
         ("trial", "time"),
         "phase",
         Output(("band", "trial", "time"), "phase", "rad"),
-        coords=parsed.coords | {"time": ("time", times, SECONDS)},
+        coords=parsed.coords
+        | {
+            "time": ("time", times, SECONDS),
+            "disturbed": ("time", near_ends(times, filter_length)),
+        },
         optional=("trial",),
         parameters={"filter_method": "least squares", "filter_length": filter_length},
         task="Phase",

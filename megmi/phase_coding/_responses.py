@@ -1,18 +1,14 @@
-"""From phases to binned responses, and the checks and shuffles that the estimators share."""
+"""From phases to binned responses, and the checks that the estimators share."""
 
 import itertools
-from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from .._core.checks import check_choice, check_dims, pools_conditions, warn
+from .._core.checks import check_dims, pools_conditions, warn
 from .._core.compiling import compiled
-from .._core.random import stream
 from ..io import split
 
-_N_COPIES = 20
 _TRIALS_PER_RESPONSE = 2
 
 
@@ -71,63 +67,3 @@ def binned(phases: np.ndarray, bins: int) -> np.ndarray:
             "Use phase_coding.phase, or np.radians for degrees."
         )
     return responses.reshape(phases.shape)
-
-
-@dataclass
-class Correction:
-    """A bias correction, with the random orders that all slices of one call share."""
-
-    name: str | None
-    seed: int
-    most_trials: int
-    n_times: int
-    _within_time: dict[tuple[int, int, int], np.ndarray] = field(default_factory=dict)
-
-    @classmethod
-    def checked(cls, name: str | None, seed: int, phase: xr.DataArray) -> "Correction":
-        """Look up a correction by name."""
-        check_choice("correction", name, (None, "panzeri_treves", "quadratic", "full"))
-        if phase.sizes["time"] < 2:
-            raise ValueError("The phases hold one time point, so there is nothing to tell apart.")
-        return cls(name, seed, phase.sizes["trial"], phase.sizes["time"])
-
-    @cached_property
-    def time_orders(self) -> np.ndarray:
-        """Return (trial, copy, time) indices: copy 0 is the data, the others are re-paired."""
-        shape = (self.most_trials, 1 + _N_COPIES * (self.name == "full"), self.n_times)
-        orders = np.broadcast_to(np.arange(self.n_times, dtype=np.uint32), shape).copy()
-        stream(self.seed, 0).permuted(orders[:, 1:], axis=2, out=orders[:, 1:])
-        return orders
-
-    def subsets(self, n_trials: int) -> list[list[np.ndarray]]:
-        """Return all trials and, if the correction extrapolates, their halves and quarters."""
-        extrapolates = self.name in ("quadratic", "full")
-        if n_trials < (needed := 4 if extrapolates else 2):
-            raise ValueError(
-                f"There are {n_trials} trial(s), and correction={self.name!r} needs at least "
-                f"{needed}. Use more repetitions of each stimulus."
-            )
-        if not extrapolates:
-            return [[np.arange(n_trials)]]
-        order = stream(self.seed, 1).permutation(n_trials)
-        return [[order[start::parts].copy() for start in range(parts)] for parts in (1, 2, 4)]
-
-    def trial_orders(self, level: int, part: int, size: int) -> np.ndarray:
-        """Return (trial, time) indices that permute a subset's trials afresh at each time."""
-        key = (level, part, size)
-        if key not in self._within_time:
-            rows = np.broadcast_to(np.arange(size, dtype=np.uint32)[:, None], (size, self.n_times))
-            self._within_time[key] = np.ascontiguousarray(
-                stream(self.seed, 2, *key).permuted(rows, axis=0)
-            )
-        return self._within_time[key]
-
-
-def extrapolated(estimates: np.ndarray, subsets: list[list[np.ndarray]]) -> np.ndarray:
-    """Take (level, ..., copy) estimates to infinite trials, less the re-paired copies' mean."""
-    powers = [
-        [np.mean([len(part) ** -k for part in level]) for k in range(len(subsets))]
-        for level in subsets
-    ]
-    limit = np.einsum("l,l...->...", np.linalg.inv(powers)[0], estimates)
-    return limit[..., 0] - (limit[..., 1:].mean(axis=-1) if limit.shape[-1] > 1 else 0)

@@ -5,13 +5,14 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import check_bins, check_variables
+from .._drawing.coupling import tested_curve
 from .._drawing.elements import drawn
-from .._drawing.head import head_map
 from .._drawing.labels import axis_label, milliseconds, ticks
-from .._drawing.layers import bars, dots, image, line, marker
-from .._drawing.palette import CYCLIC, DATA, GREY, INK, SERIES
+from .._drawing.layers import Layer, bars, dots, image, line, marker, veil
+from .._drawing.palette import CYCLIC, DATA, GREY, INK, SERIES, colour_of
 from .._drawing.picture import HALF, Picture, finish, sharing
 from .._drawing.selection import only, series
+from .._drawing.tested import significance_map, values_of
 from ..phase_coding._responses import binned
 
 _TERMS = {
@@ -50,53 +51,56 @@ def phase_raster(phase: xr.DataArray, *, bins: int = 4) -> Picture:
         cmap=colours,
         clim=(-180, 180),
     )
-    return finish([raster], phase, "Binned phase", "time (ms)", "trial")
+    layers, title = [raster], "Binned phase"
+    if "disturbed" in phase.coords:
+        hidden = np.broadcast_to(phase["disturbed"].values, centres.shape)
+        layers.append(veil(milliseconds(phase["time"]), np.arange(len(centres)) + 1, hidden))
+        title += "; dimmed: disturbed ends" * bool(hidden.any())
+    return finish(layers, phase, title, "time (ms)", "trial")
 
 
 @drawn
-def information_spectrum(information: xr.DataArray) -> Picture:
+def information_spectrum(information: xr.DataArray | xr.Dataset) -> Picture:
     """Plot information against the centre of the band.
 
     Parameters
     ----------
-    information : xarray.DataArray
+    information : xarray.DataArray or xarray.Dataset
         From `megmi.phase_coding.information_spectrum` or `information`, with a curve for each
-        slice of other dimensions.
+        slice of other dimensions; or from `megmi.phase_coding.permutation_test`, which adds the
+        null band and the significant bands.
 
     Returns
     -------
     holoviews.Overlay
     """
-    layers = [marker(0, vertical=False)]
+    layers, values = [marker(0, vertical=False)], values_of(information, "information")
     for label, colour, part in series(information, "band"):
         part = part.sortby("frequency")
-        layers += [
-            line(part["frequency"], part, colour, label),
-            dots(part["frequency"], part, colour),
-        ]
-    return finish(
-        layers,
-        information,
-        "Information in the phase",
-        "centre of the band (Hz)",
-        axis_label(information),
-    )
+        x = part["frequency"].values
+        if isinstance(part, xr.Dataset):
+            layers += tested_curve(x, part, "information", colour, label)
+        else:
+            layers += [line(x, part, colour, label), dots(x, part, colour)]
+    title = "Information in the phase"
+    return finish(layers, information, title, "centre of the band (Hz)", axis_label(values))
 
 
 @drawn
-def information_map(information: xr.DataArray) -> Picture:
+def information_map(information: xr.DataArray | xr.Dataset) -> Picture:
     """Map each sensor's information on the head.
 
     Parameters
     ----------
-    information : xarray.DataArray
-        From `megmi.phase_coding.information`, for one band and stimulus or their mean.
+    information : xarray.DataArray or xarray.Dataset
+        From `megmi.phase_coding.information`, for one band and stimulus or their mean; or from
+        `megmi.phase_coding.permutation_test`, which marks the significant sensors.
 
     Returns
     -------
     holoviews.Overlay
     """
-    return head_map(information, "Information")
+    return significance_map(information, "information", "Information")
 
 
 @drawn
@@ -148,7 +152,8 @@ def breakdown(result: xr.Dataset) -> list[Picture]:
     Parameters
     ----------
     result : xarray.Dataset
-        From `megmi.phase_coding.breakdown`, for one channel and stimulus or their mean.
+        From `megmi.phase_coding.breakdown`, for one channel and stimulus or their mean; or from
+        `megmi.phase_coding.percent_of_linear`.
 
     Returns
     -------
@@ -184,7 +189,9 @@ def breakdown(result: xr.Dataset) -> list[Picture]:
 
 
 @drawn
-def classification(result: xr.Dataset, *, code: str | None = None) -> list[Picture]:
+def classification(
+    result: xr.Dataset, *, code: str | None = None, per_stimulus: bool = False
+) -> list[Picture]:
     """Plot the classifier's accuracy for each band and pair, and one confusion matrix.
 
     Parameters
@@ -193,6 +200,8 @@ def classification(result: xr.Dataset, *, code: str | None = None) -> list[Pictu
         From `megmi.phase_coding.classify`, for one subject.
     code : str, optional
         The band or pair whose confusion to show. The default is the first.
+    per_stimulus : bool
+        Give each stimulus a bar of its own, in place of their mean.
 
     Returns
     -------
@@ -210,6 +219,8 @@ def classification(result: xr.Dataset, *, code: str | None = None) -> list[Pictu
             (result["n_bands"].values == 2, SERIES[1], "pair"),
         )
     ]
+    if per_stimulus:
+        layers = _bars_per_stimulus(result)
     # Choosing channels on the classified trials raises what chance gives.
     chance = result["null_accuracy"].values if "n_best_channels" in result.attrs else [1 / n]
     edges = np.ravel(positions[:, np.newaxis] + [-0.5, 0.5])
@@ -239,3 +250,17 @@ def classification(result: xr.Dataset, *, code: str | None = None) -> list[Pictu
         **options,
     )
     return [accuracy, confusion]
+
+
+def _bars_per_stimulus(result: xr.Dataset) -> list[Layer]:
+    counts = result["confusion"].values
+    right = 100 * counts.diagonal(axis1=1, axis2=2) / counts.sum(axis=2)
+    p_values = np.asarray(result.get("stimulus_p_value", np.nan * right))
+    width = 0.8 / right.shape[1]
+    firsts = np.arange(len(right)) - 0.4 + width / 2
+    return [
+        bars(firsts + n * width, right[:, n], width, colour_of("", n), label).noting(
+            {"p": p_values[:, n]}
+        )
+        for n, label in enumerate(map(str, result["condition"].values))
+    ]

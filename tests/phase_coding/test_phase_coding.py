@@ -1,10 +1,12 @@
+from itertools import combinations, product
+
 import numpy as np
 import pytest
 import scipy.signal
 import scipy.special
 import scipy.stats
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.metrics import mutual_info_score
 
@@ -12,7 +14,6 @@ import megmi
 from megmi import phase_coding
 from megmi.phase_coding._kernels import relevant_bins
 from megmi.phase_coding._phase import band_taps
-from megmi.phase_coding._responses import Correction
 from tests.phase_coding.von_mises import phases, true_information, von_mises
 from tests.support.awkward import awkward_inputs
 from tests.support.data import signal
@@ -87,42 +88,49 @@ def test_von_mises_phases_give_their_true_information(kappa, correction):
     assert float(found) == pytest.approx(truth, abs=0.02 if kappa else 0.01)
 
 
-@given(st.integers(8, 23), st.integers(0, 99))
-def test_corrections_equal_their_definitions_for_any_trial_count(n_trials, seed):
-    phase = phases(von_mises(1, (n_trials, 30), seed))
-    responses, plan = bin_numbers(phase.values), Correction("full", seed, n_trials, 30)
-    levels = plan.subsets(n_trials)
-    assert all(sorted(np.concatenate(level)) == list(range(n_trials)) for level in levels)
+def over_all_subsets(estimate, n_trials):
+    """Extrapolate the mean of `estimate(trials)` over every half and every quarter."""
+    levels = [[len(part) for part in np.array_split(range(n_trials), k)] for k in (1, 2, 4)]
+    means = {
+        size: np.mean([estimate(list(some)) for some in combinations(range(n_trials), size)], 0)
+        for size in {size for level in levels for size in level}
+    }
+    powers = [[np.mean(np.array(level, float) ** -k) for k in range(3)] for level in levels]
+    return np.linalg.solve(powers, [np.mean([means[m] for m in level], 0) for level in levels])[0]
+
+
+def quick_plug_in(responses):
+    p = (responses[:, :, None] == np.arange(4)).mean(axis=0)
+    return entropy(p.mean(axis=0)) - entropy(p) / len(p)
+
+
+@settings(max_examples=10)
+@given(st.integers(8, 11), st.integers(0, 99))
+def test_the_closed_form_equals_the_mean_over_all_splits(n_trials, seed):
+    phase = phases(von_mises(1, (n_trials, 200), seed))
+    responses = bin_numbers(phase.values)
+    expected = over_all_subsets(lambda some: quick_plug_in(responses[some]), n_trials)
+    found = [phase_coding.information(phase, correction=c, seed=seed) for c in (None, "quadratic")]
+    assert float(found[0]) == pytest.approx(plug_in(responses), abs=1e-10)
+    assert float(found[1]) == pytest.approx(expected, abs=5e-4)  # H(R) comes from 64 splits
+    steps = phase_coding.extrapolation(phase, seed=seed)
+    np.testing.assert_allclose([steps.estimate[0], steps.information], found, atol=1e-12)
+
+
+def test_the_full_correction_subtracts_the_mean_over_all_re_pairings():
+    responses = np.random.default_rng(0).integers(4, size=(5, 3))
 
     def quadratic(copy):
-        def counted(rows):
-            return (rows[:, :, None] == np.arange(4)).mean(axis=0)
+        return over_all_subsets(lambda some: quick_plug_in(copy[some]), 5)
 
-        estimates = [
-            np.mean(
-                [entropy(counted(copy[t]).mean(0)) - entropy(counted(copy[t])) / 30 for t in level]
-            )
-            for level in levels
-        ]
-        if n_trials % 4 == 0:
-            return np.dot([8, -6, 1], estimates) / 3
-        return np.linalg.solve(
-            [[np.mean([len(t) ** -k for t in level]) for k in range(3)] for level in levels],
-            estimates,
-        )[0]
-
+    # The circular shifts put each of a trial's responses at each time equally often.
     copies = [
-        quadratic(np.take_along_axis(responses, order, axis=1))
-        for order in plan.time_orders.swapaxes(0, 1)
+        quadratic(np.array(list(map(np.roll, responses, (0, *shifts)))))
+        for shifts in product(range(3), repeat=4)
     ]
-    for correction, expected in (
-        (None, plug_in(responses)),
-        ("quadratic", quadratic(responses)),
-        ("full", copies[0] - np.mean(copies[1:])),
-    ):
-        assert float(
-            phase_coding.information(phase, correction=correction, seed=seed)
-        ) == pytest.approx(expected, abs=1e-10)
+    with pytest.warns(UserWarning, match="too few"):
+        found = phase_coding.information(phases((responses - 1.5) * np.pi / 2))
+    assert float(found) == pytest.approx(quadratic(responses) - np.mean(copies), abs=1e-10)
 
 
 def test_the_bayesian_count_lies_between_the_seen_and_all_bins():
@@ -189,8 +197,10 @@ def test_the_terms_add_up(correction):
 def test_independent_copied_and_xor_codes():
     one, other = von_mises(2), von_mises(2, seed=1)
     assert abs(phase_coding.breakdown(phases([one, other]), seed=0).redundancy) < 0.03
-    copied = phase_coding.breakdown(phases([one, one]), correction="quadratic", seed=0)
-    np.testing.assert_allclose(copied.redundancy, copied.total)
+    for correction in ("quadratic", "full"):
+        copied = phase_coding.breakdown(phases([one, one]), correction=correction, seed=0)
+        np.testing.assert_allclose(copied.redundancy, copied.total)
+        assert copied.total.item() == pytest.approx(true_information(2), abs=0.015)
     rng = np.random.default_rng(0)
     key, message = rng.integers(2, size=(32, 2750)), rng.integers(2, size=2750)
     xor = phase_coding.breakdown(
@@ -200,9 +210,27 @@ def test_independent_copied_and_xor_codes():
     assert xor.redundancy.item() == pytest.approx(-1, abs=0.03)
 
 
-@pytest.mark.parametrize("copied", [False, True])
-def test_the_full_chain_for_a_pair_equals_a_plain_version(copied):
-    pair, rng = phases([von_mises(2), von_mises(2, seed=1 - copied)]), np.random.default_rng(0)
+def test_the_extrapolated_terms_equal_their_mean_over_all_splits():
+    first = von_mises(2, (8, 1000))
+    pair = phases([first, first + np.random.default_rng(1).vonmises(0, 3, first.shape)])
+
+    def uncorrected(some):
+        a, b = (bin_numbers(band[some])[:, :, None] == np.arange(4) for band in pair.values)
+        joint = np.einsum("nti,ntj->tij", a * 1, b * 1) / len(some)
+        apart = (a.mean(0)[:, :, None] * b.mean(0)[:, None, :]).mean(0)
+        chi = -scipy.special.xlogy(joint.mean(0), apart).sum() / np.log(2)
+        h_lin = entropy(apart.sum(0)) + entropy(apart.sum(1))
+        total = entropy(joint.mean(0)) - entropy(joint) / 1000
+        return total, entropy(apart) - h_lin, chi - entropy(apart)
+
+    with pytest.warns(UserWarning, match="too few"):
+        found = phase_coding.breakdown(pair, correction="quadratic", seed=0).squeeze()
+    terms = [found.total, found.signal_similarity, found.independent_correlation]
+    np.testing.assert_allclose(terms, over_all_subsets(uncorrected, 8), atol=0.003)
+
+
+def test_the_full_chain_for_independent_bands_equals_a_plain_version():
+    pair, rng = phases([von_mises(2), von_mises(2, seed=1)]), np.random.default_rng(0)
 
     def entropies(responses):
         p = (responses[:, :, None] == np.arange(16)).mean(axis=0)
@@ -226,19 +254,17 @@ def test_the_full_chain_for_a_pair_equals_a_plain_version(copied):
 
 
 def test_simulated_codes_show_what_they_were_made_with():
-    def measured(code, **options):
-        data = megmi.simulate.phase_coding(
-            code=code, n_sentences=2, sfreq=50, noise=0, seed=0, **options
-        )
+    def measured(code, tolerance):
+        data = megmi.simulate.phase_coding(code=code, n_sentences=2, sfreq=50, noise=0, seed=0)
         phase = phase_coding.phase(data)
         single = phase_coding.information(phase, seed=0).mean(["condition", "hemisphere"])
-        np.testing.assert_allclose(single, data.attrs["true_information"], atol=0.15)
+        np.testing.assert_allclose(single, data.attrs["true_information"], atol=tolerance)
         return float(phase_coding.breakdown(phase, seed=0).redundancy.isel(pair=0).mean())
 
-    assert abs(measured("independent")) < 0.05
-    assert abs(measured("none")) < 0.05
-    assert measured("redundant") > 0.1
-    assert measured("synergistic") < -0.1
+    assert abs(measured("independent", 0.15)) < 0.05
+    assert abs(measured("none", 0.02)) < 0.05
+    assert measured("redundant", 0.15) > 0.1
+    assert measured("synergistic", 0.02) < -0.1
 
 
 def test_the_best_channels_lie_over_the_auditory_cortices_once_the_room_is_removed():
@@ -335,12 +361,13 @@ def test_pairs_against_single_bands_is_a_paired_t_test():
         lambda phase: phase_coding.information(phase, seed=1),
         lambda phase: phase_coding.extrapolation(phase, seed=1),
         lambda phase: phase_coding.breakdown(phase, bins=2, seed=1),
+        lambda phase: phase_coding.permutation_test(phase, n_permutations=19, seed=1),
         lambda phase: phase_coding.classify(phase, n_draws=20, n_permutations=5, seed=1),
         lambda phase: phase_coding.classify(
             phase, channels=1, n_draws=20, n_permutations=5, seed=1
         ),
     ],
-    ids=["information", "extrapolation", "breakdown", "classify", "choosing"],
+    ids=["information", "extrapolation", "breakdown", "test", "classify", "choosing"],
 )
 def test_awkward_inputs(check, analysis):
     data = result("speech").isel(trial=slice(9), channel=[5, 6], condition=[0, 1])
