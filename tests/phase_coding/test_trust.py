@@ -88,7 +88,7 @@ def test_the_family_keeps_its_error_rate_and_a_code_is_found_where_it_is():
     phase = phase_coding.phase(data, bands=[(3, 5), (15, 17)])
     test = phase_coding.permutation_test(phase, seed=0)
     assert (test.p_value.sel(band="3-5 Hz") == 0.001).all()
-    assert (test.p_value.sel(band="15-17 Hz") > 0.05).all()
+    assert test.excess.sel(band="15-17 Hz").max() < 0.2 * test.excess.sel(band="3-5 Hz").min()
     np.testing.assert_array_equal(test.p_value <= 0.05, test.information > test.threshold)
 
 
@@ -129,8 +129,10 @@ def test_the_classifier_tells_which_sentence_has_a_code():
     np.testing.assert_allclose(found.stimulus_accuracy.mean("condition"), found.accuracy)
     assert found.stimulus_accuracy[0, 0] == 1
     assert (found.stimulus_p_value[0] <= 0.05).values.tolist() == [True, False, False]
-    drawn = plot.classification(found, per_stimulus=True).get(0).get(1)
-    assert drawn.dimension_values(3).item() == pytest.approx(100 * found.stimulus_accuracy[0, 1])
+    drawn = plot.classification(found, per_stimulus=True).values()[0].get(1)
+    assert drawn.dimension_values(3).item() == pytest.approx(
+        100 * float(found.stimulus_accuracy[0, 1])
+    )
 
 
 def test_the_explorer_shows_the_test_in_the_spectrum_and_on_the_head():

@@ -12,7 +12,10 @@ RELEASED = json.loads((Path(__file__).parent / "cff4e80.json").read_text("utf-8"
 # Results that the release had wrong, by name or as "name: variable", each with its fault.
 _TREND = "a slow field leaked into the Fourier coefficient"
 _OFFSET = "the level before the tone was fitted as part of the response"
+_ENDS = "the filter's padding gave the trials' ends information"
 CORRECTED = {
+    **dict.fromkeys(["information", "extrapolation", "breakdown"], f"{_ENDS}; one split was used"),
+    **dict.fromkeys(["classification", "pairs: pairs"], _ENDS),
     **dict.fromkeys(["response", "coefficients", "exchange", "anova", "dunnett"], _TREND),
     "comparison": f"{_TREND}, and the tests took the trials for Gaussian",
     "max value": f"{_TREND}, and the null ignored the trials' spread, R and counts",

@@ -83,6 +83,11 @@ RESULTS = {
     "best channels": lambda: phase_coding.best_channels(result("information"), n=2),
     "extrapolation": lambda: phase_coding.extrapolation(result("phase")[0, 0, :, 0], seed=0),
     "breakdown": lambda: phase_coding.breakdown(result("phase")[:, 0, :, 0], seed=0),
+    "phase test": lambda: phase_coding.permutation_test(result("phase"), n_permutations=39, seed=0),
+    "mean of best": lambda: phase_coding.mean_of_best(result("information"), n=2),
+    "percent": lambda: phase_coding.percent_of_linear(
+        phase_coding.breakdown(result("phase"), channels=2, seed=0)
+    ),
     "classification": lambda: phase_coding.classify(
         result("phase"), n_draws=50, n_permutations=9, seed=0
     ),

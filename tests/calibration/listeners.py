@@ -1,0 +1,133 @@
+"""Phase information and envelope tracking in the ten real listeners, as Markdown."""
+
+import argparse
+import os
+from pathlib import Path
+
+import numpy as np
+import scipy.signal
+import scipy.stats
+import xarray as xr
+
+import megmi
+from megmi import group, phase_coding, tracking
+from megmi._core.checks import collected_warnings
+from tests.calibration.coupling import print_table
+
+BANDS = {"1-3 Hz": (1, 3), "3-5 Hz": (3, 5), "5-7 Hz": (5, 7)}
+
+
+def listeners(folder, picks=None):
+    """Yield each listener's EEG and the envelope of what was heard."""
+    for path in sorted(Path(folder, "speech").glob("sub-*-epo.fif")):
+        yield megmi.read(path, picks=picks), megmi.read(path, picks="envelope")
+
+
+def joined(results, dim="subject"):
+    return xr.concat(list(results), dim, coords="minimal", compat="override")
+
+
+def butterworth_phase(eeg):
+    """Phases by SciPy alone, from a steeper filter, without a second at each end."""
+    filters = (scipy.signal.butter(4, b, "band", fs=64, output="sos") for b in BANDS.values())
+    phases = [np.angle(scipy.signal.hilbert(scipy.signal.sosfiltfilt(f, eeg))) for f in filters]
+    coords = {"band": list(BANDS), **eeg.coords}
+    return xr.DataArray(phases, coords, ("band", *eeg.dims)).isel(time=slice(64, -64))
+
+
+def shifted(eeg, generator):
+    """Move each trial by its own amount, which leaves real EEG with no tie to the speech."""
+    moves = generator.integers(eeg.sizes["time"], size=len(eeg))
+    return eeg.copy(data=[np.roll(x, by, axis=-1) for x, by in zip(eeg.values, moves, strict=True)])
+
+
+def tracked(eeg, envelope, **options):
+    both = (megmi.bandpass(each, (1, 8)) for each in (eeg, envelope))
+    return tracking.permutation_test(*both, **options)
+
+
+def at_cz(study):
+    rows = []
+    for label, make, correction in (
+        ('`phase`, `"full"`', phase_coding.phase, "full"),
+        ("`phase`, no correction", phase_coding.phase, None),
+        ("Butterworth, no correction", butterworth_phase, None),
+    ):
+        excess = joined(
+            phase_coding.permutation_test(
+                make(eeg.sel(channel="Cz")), correction=correction, seed=0
+            )
+            for eeg, _ in study
+        ).excess
+        test = group.test(excess, method="max_t", alternative="greater", seed=0)
+        cells = zip(test["mean"].values, test.p_value.values, strict=True)
+        rows.append([label, *(f"{mean:.3f} (p = {p:.2g})" for mean, p in cells)])
+    print_table(["excess at Cz, bits", *BANDS], rows)
+
+
+def everywhere(study):
+    phase = joined(
+        phase_coding.permutation_test(phase_coding.phase(eeg), n_permutations=199, seed=0)
+        for eeg, _ in study
+    )
+    tracks = joined(tracked(*each, seed=0) for each in study)
+    for name, test in (("phase information", phase), ("tracking", tracks)):
+        alone = int((test.p_value.min(test.p_value.dims[1:]) <= 0.05).sum())
+        p_value = group.test(test, alternative="greater", seed=0).p_value.min()
+        print(f"- {name}: {alone} listeners significant alone; best cluster p = {p_value:.2g}")
+    for channel in ("FC5", "FC6"):
+        mi = tracks.mi.sel(channel=channel).mean("subject")
+        print(f"- tracking at {channel}: {mi.max():.4f} bits at {1e3 * mi.idxmax():.0f} ms")
+
+
+def false_positives(study, n_runs):
+    generator, found = np.random.default_rng(0), {}
+    for eeg, envelope in study:
+        for _ in range(n_runs):
+            null = shifted(eeg, generator)
+            options = {"n_permutations": 39, "seed": int(generator.integers(2**31))}
+            for name, test in {
+                "phase information": phase_coding.permutation_test(
+                    phase_coding.phase(null), **options
+                ),
+                "tracking": tracked(null, envelope, **options),
+            }.items():
+                found.setdefault(name, []).append(float(test.p_value.min()) <= 0.05)
+    for name, outcomes in found.items():
+        low, high = scipy.stats.binomtest(sum(outcomes), len(outcomes)).proportion_ci()
+        print(
+            f"- {name}, shifted trials: {sum(outcomes)} of {len(outcomes)} ({low:.1%}-{high:.1%})"
+        )
+
+
+def independence(study):
+    """A pair's total against its linear sum, beside bands that are independent by construction."""
+    terms = {"as recorded": [], "bands from different trials": [], "Butterworth": []}
+    for eeg, _ in study:
+        phase = phase_coding.phase(eeg)
+        apart = phase.copy(data=[np.roll(band, n, axis=0) for n, band in enumerate(phase.values)])
+        for found, each in zip(terms.values(), (phase, apart, butterworth_phase(eeg)), strict=True):
+            with collected_warnings():  # ten trials are few for 16 responses: hence the control
+                found.append(phase_coding.breakdown(each, channels=10))
+    rows = []
+    for name, found in terms.items():
+        each = joined(found)
+        for pair in each.pair.values:
+            own = each.sel(pair=pair)
+            linear = float(own.linear.mean())
+            ends = scipy.stats.ttest_1samp(own.redundancy, 0).confidence_interval()
+            high, low = 100 - 100 * np.array(ends) / linear
+            share = float(phase_coding.percent_of_linear(own.mean("subject")).total)
+            rows.append([name, pair, f"{linear:.3f}", f"{share:.0f} ({low:.0f} to {high:.0f})"])
+    print_table(["phases", "pair", "linear, bits", "total, % of linear (95 % interval)"], rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=20, help="of shifted trials, per listener")
+    runs = parser.parse_args().runs
+    megmi.set_options(progress=False, threads=1)
+    everyone = list(listeners(os.environ.get("MEGMI_TEST_DATA", "../shared/data")))
+    for calibration in (at_cz, independence, everywhere):
+        calibration(everyone)
+    false_positives(everyone, runs)
