@@ -44,7 +44,8 @@ def speech():
     memory = peak_memory(lambda: phase_coding.information(phase_coding.phase(sensors), seed=0))
     print(f"Phase and information from 1 kHz data: memory {memory / sensors.nbytes:.2f}x the input")
     phase, rng = phase_coding.phase(sensors), np.random.default_rng(0)
-    slices = phase.transpose(..., "trial", "time").values.reshape(-1, 32, 2750)
+    middle = phase.isel(time=~phase.disturbed.values).transpose(..., "trial", "time")
+    slices = middle.values.reshape(-1, 32, middle.sizes["time"])
     some = slices[::20]
     ours = phase_coding.information(phase, seed=0).values.ravel()[::20]
     assert np.abs(ours - [plain_information(each, rng) for each in some]).mean() < 0.05
@@ -55,6 +56,8 @@ def speech():
     )
     full = best_time(lambda: phase_coding.information(phase, seed=0), 3)
     report_speed("Full correction of one subject", full, "NumPy (timed on a 20th)", plain, 20)
+    test = best_time(lambda: phase_coding.permutation_test(phase[:, 0, :, :16], seed=0), 1)
+    print(f"999 shifts of one sentence, 16 channels × 3 bands: {test:.2f} s")
 
 
 def max_value():
