@@ -55,6 +55,11 @@ def at_sensors(values: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(values.values[rows], coords, ["channel"], values.name, values.attrs)
 
 
+def marks(p_value: xr.DataArray, alpha: float) -> xr.DataArray | None:
+    """Return what to mark; None if nothing, since a legend without its mark reads as a verdict."""
+    return p_value <= alpha if (p_value <= alpha).any() else None
+
+
 def place_of(values: xr.DataArray, row: int) -> tuple[np.ndarray, np.ndarray]:
     """Return where one channel or pair lies on the map."""
     placed, x, y = from_above(at_sensors(values))

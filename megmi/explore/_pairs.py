@@ -64,8 +64,8 @@ def _reading(found: dict[str, xr.Dataset]) -> list[str]:
     if (test := found.get("MI")) is not None:
         p_value = test["p_value"].min("delay")
         lines.append(
-            f"MI: {int((p_value <= test.attrs['alpha']).sum())} of {int(p_value.count())} pairs "
-            "are above the trial-shuffled null. Field spread alone can do that."
+            f"MI: above the trial-shuffled null in {int((p_value <= test.attrs['alpha']).sum())} "
+            f"of {int(p_value.count())} pairs. Field spread alone can do that."
         )
     if (lagged := found.get("lag")) is not None:
         kinds = {

@@ -12,7 +12,7 @@ from .._drawing.group import Axis, axis_of, landscape_dims
 from .._drawing.head import head_map
 from .._drawing.labels import axis_label, plain, readable
 from .._drawing.layers import Layer, band, dots, image, line, lines, marker, veil, whiskers
-from .._drawing.pairs import at_mean_positions, at_sensors
+from .._drawing.pairs import at_mean_positions, at_sensors, marks
 from .._drawing.palette import DATA, DIVERGING, GREY, INK, PINNED, SERIES, SIGNIFICANT
 from .._drawing.picture import Picture, finish
 from .._drawing.selection import only
@@ -203,6 +203,6 @@ def group_map(result: xr.Dataset, *, subject: Any = None) -> Picture:
 
     part = part._replace(test=at_mean_positions(part.test))
     notes = {title: at_sensors(values) for title, values in part.notes().items()}
-    marked = notes[P_VALUE] <= part.test.attrs["alpha"]
+    marked = marks(notes[P_VALUE], part.test.attrs["alpha"])
     values = at_sensors(part.shown(subject))
     return head_map(values, part.title(subject), signed=True, notes=notes, marked=marked)

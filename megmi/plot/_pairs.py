@@ -12,7 +12,7 @@ from .._drawing.elements import drawn
 from .._drawing.head import from_above, head_map, on_head
 from .._drawing.labels import milliseconds, plain
 from .._drawing.layers import dots, image
-from .._drawing.pairs import at_sensors, discs
+from .._drawing.pairs import at_sensors, discs, marks
 from .._drawing.palette import GREY, SIDE_COLOURS, SIGNIFICANT
 from .._drawing.picture import Picture
 from .._drawing.selection import only
@@ -68,7 +68,7 @@ def _mi_map(mi: xr.DataArray | xr.Dataset) -> Picture:
     test = only(mi, "pair", "delay")
     peak = test["excess"].max("delay").assign_attrs(test["excess"].attrs, long_name="excess MI")
     p_value = at_sensors(test["p_value"].min("delay"))
-    marked = p_value <= mi.attrs["alpha"]
+    marked = marks(p_value, mi.attrs["alpha"])
     return head_map(
         at_sensors(peak), "Peak MI", notes={P_VALUE: p_value}, marked=marked, size=_SIZE
     )
@@ -107,6 +107,8 @@ def _delay_map(lagged: xr.Dataset) -> Picture:
         ).silent(),
     ]
     title = "Lagged delay"
+    if not unsettled.any():  # its legend would read as a verdict
+        layers.pop()
     if np.isnan(named).all():
         layers, title = layers[1:], f"Lag: {'no side settled' if found.any() else 'none found'}"
     return on_head(layers, placed, title, furthest, _SIZE).but(legend_position="bottom")

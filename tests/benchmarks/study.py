@@ -60,7 +60,12 @@ def reading(folder):
         for file in files.values():
             raw.save(file)
     size = megmi.read(files[0]).nbytes
-    for name, prepare in {"virtual sensors": megmi.virtual_sensors, "all sensors": None}.items():
+    steps = {
+        "all sensors": None,
+        "two channels": partial(megmi.pick_hemispheres, left="L01", right="R01"),
+        "virtual sensors": megmi.virtual_sensors,  # whose fit has working memory of its own
+    }
+    for name, prepare in steps.items():
         read = partial(megmi.read_study, files, prepare=prepare)
         beyond = (peak_memory(read) - read().nbytes) / size
         print(f"read_study, {name} of 8 subjects: {beyond:.2f} subjects' data beyond the result")

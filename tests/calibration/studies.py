@@ -137,7 +137,7 @@ def head_run(blemish, generator, n_pairs, planted=None, n_trials=40):
 
 def heads_table(n_runs):
     _header("51 pairs: false positives / planted pair found, %", "MI", "transfer entropy", "lagged")
-    for name in sorted({"ideal", "all"} & set(available())):
+    for name in sorted({"ideal", "real noise", "all"} & set(available())):
         blemish, generator = available()[name], _generator(name)
         null = [head_run(blemish, generator, 51) for _ in range(n_runs)]
         found = [head_run(blemish, generator, 51, 20) for _ in range(n_runs // 5)]
