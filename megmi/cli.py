@@ -1,7 +1,6 @@
 """The ``megmi`` command."""
 
 import argparse
-import ast
 import os
 import subprocess
 import sys
@@ -70,7 +69,9 @@ def _parser() -> argparse.ArgumentParser:
         help="arguments of megmi.inspect, as in stim_mask=255 or allow_maxshield=True",
     )
     _add_report_options(
-        command("report", _report, "Run the delayed-MI analysis and write one HTML page.")
+        command(
+            "report", _report, "Say which side responds first and which leads, on one HTML page."
+        )
     )
     command("test", _test, "Run megmi's tests. Options go to pytest.")
     command("compile", _compile, "Compile the kernels now, so that no later call waits for it.")
@@ -80,7 +81,12 @@ def _parser() -> argparse.ArgumentParser:
 def _add_report_options(report: argparse.ArgumentParser) -> None:
     add = report.add_argument
     pair: dict[str, Any] = {"nargs": 2, "type": float}
-    add("file", nargs="?", metavar="FILE", help="a recording; without one, data are simulated")
+    add(
+        "file",
+        nargs="*",
+        metavar="FILE",
+        help="a recording, one for each subject, or a BIDS folder; without any, data are simulated",
+    )
     add(
         "-o",
         "--output",
@@ -108,6 +114,15 @@ def _add_report_options(report: argparse.ArgumentParser) -> None:
     add("--reject", type=float, help="largest peak-to-peak amplitude to keep, in the data's unit")
     add("--sfreq", type=float, help="sampling rate in Hz, for a table or matrix without times")
     add("--time-unit", choices=["s", "ms"], help="of a table's time column")
+    add("--stimulus-delay", type=float, help="from the trigger to the sound, in s")
+    add(
+        "--option",
+        action="append",
+        metavar="NAME=VALUE",
+        help="another argument of megmi.read, as in stim_mask=255; may be repeated",
+    )
+    add("--task", help="which task of a BIDS folder")
+    add("--session", help="which session of a BIDS folder")
     add("--band", **pair, default=(3, 20), metavar=("FROM", "TO"), help="in Hz (default: 3 20)")
     add(
         "--window", **pair, default=(0, 0.25), metavar=("FROM", "TO"), help="in s (default: 0 0.25)"
@@ -167,17 +182,10 @@ def _lab(options: argparse.Namespace, passed_on: list[str]) -> int:
 
 
 def _info(options: argparse.Namespace, passed_on: list[str]) -> int:
+    from ._core.checks import parse_options
     from .io import inspect
 
-    arguments = {}
-    for option in options.options:
-        name, equals, text = option.partition("=")
-        if not (equals and name.isidentifier()):
-            raise ValueError(f"{option!r} is not NAME=VALUE. Give one file, and then its options.")
-        try:
-            arguments[name] = ast.literal_eval(text)
-        except (ValueError, SyntaxError):
-            arguments[name] = text
+    arguments = parse_options(options.options)
     encoding = sys.stdout.encoding or "utf-8"
     shown = str(inspect(options.file, **arguments))
     print(shown.encode(encoding, "backslashreplace").decode(encoding))
@@ -185,8 +193,8 @@ def _info(options: argparse.Namespace, passed_on: list[str]) -> int:
 
 
 def _report(options: argparse.Namespace, passed_on: list[str]) -> int:
-    from .report._analysis import Request
     from .report._page import write_report
+    from .report._request import Request
 
     request = Request(**{name: getattr(options, name) for name in Request.__dataclass_fields__})
     page, results = write_report(request, Path(options.output), options.overwrite)

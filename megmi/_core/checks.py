@@ -1,5 +1,6 @@
 """Checks on arguments, with messages that name the cause and the remedy."""
 
+import ast
 import difflib
 import math
 import warnings
@@ -64,6 +65,20 @@ def listing(items: Iterable[Any], most: int = 20) -> str:
     shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest if shown else "none"
+
+
+def parse_options(options: Iterable[str]) -> dict[str, Any]:
+    """Read a command line's NAME=VALUE words; a value that is no Python literal is text."""
+    arguments = {}
+    for option in options:
+        name, equals, text = option.partition("=")
+        if not (equals and name.isidentifier()):
+            raise ValueError(f"{option!r} is not NAME=VALUE. Give one file, and then its options.")
+        try:
+            arguments[name] = ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            arguments[name] = text
+    return arguments
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:

@@ -39,6 +39,13 @@ def _unclear(response: xr.Dataset) -> str:
     return f"a peak lies at the edge of {span}" if response["at_edge"] else ""
 
 
+def first_side(response: xr.Dataset) -> str:
+    """Return the side whose response is clearly first, or "" if neither is."""
+    if _unclear(response):
+        return ""
+    return "left" if response["ci_low"] > 0 else "right" if response["ci_high"] < 0 else ""
+
+
 def response_verdict(response: xr.Dataset) -> str:
     """Say which response comes first, and by how much."""
     if reason := _unclear(response):

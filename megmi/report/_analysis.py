@@ -8,44 +8,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import coupling, simulate
+from .. import coupling
+from .._core.axes import sampling_rate
 from .._core.checks import warn
-from .._core.random import resolve_seed
 from .._words.lead_steps import Lead, who_leads
 from .._words.steps import Runner, Step, call
-from ..filters import bandpass
-from ..io import read, split
+from ..filters import bandpass, sliding
+from ..io import split
 from ..sensors import fit_virtual_sensors, pick_hemispheres, virtual_sensors
+from ._request import Request
 
-
-@dataclass(frozen=True)
-class Request:
-    """The options of ``megmi report``."""
-
-    file: str | None
-    events: list[str] | None
-    events_file: str | None
-    channels: list[str] | None
-    left: list[str] | None
-    right: list[str] | None
-    tmin: float | None
-    tmax: float | None
-    reject: float | None
-    sfreq: float | None
-    time_unit: str | None
-    band: tuple[float, float]
-    window: tuple[float, float]
-    q: list[float]
-    max_delay: float
-    block: int | None
-    seed: int | None
+_LANDSCAPE_PERMUTATIONS = 199
 
 
 @dataclass(frozen=True)
 class Findings:
     """What a report shows. A condition with too few trials has no test or no estimate."""
 
+    sensors: xr.DataArray
     fit: xr.Dataset | None
+    trials: xr.DataArray
     filtered: xr.DataArray
     mi: xr.DataArray
     tests: dict[str, xr.Dataset]
@@ -103,14 +85,9 @@ class Findings:
         return parts
 
 
-def analyse(request: Request) -> Findings:
-    """Read, form the hemispheres, filter, and test each condition."""
-    if (request.left is None) != (request.right is None):
-        raise ValueError(
-            "--left and --right go together. Give both, or neither to fit virtual sensors."
-        )
-    seed, fit = resolve_seed(request.seed), None
-    sensors = _read(request, seed)
+def analyse(sensors: xr.DataArray, request: Request, seed: int) -> Findings:
+    """Form the hemispheres, filter, and test each condition."""
+    fit = None
     if request.left and request.right:
         trials = pick_hemispheres(sensors, left=request.left, right=request.right)
     elif sensors["x"].isnull().all():
@@ -132,13 +109,38 @@ def analyse(request: Request) -> Findings:
     test = partial(coupling.permutation_test, **settings, block=request.block, seed=seed)
     estimate = partial(coupling.estimate_delay, **settings, seed=seed)
     return Findings(
+        sensors,
         fit,
+        trials,
         filtered,
         mi,
         _each_condition(test, filtered),
         _each_condition(estimate, filtered),
         _leads(trials, request, seed),
         seed,
+    )
+
+
+def landscape(findings: Findings, request: Request) -> xr.Dataset | xr.DataArray:
+    """Sweep a 5 Hz band over the condition with the most trials, with a test if it has one."""
+    counts = findings.trials.isel(hemisphere=0, time=0).count("trial")
+    condition = counts.idxmax("condition").item()
+    trials = findings.trials.sel(condition=condition)
+    highest = min(43, sampling_rate(trials) / 2, trials.attrs.get("lowpass", np.inf))
+    bands = bandpass(trials, sliding(1, highest, width=5, step=1))
+    settings: dict[str, Any] = {
+        "q": request.q[0],
+        "window": request.window,
+        "max_delay": request.max_delay,
+    }
+    if condition not in findings.tests:
+        return coupling.delayed_mi(bands, **settings)
+    return coupling.permutation_test(
+        bands,
+        **settings,
+        block=request.block,
+        n_permutations=_LANDSCAPE_PERMUTATIONS,
+        seed=findings.seed,
     )
 
 
@@ -171,29 +173,3 @@ def _each_condition(
                 raise
             warn(f"{condition}: {error}")
     return results
-
-
-def _read(request: Request, seed: int) -> xr.DataArray:
-    events: dict[str, list] | None = None
-    source: Any = request.file
-    if source is None:
-        source, events = simulate.coupling_recording(seed=seed), {"left ear": [1], "right ear": [2]}
-    if request.events:
-        events = {}
-        for text in request.events:
-            name, _, event = text.rpartition("=")
-            events.setdefault(name or event, []).append(
-                int(event) if event.lstrip("-").isdigit() else event
-            )
-    given = {
-        name: getattr(request, name) for name in ("tmin", "tmax", "reject", "sfreq", "time_unit")
-    }
-    return read(
-        source,
-        events=request.events_file,
-        event_id=events,
-        picks=[*request.left, *request.right]
-        if request.left and request.right
-        else request.channels,
-        **{name: value for name, value in given.items() if value is not None},
-    )

@@ -1,0 +1,105 @@
+"""What was done, and what it cannot show."""
+
+from importlib.metadata import version
+
+from .._core.axes import sampling_rate
+from ._analysis import Findings
+from ._request import Request
+
+_SENSOR_METHODS = {
+    "gaussian": "Gaussian weights (λ = {length:.3g} m) around the largest and the smallest channel",
+    "planar": "the first principal component of the strongest pair of planar gradiometers",
+}
+
+
+def limits(request: Request, findings: Findings) -> list[str]:
+    """Return the limits that apply to these findings."""
+    step = 1 / sampling_rate(findings.filtered)
+    found = [
+        "Lagged coupling is no proof that one side drives the other. A common driver that reaches "
+        "the two sides at different times, the heartbeat among them, gives the same picture.",
+        "The MI peak blends response latency, zero-lag sharing and lagged coupling. Its test shows "
+        "dependence of any kind, which includes trials that are large on both sides at once.",
+    ]
+    if any(
+        (each["ci_high"] - each["ci_low"] < 1.5 * step).any()
+        for each in findings.estimates.values()
+    ):
+        found.append(
+            f"An interval of the MI peak is one sample ({step * 1e3:.3g} ms) wide: every resampling "
+            "gave the same sample. That is the resolution, and not a precision."
+        )
+    lagged = [
+        lead.results["lagged"] for lead in findings.leads.values() if "lagged" in lead.results
+    ]
+    if any(result["leader"] == "none" for result in lagged):
+        found.append(
+            "Where no lagged coupling was found, it may be too weak for these trials and this "
+            "band, or equal in both directions."
+        )
+    if len(findings.leads) > 1:
+        found.append("Each condition is tested by itself, with no correction over conditions.")
+    if request.reject is None and request.file:
+        found.append("No trial was rejected for its amplitude; --reject does that.")
+    return found
+
+
+def methods(request: Request, findings: Findings) -> str:
+    """Return a paragraph that a paper could start from."""
+    attrs, times = findings.mi.attrs, findings.filtered["time"].values * 1e3
+    text = (
+        f"Trials ran from {times[0]:.0f} to {times[-1]:.0f} ms at "
+        f"{sampling_rate(findings.filtered):.6g} Hz"
+    )
+    text += (
+        f"; {attrs['n_dropped']} were dropped ({attrs['dropped']}). "
+        if attrs["n_dropped"]
+        else ". "
+    )
+    if findings.fit is None:
+        text += (
+            f"The left signal was the mean of {attrs['sensor_left']}, and the right of "
+            f"{attrs['sensor_right']}. "
+        )
+    else:
+        method = _SENSOR_METHODS[attrs["sensor_method"]].format(
+            length=float(findings.fit["length"])
+        )
+        start, stop = attrs["sensor_window"] * 1e3
+        text += (
+            f"One virtual sensor per hemisphere was fitted to the average of all conditions on the "
+            f"'{attrs['sensor_type']}' channels between {start:g} and {stop:g} ms, using {method}. "
+        )
+    text += (
+        f"Whole trials were filtered to {findings.mi['band'].item()} by zeroing Fourier "
+        f"coefficients. Rényi mutual information (q = {', '.join(f'{q:g}' for q in request.q)}) "
+        f"was computed from {request.window[0] * 1e3:g} to {request.window[1] * 1e3:g} ms at "
+        f"delays within ±{request.max_delay * 1e3:g} ms, with {attrs['bins']} equal bins per "
+        "hemisphere and histograms pooled over trials. "
+    )
+    if test := next(iter(findings.tests.values()), None):
+        within = f" within blocks of {request.block}" if request.block else ""
+        text += (
+            f"It was tested against {test.attrs['n_permutations']} re-pairings of trials{within}, "
+            f"with the maximum statistic over delays and q (α = {test.attrs['alpha']:g}; not "
+            "corrected over conditions). "
+        )
+    if estimate := next(iter(findings.estimates.values()), None):
+        text += (
+            f"The {estimate.attrs['confidence']:.0%} interval of the peak's delay is the "
+            f"percentile interval of {estimate.attrs['n_bootstrap']} resamplings of whole trials. "
+        )
+    results = [lead.results for lead in findings.leads.values()]
+    if response := next((each["response"] for each in results if "response" in each), None):
+        text += (
+            "Each side's latency was that of the filtered average's largest deflection between "
+            f"{float(response['tmin']) * 1e3:g} and {float(response['tmax']) * 1e3:g} ms. "
+        )
+    if lagged := next((each["lagged"] for each in results if "lagged" in each), None):
+        text += (
+            "Lagged coupling was sought in the same window as the MI, in the cross-spectrum of the "
+            f"whitened ongoing activity at {float(lagged['fmin_used']):.3g}-"
+            f"{float(lagged['fmax_used']):.3g} Hz, and tested against "
+            f"{lagged.attrs['n_permutations']} random time reversals of trials. "
+        )
+    return f"{text}The analysis used megmi {version('megmi')} with the seed {findings.seed}."

@@ -1,0 +1,198 @@
+"""One subject's part of the page."""
+
+from collections.abc import Callable
+
+import xarray as xr
+
+from .. import plot
+from .._core.checks import SIDES
+from .._drawing.elements import sketch, to_holoviews
+from .._drawing.labels import axis_label, milliseconds, readable
+from .._drawing.layers import line, marker, span
+from .._drawing.palette import SERIES
+from .._drawing.picture import HALF, Picture, finish, sharing
+from .._words.lead import first_side
+from .._words.mi_peak import mi_peak
+from ._analysis import Findings, landscape
+from ._html import figure, items, table, tag
+from ._request import Request
+
+
+def _by_side(sides: dict[str, str], phrase: Callable[[str], str]) -> str:
+    """Name the conditions of each side that has any."""
+    named = {side: [f"'{name}'" for name, own in sides.items() if own == side] for side in SIDES}
+    return "; ".join(
+        f"{phrase(side)} under {', '.join(names)}" for side, names in named.items() if names
+    )
+
+
+def conclusion(findings: Findings) -> str:
+    """Answer in plain words: which side responds first, and is there lagged coupling."""
+    results = {name: lead.results for name, lead in findings.leads.items()}
+    first = {
+        name: first_side(each["response"]) for name, each in results.items() if "response" in each
+    }
+    leaders = {
+        name: each["lagged"]["leader"].item() for name, each in results.items() if "lagged" in each
+    }
+    responding = _by_side(first, lambda side: f"the {side} side responds first")
+    sentences = [responding or "neither side can be shown to respond first"]
+    if leading := _by_side(leaders, lambda side: f"the {side} side leads"):
+        pooled = any(findings.leads[name].pooled for name, side in leaders.items() if side in SIDES)
+        sentences.append(
+            f"there is lagged coupling{' (with conditions pooled)' * pooled}: {leading}"
+        )
+    elif "unsettled" in leaders.values():
+        sentences.append("there is lagged coupling, but its direction is not settled")
+    else:
+        sentences.append(
+            "no lagged coupling was found" if leaders else "lagged coupling was not tested"
+        )
+    fit = findings.fit
+    if fit is not None and (fit["peak_at_edge"] | fit["peak_in_noise"]).any():
+        sentences.append(
+            "a virtual sensor may have missed the auditory response: see the sensor check"
+        )
+    if any(lead.cautions for lead in findings.leads.values()):
+        sentences.append("read the cautions below before you rely on this")
+    return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
+
+
+def readings(findings: Findings) -> list[str]:
+    """Give each condition's three lines, and their cautions."""
+    return [
+        tag("h3", condition) + items(lead.lines, "reading") + items(lead.cautions, "warnings")
+        for condition, lead in findings.leads.items()
+    ]
+
+
+def sensor_check(findings: Findings, brief: bool = False) -> list[str]:
+    """Show what the two signals were made of."""
+    fit, sensors = findings.fit, findings.sensors
+    if fit is None:
+        rows = [[side, findings.mi.attrs[f"sensor_{side}"]] for side in SIDES]
+        parts = [table(["hemisphere", "channels"], rows)]
+    else:
+        header = [
+            "hemisphere",
+            "peak (ms)",
+            "signal-to-noise ratio",
+            "largest channel",
+            "smallest channel",
+        ]
+        rows = [
+            [
+                side,
+                f"{float(own['latency']) * 1e3:.1f}",
+                f"{float(own['snr']):.1f}",
+                own["largest_channel"].item(),
+                own["smallest_channel"].item(),
+            ]
+            for side in SIDES
+            for own in [fit.sel(hemisphere=side)]
+        ]
+        parts = [
+            table(header, rows),
+            figure(plot.field_maps(sensors, fit), "The field at each peak"),
+        ]
+    if brief:
+        return parts
+    parts.append(figure(plot.channel_averages(sensors, fit=fit), "All channels' averages"))
+    return parts + ([] if fit is None else [figure(plot.sensor_weights(fit), "Sensor weights")])
+
+
+def _averages(findings: Findings, request: Request) -> list[Picture]:
+    average = findings.filtered.mean("trial", keep_attrs=True)
+    times, pictures = milliseconds(average["time"]), []
+    for side in SIDES:
+        layers = [
+            line(
+                times, readable(own)[0] * own, SERIES[number % len(SERIES)], own["condition"].item()
+            )
+            for number, own in enumerate(average.sel(hemisphere=side).transpose("condition", ...))
+        ]
+        layers += [marker(0), span(*milliseconds(request.window))]
+        title = f"{side.capitalize()} side, {average['band'].item()}"
+        pictures.append(finish(layers, average, title, "time (ms)", axis_label(average), HALF))
+    return sharing(pictures, "y")
+
+
+def overlaid(findings: Findings, request: Request) -> list[str]:
+    """Show all conditions on the same axes."""
+    parts = [figure(to_holoviews(_averages(findings, request)), "The conditions' averages")]
+    for q in findings.mi["q"].values.tolist():
+        mi = findings.mi.sel(q=q).head(condition=24)
+        picture = sketch(plot.delayed_mi, mi)
+        parts.append(
+            figure(
+                to_holoviews(picture.but(title=f"q = {q:g}: {picture.title}")), "MI against delay"
+            )
+        )
+    return parts
+
+
+def by_frequency(findings: Findings, request: Request) -> list[str]:
+    """Show the landscape, or why there is none."""
+    try:
+        result = landscape(findings, request)
+        shown = figure(plot.landscape(result), "MI over delay and frequency")
+    except ValueError as error:
+        return [tag("p", f"There is no landscape. {error}")]
+    about = f"For '{result['condition'].item()}' at q = {request.q[0]:g}, in bands 5 Hz wide."
+    return [tag("p", f"{about} A narrow band repeats its peak every half cycle."), shown]
+
+
+def details(findings: Findings) -> list[str]:
+    """Give each condition's MI peaks and fits."""
+    sections, rows = [], []
+    for condition, lead in findings.leads.items():
+        count = int(findings.trials.sel(condition=condition).isel(hemisphere=0, time=0).count())
+        fits = [
+            sketch(draw, lead.results[name]).but(**HALF)
+            for name, draw in (("response", plot.response_delay), ("lagged", plot.lagged_delay))
+            if name in lead.results
+        ]
+        sections += [
+            tag("h3", condition),
+            figure(to_holoviews(fits), "Response and lagged delays") if fits else "",
+        ]
+        for q in findings.mi["q"].values.tolist():
+            mi = findings.mi.sel(condition=condition, q=q)
+            test, estimate = (
+                part[condition].sel(q=q) if condition in part else None
+                for part in (findings.tests, findings.estimates)
+            )
+            sentence, cautions = mi_peak(mi, test, estimate)
+            picture = plot.delayed_mi(mi if test is None else test, estimate=estimate)
+            sections += [
+                figure(picture, "MI against delay"),
+                tag("p", f"q = {q:g}. {sentence}"),
+                items(cautions, "warnings"),
+            ]
+            rows.append([condition, count, f"{q:g}", *_numbers(mi, test, estimate)])
+    header = [
+        "condition",
+        "trials",
+        "q",
+        "peak MI (bits)",
+        "p at the peak",
+        "MI peak (ms)",
+        "95% interval (ms)",
+    ]
+    return [
+        tag("p", "At a positive delay the left side is the earlier."),
+        table(header, rows),
+        *sections,
+    ]
+
+
+def _numbers(mi: xr.DataArray, test: xr.Dataset | None, estimate: xr.Dataset | None) -> list[str]:
+    delay = float(mi.idxmax("delay"))
+    return [
+        f"{float(mi.max()):.3g}",
+        "not tested" if test is None else f"{float(test['p_value'].sel(delay=delay)):.3g}",
+        f"{delay * 1e3:+.1f}",
+        "none"
+        if estimate is None
+        else " to ".join(f"{float(estimate[end]) * 1e3:+.1f}" for end in ("ci_low", "ci_high")),
+    ]
