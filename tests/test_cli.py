@@ -40,7 +40,7 @@ def test_lab_copies_what_is_missing_and_serves_it_behind_a_token(tmp_path):
             refusal.value.close()
         finally:
             stop(server)
-    assert len(served) == 11
+    assert len(served) == 13
     assert (folder / "02-sensors.ipynb").read_text() == "my own work"
     assert "/lab/tree/01-tour.ipynb" in (tmp_path / "log").read_text()
 

@@ -78,15 +78,16 @@ def element(layer: Layer, picture: Picture, *hooks: Callable[[Any, Any], None]) 
     return made.opts(backend="bokeh", framewise=True, hooks=list(hooks), **options)
 
 
-def _escaped(title: str) -> str:
-    return title.replace("{", "{{").replace("}", "}}")  # HoloViews would fill the braces in
+def escaped(title: str) -> str:
+    """Keep a title's braces, which HoloViews would fill in."""
+    return title.replace("{", "{{").replace("}", "}}")
 
 
 def overlay(picture: Picture, elements: list[Any]) -> hv.Overlay:
     """Put a picture's elements on its axes."""
     return hv.Overlay(elements).opts(
         backend="bokeh",
-        title=_escaped(picture.title),
+        title=escaped(picture.title),
         xlabel=picture.xlabel,
         ylabel=picture.ylabel,
         hooks=[notebook.mark],
@@ -106,13 +107,18 @@ def to_holoviews(drawing: Drawing) -> Any:
         return hv.Table(drawing.rows).opts(
             backend="bokeh",
             index_position=None,
-            title=_escaped(drawing.title),
+            title=escaped(drawing.title),
             hooks=[notebook.mark],
             **size,
         )
     if len(drawing) == 1:
         return to_holoviews(drawing[0])
-    layout = hv.Layout([to_holoviews(picture) for picture in drawing]).cols(2)
+    return laid_out([to_holoviews(picture) for picture in drawing])
+
+
+def laid_out(plots: list[hv.Overlay]) -> hv.Layout:
+    """Put plots two to a row, each with its own axes."""
+    layout = hv.Layout(plots).cols(2)
     return layout.opts(backend="bokeh", shared_axes=False, toolbar="right", title="")
 
 

@@ -1,3 +1,4 @@
+from ._compare import side_by_side, with_truth
 from ._coupling import (
     delayed_mi,
     joint_histogram,
@@ -68,6 +69,7 @@ __all__ = [
     "saturation",
     "sensitivity",
     "sensor_weights",
+    "side_by_side",
     "spectrum",
     "steady_state_average",
     "sub_averages",
@@ -76,4 +78,5 @@ __all__ = [
     "tracking_map",
     "transfer_entropy",
     "trial_phases",
+    "with_truth",
 ]

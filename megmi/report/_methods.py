@@ -26,8 +26,8 @@ def limits(request: Request, findings: Findings) -> list[str]:
         for each in findings.estimates.values()
     ):
         found.append(
-            f"An interval of the MI peak is one sample ({step * 1e3:.3g} ms) wide: every resampling "
-            "gave the same sample. That is the resolution, and not a precision."
+            f"An interval of the MI peak is one sample ({step * 1e3:.3g} ms) wide: every "
+            "resampling gave the same sample. That is the resolution, and not a precision."
         )
     lagged = [
         lead.results["lagged"] for lead in findings.leads.values() if "lagged" in lead.results

@@ -67,7 +67,7 @@ def study_report(
         body += [
             tag("h3", subject),
             tag("p", conclusion),
-            f"<details><summary>Readings, sensor check, conditions and methods</summary>{inner}</details>",
+            f"<details><summary>Details</summary>{inner}</details>",
         ]
     body += [tag("h2", "Limits"), items(text for subject in subjects for text in pages[subject][2])]
     for name, test in tests.items():

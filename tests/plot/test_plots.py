@@ -32,6 +32,10 @@ PLOTS = {
     "laterality": lambda: plot.laterality(result("laterality")),
     "channel_averages": lambda: plot.channel_averages(result("sensors"), fit=result("fit")),
     "field_maps": lambda: plot.field_maps(result("sensors"), result("fit")),
+    "with_truth": lambda: plot.with_truth(PLOTS["landscape"](), x=-10),
+    "side_by_side": lambda: plot.side_by_side(
+        {q: plot.delayed_mi(result("mi").sel(q=q)) for q in (1, 2)}
+    ),
     "response_delay": lambda: plot.response_delay(result("response delay")),
     "lagged_delay": lambda: plot.lagged_delay(result("lagged delay")),
     "pair_map": lambda: plot.pair_map(result("test by pair"), lagged=result("lagged by pair")),
@@ -159,6 +163,19 @@ def test_an_export_has_the_size_and_the_font_asked_for(name, tmp_path):
     assert list(map(float, box.groups())) == pytest.approx(points)
     with pytest.raises(ValueError, match="in mm"):
         plot.export(PLOTS[name](), tmp_path / "g.svg", width=3.3)
+
+
+def test_the_truth_is_drawn_where_it_is_and_panels_get_one_scale():
+    curve = plot.delayed_mi(result("mi"))
+    for truth, axis in (({"x": [-10, 10]}, 0), ({"y": [0.1, 0.2]}, 1)):
+        drawn = layer(plot.with_truth(curve, **truth), "simulated truth").dimension_values(axis)
+        assert np.unique(drawn[~np.isnan(drawn)]).tolist() == [*truth.values()][0]
+    assert len(curve) + 1 == len(plot.with_truth(curve, x=[0, 1], y=[0, 1]))
+    figures = [hv.render(part) for part in PLOTS["side_by_side"]()]
+    assert figures[0].y_range.end == figures[1].y_range.end >= result("mi").max()
+    assert figures[1].title.text.startswith("2: MI peak")
+    with pytest.raises(TypeError, match="one set of axes"):
+        plot.with_truth(PLOTS["breakdown"](), x=0)
 
 
 def test_panels_that_are_compared_share_their_scale():
