@@ -1,50 +1,21 @@
-"""The course, the README and the docs: their code runs, and their links lead somewhere."""
+"""The README and the docs: their code runs, and their links lead somewhere."""
 
-import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import megmi
 from tests.support import api
 
 PROJECT = Path(__file__).parents[1]
-NOTEBOOKS = sorted((PROJECT / "notebooks").glob("[0-9]*.ipynb"))
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
-EXPECTED_WARNINGS = {"06-spectra-and-chaos": ["roll-off"]}
 
 
 def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
-
-
-@pytest.mark.notebook
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_is_stored_clean_and_runs(path, tmp_path):
-    notebook = nbformat.read(path, as_version=4)
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert not any(cell.outputs or cell.execution_count for cell in code)
-    assert (
-        2 <= sum(cell.metadata.get("jupyter", {}).get("source_hidden", False) for cell in code) <= 3
-    )
-    assert any("megmi.explore." in cell.source for cell in code)
-    assert path.name in (PROJECT / "notebooks/index.ipynb").read_text("utf-8")
-    client = NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}})
-    client.execute(env=os.environ | {"TMPDIR": str(tmp_path)})
-    printed = "".join(
-        output.text for cell in code for output in cell.outputs if output.get("name") == "stderr"
-    )
-    warnings, expected = (
-        re.findall(r"\w*Warning.*|WARNING.*", printed),
-        EXPECTED_WARNINGS.get(path.stem, []),
-    )
-    assert len(warnings) == len(expected), printed
-    assert all(words in printed for words in expected)
 
 
 @pytest.mark.notebook

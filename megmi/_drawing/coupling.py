@@ -101,7 +101,7 @@ def lag_fit(
     best = [fit.argmax()] * found
     layers = [
         line(lags, fit, DATA).noting({"p of any lag": p_value}),
-        _interval_above(fit, lagged if found else None, "interval"),
+        _interval_above(fit, lagged if found else None, "interval" * (found and not brief)),
         dots(lags[best], fit[best], INK).silent(),
         marker(0),
     ]

@@ -124,6 +124,6 @@ def _interpolated(places: np.ndarray, values: np.ndarray, axis: np.ndarray) -> n
     spacing = min(np.median(tree.query(sites, k=2)[0][:, 1]), 40)
     near = (tree.query(pixels)[0] <= 1.5 * spacing) & (np.hypot(*pixels.T) <= axis[-1])
     grid = np.full(len(pixels), np.nan)
-    spline = RBFInterpolator(sites, means, kernel="multiquadric", epsilon=2 / spacing)
+    spline = RBFInterpolator(sites, means, kernel="multiquadric", epsilon=3 / spacing)
     grid[near] = spline(pixels[near])
-    return grid.reshape(axis.size, axis.size)
+    return np.clip(grid, means.min(), means.max()).reshape(axis.size, axis.size)

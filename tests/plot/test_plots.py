@@ -169,7 +169,7 @@ def test_the_truth_is_drawn_where_it_is_and_panels_get_one_scale():
     curve = plot.delayed_mi(result("mi"))
     for truth, axis in (({"x": [-10, 10]}, 0), ({"y": [0.1, 0.2]}, 1)):
         drawn = layer(plot.with_truth(curve, **truth), "simulated truth").dimension_values(axis)
-        assert np.unique(drawn[~np.isnan(drawn)]).tolist() == [*truth.values()][0]
+        assert np.unique(drawn[~np.isnan(drawn)]).tolist() == truth["xy"[axis]]
     assert len(curve) + 1 == len(plot.with_truth(curve, x=[0, 1], y=[0, 1]))
     figures = [hv.render(part) for part in PLOTS["side_by_side"]()]
     assert figures[0].y_range.end == figures[1].y_range.end >= result("mi").max()
