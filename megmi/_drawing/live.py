@@ -71,8 +71,6 @@ class Drawn:
             figure.update(sizing_mode="stretch_width", width=None)
         figure.toolbar.update(logo=None, autohide=True)
         figure.toolbar_inner = True
-        for legend in figure.legend:
-            legend.update(margin=0, padding=2, location="center")
         if gesture == "click":
             figure.js_on_event("tap", CustomJS(code=_TELL.format("[cb_obj.x, cb_obj.y]")))
         elif gesture == "drag":

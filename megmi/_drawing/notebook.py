@@ -14,7 +14,7 @@ from typing import Any
 import bokeh
 import holoviews as hv
 from bokeh.embed import json_item
-from bokeh.models import DataTable, Plot
+from bokeh.models import DataTable, Legend, Plot
 from bokeh.settings import settings
 from holoviews.core.dimension import LabelledData
 from IPython import get_ipython
@@ -48,6 +48,8 @@ def packed(model: Any) -> dict[str, Any]:
     for figure in model.select({"type": Plot}):
         if figure.sizing_mode == "fixed" and None in (figure.width, figure.height):
             figure.sizing_mode = None  # HoloViews' name for a fixed frame is invalid to Bokeh
+        for legend in (part for part in figure.below if isinstance(part, Legend)):
+            legend.update(margin=0, padding=2, location="center")
     tables = ["bokeh-widgets", "bokeh-tables"] * bool(list(model.select({"type": DataTable})))
     return {"item": json_item(model), "version": bokeh.__version__, "bundles": ["bokeh", *tables]}
 

@@ -111,11 +111,19 @@ function roomOf(figure, element) {
   return (figure.sizing_mode == "stretch_width" ? element.clientWidth : fixed) - 85
 }
 
-function fit(doc, element) {
-  for (const figure of [...doc.all_models].filter((model) => model.type == "Figure")) {
+// Bokeh makes no room by itself when a title gains a line.
+function retitle(view, figure, title) {
+  const lines = (text) => text.split("\n").length
+  const grown = lines(title) != lines(figure.title.text)
+  figure.title.text = title
+  if (grown) view.owner.find_one(figure)?.invalidate_layout()
+}
+
+function fit(view, element) {
+  for (const figure of [...view.model.references()].filter((model) => model.type == "Figure")) {
     const room = roomOf(figure, element)
     if (room < 50) continue
-    if (figure.title) figure.title.text = wrapped(figure.title.text, room)
+    if (figure.title) retitle(view, figure, wrapped(figure.title.text, room))
     for (const legend of figure.below.filter((model) => model.type == "Legend")) {
       const widths = legend.items.map((item) => textWidth(item.label.value ?? "", "9pt") + 34)
       const inOneRow = widths.reduce((sum, width) => sum + width, 0) <= room
@@ -139,7 +147,7 @@ async function embed(content, element, fromKernel) {
   const [view] = (await Bokeh.embed.embed_item(content.item, target)).roots
   const doc = view.model.document
   const paint = themer(doc, element)
-  const resizing = new ResizeObserver(() => fit(doc, element))
+  const resizing = new ResizeObserver(() => fit(view, element))
   // A theme's colours arrive some time after its name.
   const theming = new MutationObserver(() => [0, 500, 2000].map((wait) => setTimeout(paint, wait)))
   paint()

@@ -29,8 +29,9 @@ function render({ model, el }) {
       if (!shown.doc.get_model_by_id(id)) return
       if (applied[key] === json) continue
       const value = JSON.parse(json)
-      const fitted = attr == "text" ? wrapped(value, roomOf(shown.view.model, el)) : value
-      events.push({ kind: "ModelChanged", model: { id }, attr, new: fitted })
+      const figure = shown.view.model
+      if (attr == "text") retitle(shown.view, figure, wrapped(value, roomOf(figure, el)))
+      else events.push({ kind: "ModelChanged", model: { id }, attr, new: value })
     }
     applied = values
     shown.doc.apply_json_patch({ events })

@@ -171,10 +171,12 @@ def notebook_10(check, explorer, folder, delays, again, saved, alone, **_):
     assert (alone.ci_low == delays.ci_low.sel(subject="S3")).all()
 
 
-def notebook_11(tests, result, at_truth, sensors, fit, best, nothing, raw, explorer, **_):
+def notebook_11(tests, result, clusters, at_truth, sensors, fit, best, nothing, raw, explorer, **_):
     assert (tests.sizes["pair"], tests.sizes["delay"]) == (37, 21)
     assert (tests.mi > 0).all()
-    assert result.p_value.min() <= 0.05
+    (start, stop), echo = clusters.delay
+    assert start < 0.01 < stop
+    assert echo[0] <= 0.01 - 0.05 <= echo[1]
     field = sensors.mean("trial").sel(time=fit.latency[0], channel=at_truth.left_channel.values)
     assert np.corrcoef(abs(field), at_truth["mean"])[0, 1] > 0.85
     assert peak(best["mean"]) == approx(10)
@@ -191,6 +193,6 @@ def notebook_12(test, everywhere, parts, deaf, synergy, **_):
     best = everywhere.mi.max("delay").sortby(everywhere.mi.max("delay"))[-4:]
     assert (abs(best.x) > 0.06).all()
     assert best.y.min() < 0 < best.y.max()
-    assert (parts.synergy.sel(delay=0.13, method="nearest") > 0).all()
+    assert parts.synergy.max() == approx(parts.redundant.max().item(), rel=0.15)
     assert deaf.p_value.min() > 0.05
     assert synergy[1] < synergy[0] / 2
