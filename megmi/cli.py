@@ -193,8 +193,7 @@ def _info(options: argparse.Namespace, passed_on: list[str]) -> int:
 
 
 def _report(options: argparse.Namespace, passed_on: list[str]) -> int:
-    from .report._page import write_report
-    from .report._request import Request
+    from .report import Request, write_report
 
     request = Request(**{name: getattr(options, name) for name in Request.__dataclass_fields__})
     page, results = write_report(request, Path(options.output), options.overwrite)

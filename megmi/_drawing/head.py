@@ -16,7 +16,7 @@ from .picture import Picture, finish
 from .selection import only
 
 _OUTLINE = "#666666"  # it lies on the map and on the page, in either theme
-_PIXELS = 140
+_PIXELS = 200
 _HEAD = 90  # degrees from the vertex to the level of the ears
 
 

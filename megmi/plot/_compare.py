@@ -44,13 +44,15 @@ def with_truth(plot: Any, *, x: Any = None, y: Any = None, label: str = "simulat
     -------
     holoviews.Overlay
     """
-    options, look = _options(plot), {"line_width": 2, "line_dash": "dashed"}
+    options = _options(plot)
+    look: dict[str, Any] = {"line_width": 2, "line_dash": "dashed"}
     if x is None and y is None:
         raise ValueError("Give the truth as x=, y= or both.")
     if x is None or y is None:
         (across, upward), at = _limits(plot), np.reshape(np.asarray(y if x is None else x), (-1, 1))
         options |= {"xlim": tuple(across)} if x is None else {"ylim": tuple(upward)}
-        layer = lines(*((across, at) if x is None else (at, upward)), PINNED, label, **look)
+        xs, ys = (across, at) if x is None else (at, upward)
+        layer = lines(xs, ys, PINNED, label, **look)
     else:
         layer = line(x, y, PINNED, label, **look)
     axes = Picture([], "", options.get("xlabel", ""), options.get("ylabel", ""), {})

@@ -1,1 +1,6 @@
-"""The page that ``megmi report`` writes; it has no public Python names."""
+"""The page that ``megmi report`` writes; these names are for the command line, not public."""
+
+from ._page import write_report
+from ._request import Request
+
+__all__ = ["Request", "write_report"]

@@ -21,6 +21,7 @@ def study_report(
     sources: Path | dict[str, str], request: Request, seed: int
 ) -> tuple[str, list[str], xr.Dataset]:
     """Return the study's name, the page's body and the results."""
+    doubted = []
     pages: dict[Any, tuple[str, list[str], list[str], str]] = {}
 
     def prepare(sensors: xr.DataArray) -> xr.Dataset:
@@ -36,6 +37,8 @@ def study_report(
             limits(request, findings),
             methods(request, findings),
         )
+        if any(lead.cautions for lead in findings.leads.values()):
+            doubted.append(sensors["subject"].item())
         return findings.dataset()
 
     with collected_warnings():  # the result has them again, by subject
@@ -48,12 +51,14 @@ def study_report(
         )
     failed, cautions = (json.loads(study.attrs[name]) for name in ("failed", "cautions"))
     subjects = study["subject"].values.tolist()
+    doubted = [name for name in subjects if name in doubted or name in cautions]
     with collected_warnings() as warnings:
         tests = _group_tests(study, seed) if len(subjects) > 1 else {}
     body = [
         tag("h2", "Conclusion"),
         tag("p", _conclusion(study, tests, len(failed)), "conclusion"),
         items((f"{name} was left out. {reason}" for name, reason in failed.items()), "warnings"),
+        items([f"See the cautions under {', '.join(doubted)}."] * bool(doubted), "warnings"),
         tag("h2", "The group"),
         *_group(study, tests),
         items(warnings, "warnings"),

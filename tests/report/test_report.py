@@ -1,3 +1,4 @@
+import shlex
 from html.parser import HTMLParser
 
 import mne
@@ -42,10 +43,14 @@ def test_a_report_on_simulated_data(tmp_path, capsys):
     ]
     assert main(arguments) == 0
     page, saved = Page(tmp_path / "r.html"), megmi.load(tmp_path / "r.nc")
-    assert len(page.links) == 11
+    headings = ["Conclusion", "Sensor check", "Conditions", "Landscape", "Limits", "To make this"]
+    places = [page.text.index(heading) for heading in headings]
+    assert places == sorted(places)
+    assert "the left side leads under 'right ear'" in page.text[: page.text.index("Response:")]
     assert all(link.startswith("data:image/svg") for link in page.links)
     for words in (
         "are simulated",
+        "common driver",
         "4-18 Hz",
         "q = 1, 2",
         "0 to 200 ms",
@@ -114,3 +119,47 @@ def test_errors_are_one_line_and_write_nothing(tmp_path, capsys, arguments, mess
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert [file.name for file in tmp_path.iterdir()] == ["raw.fif"]
+
+
+def record(file, seed):
+    recording = megmi.simulate.coupling_recording(n_trials=30, sfreq=128, delay=0.016, seed=seed)
+    recording.save(file)
+    return str(file)
+
+
+def test_the_command_on_the_page_makes_it_again(tmp_path):
+    source, output = record(tmp_path / "my run_raw.fif", 0), tmp_path / "r.html"
+    options = ["--events", "right ear=2", "--option", "stim_mask=3", "--stimulus-delay", "0.008"]
+    assert main(["report", source, *options, "-o", str(output)]) == 0
+    first, text = megmi.load(tmp_path / "r.nc"), Page(output).text
+    assert first.latency.mean() == pytest.approx(0.1 - 0.008, abs=0.005)
+    assert "one sample (7.81 ms) wide" in text
+    command = shlex.split(text[text.index("megmi report") : text.index("All values")])
+    (tmp_path / "r.nc").unlink()
+    assert main(command[1:]) == 0
+    assert megmi.load(tmp_path / "r.nc").identical(first)
+
+
+def test_a_study_gets_the_groups_result_and_names_who_failed(tmp_path):
+    files = [record(tmp_path / f"s{seed}_raw.fif", seed) for seed in range(6)]
+    (broken := tmp_path / "<b>broken_raw.fif").write_text("no recording")
+    options = ["--events", "right ear=2", "-o", str(tmp_path / "r.html"), "--seed", "0"]
+    assert main(["report", *files, str(broken), *options]) == 0
+    page, saved = Page(tmp_path / "r.html"), megmi.load(tmp_path / "r.nc")
+    opening = page.text[: page.text.index("The group")]
+    for words in ("6 of 7 subjects", "the left side leads", "<b>broken_raw.fif was left out"):
+        assert words in opening
+    assert "b" not in page.tags
+    assert saved.group_lagged_p_value.item() == 2 / 2**6
+    assert saved.group_lagged_mean.item() == pytest.approx(0.016, abs=0.002)
+
+
+def test_a_bids_folder_is_a_study_and_two_subjects_show_nothing(tmp_path):
+    for subject in ("01", "02"):
+        (folder := tmp_path / f"bids/sub-{subject}/meg").mkdir(parents=True)
+        record(folder / f"sub-{subject}_task-tones_meg.fif", int(subject))
+    (tmp_path / "bids/dataset_description.json").write_text('{"Name": "x", "BIDSVersion": "1.9.0"}')
+    options = ["--task", "tones", "--events", "2", "-o", str(tmp_path / "r.html")]
+    assert main(["report", str(tmp_path / "bids"), *options]) == 0
+    assert "So few subjects cannot show a direction" in Page(tmp_path / "r.html").text
+    assert megmi.load(tmp_path / "r.nc").subject.values.tolist() == ["01", "02"]
