@@ -10,9 +10,9 @@ def significance_reading(test: xr.Dataset) -> str:
     """Say what stands out from shifted trials, in a test of one value or over one dimension."""
     p_value, alpha = test["p_value"], test.attrs["alpha"]
     if not p_value.ndim:
-        verdict = "more than" if p_value <= alpha else "no more than"
+        verdict = "stands out" if p_value <= alpha else "cannot be told"
         return (
-            f"That is {verdict} chance gives when each trial is shifted in time: "
+            f"That {verdict} from trials that are shifted in time: "
             f"p = {float(p_value):.2g}, for this band and signal alone."
         )
     dim = p_value.dims[0]

@@ -81,7 +81,7 @@ class _PhaseCodingExplorer(Explorer):
         tested = ["correction", "window", "statistics"]
         views = {
             "Bias and correction": (self._bias, ["band", *tested]),
-            "Phase raster": (self._raster, ["band"]),
+            "Phase raster": (self._raster, ["band", "window"]),
             "Information spectrum": (self._spectrum, tested),
             "Band pairs": (self._pairs, ["correction", "window"]),
         }
@@ -162,7 +162,8 @@ class _PhaseCodingExplorer(Explorer):
 
     def _raster(self) -> Shown:
         result = call("result", analysis.phase, self._trials(), bands=self.controls["band"].value)
-        picture = sketch(plot.phase_raster, self._run(result), bins=self.controls["bins"].value)
+        shown = self._run(result).sel(time=slice(*self._settings().get("window", (None, None))))
+        picture = sketch(plot.phase_raster, shown, bins=self.controls["bins"].value)
         return Shown(
             result, [picture], "Upright stripes are moments at which the trials agree in phase."
         )

@@ -173,7 +173,8 @@ def breakdown(result: xr.Dataset) -> list[Picture]:
             bars(positions - 0.4 + (n + 0.5) * width, result[name], width, colours[n], label)
             for n, (name, label) in enumerate(terms.items())
         ]
-        options = {"xticks": ticks(result["pair"]), "padding": 0.05, **_BELOW}
+        labels = [str(pair).replace(" + ", "\n+ ") for pair in result["pair"].values]
+        options = {"xticks": ticks(labels), "padding": 0.05, **_BELOW}
         plots.append(
             finish(
                 [*layers, marker(0, vertical=False)],

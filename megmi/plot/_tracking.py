@@ -118,7 +118,9 @@ def decomposition(result: xr.Dataset) -> Picture:
     """
     check_variables(result, "joint", "unique", name="result", maker="tracking.decompose")
     result = only(result, "hemisphere", "delay")
-    delays = milliseconds(result["delay"])
+    delays, units = milliseconds(result["delay"]), result["joint"].attrs.get("units", "bits")
+    if result["joint"].max() < 0.01:
+        result, units = (1e3 * result).assign_attrs(result.attrs), f"milli{units}"
     layers = [
         line(delays, result["joint"], INK, "joint", line_dash="dashed"),
         line(delays, result["redundant"], SERIES[0], "redundant"),
@@ -129,5 +131,5 @@ def decomposition(result: xr.Dataset) -> Picture:
         line(delays, result["synergy"], SERIES[1], "synergy"),
         marker(0),
     ]
-    ylabel = f"information ({result['joint'].attrs.get('units', 'bits')})"
+    ylabel = f"information ({units})"
     return finish(layers, result, "Minimum-MI decomposition", FOLLOWS_AXIS, ylabel)
