@@ -3,6 +3,7 @@
 from functools import cache, partial
 
 import numpy as np
+import scipy.fft
 import xarray as xr
 
 from .._core.axes import Interval
@@ -19,6 +20,7 @@ from ._responses import binned, by_stimulus, check_phase, warn_if_few_trials
 from ._window import in_window
 
 _DRAWS_PER_BATCH = 250
+_FORGOTTEN = 0.05  # the squared autocorrelation at which a phase no longer counts as remembered
 
 
 def permutation_test(
@@ -35,7 +37,8 @@ def permutation_test(
     """Test phase information, corrected over every band and channel or hemisphere at once.
 
     The null shifts each trial in time, circularly within the window, by its own amount, the same
-    for all its channels and bands. Stimuli and subjects are tested separately.
+    for all its channels and bands; its spread is widened by what the shift's seam takes from it,
+    which matters in trials of a few seconds. Stimuli and subjects are tested separately.
 
     Parameters
     ----------
@@ -91,11 +94,32 @@ def _test(
         responses = binned(values, bins)
         tally = Tally.of(responses, bins)
         ceiling, twice = correction.ceiling(tally), np.tile(responses, 2)
+        centre, widening = _kernels.repaired_occupancy(tally.shares) @ table, _seam(responses, bins)
 
         def null(batch: Batch) -> np.ndarray:
-            return (ceiling - _kernels.shifted_entropies(twice, shifts(batch), bins, table)) / nats
+            entropies = _kernels.shifted_entropies(twice, shifts(batch), bins, table)
+            return (ceiling - centre - widening * (entropies - centre)) / nats
 
         return np.array(correction.information(tally) / nats), null
 
     members = [partial(phases.apply, member, *index) for index in np.ndindex(phases.shape[:3])]
     return standardised_test(members, batches(plan.n_permutations, _DRAWS_PER_BATCH), plan.alpha)
+
+
+def _seam(responses: np.ndarray, bins: int) -> float:
+    """Return the factor by which information varies more, by chance, than in shifted trials.
+
+    Two trials' agreement is remembered over a lag k as c(k), the phase's squared autocorrelation.
+    Of T times, a share w = 1 - k/T has a partner k later. A shift joins a trial's end to its start,
+    and only w² have one in both trials. So the variances go as Σ w c and Σ w² c.
+    """
+    n_times = responses.shape[1]
+    phasors = np.exp(2j * np.pi * np.arange(bins) / bins)[responses]
+    spectra = scipy.fft.fft(phasors - phasors.mean(), scipy.fft.next_fast_len(2 * n_times))
+    shares = 1 - np.arange(n_times) / n_times
+    memory = np.abs(scipy.fft.ifft((np.abs(spectra) ** 2).sum(axis=0))[:n_times] / shares) ** 2
+    if memory[0] < 1e-12:  # flat
+        return 1.0
+    memory *= np.cumprod(memory > _FORGOTTEN * memory[0])
+    memory[1:] *= 2  # negative lags
+    return float(np.sqrt(memory @ shares / (memory @ shares**2)))

@@ -6,6 +6,8 @@ import xarray as xr
 
 import megmi
 from megmi import explore, phase_coding, plot
+from megmi.phase_coding._permutation import _seam
+from megmi.phase_coding._responses import binned
 from tests.calibration.blemishes import BLEMISHES, empty
 from tests.phase_coding.von_mises import phases, von_mises
 from tests.support.results import result
@@ -147,3 +149,16 @@ def test_the_explorer_shows_the_test_in_the_spectrum_and_on_the_head():
         marks = next(part for part in explorer.plot if part.label == "significant")
         assert 0 < np.isfinite(marks.dimension_values(1)).sum() == count
     explorer.close()
+
+
+def test_the_null_of_short_trials_is_widened_by_what_the_seam_takes():
+    phase = noise_phase(3, run=5000, trial=8).isel(band=0, drop=True)
+    values, rng = phase.sel(time=~phase.disturbed).values, np.random.default_rng(0)
+    times = np.arange(values.shape[2]) + rng.integers(values.shape[2], size=(5000, 8, 1))
+    real, shifted = (
+        phase_coding.information(phases(each), correction=None).std()
+        for each in (values, np.take_along_axis(values, times % values.shape[2], axis=2))
+    )
+    widening = np.mean([_seam(binned(run, 4), 4) for run in values[:100]])
+    assert float(real / shifted) == pytest.approx(widening, abs=0.05)
+    assert widening > 1.05
