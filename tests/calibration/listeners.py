@@ -90,6 +90,9 @@ def false_positives(study, n_runs):
                 "phase information": phase_coding.permutation_test(
                     phase_coding.phase(null), **options
                 ),
+                "phase information in 3 s": phase_coding.permutation_test(
+                    phase_coding.phase(null.isel(time=slice(192))), **options
+                ),
                 "tracking": tracked(null, envelope, **options),
             }.items():
                 found.setdefault(name, []).append(float(test.p_value.min()) <= 0.05)
