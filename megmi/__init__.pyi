@@ -15,6 +15,7 @@ from ._core.options import set_options
 from ._core.surrogates import phase_surrogates
 from ._core.trials import pool
 from ._evoked import subtract_evoked
+from ._sizes import equalize_trials
 from .filters import bandpass, notch, sliding
 from .io import (
     from_arrays,
@@ -43,6 +44,7 @@ __all__ = [
     "datasets",
     "dynamics",
     "echoic",
+    "equalize_trials",
     "explore",
     "fit_virtual_sensors",
     "from_arrays",

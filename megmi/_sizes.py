@@ -66,7 +66,7 @@ def warn_if_sizes_go_together(trials: xr.DataArray, test: xr.Dataset) -> None:
 
 
 def _shared_size(values: np.ndarray, labels: np.ndarray) -> float:
-    """Correlate one side's power with the other's half a trial away, beyond any coupling.
+    """Correlate the sides' powers half a trial apart, where no coupling reaches.
 
     The result is in standard errors.
     """

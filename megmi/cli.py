@@ -228,6 +228,9 @@ def _compile(options: argparse.Namespace, passed_on: list[str]) -> int:
     with remembering(Memo()):
         megmi.coupling.delayed_mi(trials)
     megmi.coupling.joint_histogram(trials)
+    values = trials.isel(hemisphere=0, time=slice(5))
+    for method in ("cluster", "tfce"):
+        megmi.group.test(values, dim="trial", method=method, n_permutations=19)
     phase = megmi.phase_coding.phase(megmi.simulate.phase_coding(duration=4, sfreq=50, seed=0))
     for correction in ("full", "panzeri_treves"):
         megmi.phase_coding.information(phase, correction=correction)

@@ -80,6 +80,7 @@ def refuse(*arguments, **keywords):
     raise AssertionError("a lazy input was computed")
 
 
+@pytest.mark.filterwarnings("ignore:.*coherence z value")  # only data in memory can give it
 @pytest.mark.xdist_group("cluster")
 @pytest.mark.parametrize("name", CHAINS)
 def test_whole_analyses_from_disk_stay_lazy_and_equal_those_in_memory(client, tmp_path, name):

@@ -12,7 +12,17 @@ from tests.support import api
 LAYERS = [
     ["_core"],
     ["_resampling", "_estimators"],
-    ["io", "sensors", "filters", "_subjects", "_evoked"],
+    [
+        "io",
+        "sensors",
+        "filters",
+        "_subjects",
+        "_evoked",
+        "_sizes",
+        "_channels",
+        "_sides",
+        "_forward",
+    ],
     [
         "coupling",
         "phase_coding",
@@ -56,6 +66,14 @@ def test_imports_point_down_and_no_analysis_imports_another():
                     assert level[used] < own or (level[used] == own != level["coupling"]), (
                         f"{file.name} imports {used}"
                     )
+
+
+def test_no_package_reaches_into_the_private_modules_of_another():
+    package = Path(megmi.__file__).parent
+    files = [file for file in package.rglob("*.py") if "_project" not in file.parts]
+    assert len(files) > 100
+    for file in files:
+        assert re.findall(r"from \.+[a-z]\w*\._\w+", file.read_text("utf-8")) == [], file.name
 
 
 @pytest.mark.parametrize("module", api.MODULES)

@@ -18,6 +18,7 @@ from .._estimators.pairs import prepare
 from .._resampling.batches import Batch
 from .._resampling.maximum import Member
 from .._resampling.permutation import PermutationPlan, test_outputs
+from .._sizes import warn_if_sizes_go_together
 from ._sweep import (
     CORE,
     FAMILY,
@@ -88,7 +89,7 @@ def permutation_test(
     if null == "phase" and block is not None:
         raise ValueError("block limits how trials are re-paired. Use it with null='trials'.")
     plan = PermutationPlan.checked(n_permutations, alpha, block, seed)
-    return map_slices(
+    result = map_slices(
         partial(_test, sweep=sweep, plan=plan, null=null),
         trials,
         (*FAMILY, *CORE),
@@ -101,6 +102,9 @@ def permutation_test(
         task="Permutation test",
         parallel=False,
     )
+    if null == "trials":
+        warn_if_sizes_go_together(trials, result)
+    return result
 
 
 def _test(

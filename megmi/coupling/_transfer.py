@@ -18,6 +18,7 @@ from .._estimators.pairs import cross_spectra, gaussian_information, normal_scor
 from .._resampling.batches import Batch
 from .._resampling.maximum import Member
 from .._resampling.permutation import PermutationPlan, test_outputs
+from .._sizes import warn_if_sizes_go_together
 from ._sweep import CORE, FAMILY, check_trials, family_members, max_lag_of
 
 _DIRECTIONS = ["left to right", "right to left"]
@@ -82,7 +83,7 @@ def transfer_entropy(
     plan = PermutationPlan.checked(n_permutations, alpha, block, seed)
     design = _Design(np.arange(1, max_lag + 1), 1 + step * np.arange(history), nats_per(unit))
     dims = (*FAMILY, "window", "direction", "delay")
-    return map_slices(
+    result = map_slices(
         partial(_test, windows=windows.slices, design=design, plan=plan),
         trials,
         (*FAMILY, *CORE),
@@ -101,6 +102,8 @@ def transfer_entropy(
         task="Transfer entropy",
         parallel=False,
     )
+    warn_if_sizes_go_together(trials, result)
+    return result
 
 
 @dataclass(frozen=True)

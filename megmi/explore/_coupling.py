@@ -19,6 +19,7 @@ from .._drawing.pairs import has_positions
 from .._drawing.palette import PINNED
 from .._drawing.picture import HALF, Picture
 from .._evoked import subtract_evoked
+from .._sizes import equalize_trials
 from .._words.lead_steps import Lead, who_leads
 from .._words.mi_peak import mi_peak, missed_by_copula
 from .._words.steps import Step, call, script
@@ -34,7 +35,7 @@ _ONE_PAIR = "Here p is for this pair alone. The head map corrects it over all pa
 _LOWER, _TALL = HALF | {"height": 290}, HALF | {"height": 420}
 _CURVE = [
     *("band", "window", "q", "max_delay", "trial_offset", "ongoing"),
-    *("bins", "binning", "estimator"),
+    *("bins", "binning", "estimator", "equalize"),
 ]
 _TESTED = [*_CURVE, "block", "statistics"]
 _MAIN = ("band", "window", "q", "max_delay", "trial_offset", "ongoing")
@@ -89,6 +90,7 @@ def _controls(trials: xr.DataArray, sfreq: float) -> dict[str, Any]:
         ),
         "statistics": switch("statistics", True, "Tests, intervals and the reading"),
         "estimator": choice("estimator", estimators, "The copula needs no bins"),
+        "equalize": switch("equalize trials", False, "Against shared artefacts and gain"),
         "bins": slider("bins", 10, 2, 32, 1, "For each hemisphere"),
         "binning": choice("binning", ["width", "shared", "quantile"], "Quantiles resist outliers"),
         "block": slider("shuffle block", 0, 0, 60, 2, "Shuffle within so many trials; 0: all"),
@@ -169,7 +171,9 @@ class _CouplingExplorer(Explorer):
     def _signals(self, bands: Any = None) -> Step:
         filtered = self._filtered(bands)
         ongoing = self.controls["ongoing"].value
-        return call("ongoing", subtract_evoked, filtered) if ongoing else filtered
+        signals = call("ongoing", subtract_evoked, filtered) if ongoing else filtered
+        equalize = self.controls["equalize"].value
+        return call("equalized", equalize_trials, signals) if equalize else signals
 
     def _settings(self, *names: str) -> dict[str, Any]:
         return {name: self.controls[name].value for name in names}

@@ -1,7 +1,9 @@
 """The explorer of echoic memory."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .. import echoic as analysis
@@ -11,8 +13,6 @@ from .._drawing.elements import sketch
 from .._drawing.picture import HALF, sharing
 from .._drawing.selection import series
 from .._words.steps import Step, call
-from ..echoic._average import label_trials
-from ..echoic._intervals import Isis
 from ._controls import seconds, selected, selectors, several, slider, time_slider, within
 from ._explorer import Explorer, Shown
 from ._figure import Panel
@@ -23,7 +23,7 @@ _PANEL = HALF | {"height": 400}
 def echoic(
     trials: xr.DataArray,
     *,
-    isis: Isis | None = None,
+    isis: Sequence[float] | np.ndarray | None = None,
     tolerance: float = 0.1,
     seed: int | None = None,
     view: str | None = None,
@@ -54,7 +54,7 @@ class _EchoicExplorer(Explorer):
     def __init__(
         self,
         trials: xr.DataArray,
-        isis: Isis | None,
+        isis: Sequence[float] | np.ndarray | None,
         tolerance: float,
         seed: int | None,
         view: str | None,
@@ -62,7 +62,9 @@ class _EchoicExplorer(Explorer):
     ) -> None:
         check_dims(trials, "trial", "time", name="trials")
         with collected_warnings():  # each view gives them again, as cautions
-            nominal = label_trials(trials, isis, tolerance)[0].tolist()
+            first = trials.head(time=2)
+            averages = analysis.cross_average(first, isis=isis, tolerance=tolerance, baseline=False)
+        nominal = averages["isi"].values.tolist()
         super().__init__(trials, "trials", seed)
         self._snapping = {"isis": nominal, "tolerance": tolerance}
         self._menus = selectors(trials, "trial", "time", "hemisphere")

@@ -1,6 +1,7 @@
 """Reading recordings, and saving and loading results."""
 
 from ._arrays import from_arrays, split
+from ._files import recording_info
 from ._inspect import inspect
 from ._labels import from_labels
 from ._netcdf import load, save
@@ -17,6 +18,7 @@ __all__ = [
     "read",
     "read_continuous",
     "read_study",
+    "recording_info",
     "save",
     "split",
 ]

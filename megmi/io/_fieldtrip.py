@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._channels import units_of_types
 from .._core.axes import sampling_rate
 from .._core.checks import listing, warn
-from ._channels import units_of_types
+from .._sides import standard_positions
 from ._matrices import epochs_from, set_first_time
-from ._sides import standard_positions
 from ._units import METRES_PER, Units, given_unit, parse_unit
 
 _NOSE_ALONG_X = ("ctf", "4d", "bti", "eeglab", "als", "yokogawa")

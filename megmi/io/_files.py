@@ -67,6 +67,11 @@ def info_of(opened: Any) -> mne.Info:
     return (opened[0] if isinstance(opened, list) else opened).info
 
 
+def recording_info(source: Any, options: dict[str, Any]) -> mne.Info:
+    """Return the measurement info of anything that `read` takes."""
+    return info_of(open_source(source, options, True, None))
+
+
 def split_parts(runs: Sequence[Any]) -> list[int]:
     """Find the runs that are later parts of a split FIF file, which another run already holds."""
     return [

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.checks import collected_warnings, listing
+from .._sides import locate, standard_positions
 from ._choice import unmarked
 from ._cut import epoch_names, epoch_timing
 from ._edf import slower_channels
@@ -18,7 +19,6 @@ from ._events import RunEvents, gather_events, is_event_table
 from ._files import info_of, open_named
 from ._marks import GAP, bad_stretches
 from ._read import _TMAX, _TMIN
-from ._sides import locate, standard_positions
 from ._summary import Summary
 from ._triggers import TriggerOptions
 

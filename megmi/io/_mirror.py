@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ._sides import plain_name, standard_positions
+from .._sides import plain_name, standard_positions
 
 _MIDLINE = 0.02  # m; nearer than this, a position gives no side
 _FARTHEST = 0.02  # m, from the mirror image

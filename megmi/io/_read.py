@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._channels import Picks, channel_coords, pick_names, units_of_types
 from .._core.axes import SECONDS, Interval, check_interval, seconds_hint, window_slice
 from .._core.checks import check_number, listing, warn
 from .._core.options import check_memory
 from .._core.results import SIMULATED_BY, result_attrs
-from ._channels import Picks, channel_coords, pick_names, units_of_types
+from .._sides import locate, report
 from ._choice import Choice
 from ._cut import take_averages, take_epochs
 from ._events import all_bad_stretches, choose_events, gather_events, is_event_table
@@ -21,7 +22,6 @@ from ._files import info_of, open_source, split_parts
 from ._guard import reading
 from ._marks import GAP
 from ._samples import stretch_reader
-from ._sides import locate, report
 from ._trials import Trials, cut_raw, reject_by_amplitude
 from ._triggers import TriggerOptions
 

@@ -7,11 +7,12 @@ import mne
 import numpy as np
 import xarray as xr
 
+from .._channels import units_of_types
 from .._core.checks import check_positive, check_variables, find_channels
 from .._core.results import result_attrs
-from ..io._channels import projector, units_of_types
-from ..io._files import info_of, open_source
-from ..io._sides import locate
+from .._forward import lead_field
+from .._sides import locate
+from ..io import recording_info
 
 
 def sensitivity(
@@ -53,7 +54,7 @@ def sensitivity(
             f"spacing={spacing:g} and radius={radius:g} are in metres, and need "
             "0.002 <= spacing < radius < 0.15."
         )
-    info = info_of(open_source(recording, format_options, True, None)).copy()
+    info = recording_info(recording, format_options).copy()
     used = weights.isel(channel=(weights != 0).any(set(weights.dims) - {"channel"}).values)
     rows = find_channels(used["channel"].values.tolist(), info["ch_names"])
     kind = info.get_channel_types()[rows[0]]
@@ -106,26 +107,6 @@ def sensitivity(
         spacing=spacing,
     )
     return result
-
-
-def lead_field(
-    info: mne.Info, sources: np.ndarray, origin: np.ndarray, scalp_radius: float | None = None
-) -> np.ndarray:
-    """Return the (channel, source, direction) lead field of MEG or, given the scalp, of EEG."""
-    eeg = scalp_radius is not None
-    with mne.use_log_level("error"):
-        sphere = mne.make_sphere_model(origin, scalp_radius)
-        normals = np.tile([0.0, 0.0, 1.0], (len(sources), 1))
-        space = mne.setup_volume_source_space(pos={"rr": sources, "nn": normals})
-        # Reference sensors matter only through a compensation, and MNE cannot model KIT's.
-        forward = mne.make_forward_solution(
-            info, None, space, sphere, meg=not eeg, eeg=eeg, ignore_ref=not info["comps"]
-        )
-    gain = np.zeros((info["nchan"], 3 * len(sources)))
-    gain[[info["ch_names"].index(name) for name in forward["sol"]["row_names"]]] = forward["sol"][
-        "data"
-    ]
-    return (projector(info) @ gain).reshape(info["nchan"], len(sources), 3)
 
 
 def _fitted_sphere(points: np.ndarray) -> tuple[np.ndarray, float]:

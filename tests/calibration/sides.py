@@ -42,6 +42,11 @@ def _analysed(trials, seed, coupled):
     p_values["`transfer_entropy`"] = coupling.transfer_entropy(
         trials, window=WINDOW, **test
     ).p_value
+    for name, analysis, data in (
+        ("coupling `permutation_test`, equal bins, equalized", coupling.permutation_test, filtered),
+        ("`transfer_entropy`, equalized", coupling.transfer_entropy, trials),
+    ):
+        p_values[name] = analysis(megmi.equalize_trials(data), window=WINDOW, **test).p_value
     p_values["`lagged_delay`"] = lagged.p_value
     found = {name: p_value.min().item() for name, p_value in p_values.items()}
     interval = {"n_bootstrap": 200, "seed": seed}

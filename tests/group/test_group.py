@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import megmi
 from megmi import group
+from megmi._channels import channel_coords
 from megmi.group._clusters import enhanced
 from megmi.group._neighbours import adjacency
-from megmi.io._channels import channel_coords
 from tests.support.awkward import assert_same
 
 METHODS = ["cluster", "tfce", "max_t"]
