@@ -60,8 +60,8 @@ def warn_if_sizes_go_together(trials: xr.DataArray, test: xr.Dataset) -> None:
     # Among many bands or pairs, a few pass the limit through their coupling alone.
     if suspect > 0.1 * significant.sum():
         warn(
-            "Some trials are large on both sides at once, through artefacts or gain. That alone can "
-            "make this test significant: repeat it on megmi.equalize_trials(trials)."
+            "Some trials are large on both sides at once, through artefacts or gain. That alone "
+            "can make this test significant: repeat it on megmi.equalize_trials(trials)."
         )
 
 

@@ -1,6 +1,7 @@
 """The ``megmi`` command."""
 
 import argparse
+import itertools
 import os
 import subprocess
 import sys
@@ -235,6 +236,12 @@ def _compile(options: argparse.Namespace, passed_on: list[str]) -> int:
     for correction in ("full", "panzeri_treves"):
         megmi.phase_coding.information(phase, correction=correction)
     megmi.phase_coding.breakdown(phase)
+    megmi.phase_coding.permutation_test(phase, n_permutations=19)
+    heard = megmi.simulate.tracking(n_trials=2, sfreq=32, seed=0)
+    for estimator, null in itertools.product(("binned", "gaussian_copula"), ("shift", "phase")):
+        megmi.tracking.permutation_test(
+            heard["signal"], heard["envelope"], estimator=estimator, null=null, n_permutations=19
+        )
     megmi.phase_coding.classify(phase, n_permutations=1)
     tones = megmi.read(megmi.simulate.echoic(megmi.echoic.design(n_blocks=2), sfreq=50, seed=0))
     megmi.echoic.fit_lifetime(megmi.echoic.cross_average(tones))

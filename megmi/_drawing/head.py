@@ -105,7 +105,7 @@ def head_map(
         _path(
             [part for level in levels for part in contours.lines(level)], line_width=0.5, alpha=0.5
         ),
-        dots(x, y, "#222222", size=3).noting(about),
+        dots(x, y, "#222222", size=4, line_color="white", line_width=0.4).noting(about),
     ]
     if marked is not None:
         chosen = values["marked"].values

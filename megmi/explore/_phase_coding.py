@@ -8,14 +8,13 @@ import xarray as xr
 from .. import phase_coding as analysis
 from .. import plot
 from .._core.axes import sampling_rate, times_of
-from .._core.checks import check_dims
+from .._core.checks import check_dims, pools_conditions
 from .._drawing.elements import sketch
 from .._drawing.tested import significance_map, values_of
 from .._words.phase_coding import breakdown_reading, significance_reading
 from .._words.steps import Step, call
 from ..filters import sliding
 from ..io import split
-from ..phase_coding._responses import by_stimulus
 from ._controls import choice, seconds, selected, selectors, slider, switch, time_slider
 from ._explorer import Explorer, Shown
 from ._head import channel_chooser, has_positions
@@ -59,7 +58,7 @@ class _PhaseCodingExplorer(Explorer):
     ) -> None:
         sfreq = sampling_rate(check_dims(data, "trial", "time"))
         super().__init__(data, "data", seed)
-        self._split = by_stimulus(data)
+        self._split = split(data, "condition") if pools_conditions(data) else data
         if self._split is not data:
             self._source = call("stimuli", split, self._source, "condition")
         self._menus, n_trials = selectors(self._split, "trial", "time"), self._split.sizes["trial"]

@@ -15,11 +15,12 @@ from .._core.options import check_memory
 from .._core.random import resolve_seed
 from .._core.results import labelled, loaded
 from .._core.threads import raise_if_cancelled
+from .._estimators.phases import binned
 from . import _kernels
 from ._channels import best_channels, chosen_channels
 from ._corrections import Correction, Levels, Tally, entropy, shuffled_tables
 from ._information import information
-from ._responses import band_pairs, binned, by_stimulus, check_phase, warn_if_few_trials
+from ._responses import band_pairs, by_stimulus, check_phase, warn_if_few_trials
 from ._window import in_window
 
 _TERMS = {

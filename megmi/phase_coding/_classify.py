@@ -19,10 +19,11 @@ from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
 from .._core.threads import parallel_map
+from .._estimators.phases import binned
 from .._resampling.maximum import corrected_p
 from . import _kernels
 from ._channels import chosen_channels
-from ._responses import band_pairs, binned, check_phase
+from ._responses import band_pairs, check_phase
 from ._window import in_window
 
 

@@ -11,12 +11,13 @@ from .._core.checks import check_bins, check_choice
 from .._core.entropy import nats_per
 from .._core.mapping import Members, map_slices
 from .._core.random import stream
+from .._estimators.phases import binned
 from .._resampling.batches import Batch, batches
 from .._resampling.maximum import Member, standardised_test
 from .._resampling.permutation import PermutationPlan, test_outputs
 from . import _kernels
 from ._corrections import Correction, Tally
-from ._responses import binned, by_stimulus, check_phase, warn_if_few_trials
+from ._responses import by_stimulus, check_phase, warn_if_few_trials
 from ._window import in_window
 
 _DRAWS_PER_BATCH = 250

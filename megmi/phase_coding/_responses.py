@@ -1,12 +1,10 @@
-"""From phases to binned responses, and the checks that the estimators share."""
+"""The checks and the labels that the analyses of phase share."""
 
 import itertools
 
-import numpy as np
 import xarray as xr
 
 from .._core.checks import check_dims, pools_conditions, warn
-from .._core.compiling import compiled
 from ..io import split
 
 _TRIALS_PER_RESPONSE = 2
@@ -45,25 +43,3 @@ def warn_if_few_trials(phase: xr.DataArray, n_responses: int) -> None:
             f"{fewest} trials are too few for {n_responses} possible responses, and bias will "
             f"remain: at least {needed} are needed. Use more trials or fewer bins."
         )
-
-
-@compiled
-def _bin(phases: np.ndarray, bins: int) -> tuple[np.ndarray, float]:
-    responses, largest = np.empty(phases.size, np.uint16), 0.0
-    for index, value in enumerate(phases):
-        largest = max(largest, abs(value))
-        if abs(value) > np.pi + 1e-6:
-            value -= np.copysign(2 * np.pi, value)
-        responses[index] = max(min(int((value + np.pi) * (bins / (2 * np.pi))), bins - 1), 0)
-    return responses, largest
-
-
-def binned(phases: np.ndarray, bins: int) -> np.ndarray:
-    """Find each phase's equal part of [-π, π]; phases from 0 to 2π are wrapped."""
-    responses, largest = _bin(phases.ravel(), bins)
-    if largest > 3 * np.pi or 0 < largest < 1e-3:
-        raise ValueError(
-            f"The values reach {largest:.3g}, so they are not phases in radians. "
-            "Use phase_coding.phase, or np.radians for degrees."
-        )
-    return responses.reshape(phases.shape)

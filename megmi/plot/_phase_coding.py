@@ -13,7 +13,7 @@ from .._drawing.palette import CYCLIC, DATA, GREY, INK, SERIES, colour_of
 from .._drawing.picture import HALF, Picture, finish, sharing
 from .._drawing.selection import only, series
 from .._drawing.tested import significance_map, values_of
-from ..phase_coding._responses import binned
+from .._estimators.phases import binned
 
 _TERMS = {
     "signal_similarity": "signal similarity",

@@ -7,13 +7,15 @@ import numpy as np
 
 import megmi
 from megmi._core.checks import collected_warnings
-from tests.calibration import echoic, sides, signals, steady_state
+from tests.calibration import echoic, phase_information, sides, signals, steady_state, tracking
 from tests.calibration.blemishes import available
 
 SOURCES = {
     "sensors": signals.sensors,
     "coupling": sides.rows,
     "classifier": signals.classifier,
+    "phase": phase_information.rows,
+    "tracking": tracking.rows,
     "steady-state": steady_state.rows,
     "echoic": echoic.rows,
     "spectra": signals.spectra,

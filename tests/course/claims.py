@@ -125,6 +125,22 @@ def notebook_06(line, knee, chaos, test, wrong, per_step, explorer, **_):
     assert "cannot be told from" in explorer.message
 
 
+def notebook_07(information, best, spectrum, test, pairs, classified, bits, terms, **_):
+    strongest = information.sel(channel=best.sel(band="3-5 Hz").values[:4])
+    assert (abs(strongest.x) > 0.05).all()
+    by_frequency = spectrum.mean("condition").swap_dims(band="frequency")
+    assert by_frequency.sel(frequency=[2, 4, 6], method="nearest").min() > 0.1
+    assert abs(by_frequency.sel(frequency=slice(10.5, None))).max() < 0.02
+    assert (test.p_value.sel(band="3-5 Hz", channel=strongest.channel) <= 0.05).all()
+    means = pairs.mean("condition")
+    assert means.total.values == approx(means.linear.values, rel=0.15)
+    assert (classified.p_value <= 0.05).all()
+    assert (bits[None], bits["full"]) == (approx(0.07, abs=0.01), approx(0, abs=0.005))
+    joint = terms.mean(["condition", "hemisphere"])
+    joint = joint.isel(pair=joint.total.argmax("pair"))
+    assert joint.dependent_correlation > 0.8 * joint.total > 8 * abs(joint.linear)
+
+
 def notebook_08(two, response, comparison, best_level, explorer, reworked, test, fixed, **_):
     coherence = megmi.steady_state.response(two).coherence
     assert coherence[1] > 3 * coherence[0]

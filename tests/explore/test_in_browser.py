@@ -17,6 +17,7 @@ CASES = {
         "smooth (samples)",
     ),
     "dynamics": ("megmi.simulate.dynamics(duration=15, sfreq=200, seed=0)", "fit range (Hz)"),
+    "tracking": ("megmi.simulate.tracking(sfreq=64, n_channels=12, seed=0)", "band (Hz)"),
     "sensors": (
         "megmi.read(megmi.simulate.coupling_recording(n_trials=20, sfreq=200, seed=0))",
         None,

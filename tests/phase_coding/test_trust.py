@@ -6,8 +6,8 @@ import xarray as xr
 
 import megmi
 from megmi import explore, phase_coding, plot
+from megmi._estimators.phases import binned
 from megmi.phase_coding._permutation import _seam
-from megmi.phase_coding._responses import binned
 from tests.calibration.blemishes import BLEMISHES, empty
 from tests.phase_coding.von_mises import phases, von_mises
 from tests.support.results import result
