@@ -8,7 +8,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 from bokeh.core.serialization import Serializer
-from bokeh.models import BoxSelectTool, CustomJS, DataTable
+from bokeh.models import BoxSelectTool, CustomJS, DataTable, Div
 
 from . import notebook
 from .elements import element, overlay, to_holoviews
@@ -55,6 +55,7 @@ class Drawn:
             model = hv.render(to_holoviews(picture), backend="bokeh")
             for part in (model, *model.select({"type": DataTable})):
                 part.update(sizing_mode="stretch_width", width=None)
+            _narrowable(model, picture)
         else:
             model = self._figure(picture, gesture)
         self.page = json.dumps(notebook.packed(model))
@@ -104,6 +105,17 @@ class Drawn:
                 )
         encode = Serializer(deferred=False).encode
         return {" ".join(key): json.dumps(encode(value)) for key, value in values.items()}
+
+
+def _narrowable(model: Any, table: Table) -> None:
+    """Let the title wrap, and share the width between the columns by their longest text."""
+    for title in model.select({"type": Div}):
+        title.update(text=table.title, render_as_text=True, sizing_mode="stretch_width")
+        title.styles = {"white-space": "normal", "font-weight": "bold"}
+    (grid,) = model.select({"type": DataTable})
+    grid.styles = {"font-size": "11px"}
+    for column, (name, values) in zip(grid.columns, table.rows.items(), strict=True):
+        column.width = 14 * (max(len(str(text)) for text in (name, *values)) + 2)
 
 
 def _recorder(ids: dict[str, str]) -> Callable[[Any, Any], None]:

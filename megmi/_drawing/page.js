@@ -111,12 +111,14 @@ function roomOf(figure, element) {
   return (figure.sizing_mode == "stretch_width" ? element.clientWidth : fixed) - 85
 }
 
-// Bokeh makes no room by itself when a title gains a line.
+// Bokeh makes no room by itself when a title gains a line, and measures the new text only later.
 function retitle(view, figure, title) {
   const lines = (text) => text.split("\n").length
   const grown = lines(title) != lines(figure.title.text)
   figure.title.text = title
-  if (grown) view.owner.find_one(figure)?.invalidate_layout()
+  if (!grown) return
+  for (const wait of [30, 600])
+    setTimeout(() => view.owner.find_one(figure)?.invalidate_layout(), wait)
 }
 
 function fit(view, element) {

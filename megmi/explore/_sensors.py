@@ -46,7 +46,7 @@ class _SensorExplorer(Explorer):
         types: list[Any] = [kind for kind in ("mag", "grad", "eeg") if kind in present] or [None]
         super().__init__(sensors, "sensors", None)
         self._menus = selectors(sensors, "trial", "channel", "time")
-        methods = {"as suits the type": None, "gaussian": "gaussian", "extrema": "extrema"}
+        methods = {"as suits the type": "usual", "gaussian": "gaussian", "extrema": "extrema"}
         self.controls = {
             **self._menus,
             "channel_type": choice("channel type", types, "Types are never mixed"),
@@ -71,6 +71,7 @@ class _SensorExplorer(Explorer):
         chosen = selected(self._source, self._data, self._menus)
         names = ("channel_type", "method", "n_channels", "max_noise")
         settings = {name: self.controls[name].value for name in names}
+        settings["method"] = None if settings["method"] == "usual" else settings["method"]
         window = seconds(self.controls["window"])
         return chosen, call("result", fit_virtual_sensors, chosen, window=window, **settings)
 

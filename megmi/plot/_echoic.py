@@ -59,8 +59,8 @@ def sub_averages(averages: xr.DataArray, *, isi: float | None = None) -> Picture
 
 
 def _interval_colours(count: int) -> list[str]:
-    # The palette's last colour is too pale to read.
-    return hv.plotting.util.process_cmap("viridis", count + 1, provider="matplotlib")[:count]
+    # The palette's first colour is lost on a dark page, and its last on a light one.
+    return hv.plotting.util.process_cmap("viridis", count + 2, provider="matplotlib")[1:-1]
 
 
 def _by_interval(averages: xr.DataArray, dim: str, word: str, title: str) -> Picture:
