@@ -51,6 +51,7 @@ class Drawn:
     def __init__(self, picture: Picture | Table, gesture: str | None) -> None:
         self.structure = structure(picture), gesture
         self._layers: list[dict[str, str]] = []
+        self._encoded: dict[tuple[int, Layer], dict[str, str]] = {}
         if isinstance(picture, Table):
             model = hv.render(to_holoviews(picture), backend="bokeh")
             for part in (model, *model.select({"type": DataTable})):
@@ -92,19 +93,36 @@ class Drawn:
             ends = picture.limits(axis)[:: -1 if picture.options.get(f"invert_{axis}axis") else 1]
             for name, end in zip(("start", "end"), ends, strict=True):
                 values[self._ids[axis], name] = values[self._ids[axis], f"reset_{name}"] = end
-        for layer, ids in zip(picture.layers, self._layers, strict=True):
-            if layer.kind in ("upright", "level", "span"):
-                names = ("left", "right") if layer.kind == "span" else ("location",)
-                for name, column in zip(names, layer.columns, strict=True):
-                    values[ids["glyph"], name] = column.item()
-                continue
-            values[ids["source"], "data"] = _data(layer, picture.hover(layer)[1])
-            if layer.kind == "image":
-                values[ids["color_mapper"], "low"], values[ids["color_mapper"], "high"] = (
-                    layer.options["clim"]
-                )
-        encode = Serializer(deferred=False).encode
-        return {" ".join(key): json.dumps(encode(value)) for key, value in values.items()}
+        frame, known, self._encoded = _encoded(values), self._encoded, {}
+        for place, (layer, ids) in enumerate(zip(picture.layers, self._layers, strict=True)):
+            key = place, layer  # an explorer keeps the layers that a move leaves alone
+            self._encoded[key] = known.get(key) or _encoded(_layer_values(layer, picture, ids))
+            frame |= self._encoded[key]
+        return frame
+
+
+def _encoded(values: dict[tuple[str, str], Any]) -> dict[str, str]:
+    encode = Serializer(deferred=False).encode
+    return {" ".join(key): json.dumps(encode(value)) for key, value in values.items()}
+
+
+def _layer_values(
+    layer: Layer, picture: Picture, ids: dict[str, str]
+) -> dict[tuple[str, str], Any]:
+    if layer.kind in ("upright", "level", "span"):
+        names = ("left", "right") if layer.kind == "span" else ("location",)
+        return {
+            (ids["glyph"], name): column.item()
+            for name, column in zip(names, layer.columns, strict=True)
+        }
+    values: dict[tuple[str, str], Any] = {
+        (ids["source"], "data"): _data(layer, picture.hover(layer)[1])
+    }
+    if layer.kind == "image":
+        values[ids["color_mapper"], "low"], values[ids["color_mapper"], "high"] = layer.options[
+            "clim"
+        ]
+    return values
 
 
 def _narrowable(model: Any, table: Table) -> None:

@@ -13,7 +13,7 @@ from .._core.checks import check_dims, left_then_right, pools_conditions
 from .._core.memo import Memo, remembering
 from .._drawing.coupling import lag_fit, mi_curves
 from .._drawing.elements import sketch
-from .._drawing.layers import marker
+from .._drawing.layers import marker, span
 from .._drawing.pairs import has_positions
 from .._drawing.palette import PINNED
 from .._drawing.picture import HALF, Picture
@@ -195,15 +195,17 @@ class _CouplingExplorer(Explorer):
 
         def draw() -> Picture:
             scale = "trials" if n_single else "averages"
-            picture = sketch(
-                plot.averages, self._run(filtered), window=window, n_single=n_single, scale=scale
-            )
+            picture = sketch(plot.averages, self._run(filtered), n_single=n_single, scale=scale)
             return picture.but(height=height)
 
         def set_window(start: float, stop: float) -> None:
             self._move(window=within(self.controls["window"], start, stop))
 
-        picture = self._kept("averages", (script(filtered), window, n_single, height), draw)
+        key = script(filtered), n_single, height
+        curves = self._kept("averages", key, draw)
+        picture = self._kept(
+            "window", (key, window), lambda: curves.but(span(*np.multiply(window, 1e3)))
+        )
         return Panel(picture, on_drag=set_window, beside=beside)
 
     def _overview(self) -> Shown:
@@ -241,6 +243,15 @@ class _CouplingExplorer(Explorer):
             )
 
         def with_statistics() -> Shown:
+            found: dict[Step, Any] = {}
+            problems: list[str] = []
+            for step, what in ((test, "No statistics"), (delay, "No interval of the MI peak")):
+                try:
+                    with remembering(memo):
+                        found[step] = self._run(step)
+                except ValueError as error:
+                    problems = problems or [f"{what}. {error}"]
+            # Last, since the idle threads of its matrix products would slow the permutations.
             lead = who_leads(
                 self._run,
                 chosen,
@@ -251,14 +262,6 @@ class _CouplingExplorer(Explorer):
                 **lag,
             )
             self._latest.update(lead=(lead_key, lead), lag=(lag_key, lead))
-            found: dict[Step, Any] = {}
-            problems: list[str] = []
-            for step, what in ((test, "No statistics"), (delay, "No interval of the MI peak")):
-                try:
-                    with remembering(memo):
-                        found[step] = self._run(step)
-                except ValueError as error:
-                    problems = problems or [f"{what}. {error}"]
             more = {"cautions": lead.cautions + problems, "statistics": [*found, *lead.steps]}
             return shown(lead, lead.lines, found.get(test), found.get(delay), **more)
 

@@ -250,7 +250,8 @@ class Explorer(widgets.VBox):
     def _show(self, view: _View, shown: Shown) -> None:
         self._panels = shown.panels()
         view.figures += [Figure(self._keep_still) for _ in self._panels[len(view.figures) :]]
-        for figure, panel in zip(view.figures, self._panels, strict=False):
+        placed = zip(view.figures, self._panels, strict=False)
+        for figure, panel in sorted(placed, key=lambda pair: pair[1].beside):  # the main one first
             figure.show(panel)
         self._frame.panels.children = view.figures[: len(self._panels)]
         self._frame.panels.layout.visibility = None

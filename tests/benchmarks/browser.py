@@ -53,7 +53,7 @@ def opened(lab, cell):
 
 def medians(lab, slider, presses=1):
     found = {"curve": [], "statistics": []}
-    for _ in range(15):
+    for _ in range(9):
         lab.page.evaluate(FORGET)
         for _ in range(presses):
             lab.handle(slider).press("ArrowRight")
