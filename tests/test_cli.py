@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import time
 import urllib.error
 
 import pytest
@@ -25,7 +26,8 @@ def test_lab_copies_what_is_missing_and_serves_it_behind_a_token(tmp_path):
     with (tmp_path / "log").open("w") as log:
         server = subprocess.Popen(
             command,
-            env=private_jupyter(tmp_path, "secret"),
+            env=private_jupyter(tmp_path, "secret")
+            | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")},
             stdout=log,
             stderr=log,
             stdin=subprocess.DEVNULL,
@@ -38,8 +40,13 @@ def test_lab_copies_what_is_missing_and_serves_it_behind_a_token(tmp_path):
             with pytest.raises(urllib.error.HTTPError, match="403") as refusal:
                 request(port, "/api/contents")
             refusal.value.close()
+            for _ in range(1200):  # nobody has run a cell, and yet the kernels arrive
+                if compiled := list(tmp_path.glob("kernels/*/*.nbi")):
+                    break
+                time.sleep(0.1)
         finally:
             stop(server)
+    assert compiled
     assert len(served) == 13
     assert (folder / "02-sensors.ipynb").read_text() == "my own work"
     assert "/lab/tree/01-tour.ipynb" in (tmp_path / "log").read_text()

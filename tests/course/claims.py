@@ -101,9 +101,9 @@ def notebook_05(nulls, causes, leaking, blend, lagged, scan, chance, bins, small
         assert (p_at_peak(test) <= 0.05, peak(test.mi)) == (True, approx(10, abs=2))
     assert (peak(leaking.mi), p_at_peak(leaking) <= 0.05) == (0, True)
     assert (peak(blend.mi) > 5, p_at_peak(blend) <= 0.05, lagged.leader) == (True, True, "none")
-    for curve in (scan.mi, scan.surrogate_mi):
-        assert curve[0] > 2 * curve[-1]
-    assert (scan.mi / scan.surrogate_mi).sel(width=[1, 2, 3]).max() > 1.2
+    assert scan.mi.idxmax("width") == 1
+    assert scan.width[scan.surrogate_mi > 0.04].values.tolist() == [1]
+    assert (scan.mi > np.maximum(0.04, 1.5 * scan.surrogate_mi)).sel(width=[2, 3]).all()
     assert chance.p_value.min() > 0.05
     assert abs(peak(bins["width"]) - 10) > 10
     assert peak(bins["quantile"]) == approx(10, abs=3)
