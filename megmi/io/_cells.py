@@ -206,6 +206,12 @@ def _blocks(
     while start < len(text):
         stop = text.find("\n", min(start + _BLOCK, len(text) - 1)) % (len(text) + 1)
         block = text[start:stop]
+        if delimiter != " " and layout.width <= size:
+            encoded = block.encode()
+            if count := _count_if_plain(encoded, delimiter, size):
+                yield first + np.arange(count), encoded
+                start, first = stop + 1, first + count
+                continue
         lines = usable = block.split("\n")
         if delimiter == " ":
             usable = [joint.join(line.split()) for line in lines]
@@ -227,6 +233,18 @@ def _blocks(
             numbers, block = numbers[kept], "\n".join(filter(None, usable))
         if numbers.size:
             yield numbers, block.encode()
+
+
+def _count_if_plain(block: bytes, delimiter: str, size: int) -> int:
+    """Count the lines if each starts a number, has `size` cells and no quotes; else give 0."""
+    marks = f'{delimiter}\n"'.encode()
+    skeleton = block.translate(None, bytes(byte for byte in range(256) if byte not in marks))
+    count = (len(skeleton) + 1) // size
+    if skeleton + b"\n" != (f"{delimiter * (size - 1)}\n" * count).encode():
+        return 0
+    codes = np.frombuffer(b"\n" + block + b" ", np.uint8)
+    starts = codes[np.flatnonzero(codes == ord("\n")) + 1]
+    return count if set(map(chr, np.unique(starts))) <= _PLAIN_START else 0
 
 
 def _joined(row: list[str], joint: str) -> str:

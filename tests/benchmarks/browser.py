@@ -66,8 +66,8 @@ def medians(lab, slider, presses=1):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, Lab(folder) as lab:
-        opened(lab, BARE)
-        bare = medians(lab, "bare")["curve"]
+        # The better of two pages, since the first can share the CPU with JupyterLab's start.
+        bare = min(opened(lab, BARE) and medians(lab, "bare")["curve"] for _ in range(2))
         print(f"A bare update: {bare:.0f} ms")
         page = opened(lab, EXPLORER)
         # The band moves in half steps, and only every second one takes in a new frequency.
