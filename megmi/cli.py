@@ -174,7 +174,8 @@ def _lab(options: argparse.Namespace, passed_on: list[str]) -> int:
         arguments.append("--allow-root")  # as in a container; the token is still required
     # By the time the first cell has been read, its kernels are in numba's cache.
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    with subprocess.Popen([sys.executable, "-m", "megmi", "compile"], **quiet) as compiling:
+    # Without -P, a clone in the current folder would be compiled in place of the installed megmi.
+    with subprocess.Popen([sys.executable, "-P", "-m", "megmi", "compile"], **quiet) as compiling:
         try:
             LabApp.launch_instance(argv=[*arguments, *passed_on])
         finally:

@@ -13,8 +13,10 @@ def test_lab_copies_what_is_missing_and_serves_it_behind_a_token(tmp_path):
     folder, port = tmp_path / "my course", free_port()
     folder.mkdir()
     (folder / "02-sensors.ipynb").write_text("my own work")
+    (tmp_path / "megmi.py").write_text("raise SystemExit('not the installed megmi')")
     command = [
         sys.executable,
+        "-P",
         "-m",
         "megmi",
         "lab",
@@ -26,6 +28,7 @@ def test_lab_copies_what_is_missing_and_serves_it_behind_a_token(tmp_path):
     with (tmp_path / "log").open("w") as log:
         server = subprocess.Popen(
             command,
+            cwd=tmp_path,
             env=private_jupyter(tmp_path, "secret")
             | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")},
             stdout=log,
