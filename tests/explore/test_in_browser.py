@@ -28,7 +28,8 @@ SCROLLING = """() => [...document.querySelectorAll(".jp-OutputArea, .jp-OutputAr
     .filter(part => ["auto", "scroll"].includes(getComputedStyle(part).overflowX))
     .filter(part => part.scrollWidth > part.clientWidth + 1
         || part.scrollHeight > part.clientHeight + 1).map(part => part.className)"""
-TITLES = "Bokeh.documents.map(doc => doc.roots()[0].title?.text.replaceAll('\\n', ' ') ?? '')"
+TITLES = """(window.Bokeh?.documents ?? [])
+    .map(doc => doc.roots()[0]?.title?.text.replaceAll("\\n", " ") ?? "")"""
 # Where a point of the figure with this title lies on the page.
 PLACE = """([title, x, y]) => {
     const view = Bokeh.index.roots.find(view => view.model.title?.text.startsWith(title))
@@ -42,9 +43,12 @@ EXPLORER = TRIALS + "explorer = megmi.explore.coupling(trials, seed=0)\nexplorer
 MI = "megmi.plot.delayed_mi(megmi.coupling.delayed_mi(trials))"
 
 
-def coloured_pixels(locator):
-    pixels = matplotlib.image.imread(io.BytesIO(locator.screenshot()))[..., :3]
-    return int((np.ptp(pixels, axis=2) > 0.3).sum())
+def pixels(locator):
+    return matplotlib.image.imread(io.BytesIO(locator.screenshot()))[..., :3]
+
+
+def assert_painted(lab, locator, n_coloured):
+    lab.eventually(lambda: (np.ptp(pixels(locator), axis=2) > 0.3).sum() > n_coloured, True)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -64,8 +68,8 @@ def test_a_slider_redraws_in_place_and_every_view_is_painted(lab, name):
         assert page.locator(".megmi-error").all_inner_texts() == []
         page.wait_for_selector(".bk-Figure:visible, .bk-DataTable:visible")
         for figure in page.locator(".bk-Figure:visible").all():
-            assert coloured_pixels(figure) > 150, title
-        assert page.evaluate(SCROLLING) == [], title
+            assert_painted(lab, figure, 150)
+        lab.eventually(lambda: page.evaluate(SCROLLING), [])
 
 
 def test_statistics_errors_and_odd_labels_reach_the_page(lab):
@@ -87,7 +91,7 @@ def test_statistics_errors_and_odd_labels_reach_the_page(lab):
 
 def wait_for_titles(page, words, count=1):
     found = f"{TITLES}.filter(title => title.includes(words)).length"
-    page.wait_for_function(f"([words, n]) => window.Bokeh && {found} == n", arg=[words, count])
+    page.wait_for_function(f"([words, n]) => {found} == n", arg=[words, count])
 
 
 def test_one_screen_holds_it_and_its_panels_set_the_controls(lab):
@@ -102,19 +106,22 @@ def test_one_screen_holds_it_and_its_panels_set_the_controls(lab):
     page.mouse.down()
     page.mouse.move(*page.evaluate(PLACE, ["Averages", 400, None]), steps=5)
     page.mouse.up()
+    lab.eventually(lambda: lab.readout("window (ms)"), pytest.approx([100, 400], abs=3))
     lab.settle()
-    assert lab.readout("window (ms)") == pytest.approx([100, 400], abs=3)
 
     page.mouse.click(*page.evaluate(PLACE, ["MI peak", -12, None]))
     wait_for_titles(page, "Joint histogram at -12.0 ms")
+    lab.settle()
     places.append(lab.handle("q").bounding_box())
 
     lab.show_view("Delay × frequency")
+    page.wait_for_selector(".megmi-reading:has-text('of the cells')")
+    wait_for_titles(page, "MI over")
+    lab.settle()
     page.mouse.move(*page.evaluate(PLACE, ["MI over", -8, 20.5]))
     page.wait_for_selector(".bk-tooltip-row-label:has-text('p, corrected')")
     page.mouse.click(*page.evaluate(PLACE, ["MI over", -8, 20.5]))
-    lab.settle()
-    assert lab.readout("band (Hz)") == [18, 23]
+    lab.eventually(lambda: lab.readout("band (Hz)"), [18, 23])
     assert places == [lab.handle("q").bounding_box()] * 2
 
 
@@ -128,10 +135,10 @@ def test_a_second_view_a_reload_and_the_saved_file_all_show_the_last_setting(lab
     def agree():
         wait_for_titles(page, "left leads", 2)
         wait_for_titles(page, "MI peak at +", 2)
-        assert page.locator(".megmi-reading:visible", has_text="left leads by").count() == 2
+        lab.eventually(page.locator(".megmi-reading:visible", has_text="left leads by").count, 2)
         menus = page.get_by_label("condition").all()
         assert [menu.input_value() for menu in menus] == ["right ear"] * 2
-        assert page.locator("[class^=megmi-still]:visible").count() == 0
+        lab.eventually(page.locator("[class^=megmi-still]:visible").count, 0)
 
     agree()
     page.wait_for_selector("[class^=megmi-still] img[alt*='left leads']", state="attached")
@@ -149,10 +156,10 @@ def test_a_second_view_a_reload_and_the_saved_file_all_show_the_last_setting(lab
     page = lab.open_notebook(name, height=2000)
     page.wait_for_selector("[class^=megmi-still] img:visible")
     page.wait_for_selector(".jupyter-widgets:has-text('model not found')", state="attached")
-    text = page.locator(".jp-Notebook").inner_text()
-    assert "model not found" not in text
-    assert text.count("left leads by") == 2
-    assert coloured_pixels(page.locator("[class^=megmi-still]").first) > 1000
+    text = page.locator(".jp-Notebook").inner_text
+    lab.eventually(lambda: text().count("left leads by"), 2)
+    assert "model not found" not in text()
+    assert_painted(lab, page.locator("[class^=megmi-still]").first, 1000)
 
 
 def test_plots_draw_though_the_first_was_hidden_or_cleared(lab):
@@ -165,8 +172,7 @@ def test_plots_draw_though_the_first_was_hidden_or_cleared(lab):
     lab.save()
     page.reload()
     wait_for_titles(page, "MI against delay", 1)
-    lab.settle()
-    assert coloured_pixels(page.locator(".bk-Figure")) > 400
+    assert_painted(lab, page.locator(".bk-Figure"), 400)
 
 
 def test_in_vs_codes_kernel_figures_are_live_and_nothing_warns(lab):
@@ -187,7 +193,11 @@ def test_the_dark_theme_reaches_the_figures(lab):
         lab.set_theme("JupyterLab Dark")
         page.wait_for_function("Bokeh.documents.at(-1).roots()[0].title.text_color == '#dddddd'")
         lab.settle()
-        pixels = matplotlib.image.imread(io.BytesIO(page.locator(".bk-Figure").last.screenshot()))
-        assert np.median(pixels[..., :3]) < 0.2 < 0.8 < pixels[..., :3].min(axis=2).max()
+
+        def is_light_on_dark():
+            shot = pixels(page.locator(".bk-Figure").last)
+            return np.median(shot) < 0.2 < 0.8 < shot.min(axis=2).max()
+
+        lab.eventually(is_light_on_dark, True)
     finally:
         lab.set_theme("JupyterLab Light")

@@ -17,6 +17,10 @@ import nbformat
 from playwright.sync_api import sync_playwright
 
 PATIENCE = 120_000  # ms; the first cell may have to compile kernels
+# A page that is loading shows its outputs before it has a session, so any link can be missing.
+KERNEL_IS_IDLE = (
+    "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+)
 
 # Every number in every Bokeh data source on the page, as one string.
 PLOTTED = """() => JSON.stringify((window.Bokeh?.documents ?? []).flatMap(doc =>
@@ -147,14 +151,10 @@ class Lab:
         self.page = page = self.browser.new_page(viewport={"width": width, "height": height})
         page.set_default_timeout(PATIENCE)
         page.goto(
-            ""
             f"http://127.0.0.1:{self.port}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={self.token}"
         )
         # "Run all" runs only the first cell unless the kernel is already idle.
-        page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == "
-            "'idle'"
-        )
+        page.wait_for_function(KERNEL_IS_IDLE)
         page.evaluate("jupyterapp.restored.then(() => jupyterapp.shell.collapseLeft())")
         return page
 
@@ -200,11 +200,15 @@ class Lab:
     def settle(self):
         """Wait until the kernel is idle and no explorer is computing statistics."""
         self.page.wait_for_timeout(300)
-        self.page.wait_for_function(
-            "jupyterapp.shell.currentWidget.sessionContext.session.kernel.status == 'idle'"
-            " && !document.querySelector('.megmi-busy')"
-        )
+        self.page.wait_for_function(f"{KERNEL_IS_IDLE} && !document.querySelector('.megmi-busy')")
         self.page.wait_for_timeout(300)
+
+    def eventually(self, look, expected):
+        """Assert that `look()` comes to equal this, however slow the machine is."""
+        deadline = time.monotonic() + PATIENCE / 4e3
+        while (found := look()) != expected and time.monotonic() < deadline:
+            self.page.wait_for_timeout(100)
+        assert found == expected, found
 
     def handle(self, label):
         """The last handle of the visible slider with this label."""
