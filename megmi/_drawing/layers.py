@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .labels import plain
-from .palette import GREY, SEQUENTIAL, WINDOW
+from .palette import GREY, PINNED, SEQUENTIAL, WINDOW
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,11 @@ def lines(x: Any, rows: Any, colour: str, label: str = "", **options: Any) -> La
 def dots(x: Any, y: Any, colour: str, label: str = "", **options: Any) -> Layer:
     """Draw points."""
     return Layer("dots", _columns(x, y), plain(label), {"color": colour, "size": 7} | options)
+
+
+def ring(x: Any, y: Any) -> Layer:
+    """Circle the points that the user has chosen."""
+    return dots(x, y, PINNED, size=15, fill_alpha=0, line_width=2.5).silent()
 
 
 def band(x: Any, low: Any, high: Any, colour: str, label: str = "", alpha: float = 0.25) -> Layer:

@@ -14,7 +14,7 @@ from typing import Any
 import bokeh
 import holoviews as hv
 from bokeh.embed import json_item
-from bokeh.models import DataTable, Legend, Plot
+from bokeh.models import BasicTickFormatter, DataTable, GridPlot, Legend, Plot
 from bokeh.settings import settings
 from holoviews.core.dimension import LabelledData
 from IPython import get_ipython
@@ -29,6 +29,7 @@ class Plot extends HTMLElement {
 }
 if (!customElements.get("megmi-plot")) customElements.define("megmi-plot", Plot)
 """
+_TOOLBAR = 30  # pixels
 _carriers: dict[str, tuple[str | None, str | None]] = {}  # by bundle: its cell, and that cell's run
 
 
@@ -50,6 +51,8 @@ def packed(model: Any) -> dict[str, Any]:
             figure.sizing_mode = None  # HoloViews' name for a fixed frame is invalid to Bokeh
         for legend in (part for part in figure.below if isinstance(part, Legend)):
             legend.update(margin=0, padding=2, location="center")
+    for formatter in model.select({"type": BasicTickFormatter}):
+        formatter.power_limit_low = -6  # 0.002, not 2.000e-3
     tables = ["bokeh-widgets", "bokeh-tables"] * bool(list(model.select({"type": DataTable})))
     return {"item": json_item(model), "version": bokeh.__version__, "bundles": ["bokeh", *tables]}
 
@@ -88,7 +91,7 @@ def _is_ours(plot: Any) -> bool:
 def _show(plot: Any) -> Any:
     if not _is_ours(plot):
         return _shown_by_holoviews(plot)
-    content = packed(hv.render(plot, backend="bokeh"))
+    content = packed(_shrinkable(hv.render(plot, backend="bokeh")))
     scripts = "".join(
         f'<script type="text/plain" data-megmi-bundle="{name}-{bokeh.__version__}">'
         f"{bundle(name)}</script>"
@@ -101,6 +104,19 @@ def _show(plot: Any) -> Any:
         f"</script></megmi-plot><script>(() => {{{page_script()}{_PLOT_ELEMENT}}})()</script>"
     )
     return {"text/html": page}, {}
+
+
+def _shrinkable(model: Any) -> Any:
+    """Let figures give way in a pane that is narrower than they are; head maps keep their shape."""
+    figures = list(model.select({"type": Plot}))
+    if not figures or not all(each.sizing_mode == "fixed" and each.width for each in figures):
+        return model
+    if isinstance(model, GridPlot):
+        columns = {column: figure.width for figure, _, column, *_ in model.children}
+        model.update(sizing_mode="stretch_width", max_width=sum(columns.values()) + _TOOLBAR)
+    for figure in figures:
+        figure.update(sizing_mode="stretch_width", max_width=figure.width, width=None)
+    return model
 
 
 def _must_carry(name: str) -> bool:

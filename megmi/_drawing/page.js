@@ -106,9 +106,10 @@ function wrapped(title, width) {
   return lines.join("\n")
 }
 
-function roomOf(figure, element) {
+function roomOf(figure, view) {
   const fixed = figure.frame_width ? figure.frame_width + 130 : figure.width
-  return (figure.sizing_mode == "stretch_width" ? element.clientWidth : fixed) - 85
+  const stretches = figure.sizing_mode == "stretch_width"
+  return (stretches ? view.owner.find_one(figure)?.el.clientWidth ?? 0 : fixed) - 85
 }
 
 // Bokeh makes no room by itself when a title gains a line, and measures the new text only later.
@@ -121,9 +122,9 @@ function retitle(view, figure, title) {
     setTimeout(() => view.owner.find_one(figure)?.invalidate_layout(), wait)
 }
 
-function fit(view, element) {
+function fit(view) {
   for (const figure of [...view.model.references()].filter((model) => model.type == "Figure")) {
-    const room = roomOf(figure, element)
+    const room = roomOf(figure, view)
     if (room < 50) continue
     if (figure.title) retitle(view, figure, wrapped(figure.title.text, room))
     for (const legend of figure.below.filter((model) => model.type == "Legend")) {
@@ -149,7 +150,7 @@ async function embed(content, element, fromKernel) {
   const [view] = (await Bokeh.embed.embed_item(content.item, target)).roots
   const doc = view.model.document
   const paint = themer(doc, element)
-  const resizing = new ResizeObserver(() => fit(view, element))
+  const resizing = new ResizeObserver(() => fit(view))
   // A theme's colours arrive some time after its name.
   const theming = new MutationObserver(() => [0, 500, 2000].map((wait) => setTimeout(paint, wait)))
   paint()

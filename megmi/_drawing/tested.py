@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .._core.checks import check_variables
 from .coupling import P_VALUE
 from .head import head_map
+from .labels import axis_label
+from .layers import Layer, image, marker, veil
 from .picture import Picture
 from .selection import only
 
@@ -16,6 +19,19 @@ def values_of(result: xr.DataArray | xr.Dataset, name: str) -> xr.DataArray:
     if isinstance(result, xr.DataArray):
         return result
     return check_variables(result, name, "p_value", name="result", maker="permutation_test")[name]
+
+
+def tested_landscape(
+    x: np.ndarray, y: np.ndarray, result: xr.DataArray | xr.Dataset, title: str
+) -> tuple[list[Layer], str]:
+    """Return the layers of MI over (y, delay), dimmed where not significant, and their title."""
+    mi = values_of(result, "mi")
+    p_value, alpha = np.full(mi.shape, np.nan), 1.0
+    if isinstance(result, xr.Dataset):
+        p_value, alpha = result["p_value"].values, result.attrs["alpha"]
+        title += f"; dimmed: p > {alpha:g}"
+    values = image(x, y, mi, axis_label(mi), {P_VALUE: p_value})
+    return [values, veil(x, y, p_value > alpha), marker(0)], title
 
 
 def significance_map(

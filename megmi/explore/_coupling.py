@@ -130,11 +130,12 @@ class _CouplingExplorer(Explorer):
     def _chosen(self) -> Step:
         return selected(self._source, self._data, self._menus)
 
-    def _filtered(self, bands: Any = None) -> Step:
-        return call("filtered", bandpass, self._chosen(), bands or self.controls["band"].value)
+    def _filtered(self, bands: Any = None, chosen: Step | None = None) -> Step:
+        bands = bands or self.controls["band"].value
+        return call("filtered", bandpass, chosen or self._chosen(), bands)
 
-    def _signals(self, bands: Any = None) -> Step:
-        filtered = self._filtered(bands)
+    def _signals(self, bands: Any = None, chosen: Step | None = None) -> Step:
+        filtered = self._filtered(bands, chosen)
         ongoing = self.controls["ongoing"].value
         signals = call("ongoing", subtract_evoked, filtered) if ongoing else filtered
         equalize = self.controls["equalize"].value
@@ -296,9 +297,7 @@ class _CouplingExplorer(Explorer):
     def _head_map(self) -> Shown:
         menus = {dim: menu for dim, menu in self._menus.items() if dim != "pair"}
         chosen = selected(self._source, self._data, menus)
-        signals = call("filtered", bandpass, chosen, self.controls["band"].value)
-        if self.controls["ongoing"].value:
-            signals = call("ongoing", subtract_evoked, signals)
+        signals = self._signals(chosen=chosen)
         settings, draws = self._mi_settings(), {"n_permutations": _LANDSCAPE_PERMUTATIONS}
         lag = {key: settings[key] for key in ("window", "max_delay")}
         lag["band"] = self.controls["lag_band"].value

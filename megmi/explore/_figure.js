@@ -30,7 +30,7 @@ function render({ model, el }) {
       if (applied[key] === json) continue
       const value = JSON.parse(json)
       const figure = shown.view.model
-      if (attr == "text") retitle(shown.view, figure, wrapped(value, roomOf(figure, el)))
+      if (attr == "text") retitle(shown.view, figure, wrapped(value, roomOf(figure, shown.view)))
       else events.push({ kind: "ModelChanged", model: { id }, attr, new: value })
     }
     applied = values

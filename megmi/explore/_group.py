@@ -13,7 +13,7 @@ from .._core.positions import labels_of
 from .._drawing.elements import sketch
 from .._drawing.group import axis_of, by_preference, landscape_dims
 from .._drawing.labels import plain, readable, titled
-from .._drawing.layers import dots, marker
+from .._drawing.layers import marker, ring
 from .._drawing.pairs import at_mean_positions, has_positions, place_of, row_at
 from .._drawing.palette import PINNED
 from .._drawing.picture import Picture
@@ -25,7 +25,6 @@ from ._figure import Panel
 _MAIN, _BESIDE = {"width": 560, "height": 400}, {"width": 300, "height": 400}
 _METHODS = {"cluster mass": "cluster", "TFCE": "tfce", "maximum t": "max_t"}
 _MOST_LISTED = 2
-_RING: dict[str, Any] = {"size": 15, "fill_alpha": 0, "line_width": 2}
 
 
 def group(
@@ -167,7 +166,7 @@ class _GroupExplorer(Explorer):
             self._move(**{d: axes[d].index_at(at) for d, at in zip(axes, place, strict=True)})
 
         size = _MAIN | {"height": max(picture.options["height"], _MAIN["height"])}
-        return self._shown(picture.but(dots(x, y, PINNED, **_RING).silent(), **size), choose, *axes)
+        return self._shown(picture.but(ring(x, y), **size), choose, *axes)
 
     def _map(self) -> Shown:
         dim, part = self._sensors, self._slice(self._sensors)
@@ -175,8 +174,8 @@ class _GroupExplorer(Explorer):
         rows = np.flatnonzero(types == types[chosen])
         part = part.isel({dim: rows})
         p_value = at_mean_positions(part)["p_value"]
-        ring = dots(*place_of(p_value, int(rows.searchsorted(chosen))), PINNED, **_RING).silent()
-        picture = sketch(plot.group_map, part, subject=self._subject()).but(ring)
+        mark = ring(*place_of(p_value, int(rows.searchsorted(chosen))))
+        picture = sketch(plot.group_map, part, subject=self._subject()).but(mark)
         return self._shown(
             picture, lambda x, y: self._move(**{dim: int(rows[row_at(p_value, x, y)])}), dim
         )

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._drawing.head import from_above
-from .._drawing.layers import dots
-from .._drawing.palette import PINNED
+from .._drawing.layers import ring
 from .._drawing.picture import Picture
 from ._figure import Panel
 
@@ -29,5 +28,4 @@ def channel_chooser(
         move(channel=int(numbers[np.hypot(xs - x, ys - y).argmin()]))
 
     own = numbers == chosen
-    ring = dots(xs[own], ys[own], PINNED, size=16, fill_alpha=0, line_width=3).silent()
-    return Panel(picture.but(ring), on_click=choose, beside=beside)
+    return Panel(picture.but(ring(xs[own], ys[own])), on_click=choose, beside=beside)

@@ -9,7 +9,8 @@ from .. import plot
 from .._core.checks import listing
 from .._core.positions import labels_of
 from .._drawing.elements import sketch
-from .._drawing.pairs import row_at
+from .._drawing.layers import ring
+from .._drawing.pairs import place_of, row_at
 from .._words.steps import Runner, Step
 from ._explorer import Shown
 from ._figure import Panel
@@ -36,11 +37,13 @@ def pair_view(
         ranks = [-values.isel(pair=rows).max("delay")] * 2
         ranks += [own["lag"]["p_value"]] if "lag" in own else []
 
+        mark = ring(*place_of(ranks[0], int(rows.searchsorted(current))))
+
         def opening(rank: xr.DataArray) -> Callable[[float, float], None]:
             return lambda x, y: open_pair(int(rows[row_at(rank, x, y)]))
 
         return [
-            Panel(picture.but(**_SMALL), on_click=opening(rank))
+            Panel(picture.but(mark, **_SMALL), on_click=opening(rank))
             for picture, rank in zip(maps, ranks, strict=False)
         ]
 

@@ -5,13 +5,14 @@ import scipy.stats
 import xarray as xr
 
 from .._core.checks import check_variables
-from .._drawing.coupling import EARLIER_AXIS, P_VALUE, mi_curves, tested_curve
+from .._drawing.coupling import EARLIER_AXIS, mi_curves, tested_curve
 from .._drawing.elements import drawn
 from .._drawing.labels import axis_label, milliseconds, readable
-from .._drawing.layers import boxes, cell_edges, dots, image, line, marker, veil
+from .._drawing.layers import boxes, cell_edges, dots, image, line
 from .._drawing.palette import DATA, GREY, INK, SIDE_COLOURS
 from .._drawing.picture import Picture, finish
 from .._drawing.selection import only, series
+from .._drawing.tested import tested_landscape
 
 
 @drawn
@@ -56,25 +57,14 @@ def landscape(result: xr.DataArray | xr.Dataset) -> Picture:
     """
     dim = "band" if result.sizes.get("band", 0) > 1 or "window" not in result.dims else "window"
     result = only(result, dim, "delay").sortby("frequency" if dim == "band" else "window")
-    mi = result["mi"] if isinstance(result, xr.Dataset) else result
-    x, y = (
-        milliseconds(mi["delay"]),
-        mi["frequency"].values if dim == "band" else milliseconds(mi["window"]),
-    )
+    x = milliseconds(result["delay"])
+    y = result["frequency"].values if dim == "band" else milliseconds(result["window"])
     if np.unique(y).size < y.size:
         raise ValueError(
             f"Two of the {dim}s share a centre, so they cannot be stacked. Use plot.delayed_mi."
         )
     title = f"MI over delay and {'frequency' if dim == 'band' else 'time'}"
-    p_value = np.full(mi.shape, np.nan)
-    if isinstance(result, xr.Dataset):
-        p_value = result["p_value"].values
-        title += f"; dimmed: p > {result.attrs['alpha']:g}"
-    layers = [
-        image(x, y, mi, axis_label(mi), {P_VALUE: p_value}),
-        veil(x, y, p_value > result.attrs.get("alpha", 1)),
-        marker(0),
-    ]
+    layers, title = tested_landscape(x, y, result, title)
     ylabel = "centre of the band (Hz)" if dim == "band" else "centre of the window (ms)"
     return finish(layers, result, title, EARLIER_AXIS, ylabel, padding=0)
 

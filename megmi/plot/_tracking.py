@@ -5,14 +5,13 @@ import xarray as xr
 
 from .._core.axes import seconds_hint
 from .._core.checks import check_number, check_variables
-from .._drawing.coupling import P_VALUE
 from .._drawing.elements import drawn
-from .._drawing.labels import axis_label, milliseconds, ticks
-from .._drawing.layers import image, line, marker, veil
+from .._drawing.labels import milliseconds, ticks
+from .._drawing.layers import line, marker
 from .._drawing.palette import INK, SERIES, SIDE_COLOURS
 from .._drawing.picture import Picture, finish
 from .._drawing.selection import only
-from .._drawing.tested import significance_map, values_of
+from .._drawing.tested import significance_map, tested_landscape, values_of
 from .._drawing.tracking import FOLLOWS_AXIS, tracking_curves
 
 _MOST_TICKS = 32
@@ -88,17 +87,9 @@ def tracking_landscape(result: xr.DataArray | xr.Dataset) -> Picture:
     if "hemisphere" in result.dims:
         labels = [f"{side}, {label}" for side in result["hemisphere"].values for label in labels]
         result = result.stack(row=("hemisphere", dim), create_index=False).transpose("row", ...)
-    mi, title = values_of(result, "mi"), f"Tracking over delay and {dim}"
-    x, y, p_value = milliseconds(mi["delay"]), np.arange(len(mi)), np.full(mi.shape, np.nan)
-    if isinstance(result, xr.Dataset):
-        p_value = result["p_value"].values
-        title += f"; dimmed: p > {result.attrs['alpha']:g}"
-    layers = [
-        image(x, y, mi, axis_label(mi), {P_VALUE: p_value}),
-        veil(x, y, p_value > result.attrs.get("alpha", 1)),
-        marker(0),
-    ]
-    named = ticks(labels)[:: -(-len(mi) // _MOST_TICKS)]
+    x, y = milliseconds(result["delay"]), np.arange(len(labels))
+    layers, title = tested_landscape(x, y, result, f"Tracking over delay and {dim}")
+    named = ticks(labels)[:: -(-len(labels) // _MOST_TICKS)]
     size = {"width": 760, "height": max(330, 100 + 13 * len(named))}
     return finish(layers, result, title, FOLLOWS_AXIS, dim, size, yticks=named, padding=0)
 

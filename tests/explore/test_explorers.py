@@ -275,6 +275,18 @@ def test_a_control_that_does_not_apply_is_disabled_and_harmless():
     explorer.close()
 
 
+def test_the_head_map_obeys_the_switches_and_rings_the_chosen_pair():
+    pairs = megmi.pair_channels(result("sensors"))
+    explorer = explore.coupling(pairs, ongoing=True, equalize=True, statistics=False)
+    signals = megmi.equalize_trials(megmi.subtract_evoked(megmi.bandpass(pairs, (3, 20))))
+    expected = megmi.coupling.delayed_mi(signals, window=(0, 0.25))
+    np.testing.assert_array_equal(explorer.result, expected)
+    before = figures(explorer)[0].frame["values"]
+    explorer.controls["pair"].index = 1
+    assert figures(explorer)[0].frame["values"] != before
+    explorer.close()
+
+
 def test_the_copula_is_doubted_where_it_misses_two_rhythms_in_quadrature():
     rng = np.random.default_rng(0)
     turns = 2 * np.pi * (10 * np.arange(200) / 200 + rng.random((40, 1)))
