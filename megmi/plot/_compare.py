@@ -9,7 +9,7 @@ import numpy as np
 from .._core.checks import check_choice
 from .._drawing.elements import element, escaped, laid_out
 from .._drawing.labels import plain
-from .._drawing.layers import line, lines
+from .._drawing.layers import dots, line, lines
 from .._drawing.palette import PINNED
 from .._drawing.picture import HALF, Picture
 
@@ -27,23 +27,30 @@ def _limits(plot: hv.Overlay) -> np.ndarray:
     return np.sort([[each.start, each.end] for each in (figure.x_range, figure.y_range)])
 
 
+def _widened(limits: Any, values: Any) -> tuple[float, float]:
+    margin = 0.03 * np.ptp(np.append(limits, values))
+    return min(limits[0], np.min(values) - margin), max(limits[1], np.max(values) + margin)
+
+
 def with_truth(plot: Any, *, x: Any = None, y: Any = None, label: str = "simulated truth") -> Any:
     """Draw a known value over a plot, as a dashed line with a legend entry.
 
     Parameters
     ----------
-    plot : holoviews.Overlay
-        From `megmi.plot`.
+    plot : holoviews.Overlay or holoviews.Layout
+        From `megmi.plot`. Each panel of a layout gets the line.
     x, y : float or array, optional
         In the units of the axes, so times are in ms. `x` alone gives upright lines, `y` alone
-        level ones, and both a curve.
+        level ones, and both a curve; several `x` with one `y` give points.
     label : str
         For the legend.
 
     Returns
     -------
-    holoviews.Overlay
+    holoviews.Overlay or holoviews.Layout
     """
+    if isinstance(plot, hv.Layout):
+        return laid_out([with_truth(panel, x=x, y=y, label=label) for panel in plot])
     options = _options(plot)
     look: dict[str, Any] = {"line_width": 2, "line_dash": "dashed"}
     if x is None and y is None:
@@ -51,8 +58,13 @@ def with_truth(plot: Any, *, x: Any = None, y: Any = None, label: str = "simulat
     if x is None or y is None:
         (across, upward), at = _limits(plot), np.reshape(np.asarray(y if x is None else x), (-1, 1))
         options |= {"xlim": tuple(across)} if x is None else {"ylim": tuple(upward)}
+        own = "y" if x is None else "x"
+        if f"{own}lim" in options and not options.get(f"log{own}"):
+            options[f"{own}lim"] = _widened(options[f"{own}lim"], at)
         xs, ys = (across, at) if x is None else (at, upward)
         layer = lines(xs, ys, PINNED, label, **look)
+    elif np.ndim(y) == 0:
+        layer = dots(x, y, PINNED, label, size=10)
     else:
         layer = line(x, y, PINNED, label, **look)
     axes = Picture([], "", options.get("xlabel", ""), options.get("ylabel", ""), {})

@@ -125,11 +125,12 @@ def notebook_06(line, knee, chaos, test, wrong, per_step, explorer, **_):
     assert "cannot be told from" in explorer.message
 
 
-def notebook_07(information, best, spectrum, test, pairs, classified, bits, terms, **_):
+def notebook_07(information, best, spectrum, pure, test, pairs, classified, bits, terms, **_):
     strongest = information.sel(channel=best.sel(band="3-5 Hz").values[:4])
     assert (abs(strongest.x) > 0.05).all()
     by_frequency = spectrum.mean("condition").swap_dims(band="frequency")
-    assert by_frequency.sel(frequency=[2, 4, 6], method="nearest").min() > 0.1
+    rhythms = by_frequency.sel(frequency=[2, 4, 6], method="nearest")
+    assert 0.1 < rhythms[0] == rhythms.min() < rhythms.max() < pure == approx(0.73, abs=0.005)
     assert abs(by_frequency.sel(frequency=slice(10.5, None))).max() < 0.02
     assert (test.p_value.sel(band="3-5 Hz", channel=strongest.channel) <= 0.05).all()
     means = pairs.mean("condition")
@@ -141,7 +142,15 @@ def notebook_07(information, best, spectrum, test, pairs, classified, bits, term
     assert joint.dependent_correlation > 0.8 * joint.total > 8 * abs(joint.linear)
 
 
-def notebook_08(two, response, comparison, best_level, explorer, reworked, test, fixed, **_):
+def notebook_08(
+    two, response, places, comparison, best_level, explorer, reworked, test, fixed, **_
+):
+    phases = megmi.steady_state.coefficients(two).phase[1]
+    assert np.angle(np.exp(1j * phases.values).mean(), deg=True) == approx(-90, abs=15)
+    shown = response.sel(subject=list(places))
+    assert shown.true_best_level.values.tolist() == [-6, 3]
+    assert shown.noise_level[list(places.values())].values.tolist() == [-6, 3]
+    assert (shown.coherence.argmax("condition") == list(places.values())).values.tolist() == [0, 1]
     coherence = megmi.steady_state.response(two).coherence
     assert coherence[1] > 3 * coherence[0]
     assert len(set(response.coherence.idxmax("condition").values)) > 2
@@ -158,6 +167,8 @@ def notebook_08(two, response, comparison, best_level, explorer, reworked, test,
 
 def notebook_09(design, fit, clean, table, shorter, refusal, **_):
     assert len(np.unique(megmi.echoic.check_balance(design)["count"])) == 1
+    true = 300e-15 * (1 - np.exp(-(fit.isi - 0.2) / 1.5))
+    assert 0.85 < (fit.response.sel(time=0.1, method="nearest") / true).mean() < 1
     peaks = {"time": [0.1, 0.184], "method": "nearest"}
     noisy, sharp = (each.sel(hemisphere="left").sel(**peaks) for each in (fit, clean))
     assert covers(noisy, np.array([1.5, 3])).all()

@@ -175,7 +175,12 @@ def test_the_truth_is_drawn_where_it_is_and_panels_get_one_scale():
     assert figures[0].y_range.end == figures[1].y_range.end >= result("mi").max()
     assert figures[1].title.text.startswith("2: MI peak")
     with pytest.raises(TypeError, match="one set of axes"):
-        plot.with_truth(PLOTS["breakdown"](), x=0)
+        plot.with_truth(PLOTS["comparison_table"](), x=0)
+    assert hv.render(next(iter(plot.with_truth(PLOTS["side_by_side"](), y=9)))).y_range.end > 9
+    for panel in plot.with_truth(PLOTS["side_by_side"](), x=[1, 2], y=3):
+        points = layer(panel, "simulated truth")
+        assert isinstance(points, hv.Scatter)
+        assert points.array().tolist() == [[1, 3], [2, 3]]
 
 
 def test_panels_that_are_compared_share_their_scale():
