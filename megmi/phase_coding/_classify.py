@@ -19,6 +19,7 @@ from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
 from .._core.threads import parallel_map
+from .._core.trials import pool
 from .._estimators.phases import binned
 from .._resampling.maximum import corrected_p
 from . import _kernels
@@ -139,13 +140,7 @@ def classify(
 
 def _with_labelled_trials(phase: xr.DataArray) -> xr.DataArray:
     if "condition" in phase.dims:
-        labels = np.repeat(phase["condition"].values, phase.sizes["trial"])
-        bare = phase.drop_vars(
-            [n for n, c in phase.coords.items() if {"trial", "condition"} & set(c.dims)]
-        )
-        parts = [bare.isel(condition=at) for at in range(phase.sizes["condition"])]
-        joined = xr.concat(parts, "trial", coords="minimal", compat="override", join="exact")
-        return joined.assign_coords(condition=("trial", labels))
+        return pool(phase, "condition")
     if "condition" not in phase.coords or "trial" not in phase["condition"].dims:
         raise ValueError(
             "Classifying needs the stimuli as 'condition', a dimension or along trial."
