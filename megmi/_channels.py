@@ -11,6 +11,7 @@ from ._core.checks import find_channels, listing
 Picks = str | Sequence[str] | Sequence[int] | None
 
 BRAIN_TYPES = ("mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs")
+PREFERRED_TYPES = ("mag", "grad", "eeg")  # where one type is needed, the first that is there
 _GROUPS = {"meg": ("mag", "grad"), "data": BRAIN_TYPES}
 _VOLTS = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs")
 _UNITS = {"mag": "T", "ref_meg": "T", "grad": "T/m", "csd": "V/m²"} | dict.fromkeys(_VOLTS, "V")

@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+MIDLINE = 0.02  # metres on each side that belong to neither hemisphere
+SAME_SITE = 0.005  # metres within which two planar gradiometers are a pair
+
 
 def positions_of(data: xr.DataArray | xr.Dataset, dim: str, prefix: str = "") -> np.ndarray:
     """Return (sensor, xyz) in metres: the mean where subjects differ, and NaN where unknown."""

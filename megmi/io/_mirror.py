@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from .._core.positions import MIDLINE
 from .._sides import plain_name, standard_positions
 
-_MIDLINE = 0.02  # m; nearer than this, a position gives no side
 _FARTHEST = 0.02  # m, from the mirror image
 _FEWEST_TO_FIT = 12
 _ANCHORS = 8
@@ -36,7 +36,7 @@ def _by_name(names: Sequence[str]) -> list[tuple[str, int] | None]:
 
 def sides(names: Sequence[str], positions: np.ndarray) -> np.ndarray:
     """Return -1 for left, 1 for right, and 0 on the midline or where nothing tells."""
-    placed = np.where(np.abs(positions[:, 0]) >= _MIDLINE, np.sign(positions[:, 0]), 0)
+    placed = np.where(np.abs(positions[:, 0]) >= MIDLINE, np.sign(positions[:, 0]), 0)
     return np.array(
         [named[1] if named else x for named, x in zip(_by_name(names), placed, strict=True)], int
     )

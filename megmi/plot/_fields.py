@@ -4,7 +4,9 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
+from .._channels import PREFERRED_TYPES, units_of_types
 from .._core.checks import SIDES, check_dims, check_variables, listing
+from .._core.positions import MIDLINE, SAME_SITE
 from .._drawing.elements import drawn
 from .._drawing.head import head_map
 from .._drawing.labels import axis_label, milliseconds, plain, readable
@@ -12,9 +14,6 @@ from .._drawing.layers import lines, marker, span
 from .._drawing.palette import GREY, PINNED, SIDE_COLOURS
 from .._drawing.picture import Picture, finish
 from .._drawing.selection import only
-
-_UNITS = {"mag": "T", "grad": "T/m", "eeg": "V"}
-_SAME_SITE = 0.005  # metres within which two planar gradiometers are a pair
 
 
 def channel_average(
@@ -44,18 +43,18 @@ def _of_one_type(sensors: xr.DataArray, channel_type: str | None) -> xr.DataArra
     if "channel_type" not in sensors.coords:
         return sensors
     present = list(dict.fromkeys(sensors["channel_type"].values.tolist()))
-    chosen = channel_type or next((kind for kind in _UNITS if kind in present), present[0])
+    chosen = channel_type or next((kind for kind in PREFERRED_TYPES if kind in present), present[0])
     if chosen not in present:
         raise ValueError(f"There are no {chosen!r} channels; the types are {listing(present)}.")
     sensors = sensors.isel(channel=(sensors["channel_type"] == chosen).values)
     mixed = sensors.attrs.get("units") == "mixed"
-    return sensors.assign_attrs(units=_UNITS.get(chosen, "a.u.")) if mixed else sensors
+    return sensors.assign_attrs(units=units_of_types([chosen])) if mixed else sensors
 
 
 def site_norms(values: xr.DataArray) -> xr.DataArray:
     """Give both planar gradiometers of a site the length of their vector; ``channel`` is first."""
     places = np.column_stack([values[axis] for axis in "xyz"])
-    sites = KDTree(places).query_ball_point(places, _SAME_SITE)
+    sites = KDTree(places).query_ball_point(places, SAME_SITE)
     return values.copy(data=[np.linalg.norm(values.values[site], axis=0) for site in sites])
 
 
@@ -82,7 +81,9 @@ def channel_averages(
     average = channel_average(sensors, channel_type, fit)
     times, values = milliseconds(average["time"]), readable(average)[0] * average.values
     x = np.asarray(average.coords.get("x", np.full(len(values), np.nan)))
-    groups = np.select([average["left_out"], x < -0.02, x > 0.02], ["left out", *SIDES], "other")
+    groups = np.select(
+        [average["left_out"], x < -MIDLINE, x > MIDLINE], ["left out", *SIDES], "other"
+    )
     names, layers = np.array([plain(name) for name in average["channel"].values]), []
     for group, colour in {"other": GREY, **SIDE_COLOURS, "left out": PINNED}.items():
         if (rows := groups == group).any():

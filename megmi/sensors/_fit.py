@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
+from .._channels import PREFERRED_TYPES
 from .._core.axes import Interval, sampling_rate, times_of, window_slice
 from .._core.checks import (
     SIDES,
@@ -21,10 +22,8 @@ from .._core.checks import (
     warn,
 )
 from .._core.mapping import Output, map_slices
+from .._core.positions import MIDLINE, SAME_SITE
 from ._quality import fit_cautions, noise_averages, noise_ratios, signal_to_noise
-
-_MIDLINE = 0.02  # metres on each side that belong to neither hemisphere
-_SAME_SITE = 0.005  # metres within which two planar gradiometers are a pair
 
 
 def fit_virtual_sensors(
@@ -151,7 +150,7 @@ def _site_rows(sensors: xr.DataArray, sites: str | Sequence[str]) -> list[int]:
 
 def _choose_type(types: np.ndarray, given: str | None, method: str | None) -> str:
     present = list(dict.fromkeys(types.ravel().tolist()))
-    order = ["grad"] if method == "planar" else ["mag", "grad", "eeg"]
+    order = ("grad",) if method == "planar" else PREFERRED_TYPES
     chosen = given or next((kind for kind in order if kind in present), order[0])
     if chosen not in present:
         raise ValueError(
@@ -192,7 +191,7 @@ class _Fitter:
         searched = usable & ~noisy
         if self.sites is not None:
             distances = np.linalg.norm(positions[:, np.newaxis] - positions[self.sites], axis=2)
-            searched &= (distances <= _SAME_SITE).any(axis=1)
+            searched &= (distances <= SAME_SITE).any(axis=1)
         members = [self._members(side, searched, x) for side in self.sides]
         length = np.nan
         if self.method == "gaussian":
@@ -219,7 +218,7 @@ class _Fitter:
         return weights, *zip(*peaks, strict=True), length, *zip(*doubts, strict=True), ratios, noisy
 
     def _members(self, side: str, usable: np.ndarray, x: np.ndarray) -> np.ndarray:
-        rows = np.flatnonzero(usable & (x < -_MIDLINE if side == "left" else x > _MIDLINE))
+        rows = np.flatnonzero(usable & (x < -MIDLINE if side == "left" else x > MIDLINE))
         needed = 2 * self.n_channels if self.method == "extrema" else 2
         if rows.size < needed:
             other = SIDES[1 - SIDES.index(side)]
@@ -266,7 +265,7 @@ def _planar_height(fields: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 
 def _pairs(positions: np.ndarray, side: str) -> np.ndarray:
-    pairs = KDTree(positions).query_pairs(_SAME_SITE, output_type="ndarray")
+    pairs = KDTree(positions).query_pairs(SAME_SITE, output_type="ndarray")
     if not len(pairs):
         raise ValueError(
             f"No site on the {side} side has both of its planar gradiometers. Read all 'grad' "
