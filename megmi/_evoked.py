@@ -1,4 +1,4 @@
-"""Separating ongoing activity from the evoked response."""
+"""Telling the evoked response from the ongoing activity."""
 
 import numpy as np
 import xarray as xr
@@ -8,6 +8,8 @@ from ._core.mapping import Output, map_array
 from ._core.results import units_of
 from ._core.trials import trial_groups
 from ._resampling.permutation import strata
+
+CLEAR_SNR = 3  # standard errors; a lower peak of an average may be noise
 
 
 def subtract_evoked(data: xr.DataArray) -> xr.DataArray:

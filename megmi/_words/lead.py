@@ -6,8 +6,9 @@
 import numpy as np
 import xarray as xr
 
+from .._evoked import CLEAR_SNR
+
 Finding = xr.Dataset | str
-_CLEAR_SNR = 3
 # Below this much of a cycle at the band's top, a delay hardly bends the cross-spectrum.
 _ENOUGH_CYCLES = 0.35
 _WIDE_BAND = 30
@@ -32,7 +33,7 @@ def _size(result: xr.Dataset) -> str:
 def _unclear(response: xr.Dataset) -> str:
     """Say why the latencies cannot be compared, if they cannot."""
     span = f"{float(response['tmin']) * 1e3:.0f}-{float(response['tmax']) * 1e3:.0f} ms"
-    weak = response["hemisphere"].values[response["snr"].values < _CLEAR_SNR].tolist()
+    weak = response["hemisphere"].values[response["snr"].values < CLEAR_SNR].tolist()
     if weak:
         where = "either side" if len(weak) == 2 else f"the {weak[0]}"
         return f"no clear peak on {where} within {span}"

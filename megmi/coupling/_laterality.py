@@ -7,6 +7,7 @@ from .._core.checks import check_dims, check_variables, listing, warn
 from .._core.mapping import Output
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
+from .._evoked import CLEAR_SNR
 from .._resampling.signs import family_sign_flip_p
 from .._subjects import across_subjects, with_subjects
 
@@ -79,5 +80,5 @@ def _warn_of_doubtful(delays: xr.Dataset) -> None:
             f"{count} of the delays have no lagged coupling or no settled side. They add noise to "
             "the group's mean, which is then no estimate of the coupling's delay."
         )
-    if "snr" in delays and (count := int((delays["snr"] < 3).any("hemisphere").sum())):
+    if "snr" in delays and (count := int((delays["snr"] < CLEAR_SNR).any("hemisphere").sum())):
         warn(f"{count} of the delays rest on a peak that may be noise. Check the averages.")

@@ -8,6 +8,7 @@ import xarray as xr
 
 from .. import group, plot, read_study
 from .._core.checks import collected_warnings
+from .._evoked import CLEAR_SNR
 from . import _subject
 from ._analysis import analyse
 from ._html import figure, items, table, tag
@@ -86,7 +87,8 @@ def _group_tests(study: xr.Dataset, seed: int) -> dict[str, xr.Dataset]:
     """Test the delays that mean something: of clear peaks, and of coupling that was found."""
     values = {}
     if "response_delay" in study:
-        clear = (study["response_at_edge"] == 0) & ~(study["response_snr"] < 3).any("hemisphere")
+        weak = (study["response_snr"] < CLEAR_SNR).any("hemisphere")
+        clear = (study["response_at_edge"] == 0) & ~weak
         values["response"] = study["response_delay"].where(clear)
     if "lagged_delay" in study:
         # A pooled result stands under each of its conditions, and speaks of none of them.
