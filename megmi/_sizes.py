@@ -43,8 +43,11 @@ def _equalized(values: np.ndarray) -> np.ndarray:
     return (values - values.mean(axis=1, keepdims=True)) / np.where(sizes > 0, sizes, np.inf)
 
 
-def warn_if_sizes_go_together(trials: xr.DataArray, test: xr.Dataset) -> None:
-    """Warn where a significant test may rest on the trials' sizes alone."""
+def warn_if_sizes_go_together(trials: xr.DataArray, test: xr.Dataset, block: int | None) -> None:
+    """Warn where a significant test may rest on the trials' sizes alone.
+
+    Sizes count only within the strata in which the test re-paired the trials.
+    """
     if trials.chunks is not None or trials.sizes["time"] < 16 or "trials_equalized" in trials.attrs:
         return
     others = [dim for dim in trials.dims if dim not in ("hemisphere", "trial", "time")]
@@ -55,8 +58,10 @@ def warn_if_sizes_go_together(trials: xr.DataArray, test: xr.Dataset) -> None:
         own = trials.isel(dict(zip(others, index, strict=True))).transpose(
             "hemisphere", "trial", "time"
         )
-        groups = [group.values for group in trial_groups(own).values()]
-        suspect += _shared_size(own.values, strata(own.sizes["trial"], groups)) > _SURE
+        present = ~np.isnan(own.values[0, :, 0])
+        groups = [group.values[present] for group in trial_groups(own).values()]
+        labels = strata(int(present.sum()), groups, block)
+        suspect += _shared_size(own.values[:, present], labels) > _SURE
     # Among many bands or pairs, a few pass the limit through their coupling alone.
     if suspect > 0.1 * significant.sum():
         warn(
@@ -70,14 +75,13 @@ def _shared_size(values: np.ndarray, labels: np.ndarray) -> float:
 
     The result is in standard errors.
     """
-    present = ~np.isnan(values[0, :, 0])
-    power = np.stack(
-        [np.diff(part).var(axis=2)[:, present] for part in np.array_split(values, 4, axis=2)], -1
-    )
+    power = np.stack([np.diff(part).var(axis=2) for part in np.array_split(values, 4, axis=2)], -1)
     if not (power > 0).all():
         return 0.0
-    levels, labels = np.log(power), labels[present]
+    levels = np.log(power)
     for label in np.unique(labels):
         levels[:, labels == label] -= levels[:, labels == label].mean(axis=1, keepdims=True)
     left, right = levels / np.maximum(levels.std(axis=1, keepdims=True), 1e-9)
-    return float((left * np.roll(right, 2, axis=1)).sum() / np.sqrt(left.size))
+    # Each stratum's mean has taken one trial's worth of freedom.
+    freedom = left.shape[1] * (labels.size - np.unique(labels).size)
+    return float((left * np.roll(right, 2, axis=1)).mean() * np.sqrt(freedom))

@@ -103,7 +103,7 @@ def permutation_test(
         parallel=False,
     )
     if null == "trials":
-        warn_if_sizes_go_together(trials, result)
+        warn_if_sizes_go_together(trials, result, plan.block)
     return result
 
 

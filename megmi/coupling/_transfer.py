@@ -102,7 +102,7 @@ def transfer_entropy(
         task="Transfer entropy",
         parallel=False,
     )
-    warn_if_sizes_go_together(trials, result)
+    warn_if_sizes_go_together(trials, result, plan.block)
     return result
 
 
