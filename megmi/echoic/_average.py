@@ -5,12 +5,20 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from .._core.axes import SECONDS
 from .._core.checks import check_dims, warn
 from .._core.mapping import Output, map_slices
 from .._core.results import units_of
 from ._baseline import Baseline, corrected, trial_baseline
-from ._intervals import Isis, nominal_intervals, pair_counts, pair_numbers, warn_of_misfits
+from ._intervals import (
+    Isis,
+    nominal_intervals,
+    pair_coords,
+    pair_counts,
+    pair_numbers,
+    warn_of_misfits,
+)
+
+COUNT = Output(("isi", "previous_isi"), "trials", "1", int)
 
 
 def trial_intervals(trials: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
@@ -87,21 +95,30 @@ def cross_average(
         ("trial", "time"),
         {
             "average": Output(("isi", "time"), "cross-average", units_of(trials)),
-            "count": Output(("isi", "previous_isi"), "trials", "1", int),
+            "count": COUNT,
         },
-        coords={dim: (dim, nominal, SECONDS) for dim in ("isi", "previous_isi")},
+        coords=pair_coords(nominal),
         alongside={"pairs": pairs},
         parameters={"isi_tolerance": tolerance, "isi_baseline": baseline},
     )
-    counts = result["count"].isel(hemisphere=0, channel=0, missing_dims="ignore", drop=True)
+    return with_tallies(result, nominal)["average"].transpose("isi", ...)
+
+
+def with_tallies(result: xr.Dataset, nominal: np.ndarray) -> xr.Dataset:
+    """Turn the pairs' ``count`` into ``n_trials`` and ``n_histories``; warn of missing pairs."""
+    counts = _recorded(result["count"])
     if counts.chunks is None:
         _warn_of_missing(counts.values.reshape(-1, nominal.size, nominal.size), nominal)
     tallies = {"n_trials": counts, "n_histories": counts > 0}
-    coords = {
-        name: tally.variable.sum("previous_isi", keep_attrs=False)
-        for name, tally in tallies.items()
-    }
-    return result["average"].assign_coords(coords).transpose("isi", ...)
+    return result.drop_dims("previous_isi").assign_coords(
+        {name: tally.sum("previous_isi", keep_attrs=False) for name, tally in tallies.items()}
+    )
+
+
+def _recorded(counts: xr.DataArray) -> xr.Variable:
+    """Return a recording's counts, which are its channels', but 0 in one that a subject lacks."""
+    signals = [dim for dim in ("hemisphere", "channel") if dim in counts.dims]
+    return counts.variable.max(signals, keep_attrs=False)
 
 
 def sub_averages(
@@ -125,22 +142,22 @@ def sub_averages(
         as a coordinate.
     """
     nominal, pairs = label_trials(trials, isis, tolerance)
-    cells = ("isi", "previous_isi")
     result = map_slices(
         partial(_sub_averages, n_isis=nominal.size, baseline=trial_baseline(trials, baseline)),
         trials,
         ("trial", "time"),
         {
-            "average": Output((*cells, "time"), "sub-average", units_of(trials)),
-            "count": Output(cells, "trials", "1", int),
+            "average": Output((*COUNT.dims, "time"), "sub-average", units_of(trials)),
+            "count": COUNT,
         },
-        coords={dim: (dim, nominal, SECONDS) for dim in cells},
+        coords=pair_coords(nominal),
         alongside={"pairs": pairs},
         parameters={"isi_tolerance": tolerance, "isi_baseline": baseline},
     )
-    counts = result["count"].isel(hemisphere=0, channel=0, missing_dims="ignore", drop=True)
     return (
-        result["average"].assign_coords(n_trials=(counts.dims, counts.data)).transpose(*cells, ...)
+        result["average"]
+        .assign_coords(n_trials=_recorded(result["count"]))
+        .transpose(*COUNT.dims, ...)
     )
 
 

@@ -5,16 +5,15 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from .._core.axes import SECONDS
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.results import units_of
 from .._resampling.batches import batches, map_batches
 from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
-from ._average import label_trials, trial_weights
+from ._average import COUNT, label_trials, trial_weights, with_tallies
 from ._baseline import Baseline, corrected, trial_baseline
 from ._fit import Exclusions, Rules, fit_outputs, kept_isis
-from ._intervals import Isis
+from ._intervals import Isis, pair_coords, pair_counts
 from ._search import best_lifetimes
 
 _DRAWS_PER_BATCH = 125
@@ -37,7 +36,8 @@ def bootstrap_lifetime(
     """Cross-average and fit, with a percentile interval on the lifetime at each latency.
 
     Trials are resampled within each (ISI, previous ISI). No draw is discarded for its result,
-    so an interval can run to 0 or to infinity: the data then do not bound the lifetime.
+    so an interval can run to 0 or to infinity: the data then do not bound the lifetime. A pair
+    of intervals that never occurs gets a warning.
 
     Parameters
     ----------
@@ -58,7 +58,7 @@ def bootstrap_lifetime(
     -------
     xarray.Dataset
         What `fit_lifetime` gives, ``ci_low`` and ``ci_high``, and the ``standard_error`` of
-        the ``response``.
+        the ``response``; with the coordinates ``n_trials`` and ``n_histories`` of `cross_average`.
     """
     nominal, pairs = label_trials(trials, isis, tolerance)
     rules = Rules.checked(trials, smooth, min_lifetime, max_lifetime)
@@ -71,7 +71,7 @@ def bootstrap_lifetime(
             ("isi", "time"), "standard error of the response", units_of(trials)
         ),
     }
-    return map_slices(
+    result = map_slices(
         partial(
             _bootstrap,
             isis=nominal,
@@ -81,8 +81,8 @@ def bootstrap_lifetime(
         ),
         trials,
         ("trial", "time"),
-        fit_outputs(units_of(trials)) | ends,
-        coords={"isi": ("isi", nominal, SECONDS)},
+        fit_outputs(units_of(trials)) | ends | {"count": COUNT},
+        coords=pair_coords(nominal),
         alongside={"pairs": pairs, "kept": kept_isis(trials, nominal, exclude)},
         parameters={
             "isi_tolerance": tolerance,
@@ -93,6 +93,7 @@ def bootstrap_lifetime(
         },
         task="Bootstrap",
     )
+    return with_tallies(result, nominal)
 
 
 def _bootstrap(
@@ -144,4 +145,4 @@ def _bootstrap(
     # A draw that falls with ISI could have any lifetime, so it counts against both ends.
     ends[0, fitted] = plan.interval(np.where(np.isnan(draws), 0, draws))[0]
     ends[1, fitted] = plan.interval(np.where(np.isnan(draws), np.inf, draws))[1]
-    return *fit, *ends, np.sqrt(variance)
+    return *fit, *ends, np.sqrt(variance), pair_counts(pairs, isis.size)

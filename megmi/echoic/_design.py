@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.axes import SECONDS
 from .._core.checks import check_integer, listing
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
@@ -17,6 +16,7 @@ from ._intervals import (
     Isis,
     check_isis,
     nominal_intervals,
+    pair_coords,
     pair_counts,
     pair_numbers,
     warn_of_misfits,
@@ -151,7 +151,7 @@ def check_balance(sequence: Any, *, isis: Isis | None = None, tolerance: float =
             "balanced": bool(counts.min() == counts.max() > 0),
             "n_missing": np.count_nonzero(counts == 0),
         },
-        {dim: (dim, nominal, SECONDS) for dim in ("isi", "previous_isi")},
+        pair_coords(nominal),
         result_attrs(None, isi_tolerance=tolerance),
     )
 

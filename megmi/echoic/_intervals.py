@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.axes import seconds_hint
+from .._core.axes import SECONDS, seconds_hint
 from .._core.checks import check_positive, check_probability, check_sweep, listing, warn
 
 Isis = Sequence[float] | np.ndarray
@@ -77,6 +77,11 @@ def pair_numbers(
 def pair_counts(pairs: np.ndarray, n_isis: int) -> np.ndarray:
     """Count trials by (ISI, previous ISI)."""
     return np.bincount(pairs[pairs >= 0], minlength=n_isis**2).reshape(n_isis, n_isis)
+
+
+def pair_coords(nominal: np.ndarray) -> dict[str, tuple]:
+    """Label the axes of `pair_counts`."""
+    return {dim: (dim, nominal, SECONDS) for dim in ("isi", "previous_isi")}
 
 
 def warn_of_misfits(

@@ -198,6 +198,24 @@ def test_intervals_cover_at_about_their_rate():
     assert np.mean(excluded) > 0.8
 
 
+def test_the_bootstrap_warns_of_a_missing_combination_too():
+    trials = hemispheres(megmi.simulate.echoic(echoic.design(n_blocks=3, seed=0), sfreq=50, seed=0))
+    whole = echoic.bootstrap_lifetime(trials, n_bootstrap=40, seed=0)
+    assert whole.n_trials.values.tolist() == [18] * 6
+    lost = np.isclose(trials.isi, 2) & np.isclose(trials.previous_isi, 5)
+    with pytest.warns(UserWarning, match=r"1 combination.*2 s after 5 s"):
+        found = echoic.bootstrap_lifetime(trials[~lost], n_bootstrap=40, seed=0)
+    assert found.n_histories.values.tolist() == [6, 6, 5, 6, 6, 6]
+    assert found.n_trials.values.tolist() == [18, 18, 15, 18, 18, 18]
+
+
+def test_a_subject_who_lacks_the_first_channel_keeps_the_count_of_trials():
+    raw = megmi.simulate.echoic(echoic.design(n_blocks=2, seed=0), sfreq=50, seed=0)
+    study = megmi.read_study({"all": raw, "fewer": {"source": raw, "picks": "right"}})
+    assert (echoic.cross_average(study).n_trials == 12).all()
+    assert (echoic.sub_averages(study).n_trials == 2).all()
+
+
 def test_too_few_trials_for_a_bootstrap():
     with pytest.raises(ValueError, match="Too few trials for a bootstrap"):
         echoic.bootstrap_lifetime(
