@@ -52,7 +52,8 @@ def permutation_test(
     -------
     xarray.Dataset
         ``power_ratio`` and ``coherence_difference``, their upper-tail ``power_p`` and
-        ``coherence_p``, and the decisions ``power_significant`` and ``coherence_significant``.
+        ``coherence_p``, and the decisions ``power_significant`` and ``coherence_significant``,
+        at ``p <= alpha / (2 K)``.
     """
     n_levels = against_baseline(check_dims(trials, "trial", "time"), baseline, dim)[0].sizes[dim]
     level = check_probability("alpha", alpha) / (2 * n_levels)
@@ -116,4 +117,5 @@ def _exchange(
 
     work = batches(count, 2500, keyed_by_start=True)
     p = (1 + np.sum(list(map_batches(reached, work, seed)), axis=0)) / (1 + count)
-    return *observed, *p, *(p < level)
+    # With the fewest permutations that are allowed, p can only just reach the level.
+    return *observed, *p, *(p <= level * (1 + 1e-9))

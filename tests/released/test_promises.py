@@ -16,7 +16,8 @@ _ENDS = "the filter's padding gave the trials' ends information"
 CORRECTED = {
     **dict.fromkeys(["information", "extrapolation", "breakdown"], f"{_ENDS}; one split was used"),
     **dict.fromkeys(["classification", "pairs: pairs"], _ENDS),
-    **dict.fromkeys(["response", "coefficients", "exchange", "anova", "dunnett"], _TREND),
+    **dict.fromkeys(["response", "coefficients", "anova", "dunnett"], _TREND),
+    "exchange": f"{_TREND}, and a p of exactly the level was not significant",
     "comparison": f"{_TREND}, and the tests took the trials for Gaussian",
     "max value": f"{_TREND}, and the null ignored the trials' spread, R and counts",
     **dict.fromkeys(["cross-average", "lifetime", "lifetime summary"], _OFFSET),

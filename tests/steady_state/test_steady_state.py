@@ -165,6 +165,17 @@ def test_the_permutation_test_agrees_with_scipys_and_holds_at_high_coherence():
     assert np.isnan(steady_state.compare(steady_state.response(trials), baseline="a").coherence_z)
 
 
+def test_the_fewest_permutations_that_are_allowed_can_be_significant():
+    noise = np.random.default_rng(0).standard_normal((30, TIMES.size))
+    locked = noise + np.cos(2 * np.pi * 40 * TIMES)
+    trials = signal(np.array([noise, noise[::-1], locked]), 1000, ("condition", "trial", "time"))
+    with pytest.raises(ValueError, match="Use at least 79"):
+        steady_state.permutation_test(trials, baseline=0, n_permutations=78)
+    found = steady_state.permutation_test(trials, baseline=0, n_permutations=79, seed=0)
+    for decision in (found.power_significant, found.coherence_significant):
+        assert decision.values.tolist() == [False, True]
+
+
 def test_anova_equals_sums_of_squares_at_tesla_scale():
     values = result("response").power.transpose("subject", "hemisphere", "condition").values
     found = result("anova").sel(measure="power")
