@@ -169,7 +169,8 @@ def read(
     more |= {"stimulus_delay": delay} if delay else {}
     coords |= {name: ("trial", _plain_column(column)) for name, column in trials.about.items()}
     coords |= {"trial": np.arange(len(trials.values)), "time": ("time", trials.times, SECONDS)}
-    attrs = _attrs(infos[0], coords, n_dropped=trials.dropped.total(), dropped=dropped, **more)
+    used = [infos[number] for number in parts]
+    attrs = _attrs(used, coords, n_dropped=trials.dropped.total(), dropped=dropped, **more)
     return xr.DataArray(trials.values, coords, ("trial", "channel", "time"), "signal", attrs)
 
 
@@ -227,7 +228,7 @@ def read_continuous(
         values = stretch_reader(raw, names, proj)(inside.start, inside.stop)
     coords, located = _located_channels(raw.info, names, raw.info["bads"], positions)
     coords["time"] = ("time", raw.times[inside].copy(), SECONDS)
-    attrs = _attrs(raw.info, coords, **located)
+    attrs = _attrs([raw.info], coords, **located)
     return xr.DataArray(values, coords, ("channel", "time"), "signal", attrs)
 
 
@@ -331,16 +332,17 @@ def _plain_column(column: pd.Series) -> np.ndarray:
     return values.astype(str) if all(isinstance(value, str) for value in values) else values
 
 
-def _attrs(info: mne.Info, coords: dict[str, Any], **more: Any) -> dict:
-    if info.compensation_grade:
-        more["compensation_grade"] = info.compensation_grade
-    if (info["description"] or "").startswith(SIMULATED_BY):
+def _attrs(infos: list[mne.Info], coords: dict[str, Any], **more: Any) -> dict:
+    """Describe the runs together: their band is what the filters of all have left."""
+    if infos[0].compensation_grade:
+        more["compensation_grade"] = infos[0].compensation_grade
+    if any((info["description"] or "").startswith(SIMULATED_BY) for info in infos):
         more["simulated"] = True
     return result_attrs(
         None,
         long_name="signal",
         units=units_of_types(coords["channel_type"][1]),
-        highpass=float(info["highpass"]),
-        lowpass=float(info["lowpass"]),
+        highpass=max(float(info["highpass"]) for info in infos),
+        lowpass=min(float(info["lowpass"]) for info in infos),
         **more,
     )

@@ -132,6 +132,14 @@ def test_runs_are_joined_without_an_interval_across_them():
         megmi.read([first, eeg_raw().resample(50)])
 
 
+def test_runs_record_the_band_that_all_their_filters_have_left():
+    runs = [eeg_raw(), eeg_raw(seed=1).filter(1, None), eeg_raw(seed=2).filter(None, 20)]
+    runs[2].info["description"] = "Simulated by megmi"
+    for ordered in (runs, runs[::-1]):
+        trials = megmi.read(ordered)
+        assert (trials.highpass, trials.lowpass, trials.simulated) == (1, 20, 1)
+
+
 def test_each_run_may_hold_only_some_of_the_events():
     runs = [eeg_raw(codes=[code] * 5) for code in (3, 1, 2)]
     for sources in (runs, [mne_epochs(run) for run in runs]):
