@@ -9,7 +9,7 @@ import scipy.io
 import xarray as xr
 
 from .._core.axes import sampling_rate
-from .._core.checks import check_number, check_positive, listing
+from .._core.checks import check_number, check_positive, listing, warn
 
 MATRIX_SUFFIXES = (".npy", ".npz", ".mat")
 _RATE_NAMES = ("sfreq", "fs", "srate", "fsample", "sampling_rate")
@@ -90,7 +90,13 @@ def from_matrices(
             )
         rate = sampling_rate(xr.Dataset(coords={"time": times}))
         scale = seconds_per_unit(time_unit, 1 / rate, f"the times in '{path}'")
-        sfreq = rate / scale if sfreq is None else sfreq
+        if sfreq is None:
+            sfreq = rate / scale
+        elif abs(check_positive("sfreq", sfreq) * scale / rate - 1) > 0.02:
+            warn(
+                f"sfreq={sfreq:g} is used, but the times in '{path}' give {rate / scale:.6g} Hz. "
+                "Leave sfreq out, or check time_unit."
+            )
         tmin = times[0] * scale if tmin is None else tmin
     if sfreq is None:
         sfreq = next((small[name] for name in _RATE_NAMES if name in small), None)

@@ -153,6 +153,13 @@ def test_pickles_are_never_loaded(tmp_path):
             megmi.read(tmp_path / name, sfreq=100, tmin=0)
 
 
+def test_a_rate_that_contradicts_the_times_of_a_matrix_gets_a_warning(tmp_path):
+    np.savez(tmp_path / "timed.npz", left=VALUES, time=np.arange(600) / 250)
+    megmi.read(tmp_path / "timed.npz", sfreq=250)
+    with pytest.warns(UserWarning, match="sfreq=1000 is used, but the times .* give 250 Hz"):
+        assert megmi.read(tmp_path / "timed.npz", sfreq=1000).time[1] == pytest.approx(0.001)
+
+
 def test_a_missing_optional_package_is_named(tmp_path, monkeypatch):
     (tmp_path / "new.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     monkeypatch.setitem(sys.modules, "pymatreader", None)
