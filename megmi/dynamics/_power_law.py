@@ -38,8 +38,8 @@ def power_law(
         ``exponent`` (1 for 1/f), ``offset``, and the model's ``corner`` in Hz if it has one.
         ``r_squared`` is over the whole range, peaks and notches included; ``inlier_share`` is
         how much of it was not passed over, and ``error`` the median distance from the curve in
-        decades. ``bend`` is the background's RMS distance from one, and ``bent``
-        says whether that is beyond doubt. All are NaN for a flat signal.
+        decades. ``bend`` is the background's RMS distance from a line, and ``bent`` says whether
+        that is beyond doubt. All are NaN for a flat signal.
     """
     frequencies = check_dims(spectrum, "frequency", name="spectrum")["frequency"].values.astype(
         float
