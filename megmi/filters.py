@@ -14,6 +14,7 @@ from ._core.axes import EDGE_TOLERANCE, BandsLike, parse_bands, sampling_rate
 from ._core.checks import check_choice, check_dims, check_number, check_positive, check_sweep, warn
 from ._core.mapping import Output, map_array
 from ._core.options import check_memory
+from ._core.passband import pass_band, warn_if_filtered_out
 from ._core.results import units_of
 
 __all__ = ["bandpass", "notch", "sliding"]
@@ -33,7 +34,8 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
     data : xarray.DataArray
         Signals with a ``time`` dimension.
     bands : pair, list of pairs, or dict of pairs
-        Edges in Hz, both included. A list or a dict adds the dimension ``band``.
+        Edges in Hz, both included. A list or a dict adds the dimension ``band``. A band that
+        earlier filters have removed gets a warning.
     method : {"fft", "fir"}
         ``"fft"`` zeroes every Fourier coefficient outside the band. ``"fir"`` is MNE's
         zero-phase filter, which warns if it is longer than the trial.
@@ -46,6 +48,7 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
     check_choice("method", method, ("fft", "fir"))
     sfreq = sampling_rate(check_dims(data, "time"))
     parsed = parse_bands(bands, sfreq)
+    warn_if_filtered_out(data, parsed.edges)
     n_times = data.sizes["time"]
     if method == "fft":
         kept = [_fourier_bins(low, high, n_times, sfreq) for low, high in parsed.edges]
@@ -56,7 +59,10 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
             taps = mne.filter.create_filter(None, sfreq, low, high, verbose="error")
             _warn_if_longer(taps.size, n_times, sfreq, f"The FIR filter for {label}")
         kernel = partial(_fir_bands, sfreq=sfreq, edges=edges)
-    return _filter(kernel, data, parsed.coords, filter_method=method)
+    # The new band takes over the coordinates, so an earlier one is kept in the attributes.
+    names = ("highpass", "lowpass") * ("fmin" in data.coords)
+    earlier = dict(zip(names, pass_band(data), strict=False))
+    return _filter(kernel, data, parsed.coords, filter_method=method, **earlier)
 
 
 def notch(

@@ -21,6 +21,29 @@ def test_fft_keeps_both_edges_and_nothing_else():
     )
 
 
+def test_a_second_filter_does_not_hide_the_first():
+    twice = megmi.bandpass(megmi.bandpass(noise_trials(), (3, 20)), (1, 45))
+    assert (twice.highpass, twice.lowpass) == (3, 20)
+    with pytest.warns(UserWarning, match="filtered to 3-20 Hz"):
+        megmi.dynamics.power_law(megmi.dynamics.spectrum(twice), fmin=2, fmax=40)
+
+
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        lambda data, f: megmi.bandpass(data, [(3, 8), (f - 2, f + 2)]),
+        lambda data, f: megmi.phase_coding.phase(data, bands=(f - 1, f + 1)),
+        lambda data, f: megmi.steady_state.response(data, frequency=f, window=None),
+    ],
+)
+def test_a_frequency_that_the_recordings_filter_removed_gets_a_warning(analyse):
+    values = np.random.default_rng(0).standard_normal((2, 8, 600))
+    data = megmi.from_arrays(*values, sfreq=200).assign_attrs(highpass=1.0, lowpass=30.0)
+    analyse(data, 30)
+    with pytest.warns(UserWarning, match="filtered to 1-30 Hz, so at .*4"):
+        analyse(data, 40)
+
+
 def test_many_bands_are_labelled():
     data = noise_trials()
     assert megmi.bandpass(data, [(3, 8), (8, 13.5)]).band.values.tolist() == ["3-8 Hz", "8-13.5 Hz"]

@@ -8,12 +8,12 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 from bokeh.core.serialization import Serializer
-from bokeh.models import BoxSelectTool, CustomJS, DataTable, Div
+from bokeh.models import BoxSelectTool, CustomJS
 
 from . import notebook
-from .elements import element, overlay, to_holoviews
+from .elements import element, overlay
 from .layers import Layer, cell_edges
-from .picture import Picture, Table
+from .picture import Picture
 
 _CHANGING = ("xlim", "ylim", "clim")
 _COLUMNS = {
@@ -25,10 +25,8 @@ _COLUMNS = {
 _TELL = "cb_obj.origin.document.megmi?.({})"
 
 
-def structure(picture: Picture | Table) -> Any:
+def structure(picture: Picture) -> Any:
     """Return all that only a new drawing can change."""
-    if isinstance(picture, Table):
-        return picture.title, picture.rows.to_csv()
 
     def fixed(options: Any) -> dict[str, Any]:
         return {name: value for name, value in options.items() if name not in _CHANGING}
@@ -48,18 +46,11 @@ def structure(picture: Picture | Table) -> Any:
 class Drawn:
     """A Bokeh document, and the ids of the models in it that a picture's numbers go to."""
 
-    def __init__(self, picture: Picture | Table, gesture: str | None) -> None:
+    def __init__(self, picture: Picture, gesture: str | None) -> None:
         self.structure = structure(picture), gesture
         self._layers: list[dict[str, str]] = []
         self._encoded: dict[tuple[int, Layer], dict[str, str]] = {}
-        if isinstance(picture, Table):
-            model = hv.render(to_holoviews(picture), backend="bokeh")
-            for part in (model, *model.select({"type": DataTable})):
-                part.update(sizing_mode="stretch_width", width=None)
-            _narrowable(model, picture)
-        else:
-            model = self._figure(picture, gesture)
-        self.page = json.dumps(notebook.packed(model))
+        self.page = json.dumps(notebook.packed(self._figure(picture, gesture)))
 
     def _figure(self, picture: Picture, gesture: str | None) -> Any:
         self._layers = [{} for _ in picture.layers]
@@ -84,10 +75,8 @@ class Drawn:
         self._ids = {"title": figure.title.id, "x": figure.x_range.id, "y": figure.y_range.id}
         return figure
 
-    def frame(self, picture: Picture | Table) -> dict[str, str]:
+    def frame(self, picture: Picture) -> dict[str, str]:
         """Return every value that can change, as JSON, by model and property."""
-        if isinstance(picture, Table):
-            return {}
         values: dict[tuple[str, str], Any] = {(self._ids["title"], "text"): picture.title}
         for axis in "xy":
             ends = picture.limits(axis)[:: -1 if picture.options.get(f"invert_{axis}axis") else 1]
@@ -123,17 +112,6 @@ def _layer_values(
             "clim"
         ]
     return values
-
-
-def _narrowable(model: Any, table: Table) -> None:
-    """Let the title wrap, and share the width between the columns by their longest text."""
-    for title in model.select({"type": Div}):
-        title.update(text=table.title, render_as_text=True, sizing_mode="stretch_width")
-        title.styles = {"white-space": "normal", "font-weight": "bold"}
-    (grid,) = model.select({"type": DataTable})
-    grid.styles = {"font-size": "11px"}
-    for column, (name, values) in zip(grid.columns, table.rows.items(), strict=True):
-        column.width = 14 * (max(len(str(text)) for text in (name, *values)) + 2)
 
 
 def _recorder(ids: dict[str, str]) -> Callable[[Any, Any], None]:

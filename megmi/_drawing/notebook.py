@@ -14,7 +14,15 @@ from typing import Any
 import bokeh
 import holoviews as hv
 from bokeh.embed import json_item
-from bokeh.models import BasicTickFormatter, DataTable, GridPlot, Legend, Plot
+from bokeh.models import (
+    BasicTickFormatter,
+    ColorBar,
+    DataTable,
+    GridPlot,
+    Legend,
+    LinearColorMapper,
+    Plot,
+)
 from bokeh.settings import settings
 from holoviews.core.dimension import LabelledData
 from IPython import get_ipython
@@ -51,6 +59,10 @@ def packed(model: Any) -> dict[str, Any]:
             figure.sizing_mode = None  # HoloViews' name for a fixed frame is invalid to Bokeh
         for legend in (part for part in figure.below if isinstance(part, Legend)):
             legend.update(margin=0, padding=2, location="center")
+        figure.min_border_right = max(figure.min_border_right or 0, 18)  # for the last tick
+    for bar in model.select({"type": ColorBar}):
+        if bar.formatter == "auto" and isinstance(bar.color_mapper, LinearColorMapper):
+            bar.formatter = BasicTickFormatter()
     for formatter in model.select({"type": BasicTickFormatter}):
         formatter.power_limit_low = -6  # 0.002, not 2.000e-3
     tables = ["bokeh-widgets", "bokeh-tables"] * bool(list(model.select({"type": DataTable})))

@@ -107,9 +107,9 @@ function wrapped(title, width) {
 }
 
 function roomOf(figure, view) {
-  const fixed = figure.frame_width ? figure.frame_width + 130 : figure.width
-  const stretches = figure.sizing_mode == "stretch_width"
-  return (stretches ? view.owner.find_one(figure)?.el.clientWidth ?? 0 : fixed) - 85
+  const width = view.owner.find_one(figure)?.el.clientWidth ?? 0
+  // A title starts at the frame, whose left edge moves a little with the ticks unless it has none.
+  return width - (figure.left.some((axis) => axis.visible) ? 85 : 20)
 }
 
 // Bokeh makes no room by itself when a title gains a line, and measures the new text only later.
@@ -122,8 +122,10 @@ function retitle(view, figure, title) {
     setTimeout(() => view.owner.find_one(figure)?.invalidate_layout(), wait)
 }
 
+const figuresOf = (view) => [...view.model.references()].filter((model) => model.type == "Figure")
+
 function fit(view) {
-  for (const figure of [...view.model.references()].filter((model) => model.type == "Figure")) {
+  for (const figure of figuresOf(view)) {
     const room = roomOf(figure, view)
     if (room < 50) continue
     if (figure.title) retitle(view, figure, wrapped(figure.title.text, room))
@@ -149,6 +151,11 @@ async function embed(content, element, fromKernel) {
     Object.assign(target.style, { background: "white", color: "black" })
   const [view] = (await Bokeh.embed.embed_item(content.item, target)).roots
   const doc = view.model.document
+  // Bokeh clears a canvas from half a pixel in, so old titles and colours stay along two edges.
+  for (const figure of figuresOf(view)) {
+    const canvas = view.owner.find_one(figure)?.canvas_view?.primary?.canvas
+    if (canvas?.style) canvas.style.clipPath = "inset(1px 0 0 1px)"
+  }
   const paint = themer(doc, element)
   const resizing = new ResizeObserver(() => fit(view))
   // A theme's colours arrive some time after its name.

@@ -12,6 +12,7 @@ Finding = xr.Dataset | str
 # Below this much of a cycle at the band's top, a delay hardly bends the cross-spectrum.
 _ENOUGH_CYCLES = 0.35
 _WIDE_BAND = 30
+_NEXT_TO_NOTHING = 0.05  # a correlation
 _VARYING_RESPONSES = (
     "Responses that vary together from trial to trial would look like this lagged coupling: "
     "its delay agrees with the response delay, and it {} before the tone."
@@ -88,6 +89,8 @@ def _zero_lag(lagged: xr.Dataset) -> str:
     text += {"none": "", "unsettled": ", of which the lag may be part"}.get(
         leader, " beside the lag"
     )
+    if abs(float(lagged["zero_lag"])) < _NEXT_TO_NOTHING:
+        return f"{text}, which is next to nothing."
     eeg = lagged.attrs.get("signal_units") == "V"
     causes = "Field spread and a shared EEG reference cause" if eeg else "Field spread causes"
     return f"{text}. {causes} such zero-lag sharing."

@@ -1,19 +1,25 @@
 """Sentences about stimulus tracking."""
 
+from collections.abc import Hashable
+from typing import Any
+
 import numpy as np
 import xarray as xr
+
+
+def _largest(mi: xr.DataArray) -> tuple[dict[Hashable, Any], str]:
+    at = dict(zip(mi.dims, np.unravel_index(np.nanargmax(mi.values), mi.shape), strict=True))
+    peak = mi[at]
+    where = "".join(f", {peak[dim].item()}" for dim in mi.dims if dim != "delay")
+    size = f"{float(peak):.2g} {mi.attrs['units']}"
+    return at, f"{size}, at {1e3 * float(peak['delay']):.0f} ms{where}"
 
 
 def tracking_reading(result: xr.DataArray | xr.Dataset, family: str) -> str:
     """Say where the MI is largest and, given a test over `family`, whether that is chance."""
     mi = result["mi"] if isinstance(result, xr.Dataset) else result
-    at = dict(zip(mi.dims, np.unravel_index(np.nanargmax(mi.values), mi.shape), strict=True))
-    peak = mi[at]
-    where = "".join(f", {peak[dim].item()}" for dim in mi.dims if dim != "delay")
-    sentence = (
-        f"The largest MI is {float(peak):.2g} {mi.attrs['units']}, at "
-        f"{1e3 * float(peak['delay']):.0f} ms{where}"
-    )
+    at, largest = _largest(mi)
+    sentence = f"The largest MI is {largest}"
     if isinstance(result, xr.DataArray):
         return f"{sentence}."
     p_value = result["p_value"]
@@ -21,6 +27,9 @@ def tracking_reading(result: xr.DataArray | xr.Dataset, family: str) -> str:
     sentence += f" (p = {float(p_value[at]):.2g}, corrected over {family}).\n"
     if not significant.any():
         return sentence + "Nothing is above chance, so that peak may be noise."
+    if not significant[at]:
+        at, largest = _largest(mi.where(significant))
+        sentence += f"The largest above chance is {largest} (p = {float(p_value[at]):.2g}). "
     if "channel" in mi.dims:
         count = int(significant.any("delay").sum())
         sentence += f"{count} of {mi.sizes['channel']} channels are above chance at some delay. "

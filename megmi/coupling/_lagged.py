@@ -20,6 +20,7 @@ from .._core.axes import (
 from .._core.checks import check_positive, warn
 from .._core.mapping import Members, Output, map_slices
 from .._core.options import check_memory
+from .._core.passband import pass_band
 from .._core.random import stream
 from .._core.results import units_of
 from .._core.threads import parallel_map
@@ -163,11 +164,7 @@ def _lags(max_delay: float, duration: float, highest: float) -> np.ndarray:
 
 def _unfiltered_part(trials: xr.DataArray, bands: Bands, duration: float) -> list[tuple]:
     """Cut each band to what the filters on record have left."""
-    lowest, highest = (
-        [trials.attrs.get(name, default), *np.ravel(trials.coords.get(coordinate, default))]
-        for name, coordinate, default in (("highpass", "fmin", 0), ("lowpass", "fmax", np.inf))
-    )
-    passed = max(lowest), min(highest)
+    passed = pass_band(trials)
     usable = [tuple(np.clip(edges, *passed).tolist()) for edges in bands.edges]
     for (low, high), asked in zip(usable, bands.edges, strict=True):
         if low >= high:

@@ -8,6 +8,7 @@ import xarray as xr
 from .._core.axes import check_interval
 from .._core.checks import check_choice, check_dims, check_positive, warn
 from .._core.mapping import Output, map_slices
+from .._core.passband import pass_band
 from .._core.results import units_of
 from ._background import BENDS, LogSpectrum
 
@@ -100,11 +101,7 @@ def _warn_of_shape(fit: xr.Dataset, fmin: float, fmax: float) -> None:
 
 
 def _warn_of_roll_off(spectrum: xr.DataArray, fmin: float, fmax: float) -> bool:
-    low = max(spectrum.attrs.get("highpass", 0), np.max(np.asarray(spectrum.coords.get("fmin", 0))))
-    high = min(
-        spectrum.attrs.get("lowpass", np.inf),
-        np.min(np.asarray(spectrum.coords.get("fmax", np.inf))),
-    )
+    low, high = pass_band(spectrum)
     if reaches := bool(fmin < low * (1 - 1e-6) or fmax > high * (1 + 1e-6)):
         warn(
             f"The data were filtered to {low:.4g}-{high:.4g} Hz, so {fmin:g}-{fmax:g} Hz reaches "

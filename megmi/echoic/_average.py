@@ -18,6 +18,7 @@ from ._intervals import (
     warn_of_misfits,
 )
 
+_MORE_THAN_RUN_STARTS = 0.25  # of the tones; the first two of a run never have a history
 COUNT = Output(("isi", "previous_isi"), "trials", "1", int)
 
 
@@ -55,8 +56,20 @@ def label_trials(
             f"No trial follows two known intervals near {nominal.tolist()} s. Check isis and "
             "tolerance, and that events= chose every tone and nothing else."
         )
+    _warn_of_unknown(trials, isi, previous)
     warn_of_misfits(isi.values, previous.values, nominal, tolerance)
     return nominal, isi.copy(data=pairs)
+
+
+def _warn_of_unknown(trials: xr.DataArray, isi: xr.DataArray, previous: xr.DataArray) -> None:
+    # Absent trials have no onset either, and do not count.
+    present = isi.notnull() | previous.notnull() | trials.coords.get("onset", isi).notnull()
+    unknown, n_tones = int((present & (isi + previous).isnull()).sum()), int(present.sum())
+    if unknown > _MORE_THAN_RUN_STARTS * n_tones:
+        warn(
+            f"{unknown:,} of {n_tones:,} tones are left out, because their interval or the one "
+            "before is unknown, as after a break or a dropped epoch. Read the continuous recording."
+        )
 
 
 def cross_average(

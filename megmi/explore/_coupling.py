@@ -11,6 +11,7 @@ from .. import plot
 from .._core.axes import sampling_rate
 from .._core.checks import check_dims, left_then_right, pools_conditions
 from .._core.memo import Memo, remembering
+from .._core.passband import swept_range
 from .._drawing.coupling import lag_fit, mi_curves
 from .._drawing.elements import sketch
 from .._drawing.layers import marker, span
@@ -312,6 +313,7 @@ class _CouplingExplorer(Explorer):
             else {},
             self._menus["pair"].value,
             lambda pair: self._move(view="MI against delay", pair=pair),
+            [_POOLED] * pools_conditions(self._run(chosen)),
         )
 
     def _averages(self) -> Shown:
@@ -322,8 +324,8 @@ class _CouplingExplorer(Explorer):
         )
 
     def _over_frequency(self) -> Shown:
-        control = self.controls["band"]
-        bands = sliding(1, min(control.max, 43), width=self.controls["band_width"].value, step=1)
+        reach = swept_range(self._data, min(self.controls["band"].max, 43))
+        bands = sliding(*reach, width=self.controls["band_width"].value, step=1)
         return self._landscape(self._signals(bands), self._mi_settings(), "band", np.array(bands))
 
     def _over_time(self) -> Shown:

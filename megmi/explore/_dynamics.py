@@ -9,6 +9,7 @@ from .. import dynamics as analysis
 from .. import plot
 from .._core.axes import sampling_rate
 from .._core.checks import check_dims
+from .._core.passband import pass_band
 from .._drawing.elements import sketch
 from .._words.steps import Step, call
 from ..filters import bandpass
@@ -43,6 +44,13 @@ def dynamics(
     return _DynamicsExplorer(data, seed, view, settings)
 
 
+def _clear_of_filters(data: xr.DataArray) -> tuple[float, float]:
+    """Return the pass band less a quarter at each end, in the slider's half steps."""
+    low, high = pass_band(data)
+    unfiltered = high >= sampling_rate(data) / 2
+    return np.ceil(2.5 * low) / 2, np.inf if unfiltered else np.floor(1.5 * high) / 2
+
+
 class _DynamicsExplorer(Explorer):
     def __init__(
         self, data: xr.DataArray, seed: int | None, view: str | None, settings: dict[str, Any]
@@ -57,7 +65,7 @@ class _DynamicsExplorer(Explorer):
             **self._menus,
             "fit_range": slider(
                 "fit range (Hz)",
-                (2, 40),
+                np.clip((2, 40), *_clear_of_filters(data)),
                 min(0.5, highest / 2),
                 highest,
                 0.5,

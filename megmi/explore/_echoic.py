@@ -160,5 +160,7 @@ def _reading(fit: xr.Dataset, latency: float) -> str:
             text = f"τ = {float(at['lifetime']):.2f} s"
             if "ci_low" in at:
                 text += f" (95% interval {float(at['ci_low']):.2f} to {float(at['ci_high']):.2f} s)"
+            else:
+                text += " (no interval)"
         parts.append(f"{label} {text}".strip())
     return f"At {latency * 1e3:.0f} ms: {'; '.join(parts)}."

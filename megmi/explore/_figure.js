@@ -15,7 +15,7 @@ function render({ model, el }) {
 
   function sendStill() {
     const serial = model.get("frame").serial
-    if (removed || !el.clientWidth || !shown.view.export) return
+    if (removed || !el.clientWidth || !shown?.view.export) return
     shown.view.export("png", false).canvas.toBlob(async (blob) =>
       blob && model.send({ kind: "still", serial }, undefined, [await blob.arrayBuffer()]))
   }
@@ -45,7 +45,10 @@ function render({ model, el }) {
     if (page !== (page = model.get("page"))) {
       shown?.remove()
       shown = undefined
-      shown = await embed(JSON.parse(page), el, fromKernel)
+      const content = JSON.parse(page)
+      el.innerHTML = content.html ?? "" // a table, whose text the kernel has escaped
+      if (content.html) return
+      shown = await embed(content, el, fromKernel)
       shown.doc.megmi = (at) => model.send({ kind: "gesture", at })
       applied = {}
     }

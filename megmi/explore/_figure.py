@@ -5,6 +5,7 @@ A reloaded page and a second view both draw from that state, so neither can be s
 
 import base64
 import html
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.resources import files
@@ -16,8 +17,6 @@ import traitlets
 from .._drawing import notebook
 from .._drawing.live import Drawn, structure
 from .._drawing.picture import WIDE, Picture, Table
-
-_BUNDLES = ("bokeh", "bokeh-widgets", "bokeh-tables")
 
 
 @dataclass(frozen=True)
@@ -53,9 +52,12 @@ class Figure(anywidget.AnyWidget):
         previous, self._panel, picture = self._panel, panel, panel.picture
         if previous is not None and previous.picture is picture:
             return
+        if isinstance(picture, Table):
+            self._drawn, self.layout.flex = None, "1 1 100%"
+            self.page = json.dumps({"html": self.still()})
+            return
         gesture = "click" if panel.on_click else "drag" if panel.on_drag else None
-        if isinstance(picture, Picture):
-            picture = picture.but(legend_position="bottom")
+        picture = picture.but(legend_position="bottom")
         if self._drawn is None or self._drawn.structure != (structure(picture), gesture):
             self._drawn = Drawn(picture, gesture)
             self.layout.flex = _flex(picture)
@@ -70,7 +72,8 @@ class Figure(anywidget.AnyWidget):
         """Return what is on screen as plain HTML, once the browser has sent its picture."""
         picture = self._panel.picture if self._panel else None
         if isinstance(picture, Table):
-            return f"<p>{html.escape(picture.title)}</p>{picture.rows.to_html(index=False)}"
+            rows = picture.rows.to_html(index=False, border=0, classes="megmi-table")
+            return f"<p><b>{html.escape(picture.title)}</b></p>{rows}"
         if picture is None or self._png is None:
             return None
         source = f"data:image/png;base64,{base64.b64encode(self._png).decode()}"
@@ -83,8 +86,8 @@ class Figure(anywidget.AnyWidget):
 
     def _receive(self, widget: Any, message: dict[str, Any], buffers: list[memoryview]) -> None:
         kind, panel = message.get("kind"), self._panel
-        if kind == "bundle" and (name := message.get("name")) in _BUNDLES:
-            self.send({"name": name, "text": notebook.bundle(str(name))})
+        if kind == "bundle":
+            self.send({"name": "bokeh", "text": notebook.bundle("bokeh")})
         elif kind == "still" and message["serial"] == self.frame["serial"] and self._on_still:
             self._png = bytes(buffers[0])
             self._on_still()
@@ -93,9 +96,9 @@ class Figure(anywidget.AnyWidget):
                 act(*map(float, message["at"]))
 
 
-def _flex(picture: Picture | Table) -> str:
-    if isinstance(picture, Picture) and "frame_width" in picture.options:
+def _flex(picture: Picture) -> str:
+    if "frame_width" in picture.options:
         return "0 0 auto"
-    if isinstance(picture, Table) or picture.options["width"] >= WIDE["width"]:
+    if picture.options["width"] >= WIDE["width"]:
         return "1 1 100%"
     return "1 1 420px" if any(layer.kind == "image" for layer in picture.layers) else "1 1 310px"

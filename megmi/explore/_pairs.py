@@ -20,7 +20,12 @@ _SMALL = {"frame_width": 190, "frame_height": 190}
 
 
 def pair_view(
-    run: Runner, mi: Step, tests: dict[str, Step], current: int, open_pair: Callable[[int], None]
+    run: Runner,
+    mi: Step,
+    tests: dict[str, Step],
+    current: int,
+    open_pair: Callable[[int], None],
+    cautions: list[str],
 ) -> Shown:
     """Map the pairs of the `current` one's type; the `tests` of "MI" and of "lag" follow."""
     values = run(mi)
@@ -48,7 +53,7 @@ def pair_view(
         ]
 
     def with_statistics() -> Shown:
-        found, problems = {}, []
+        found, problems = {}, [*cautions]
         for name, step in tests.items():
             try:
                 found[name] = run(step)
@@ -59,7 +64,7 @@ def pair_view(
 
     if tests and all(map(run.knows, tests.values())):
         return with_statistics()
-    return Shown(mi, panels({}), hint, later=with_statistics if tests else None)
+    return Shown(mi, panels({}), hint, cautions, later=with_statistics if tests else None)
 
 
 def _reading(found: dict[str, xr.Dataset]) -> list[str]:

@@ -9,6 +9,7 @@ from .. import phase_coding as analysis
 from .. import plot
 from .._core.axes import sampling_rate, times_of
 from .._core.checks import check_dims, pools_conditions
+from .._core.passband import swept_range
 from .._drawing.elements import sketch
 from .._drawing.tested import significance_map, values_of
 from .._words.phase_coding import breakdown_reading, significance_reading
@@ -168,7 +169,8 @@ class _PhaseCodingExplorer(Explorer):
         )
 
     def _spectrum(self) -> Shown:
-        bands, trials = sliding(1, self.controls["band"].max, width=2, step=2), self._trials()
+        reach = swept_range(self._split, self.controls["band"].max)
+        bands, trials = sliding(*reach, width=2, step=2), self._trials()
         phase = call("phase", analysis.phase, trials, bands=bands)
         result = call("result", analysis.information, phase, **self._settings())
         return self._tested(result, phase, lambda found: [sketch(plot.information_spectrum, found)])

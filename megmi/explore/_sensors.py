@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .. import plot
+from .._channels import PREFERRED_TYPES
 from .._core.checks import check_dims
 from .._drawing.elements import sketch
 from .._words.steps import Step, call
@@ -43,7 +44,7 @@ class _SensorExplorer(Explorer):
     def __init__(self, sensors: xr.DataArray, view: str | None, settings: dict[str, Any]) -> None:
         check_dims(sensors, "channel", "time", name="sensors")
         present = np.ravel(sensors.coords.get("channel_type", []))
-        types: list[Any] = [kind for kind in ("mag", "grad", "eeg") if kind in present] or [None]
+        types: list[Any] = [kind for kind in PREFERRED_TYPES if kind in present] or [None]
         super().__init__(sensors, "sensors", None)
         self._menus = selectors(sensors, "trial", "channel", "time")
         methods = {"as suits the type": "usual", "gaussian": "gaussian", "extrema": "extrema"}

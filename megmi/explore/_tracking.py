@@ -10,6 +10,7 @@ from .. import plot
 from .. import tracking as analysis
 from .._core.axes import sampling_rate
 from .._core.checks import check_dims, check_variables
+from .._core.passband import swept_range
 from .._drawing.elements import sketch
 from .._drawing.layers import marker
 from .._drawing.palette import PINNED
@@ -212,7 +213,8 @@ class _TrackingExplorer(Explorer):
         return self._tested(self._chosen(), band, panels, "delays and channels")
 
     def _by_band(self) -> Shown:
-        bands = [band for band in _OCTAVES if band[1] <= self._highest]
+        low, high = swept_range(self._signal, self._highest)
+        bands = [band for band in _OCTAVES if low <= band[0] and band[1] <= high]
 
         def show(x: float, y: float) -> None:
             self._move(view="Tracking", band=bands[max(round(y), 0) % len(bands)])

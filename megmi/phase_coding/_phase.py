@@ -11,6 +11,7 @@ from .._core.axes import SECONDS, BandsLike, parse_bands, sampling_rate, seconds
 from .._core.checks import check_dims, check_positive
 from .._core.mapping import Output, map_array
 from .._core.options import check_memory
+from .._core.passband import warn_if_filtered_out
 from ._window import near_ends
 
 BANDS = ((1, 3), (3, 5), (5, 7))
@@ -64,6 +65,7 @@ def phase(
             "Hz or above."
         )
     check_memory(8.0 * n_taps**2, f"Designing a filter of {n_taps:,} taps (resample the data)")
+    warn_if_filtered_out(data, parsed.edges)
     times = times_of(data)[0] + np.arange(int((n_times - 1) * sfreq / rate + 1e-6) + 1) / sfreq
     result = map_array(
         _Analytic.designed(parsed.edges, n_taps, n_times, rate, sfreq, times.size),

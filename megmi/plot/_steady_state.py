@@ -109,11 +109,14 @@ def response_levels(response: xr.Dataset, *, dim: str = "condition") -> list[Pic
             whiskers(x, mean - sd, x, mean + sd, DATA),
             line(x, mean, DATA, "mean ± SD", line_width=3),
         ]
+        if len(values) == 1:
+            layers = [line(x, mean, DATA), dots(x, mean, DATA)]
         options = {
             "xticks": ticks(response[dim]),
             "legend_position": "bottom",
             "legend_cols": 2,
             "padding": 0.05,
+            "xlim": (-0.4, x.size - 0.6),
         }
         plots.append(
             finish(

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from .. import coupling
-from .._core.axes import sampling_rate
 from .._core.checks import warn
+from .._core.passband import swept_range
 from .._words.lead_steps import Lead, who_leads
 from .._words.steps import Runner, Step, call
 from ..filters import bandpass, sliding
@@ -126,8 +126,7 @@ def landscape(findings: Findings, request: Request) -> xr.Dataset | xr.DataArray
     counts = findings.trials.isel(hemisphere=0, time=0).count("trial")
     condition = counts.idxmax("condition").item()
     trials = findings.trials.sel(condition=condition)
-    highest = min(43, sampling_rate(trials) / 2, trials.attrs.get("lowpass", np.inf))
-    bands = bandpass(trials, sliding(1, highest, width=5, step=1))
+    bands = bandpass(trials, sliding(*swept_range(trials, 43), width=5, step=1))
     settings: dict[str, Any] = {
         "q": request.q[0],
         "window": request.window,

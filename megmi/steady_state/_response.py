@@ -11,6 +11,7 @@ from .._core.axes import HERTZ, Intervals, parse_windows, sampling_rate, times_o
 from .._core.checks import check_choice, check_dims, check_integer, check_positive, check_sweep
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
+from .._core.passband import warn_if_filtered_out
 from .._core.results import squared_units, units_of
 
 Frequencies = float | Sequence[float] | np.ndarray
@@ -163,6 +164,7 @@ class _Fourier:
                 "A line and a sinusoid need a window of at least 5 samples. Widen it, or pass "
                 "detrend=False."
             )
+        warn_if_filtered_out(trials, np.repeat(frequencies.reshape(-1, 1), 2, axis=1))
         check_memory(96.0 * frequencies.size * trials.sizes["time"], "The Fourier basis")
         coords = windows.coords | {
             "frequency": xr.Variable(("frequency",) * frequencies.ndim, frequencies, HERTZ)

@@ -6,6 +6,7 @@ import xarray as xr
 
 import megmi
 from megmi import echoic
+from megmi._core.checks import collected_warnings
 from tests.calibration.blemishes import BLEMISHES
 from tests.calibration.echoic import tones
 from tests.support.results import result
@@ -81,3 +82,11 @@ def test_the_standard_error_is_the_scatter_of_the_averages():
     fit = echoic.bootstrap_lifetime(trials, n_bootstrap=40, seed=0)
     ratio = (fit.standard_error**2).mean() / fit.response.var("subject", ddof=1).mean()
     assert float(ratio) == pytest.approx(1, abs=0.15)
+
+
+def test_tones_without_a_history_are_counted(real_data):
+    with collected_warnings() as warnings:
+        sensors = megmi.read(real_data / "eeg/oddball-epo.fif")
+        echoic.cross_average(sensors, isis=[0.96, 1.06, 1.16, 1.26])
+    unknown = int(np.isnan(sensors.isi + sensors.previous_isi).sum())
+    assert any(text.startswith(f"{unknown} of 212 tones are left out") for text in warnings)

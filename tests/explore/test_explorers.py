@@ -287,6 +287,25 @@ def test_the_head_map_obeys_the_switches_and_rings_the_chosen_pair():
     explorer.close()
 
 
+def test_sweeps_and_fits_start_inside_what_the_filters_have_left():
+    trials = result("study").assign_attrs(highpass=2.0, lowpass=20.0)
+    swept = explore.coupling(trials, view="Delay × frequency", statistics=False).result
+    assert (swept.fmin.min(), swept.fmax.max()) == (2, 20)
+    explorer = explore.dynamics(result("noise").assign_attrs(highpass=2.0, lowpass=20.0))
+    assert explorer.controls["fit_range"].value == (2.5, 15)
+    assert "roll-off" not in explorer.message
+    assert explore.dynamics(result("noise")).controls["fit_range"].value == (2, 40)
+
+
+def test_a_tables_labels_stay_text():
+    levels = result("levels")
+    odd = levels.assign_coords(subject=[f"<img id={n}>" for n in range(levels.sizes["subject"])])
+    (figure,) = figures(explore.steady_state(odd, view="Subjects"))
+    table = json.loads(figure.page)["html"]
+    assert "&lt;img id=0&gt;" in table
+    assert "<img" not in table
+
+
 def test_the_copula_is_doubted_where_it_misses_two_rhythms_in_quadrature():
     rng = np.random.default_rng(0)
     turns = 2 * np.pi * (10 * np.arange(200) / 200 + rng.random((40, 1)))

@@ -66,7 +66,7 @@ def test_a_slider_redraws_in_place_and_every_view_is_painted(lab, name):
     for title in page.locator(".widget-toggle-buttons button").all_inner_texts():
         lab.show_view(title.strip())
         assert page.locator(".megmi-error").all_inner_texts() == []
-        page.wait_for_selector(".bk-Figure:visible, .bk-DataTable:visible")
+        page.wait_for_selector(".bk-Figure:visible, .megmi-table:visible")
         for figure in page.locator(".bk-Figure:visible").all():
             assert_painted(lab, figure, 150)
         lab.eventually(lambda: page.evaluate(SCROLLING), [])

@@ -4,6 +4,7 @@ import xarray as xr
 
 import megmi
 from megmi import explore, plot, tracking
+from megmi._words.tracking import tracking_reading
 from tests.support.results import result
 
 
@@ -51,3 +52,17 @@ def test_every_view_of_unlabelled_subjects_without_sensors(pick):
         xr.testing.assert_identical(scope["result"], explorer.result)
         xr.testing.assert_equal(scope["heard"], stimulus[1])
     explorer.close()
+
+
+def test_the_reading_names_a_significant_value_where_the_largest_is_not():
+    test = xr.Dataset(
+        {
+            "mi": ("delay", [0.3, 0.1, 0.2], {"units": "bits"}),
+            "p_value": ("delay", [0.5, 0.01, 0.02]),
+        },
+        {"delay": [0, 0.05, 0.1]},
+        {"alpha": 0.05},
+    )
+    reading = tracking_reading(test, "delays")
+    assert "0.3 bits, at 0 ms (p = 0.5," in reading
+    assert "above chance is 0.2 bits, at 100 ms (p = 0.02)" in reading

@@ -1,0 +1,38 @@
+"""What the filters on record have left of a signal."""
+
+import numpy as np
+import xarray as xr
+
+from .axes import sampling_rate
+from .checks import listing, warn
+
+
+def pass_band(data: xr.DataArray) -> tuple[float, float]:
+    """Return the band, in Hz, that the recording's own filters and `bandpass` have all let by."""
+    lows, highs = (
+        [data.attrs.get(name, default), *np.ravel(data.coords.get(coordinate, default))]
+        for name, coordinate, default in (("highpass", "fmin", 0), ("lowpass", "fmax", np.inf))
+    )
+    return float(max(lows)), float(min(highs))
+
+
+def swept_range(data: xr.DataArray, highest: float) -> tuple[float, float]:
+    """Return the part of 1 Hz to `highest` that the filters and the sampling have left."""
+    low, high = pass_band(data)
+    return max(1, int(low)), min(highest, sampling_rate(data) / 2, high)
+
+
+def warn_if_filtered_out(data: xr.DataArray, edges: np.ndarray) -> None:
+    """Warn of the (band, edge) rows that lie wholly outside; equal edges are one frequency."""
+    low, high = pass_band(data)
+    lost = [
+        f"{start:g}-{stop:g} Hz" if stop > start else f"{start:g} Hz"
+        for start, stop in edges
+        if start > high or stop < low
+    ]
+    if lost and low < high:  # several bands that share nothing have no one pass band
+        warn(
+            f"The data were filtered to {low:.4g}-{high:.4g} Hz, so at {listing(lost, 3)} only the "
+            "filter's residue and leakage from other frequencies are left. Stay inside that band, "
+            "or use unfiltered data."
+        )
