@@ -116,7 +116,8 @@ def marker(at: float, vertical: bool = True, **options: Any) -> Layer:
 
 def span(start: float, stop: float) -> Layer:
     """Shade a time window."""
-    look = {"color": WINDOW, "alpha": 0.2, "line_width": 0, "level": "underlay"}
+    # On Bokeh's second canvas, it moves without the curves being painted again.
+    look = {"color": WINDOW, "alpha": 0.2, "line_width": 0, "level": "overlay"}
     return Layer("span", _columns(start, stop), "", look, None)
 
 

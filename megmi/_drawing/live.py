@@ -8,7 +8,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 from bokeh.core.serialization import Serializer
-from bokeh.models import BoxSelectTool, CustomJS
+from bokeh.models import BoxSelectTool, ColumnDataSource, CustomJS, GlyphRenderer
 
 from . import notebook
 from .elements import element, overlay
@@ -64,6 +64,7 @@ class Drawn:
             figure.update(sizing_mode="stretch_width", width=None)
         figure.toolbar.update(logo=None, autohide=True)
         figure.toolbar_inner = True
+        _detach_legend(figure)
         if gesture == "click":
             figure.js_on_event("tap", CustomJS(code=_TELL.format("[cb_obj.x, cb_obj.y]")))
         elif gesture == "drag":
@@ -112,6 +113,23 @@ def _layer_values(
             "clim"
         ]
     return values
+
+
+def _detach_legend(figure: Any) -> None:
+    """Let the legend read hidden copies of the marks, or Bokeh rebuilds it with each new frame."""
+    for legend in figure.legend:
+        legend.click_policy = "none"
+        for item in legend.items:
+            copies = [
+                GlyphRenderer(
+                    glyph=renderer.glyph,
+                    data_source=ColumnDataSource({name: [0] for name in renderer.data_source.data}),
+                    visible=False,
+                )
+                for renderer in item.renderers
+            ]
+            item.renderers = copies
+            figure.renderers.extend(copies)
 
 
 def _recorder(ids: dict[str, str]) -> Callable[[Any, Any], None]:

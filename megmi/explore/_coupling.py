@@ -270,16 +270,27 @@ class _CouplingExplorer(Explorer):
         if not testing:
             return shown(None, [], None, None)
         # What this move has not changed stays on screen.
-        lead, lines = (
+        kept, lines = (
             self._kept("lag", lag_key),
             ["Response: …", "Zero delay: …", "Lagged coupling: …"],
         )
-        if lead is not None:
+        if kept is not None:
             same = self._kept("lead", lead_key) is not None
-            lines = lead.lines if same else [lines[0], *lead.lines[1:]]
-        return shown(
-            lead, lines, None, None, cautions=lead.cautions if lead else [], later=with_statistics
-        )
+            lines = kept.lines if same else [lines[0], *kept.lines[1:]]
+
+        def partly(tested: Any, later: Callable[[], Shown]) -> Shown:
+            return shown(
+                kept, lines, tested, None, cautions=kept.cautions if kept else [], later=later
+            )
+
+        def with_test() -> Shown:
+            try:
+                return partly(self._run(test), with_statistics)
+            except ValueError:
+                return with_statistics()
+
+        # From kept counts, all is ready so soon that one more frame would only delay it.
+        return partly(None, with_test if memo is None else with_statistics)
 
     def _conditions(self) -> Step | None:
         others = {dim: menu for dim, menu in self._menus.items() if dim != "condition"}

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -32,7 +33,7 @@ _BUSY = "Computing the statistics…"
 
 @dataclass(frozen=True)
 class Shown:
-    """What a view puts on screen. `later` is slow work whose outcome then replaces it."""
+    """What a view puts on screen. `later` is slow work whose outcome replaces it, in turn."""
 
     result: Step
     plots: Sequence[Drawing | Panel]
@@ -210,33 +211,34 @@ class Explorer(widgets.VBox):
                 self._say([("error", _explained(error))])
                 return
             if shown.later is not None:
-                self._follow_up(view, shown, shown.later)
+                self._follow_up(view, shown)
 
-    def _follow_up(self, view: _View, first: Shown, later: Callable[[], Shown]) -> None:
+    def _follow_up(self, view: _View, first: Shown) -> None:
         stop, loop = self._stop, None
         with suppress(RuntimeError):
             loop = asyncio.get_running_loop()
 
         def work() -> None:
-            if stop.wait(_SETTLE_SECONDS):
-                return
-            try:
-                with cancellable(stop), when_compiling(self._say_compiling):
-                    shown = _with_warnings(later)
-            except Cancelled:
-                return
-            except Exception as error:
-                cautions = [*first.cautions, f"No statistics. {_explained(error)}"]
-                shown = replace(first, later=None, cautions=cautions)
-            with self._lock:
-                if stop.is_set():
+            shown = first
+            stop.wait(_SETTLE_SECONDS)
+            while shown.later is not None and not stop.is_set():
+                try:
+                    with cancellable(stop), when_compiling(self._say_compiling):
+                        shown = _with_warnings(shown.later)
+                except Cancelled:
                     return
-                self._ready = lambda: self._show(view, shown)
-            # Drawing on the kernel's own loop keeps it in order with the user's moves.
-            if loop is not None and not loop.is_closed():
-                loop.call_soon_threadsafe(self._show_ready)
-            else:
-                self._show_ready()
+                except Exception as error:
+                    cautions = [*shown.cautions, f"No statistics. {_explained(error)}"]
+                    shown = replace(shown, later=None, cautions=cautions)
+                with self._lock:
+                    if stop.is_set():
+                        return
+                    self._ready = partial(self._show, view, shown)
+                # Drawing on the kernel's own loop keeps it in order with the user's moves.
+                if loop is not None and not loop.is_closed():
+                    loop.call_soon_threadsafe(self._show_ready)
+                else:
+                    self._show_ready()
 
         self._worker = threading.Thread(target=work, name="megmi statistics", daemon=True)
         self._worker.start()

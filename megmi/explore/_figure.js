@@ -1,6 +1,7 @@
 // The browser's half of `Figure`. It follows the page script, whose functions it calls.
 
 const REST_BEFORE_STILL = 700
+const MAIN_PANELS_START = 50 // ms for which a side panel waits, so that the main one paints first
 
 function render({ model, el }) {
   let shown, applied, timer, removed
@@ -52,7 +53,9 @@ function render({ model, el }) {
       shown.doc.megmi = (at) => model.send({ kind: "gesture", at })
       applied = {}
     }
-    if (shown) apply()
+    if (!shown) return
+    if (model.get("beside")) await new Promise((resolve) => setTimeout(resolve, MAIN_PANELS_START))
+    if (page === model.get("page")) apply()
   }
 
   const queue = (step) => (work = work.then(step).catch(console.error))

@@ -38,6 +38,7 @@ class Figure(anywidget.AnyWidget):
     _esm = notebook.page_script() + files(__package__).joinpath("_figure.js").read_text("utf-8")
     page = traitlets.Unicode().tag(sync=True)
     frame = traitlets.Dict().tag(sync=True)
+    beside = traitlets.Bool().tag(sync=True)
 
     def __init__(self, on_still: Callable[[], None]) -> None:
         super().__init__()
@@ -50,6 +51,7 @@ class Figure(anywidget.AnyWidget):
     def show(self, panel: Panel) -> None:
         """Draw a panel, or update the one that is there."""
         previous, self._panel, picture = self._panel, panel, panel.picture
+        self.beside = panel.beside
         if previous is not None and previous.picture is picture:
             return
         if isinstance(picture, Table):

@@ -20,27 +20,29 @@ slider.observe(move, "value")
 display(slider, hv.DynamicMap(lambda data: curve, streams=[hv.streams.Pipe()]))
 """
 EXPLORER = "import megmi\nmegmi.explore.coupling(megmi.simulate.coupling(seed=0))"
-# Notes the time of the first frame after the curve has changed, and after its p values have come.
+# Notes the first frame after the curve has changed, after its p values, and after all the rest.
 WATCH = """() => {
     const source = Bokeh.documents.flatMap(doc => [...doc.all_models])
         .find(model => model.glyph?.type == "Line" && model.data_source.data.y.length == 105)
         .data_source
-    window.painted = {curve: [], statistics: []}
+    window.painted = {curve: [], test: [], all: []}
     for (const event of ["keydown", "mouseup"])
         document.addEventListener(event, () => window.moved = performance.now(), true)
     const note = what => requestAnimationFrame(() => painted[what].push(performance.now() - moved))
-    const state = () => ({curve: String(source.data.y), statistics: String(source.data.note2)})
+    const state = () => ({curve: String(source.data.y), test: String(source.data.note2),
+        busy: !!document.querySelector(".megmi-busy")})
     let last = state()
     const look = () => {
         const now = state()
         if (now.curve != last.curve) note("curve")
-        if (now.statistics != last.statistics && !now.statistics.includes("NaN")) note("statistics")
+        if (now.test != last.test && !now.test.includes("NaN")) note("test")
+        if (last.busy && !now.busy) note("all")
         last = now
         requestAnimationFrame(look)
     }
     look()
 }"""
-FORGET = "painted = {curve: [], statistics: []}"
+FORGET = "painted = {curve: [], test: [], all: []}"
 
 
 def opened(lab, cell):
@@ -52,7 +54,7 @@ def opened(lab, cell):
 
 
 def medians(lab, slider, presses=1):
-    found = {"curve": [], "statistics": []}
+    found = {"curve": [], "test": [], "all": []}
     for _ in range(9):
         lab.page.evaluate(FORGET)
         for _ in range(presses):
