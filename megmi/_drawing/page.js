@@ -154,7 +154,7 @@ async function embed(content, element, fromKernel) {
   // Bokeh clears a canvas from half a pixel in, so old titles and colours stay along two edges.
   for (const figure of figuresOf(view)) {
     const canvas = view.owner.find_one(figure)?.canvas_view?.primary?.canvas
-    if (canvas?.style) canvas.style.clipPath = "inset(1px 0 0 1px)"
+    if (canvas?.style) canvas.style.clipPath = "inset(2px 0 0 2px)"
   }
   const paint = themer(doc, element)
   const resizing = new ResizeObserver(() => fit(view))

@@ -212,7 +212,10 @@ def notebook_11(tests, result, clusters, at_truth, sensors, fit, best, nothing, 
     assert (raw.p_value <= 0.05).mean() > 0.8
 
 
-def notebook_12(test, everywhere, parts, deaf, synergy, **_):
+def notebook_12(test, everywhere, parts, explorer, deaf, synergy, **_):
+    echoes = test.p_value.sel(hemisphere="right").sel(delay=[0.03, 0.25], method="nearest")
+    assert (echoes <= 0.05).all()
+    assert explorer.result.equals(everywhere.mi)
     assert peak(test.mi).values == approx([120, 140], abs=10)
     assert 0.01 < test.mi.max("delay")[0] < test.mi.max("delay")[1] < 0.1
     assert (p_at_peak(test) <= 0.05).all()
