@@ -70,6 +70,11 @@ def lagged_verdict(lagged: xr.Dataset) -> str:
     return f"{leader} leads by {_size(lagged)}, {p_value}"
 
 
+def _opposes_stronger_sharing(lagged: xr.Dataset) -> bool:
+    shared, strength = float(lagged["zero_lag"]), float(lagged["strength"])
+    return shared * strength < 0 and abs(shared) > abs(strength)
+
+
 def _why_unsettled(lagged: xr.Dataset) -> str:
     low, high = float(lagged["fmin_used"]), float(lagged["fmax_used"])
     nyquist, band = lagged.attrs["nyquist"], f"{low:.3g}-{high:.3g} Hz"
@@ -80,6 +85,11 @@ def _why_unsettled(lagged: xr.Dataset) -> str:
         filtered = high < lagged["fmax"] or low > lagged["fmin"]
         remedy = "use unfiltered trials" if filtered else "widen it"
         return f"The band {band} is too narrow for that: {remedy}."
+    if _opposes_stronger_sharing(lagged):
+        return (
+            "High-frequency noise on both sides, from muscle or a reference electrode, could "
+            "mirror it: remove that noise if there is any."
+        )
     return "More trials or a wider band may settle it, unless it lies in one rhythm alone."
 
 
@@ -129,8 +139,7 @@ def _cautions(response: Finding | None, lagged: xr.Dataset, before: Finding | No
         reach = 0.002 + abs(float(response["delay"])) / 2
         if lagged["ci_low"] - reach <= high and low <= lagged["ci_high"] + reach:
             cautions.append(_VARYING_RESPONSES.format("is absent" if tested else "was not tested"))
-    shared, strength = float(lagged["zero_lag"]), float(lagged["strength"])
-    if lagged["leader"] != "unsettled" and shared * strength < 0 and abs(shared) > abs(strength):
+    if lagged["leader"] != "unsettled" and _opposes_stronger_sharing(lagged):
         cautions.append(
             "The lagged coupling has the opposite polarity to the stronger zero-lag sharing. "
             "High-frequency noise on both sides, from muscle or a reference electrode, can give "

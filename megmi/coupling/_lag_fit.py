@@ -27,6 +27,8 @@ _COUPLING_PRIORS = [
 _COUPLING_WEIGHTS = {False: [0.45, 0.35, 0.15, 0.05], True: [0.1, 0.2, 0.1, 0.6]}  # by floor
 # A spectrum whose upper half falls more slowly than this power of f has reached a noise floor.
 _FLOOR_SLOPE = -0.55
+# One that falls more slowly than 1/f may hide a floor, if the sharing is this many times the lag's.
+_HIDDEN_FLOOR_RATIO = 2.3
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class LagFit:
     strength: float
     zero_lag: float
     correlation: float
-    has_floor: bool
+    upper_slope: float
     _features: np.ndarray  # (trial, feature)
     _scores: np.ndarray  # (feature, term, lag)
     _penalty: np.ndarray
@@ -54,7 +56,8 @@ class LagFit:
         ends = np.append(ends, ends * (1 + bias))
         # A noise floor that the sides share raises the real part with frequency, just as coupling
         # of the other polarity and direction would.
-        if self.has_floor and a * b < 0 and abs(a) > abs(b):
+        ratio = 1 if self.upper_slope > _FLOOR_SLOPE else _HIDDEN_FLOOR_RATIO
+        if self.upper_slope > -1 and a * b < 0 and abs(a) > ratio * abs(b):
             ends = np.append(ends, -ends)
         half_step = np.diff(self.lags).min() / 2
         return ends.min() - half_step, ends.max() + half_step
@@ -100,10 +103,14 @@ def _shapes(spectra: CrossSpectra) -> tuple[np.ndarray, np.ndarray]:
     return -np.expm1(-np.maximum(above, 0)), spectra.spectrum.min() / spectra.spectrum
 
 
-def _has_floor(spectra: CrossSpectra) -> bool:
+def _upper_slope(spectra: CrossSpectra) -> float:
     upper = slice(spectra.frequencies.size // 2, None)
     x, y = (np.log(values[upper]) for values in (spectra.frequencies, spectra.spectrum))
-    return bool(np.polyfit(x, y, 1)[0] > _FLOOR_SLOPE)
+    return float(np.polyfit(x, y, 1)[0])
+
+
+def _has_floor(spectra: CrossSpectra) -> bool:
+    return _upper_slope(spectra) > _FLOOR_SLOPE
 
 
 def _sharing_priors(
@@ -237,7 +244,7 @@ def _best_fit(
         float(np.average(models.terms @ terms, weights=spectra.share)),
         float(models.correlation - ratio * terms @ models.at_zero[:, lag]),
         models.correlation,
-        _has_floor(spectra),
+        _upper_slope(spectra),
         np.hstack([models.real[sharing], models.imaginary]),
         np.ascontiguousarray((inverse @ prior @ signatures.T).T),
         -2 * np.linalg.slogdet(inverse)[1],

@@ -297,3 +297,13 @@ def test_awkward_inputs_to_subtract_evoked(check):
         return ongoing / np.abs(ongoing).max(["trial", "time"])
 
     check(analysis, simulated(0, replace(COUPLED, n_trials=12)))
+
+
+def test_shared_white_noise_leaves_the_side_unsettled_and_weaker_noise_does_not(real_data):
+    strong, weak = (replace(leads.AGAINST, hiss=hiss) for hiss in (0.5, 0.15))
+    table = leads.outcomes(strong, 15, real=True, window=leads.WINDOW)
+    assert (table.leader == "unsettled").sum() >= 14
+    table = leads.outcomes(weak, 15, real=True, window=leads.WINDOW)
+    assert (table.leader == "left").mean() >= 0.8
+    result = coupling.lagged_delay(simulated(1000, strong, True), window=leads.WINDOW, seed=0)
+    assert "High-frequency noise on both sides" in megmi.plot.reading(result)
