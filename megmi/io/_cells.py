@@ -1,6 +1,6 @@
 """Splitting a text table into columns, however it was saved.
 
-The layout is found on a sample of the lines. pandas then parses the body a block at a time, and
+The layout is found on a sample of the lines. pandas then parses the body in blocks, on threads, and
 only the lines and cells that are not plain are looked at one by one.
 """
 
@@ -12,12 +12,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._core.checks import check_choice
 from .._core.options import check_memory
+from .._core.threads import parallel_map
 from ._text import DELIMITERS, NUMBER, decimal_mark, decode_text, parse_numbers
 
 _UNIT = re.compile(r"[\[(]?([mµμunf]?(s|sec|V|T)|a\.?u\.?|-|)[\])]?")
@@ -91,6 +93,13 @@ class _Layout:
         return row[:size] + [""] * (size - len(row))
 
 
+class _Block(NamedTuple):
+    start: int
+    stop: int
+    first_line: int
+    n_lines: int
+
+
 def read_cells(
     path: Path, encoding: str | None, decimal: str | None, labels: re.Pattern
 ) -> TextTable:
@@ -112,13 +121,21 @@ def read_cells(
     decimal = decimal or decimal_mark(sample, path, "Say which with decimal=',' or decimal='.'.")
     careful = bool(_NEEDS_CARE.search(" ".join(sample[:: max(len(rows) // 200, 1) | 1])))
 
-    most = text.count("\n", start) + 1
+    blocks = list(_blocks(text, start, first))
+    most = sum(block.n_lines for block in blocks)
     check_memory(8.0 * most * len(names), f"'{path}'", "Split the file")
     plain, lines = np.empty((len(names), most)), np.empty(most, np.int64)
     cells: dict[int, list[pd.Series]] = {at: [] for at in names}
     filled, parser = 0, _BlockParser(layout, decimal, careful)
-    for numbers, block in _blocks(text, start, first, layout):
-        frame, span = parser.parse(block), slice(filled, filled + len(numbers))
+
+    def parsed(block: _Block) -> tuple[np.ndarray, pd.DataFrame | None]:
+        numbers, rows = _tidied(text[block.start : block.stop], block, layout)
+        return numbers, parser.parse(rows) if numbers.size else None
+
+    for numbers, frame in parallel_map(parsed, blocks):
+        if frame is None:
+            continue
+        span = slice(filled, filled + len(numbers))
         lines[span], filled = numbers, span.stop
         for values, at in zip(plain, names, strict=True):
             if frame[at].dtype.kind in "fiu":
@@ -196,55 +213,55 @@ def _sample(text: str, start: int, layout: _Layout) -> list[list[str]]:
     return _split([line for line in lines if line[0] != "#"], layout.delimiter)
 
 
-def _blocks(
-    text: str, start: int, first: int, layout: _Layout
-) -> Iterator[tuple[np.ndarray, bytes]]:
-    """Yield blocks of rows as pandas can parse them, with their line numbers."""
-    delimiter, size = layout.delimiter, len(layout.header)
-    joint = "\t" if delimiter == " " else delimiter
-    enough = range(min(layout.width, size) - 1, size)
+def _blocks(text: str, start: int, first_line: int) -> Iterator[_Block]:
+    """Cut the body at line ends."""
     while start < len(text):
         stop = text.find("\n", min(start + _BLOCK, len(text) - 1)) % (len(text) + 1)
-        block = text[start:stop]
-        if delimiter != " " and layout.width <= size:
-            encoded = block.encode()
-            if count := _count_if_plain(encoded, delimiter, size):
-                yield first + np.arange(count), encoded
-                start, first = stop + 1, first + count
-                continue
-        lines = usable = block.split("\n")
-        if delimiter == " ":
-            usable = [joint.join(line.split()) for line in lines]
-        elif layout.width > size:
-            usable = [line.removesuffix(delimiter) for line in lines]
-        odd = [
-            at
-            for at, line in enumerate(usable)
-            if line.count(joint) not in enough or line[:1] not in _PLAIN_START or '"' in line
-        ]
-        numbers = first + np.arange(len(lines))
-        start, first = stop + 1, first + len(lines)
-        if odd or usable is not lines:
-            kept = np.ones(len(lines), bool)
-            for at in odd:
-                row = layout.row(numbers[at], lines[at])
-                kept[at] = row is not None
-                usable[at] = _joined(row, joint) if row else ""
-            numbers, block = numbers[kept], "\n".join(filter(None, usable))
-        if numbers.size:
-            yield numbers, block.encode()
+        n_lines = text.count("\n", start, stop) + 1
+        yield _Block(start, stop, first_line, n_lines)
+        start, first_line = stop + 1, first_line + n_lines
 
 
-def _count_if_plain(block: bytes, delimiter: str, size: int) -> int:
-    """Count the lines if each starts a number, has `size` cells and no quotes; else give 0."""
+def _tidied(rows: str, block: _Block, layout: _Layout) -> tuple[np.ndarray, bytes]:
+    """Return the numbers of the lines that hold data, and those lines as pandas needs them."""
+    delimiter, size = layout.delimiter, len(layout.header)
+    numbers = block.first_line + np.arange(block.n_lines)
+    if delimiter != " " and layout.width <= size:
+        encoded = rows.encode()
+        if _is_plain(encoded, delimiter, size):
+            return numbers, encoded
+    joint = "\t" if delimiter == " " else delimiter
+    enough = range(min(layout.width, size) - 1, size)
+    lines = usable = rows.split("\n")
+    if delimiter == " ":
+        usable = [joint.join(line.split()) for line in lines]
+    elif layout.width > size:
+        usable = [line.removesuffix(delimiter) for line in lines]
+    odd = [
+        at
+        for at, line in enumerate(usable)
+        if line.count(joint) not in enough or line[:1] not in _PLAIN_START or '"' in line
+    ]
+    if odd or usable is not lines:
+        kept = np.ones(len(lines), bool)
+        for at in odd:
+            row = layout.row(numbers[at], lines[at])
+            kept[at] = row is not None
+            usable[at] = _joined(row, joint) if row else ""
+        numbers, rows = numbers[kept], "\n".join(filter(None, usable))
+    return numbers, rows.encode()
+
+
+def _is_plain(block: bytes, delimiter: str, size: int) -> bool:
+    """Tell whether each line starts a number, and has `size` cells and no quotes."""
     marks = f'{delimiter}\n"'.encode()
     skeleton = block.translate(None, bytes(byte for byte in range(256) if byte not in marks))
     count = (len(skeleton) + 1) // size
     if skeleton + b"\n" != (f"{delimiter * (size - 1)}\n" * count).encode():
-        return 0
+        return False
     codes = np.frombuffer(b"\n" + block + b" ", np.uint8)
     starts = codes[np.flatnonzero(codes == ord("\n")) + 1]
-    return count if set(map(chr, np.unique(starts))) <= _PLAIN_START else 0
+    return set(map(chr, np.unique(starts))) <= _PLAIN_START
 
 
 def _joined(row: list[str], joint: str) -> str:
@@ -256,10 +273,9 @@ def _joined(row: list[str], joint: str) -> str:
 
 
 class _BlockParser:
-    """Parses blocks, and remembers which columns hold text."""
+    """Parses each block by itself, so that the order in which threads finish does not matter."""
 
     def __init__(self, layout: _Layout, decimal: str, careful: bool) -> None:
-        self._textual: dict[int, type] = {}
         self._options = {
             "sep": "\t" if layout.delimiter == " " else layout.delimiter,
             "names": range(len(layout.header)),
@@ -276,7 +292,7 @@ class _BlockParser:
 
     def parse(self, block: bytes) -> pd.DataFrame:
         """Return numeric columns where every cell is a plain number, and text elsewhere."""
-        frame = pd.read_csv(io.BytesIO(block), dtype=self._textual, **self._options)
+        frame = pd.read_csv(io.BytesIO(block), **self._options)
         textual = {at for at, dtype in enumerate(frame.dtypes) if dtype.kind not in "fiu"}
         # pandas makes booleans of "True", and objects of very long integers.
         changed = {
@@ -286,8 +302,8 @@ class _BlockParser:
         if b"n" in block or b"N" in block:
             changed |= {at for at in frame if at not in textual and np.isinf(frame[at]).any()}
         if changed:
-            self._textual |= dict.fromkeys(changed, str)
-            frame = pd.read_csv(io.BytesIO(block), dtype=self._textual, **self._options)
+            as_text = dict.fromkeys(changed, str)
+            frame = pd.read_csv(io.BytesIO(block), dtype=as_text, **self._options)
         return frame
 
 

@@ -186,7 +186,8 @@ class _Fitter:
             average -= average[:, baseline].mean(axis=1, keepdims=True)
         ratios = np.full(usable.size, np.nan)
         if usable.any():
-            ratios[usable] = noise_ratios(trials[:, usable], baseline, positions[usable])
+            channels = [trials[:, row] for row in np.flatnonzero(usable)]
+            ratios[usable] = noise_ratios(channels, baseline, positions[usable])
         noisy = ratios > self.max_noise
         searched = usable & ~noisy
         if self.sites is not None:
@@ -212,7 +213,8 @@ class _Fitter:
             field = np.where(row[rows] != 0, response[:, peak], np.nan)
             poles = self.names[rows[[np.nanargmax(field), np.nanargmin(field)]]]
             peaks.append((self.times[self.window][peak], *poles))
-            noise = noise_averages(trials[:, rows], baseline, self.window)
+            end = max(self.window.stop, baseline.sum())
+            noise = noise_averages(trials[:, rows, :end], baseline[:end], self.window)
             at_edge = peak in (0, response.shape[1] - 1)
             doubts.append((*signal_to_noise(height, response, noise), at_edge))
         return weights, *zip(*peaks, strict=True), length, *zip(*doubts, strict=True), ratios, noisy

@@ -17,21 +17,25 @@ _N_NOISE_AVERAGES = 100
 _LEAST_SNR = 1.5
 
 
-def noise_ratios(trials: np.ndarray, baseline: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def noise_ratios(
+    channels: list[np.ndarray], baseline: np.ndarray, positions: np.ndarray
+) -> np.ndarray:
     """Return each channel's noise over the median around it; NaN if noise cannot be told apart.
 
-    Neighbours are the measure, because channels over active cortex are all noisy together.
+    Channels are (trial, time) views, which spares a copy of them all. Neighbours are the measure,
+    because channels over active cortex are all noisy together.
     """
     if baseline.sum() >= _FEWEST_BASELINE_SAMPLES:
-        variance = trials[..., baseline].var(axis=2).mean(axis=0)
+        variance = np.array([own[:, baseline].var(axis=1).mean() for own in channels])
     else:
-        variance = (trials - trials.mean(axis=0)).var(axis=2).mean(axis=0)
+        variance = np.array([(own - own.mean(axis=0)).var(axis=1).mean() for own in channels])
     distances = cdist(positions, positions)
     # Sensors on a regular grid tie in distance, and their order must not matter.
     reach = 1.001 * np.sort(distances)[:, min(_NEIGHBOURS, len(positions) - 1), np.newaxis]
     usual = np.nanmedian(np.where(distances <= reach, variance, np.nan), axis=1)
     # Without noise, what is left of a signal is rounding error.
-    return np.sqrt(variance / np.where(usual > 1e-20 * trials.var(), usual, np.nan))
+    power = np.mean([own.var() for own in channels]) + np.var([own.mean() for own in channels])
+    return np.sqrt(variance / np.where(usual > 1e-20 * power, usual, np.nan))
 
 
 def noise_averages(trials: np.ndarray, baseline: np.ndarray, window: slice) -> np.ndarray:

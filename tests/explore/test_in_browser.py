@@ -163,8 +163,10 @@ def test_a_second_view_a_reload_and_the_saved_file_all_show_the_last_setting(lab
 
 
 def test_plots_draw_though_the_first_was_hidden_or_cleared(lab):
-    page = lab.run_cells(f"%%capture\n{TRIALS}display({MI})", MI)
-    page.wait_for_selector(".bk-Figure")
+    pair = f"megmi.plot.side_by_side(dict(one={MI}, other={MI}))"
+    page = lab.run_cells(f"%%capture\n{TRIALS}display({MI})", MI, pair, width=800)
+    page.locator(".bk-Figure").nth(2).wait_for()
+    lab.eventually(lambda: page.evaluate(SCROLLING), [])
     page = lab.run_cells(TRIALS + MI, MI)
     wait_for_titles(page, "MI against delay", 2)
     page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 0")

@@ -165,3 +165,20 @@ def test_a_missing_optional_package_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pymatreader", None)
     with pytest.raises(ImportError, match="pip install pymatreader"):
         megmi.read(tmp_path / "new.mat")
+
+
+def test_a_table_reads_the_same_in_many_blocks_as_in_one(tmp_path, monkeypatch):
+    values = np.random.default_rng(0).standard_normal((3000, 2)).round(3)
+    words = {500: "True", 1000: "inf", 1500: "2", 2000: "tone"}
+    lines = [f"{n / 100},{a},{b},{words.get(n, '')}" for n, (a, b) in enumerate(values)]
+    lines[700:700] = ["", "# a note"] * 200
+    (path := tmp_path / "table.csv").write_text("\n".join(["time,left,right,marker", *lines]))
+    whole = megmi.read(path)
+    monkeypatch.setattr("megmi.io._cells._BLOCK", 500)
+    assert megmi.read(path).identical(whole)
+    assert whole.condition.values.tolist() == list(words.values())
+    np.testing.assert_allclose(whole.sel(time=0), values[list(words)])
+    lines[2900] = "25.0,1"
+    path.write_text("\n".join(["time,left,right,marker", *lines]))
+    with pytest.raises(ValueError, match="Line 2902 of"):
+        megmi.read(path)
