@@ -38,6 +38,10 @@ _PACKAGE = Path(__file__).parents[1]
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
+class TooFewTrialsError(ValueError):
+    """The arguments are sound, but these trials are too few to resample."""
+
+
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
     """Gather megmi's warnings in a list; unlike ``catch_warnings``, this is safe with threads."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.checks import check_integer, check_test_size
+from .._core.checks import TooFewTrialsError, check_integer, check_test_size
 from .._core.mapping import Output
 from .._core.random import resolve_seed, stream
 from .batches import Batch, batches
@@ -23,6 +23,13 @@ def strata(n_trials: int, groups: Iterable[np.ndarray], block: int | None = None
     keys = [np.arange(n_trials) // (block or n_trials)]
     keys += [pd.factorize(group)[0] for group in groups]
     return np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+
+
+def shuffled_within(labels: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
+    """Return `count` permutations that exchange only trials with the same stratum's number."""
+    home = np.argsort(np.argsort(labels, kind="stable"))
+    keys = labels + generator.random((count, len(labels)))
+    return np.ascontiguousarray(np.argsort(keys, axis=1)[:, home])
 
 
 @dataclass(frozen=True)
@@ -50,17 +57,15 @@ class PermutationPlan:
         labels = strata(n_trials, groups, self.block)
         log_ways = sum(math.lgamma(size + 1) for size in np.bincount(labels))
         if log_ways < -math.log(self.alpha) - 1e-9:
-            raise ValueError(
+            raise TooFewTrialsError(
                 f"Too few trials: within their conditions, runs and blocks, these {n_trials} can "
                 f"be paired in only {round(math.exp(log_ways))} way(s), and alpha={self.alpha:g} "
                 f"needs {math.ceil(1 / self.alpha - 1e-9)}. Use more trials, larger blocks or a "
                 "larger alpha."
             )
-        home = np.argsort(np.argsort(labels, kind="stable"))
 
         def shuffle(batch: Batch) -> np.ndarray:
-            keys = labels + stream(self.seed, batch.key).random((batch.size, n_trials))
-            return np.ascontiguousarray(np.argsort(keys, axis=1)[:, home])
+            return shuffled_within(labels, batch.size, stream(self.seed, batch.key))
 
         # Every member of a family asks for the same batches.
         small = 8 * n_trials * self.n_permutations <= _KEPT_BYTES

@@ -22,8 +22,10 @@ from .._core.threads import parallel_map
 from .._core.trials import pool
 from .._estimators.phases import binned
 from .._resampling.maximum import corrected_p
+from .._resampling.permutation import shuffled_within
 from . import _kernels
 from ._channels import chosen_channels
+from ._order import blocks, in_order, session_keys, warn_if_unmixed
 from ._responses import band_pairs, check_phase
 from ._window import in_window
 
@@ -37,6 +39,7 @@ def classify(
     n_permutations: int = 999,
     seed: int | None = None,
     window: Interval | None = None,
+    block: int | None = None,
 ) -> xr.Dataset:
     """Match a template trial to one other trial of each stimulus, for each band and pair of bands.
 
@@ -61,6 +64,10 @@ def classify(
         The seed used is recorded in the result's attributes.
     window : pair, optional
         In seconds. The default leaves out the ends that `phase` marks as ``disturbed``.
+    block : int, optional
+        Shuffle labels only within this many consecutive trials, for stimuli that were not mixed
+        over the whole session. Trials are put in order by ``run`` and ``onset``. Without those
+        they count as they lie, and the stimuli of a ``condition`` dimension as taking turns.
 
     Returns
     -------
@@ -71,7 +78,12 @@ def classify(
         ``stimulus_p_value`` are the same for each stimulus alone, and are not corrected. Draws
         reuse trials, so χ² is an effect size only and is given no p.
     """
-    phase = _with_labelled_trials(in_window(check_phase(phase), window))
+    phase = in_window(check_phase(phase), window)
+    if block is not None:
+        block = check_integer("block", block, 2)
+        if "condition" in phase.dims and not ("onset" in phase.coords and phase["onset"].count()):
+            phase = phase.assign_coords(onset=("trial", np.arange(phase.sizes["trial"])))
+    phase = _with_labelled_trials(phase)
     stimuli = sorted(pd.Series(phase["condition"].values.ravel()).dropna().unique().tolist())
     if len(stimuli) < 2:
         raise ValueError(f"Classifying needs two stimuli or more, and there is {listing(stimuli)}.")
@@ -80,6 +92,10 @@ def classify(
     pairs, pair_labels = band_pairs(phase)
     codes = [(band,) for band in range(len(singles))] + pairs
     alongside = {"labels": phase["condition"]}
+    if block is None:
+        warn_if_unmixed(phase)
+    else:
+        alongside |= session_keys(phase)
     n_best = None
     if isinstance(channels, int | np.integer):
         n_best, n_channels = (
@@ -103,6 +119,7 @@ def classify(
         check_resamples("n_permutations", n_permutations),
         resolve_seed(seed),
         n_best,
+        block,
     )
     check_memory(24.0 * n_draws * len(stimuli) ** 2, "The classifier's draws")
     return map_slices(
@@ -133,6 +150,7 @@ def classify(
             "n_permutations": n_permutations,
             "seed": classifier.seed,
             **({} if n_best is None else {"n_best_channels": n_best}),
+            **({} if block is None else {"block": block}),
         },
         task="Classifying",
     )
@@ -157,9 +175,15 @@ class _Classifier:
     n_permutations: int
     seed: int
     n_best: int | None
+    block: int | None
 
     def __call__(
-        self, phases: np.ndarray, labels: np.ndarray, used: np.ndarray | bool = True
+        self,
+        phases: np.ndarray,
+        labels: np.ndarray,
+        used: np.ndarray | bool = True,
+        run: np.ndarray | None = None,
+        onset: np.ndarray | None = None,
     ) -> tuple:
         members = [np.flatnonzero(labels == stimulus) for stimulus in self.stimuli]
         sizes = [len(trials) for trials in members]
@@ -168,7 +192,12 @@ class _Classifier:
         draws, generator = self._draws(sizes), stream(self.seed, 1)
         # The first labelling is the true one.
         labellings = [np.arange(sum(sizes))]
-        labellings += [generator.permutation(sum(sizes)) for _ in range(self.n_permutations)]
+        if self.block is None:
+            labellings += [generator.permutation(sum(sizes)) for _ in range(self.n_permutations)]
+        else:
+            numbers = blocks(labels, in_order(len(labels), run, onset), self.block)
+            numbers = numbers[np.concatenate(members)]
+            labellings += list(shuffled_within(numbers, self.n_permutations, generator))
         if self.n_best is not None:
             best = np.array(
                 [_best_channels(band, labellings, sizes, self.n_best) for band in responses]

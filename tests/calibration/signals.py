@@ -69,10 +69,9 @@ def classifier(blemish, generator, n_runs):
     def tested(sizes):
         phase = sentence_phases(blemish, generator, 6, sizes)
         options = {"n_draws": 100, "n_permutations": 39, "seed": int(generator.integers(2**31))}
-        found = [phase_coding.classify(phase, channels=n, **options) for n in (None, 2)]
-        return xr.concat(found, xr.Variable("choice", ["all channels", "`channels=2`"]))[
-            ["p_value", "phi"]
-        ]
+        choices = {"all channels": {}, "`channels=2`": {"channels": 2}, "`block=3`": {"block": 3}}
+        found = [phase_coding.classify(phase, **each, **options) for each in choices.values()]
+        return xr.concat(found, xr.Variable("choice", list(choices)))[["p_value", "phi"]]
 
     nothing = each_of(n_runs, lambda: tested((0, 0)))
     one, both = (
