@@ -40,3 +40,27 @@ def pool(data: xr.DataArray, dim: str) -> xr.DataArray:
     order = [name for name in data.dims if name != dim]
     pooled = stacked.rename(pooled_trial="trial").transpose(*order)
     return pooled.assign_coords({dim: ("trial", labels), "trial": np.arange(labels.size)})
+
+
+def check_same_trials(other: xr.DataArray, data: xr.DataArray, name: str) -> None:
+    """Refuse trials of one recording that share their numbers with the data's but not their onsets.
+
+    Each reading numbers the trials that it keeps afresh. The same onsets in another order are a
+    deliberate shuffle, and wholly different ones are another clock.
+    """
+    if not all("onset" in each.coords and "trial" in each["onset"].dims for each in (other, data)):
+        return
+    own, wanted = (each["onset"].reset_coords(drop=True).compute() for each in (other, data))
+    own_set, wanted_set = (set(each.values[each.notnull().values]) for each in (own, wanted))
+    if own_set == wanted_set or 2 * len(own_set & wanted_set) < min(len(own_set), len(wanted_set)):
+        return
+    try:
+        own, wanted = xr.align(own, wanted, join="inner")
+    except ValueError:  # unequal counts without labels, which the caller refuses
+        return
+    if n_unlike := int((abs(own - wanted) > 0).sum()):
+        raise ValueError(
+            f"{n_unlike} trials of the {name} have other onsets than the data's of the same "
+            "number, as when only one reading dropped trials. Read both in one call to megmi.read, "
+            "and select the channels from that. To match them as they lie, use .drop_vars('onset')."
+        )

@@ -3,6 +3,7 @@
 import numpy as np
 
 MOST_BY_CHANCE = 0.05
+MOST_IMPRINTED = 2.0  # times the noise of the average, in amplitude
 _SAMPLES_PER_REFERENCE = 10
 
 
@@ -20,13 +21,31 @@ def departures(trials: np.ndarray, conditions: np.ndarray | None = None) -> np.n
     return np.concatenate(trials, axis=1)
 
 
+def repeated(trials: np.ndarray, conditions: np.ndarray | None = None) -> np.ndarray:
+    """Join each condition's average end to end, scaled so that noise keeps its size in it."""
+    labels = np.zeros(len(trials)) if conditions is None else conditions
+    trials = trials - trials.mean(axis=2, keepdims=True)
+    return np.concatenate(
+        [
+            trials[own].sum(axis=0) / np.sqrt(own.sum())
+            for own in np.unique(labels)[:, None] == labels
+        ],
+        axis=1,
+    )
+
+
 def weights_of(
     signals: np.ndarray,
     references: np.ndarray,
     what: str = "references",
     remedy: str = "a longer duration",
-) -> tuple[np.ndarray, float]:
-    """Return the (signal, reference) weights, and the share that they fit by chance."""
+    unseen: np.ndarray | None = None,
+) -> tuple[np.ndarray, float, float]:
+    """Return the (signal, reference) weights, the share that they fit by chance, and the imprint.
+
+    `unseen` is the references' `repeated` part, where the fit is on `departures`. The weights'
+    chance error copies it into the average; the imprint is its size there, over that of the noise.
+    """
     if signals.shape[1] < (needed := _SAMPLES_PER_REFERENCE * (len(references) + 1)):
         raise ValueError(
             f"{signals.shape[1]} samples are too short for {len(references)} {what}, which "
@@ -43,5 +62,11 @@ def weights_of(
     left = (signals - weights @ references)[:, ::-1]
     size = left.var(axis=1)
     real = size > 1e-16 * signals.var(axis=1)
-    fitted = (left[real] @ inverse @ references).var(axis=1) / size[real]
-    return weights, float(np.median(fitted)) if real.any() else 0.0
+    if not real.any():
+        return weights, 0.0, 0.0
+    errors = left[real] @ inverse
+
+    def share(of: np.ndarray) -> float:
+        return float(np.median((errors @ of).var(axis=1) / size[real]))
+
+    return weights, share(references), 0.0 if unseen is None else share(unseen) ** 0.5

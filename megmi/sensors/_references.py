@@ -11,7 +11,13 @@ from .._core.checks import check_dims, check_positive, find_channels, warn
 from .._core.mapping import Output, map_slices
 from .._core.results import units_of
 from .._core.trials import trial_groups
-from .._estimators.regression import MOST_BY_CHANCE, departures, weights_of
+from .._estimators.regression import (
+    MOST_BY_CHANCE,
+    MOST_IMPRINTED,
+    departures,
+    repeated,
+    weights_of,
+)
 from .._resampling.permutation import strata
 
 
@@ -23,7 +29,7 @@ def regress_references(
     Trials no longer than `duration` share one set of weights in each run, fitted on their
     departures from the average, so that the evoked response is not fitted away. Longer data get
     windows that overlap by half and are cross-faded. A warning says when the references fit more
-    than 5 % of the brain signal by chance.
+    than 5 % of the brain signal by chance, or copy a stimulus artefact of theirs into the average.
 
     Parameters
     ----------
@@ -63,6 +69,7 @@ def regress_references(
         {
             "signal": Output(("trial", "channel", "time"), "signal", units_of(sensors)),
             "by_chance": Output((), "share of the brain signal that is fitted by chance", "1"),
+            "imprint": Output((), "false response, over the noise of the average", "1"),
         },
         coords={"channel": kept["channel"].values},
         optional=("trial",),
@@ -76,12 +83,19 @@ def regress_references(
             f"These {len(rows)} references also remove about {share:.0%} of the brain signal, "
             f"which they fit by chance. Use {remedy}, or fewer references."
         )
+    if sensors.chunks is None and (imprint := float(result["imprint"].max())) > MOST_IMPRINTED:
+        warn(
+            "The references hold a large signal that repeats in every trial, such as a stimulus "
+            "artefact. The weights' chance error copies it into the average, as a false response "
+            f"of about {imprint:.0f} times the average's noise. Cut its times off first, with "
+            ".sel(time=slice(start, stop)), or leave out the references that hold it."
+        )
     return result["signal"].assign_coords(kept.coords).transpose(*sensors.dims)
 
 
 def _cleaned(
     trials: np.ndarray, is_reference: np.ndarray, size: int, run: np.ndarray | None = None
-) -> tuple[np.ndarray, float]:
+) -> tuple[np.ndarray, float, float]:
     signals, references = trials[:, ~is_reference], trials[:, is_reference]
     references -= references[..., :1].copy()  # so that a flat one is exactly zero
     references -= references.mean(axis=2, keepdims=True)
@@ -89,14 +103,20 @@ def _cleaned(
         shares = [
             _subtract_in_windows(*trial, size) for trial in zip(signals, references, strict=True)
         ]
-        return signals, float(np.mean(shares))
+        return signals, float(np.mean(shares)), 0.0
     runs, shares = strata(len(trials), [] if run is None else [run]), []
+    imprints = []
     for number in range(runs.max() + 1):
         own = runs == number
-        weights, share = weights_of(departures(signals[own]), departures(references[own]))
+        weights, share, imprint = weights_of(
+            departures(signals[own]),
+            departures(references[own]),
+            unseen=repeated(references[own]) if own.sum() > 1 else None,
+        )
         signals[own] -= weights @ references[own]
         shares.append(share)
-    return signals, max(shares)
+        imprints.append(imprint)
+    return signals, max(shares), max(imprints)
 
 
 def _subtract_in_windows(signals: np.ndarray, references: np.ndarray, size: int) -> float:
@@ -108,7 +128,7 @@ def _subtract_in_windows(signals: np.ndarray, references: np.ndarray, size: int)
     for window in windows:
         faded[window] += fade
     fits = [weights_of(signals[:, window], references[:, window]) for window in windows]
-    for window, (weights, _) in zip(windows, fits, strict=True):
+    for window, (weights, *_) in zip(windows, fits, strict=True):
         # The fit has an intercept, but the window's share of a slow drift is subtracted too.
         signals[:, window] -= weights @ references[:, window] * (fade / faded[window])
-    return float(np.mean([share for _, share in fits]))
+    return float(np.mean([share for _, share, _ in fits]))

@@ -13,11 +13,19 @@ from .._core.checks import check_choice, check_dims, check_number, find_channels
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.results import units_of
-from .._core.trials import trial_groups
-from .._estimators.regression import MOST_BY_CHANCE, departures, weights_of
+from .._core.trials import check_same_trials, trial_groups
+from .._estimators.regression import (
+    MOST_BY_CHANCE,
+    MOST_IMPRINTED,
+    departures,
+    repeated,
+    weights_of,
+)
 from .._resampling.permutation import strata
 
 _ROWS = ("hemisphere", "channel")
+# A signal is the same in every trial if less of its power varies: a recorded sound has noise too.
+_HARDLY = 0.1
 
 
 def regress_out(
@@ -31,9 +39,9 @@ def regress_out(
 
     One set of least-squares weights serves all the trials of a ``run``. It is fitted on their
     departures from each condition's average, so that the evoked response is not fitted away; a
-    signal that is the same in every trial, such as the sound, is fitted on the averages. Noise in
-    the measured signal leaves part of it in: a share n / (1 + n) of its power, where the noise
-    has n times that power. Remove it before filtering.
+    signal that repeats in every trial with nine tenths of its power, such as the sound, is fitted
+    on the whole trials. Noise in the measured signal leaves part of it in: a share n / (1 + n) of
+    its power, where the noise has n times that power. Remove it before filtering.
 
     Parameters
     ----------
@@ -63,6 +71,7 @@ def regress_out(
             + (hint or " Lower it.")
         )
     data, signal = _separated(data, signal)
+    check_same_trials(signal, data, "signal")
     signal, before, after = _matched(signal, data, reach)
     cut = slice(before, n_times - after) if edges == "cut" else slice(None)
     n_copies = signal.sizes["third"] * (2 * reach + 1)
@@ -77,6 +86,7 @@ def regress_out(
         {
             "signal": Output(core, "signal", units_of(data)),
             "by_chance": Output((), "share of the brain signal that is fitted by chance", "1"),
+            "imprint": Output((), "false response, over the noise of the average", "1"),
         },
         coords={"time": kept["time"].variable.to_base_variable()},
         optional=core[:2],
@@ -90,6 +100,13 @@ def regress_out(
         warn(
             f"These {n_copies} delayed copies also remove about {share:.0%} of the brain signal, "
             "which they fit by chance. Use more trials, or a shorter max_delay."
+        )
+    if cleaned.chunks is None and (imprint := float(result["imprint"].max())) > MOST_IMPRINTED:
+        warn(
+            "Much of the signal repeats in every trial, and the weights are fitted on the rest. "
+            "Their chance error copies the repeated part into the average, as a false response of "
+            f"about {imprint:.0f} times the average's noise. For a noisy recording of one sound, "
+            "pass signal.mean('trial'); otherwise pass megmi.subtract_evoked(signal)."
         )
     return cleaned
 
@@ -159,7 +176,7 @@ def _cleaned(
     missing: tuple[int, int],
     cut: slice,
     **groups: np.ndarray,
-) -> tuple[np.ndarray, float]:
+) -> tuple[np.ndarray, float, float]:
     third = np.broadcast_to(third, (len(trials), *third.shape[-2:])).astype(float)
     if not np.isfinite(third).all():
         raise ValueError("signal holds NaN or infinite values in trials that the data have.")
@@ -169,13 +186,14 @@ def _cleaned(
     copies = sliding_window_view(padded, trials.shape[2], axis=2)  # (trial, third, delay, time)
     whole = slice(missing[0], trials.shape[2] - missing[1])
     cleaned, there, shares = trials.copy(), np.isfinite(trials[0, :, 0]), [0.0]
+    imprints = [0.0]
     runs, conditions = (
         strata(len(trials), [groups[name]] if name in groups else [])
         for name in ("run", "condition")
     )
     for own in np.unique(runs)[:, np.newaxis] == runs:
-        varying = departures(third[own], conditions[own]).std(axis=1)
-        varies = varying > 1e-9 * third[own].std(axis=2).mean(axis=0)
+        varying = departures(third[own], conditions[own]).var(axis=1)
+        varies = varying > _HARDLY * third[own].var(axis=2).mean(axis=0)
         for chosen, joined in (
             (varies, partial(departures, conditions=conditions[own])),
             (~varies, _end_to_end),
@@ -184,15 +202,18 @@ def _cleaned(
                 references = copies[np.ix_(own, chosen)].reshape(own.sum(), -1, trials.shape[2])
                 references = references - references[..., whole].mean(axis=2, keepdims=True)
                 cells = np.ix_(own, there)
-                weights, share = weights_of(
+                apart = chosen is varies and own.sum() > 1
+                weights, share, imprint = weights_of(
                     joined(cleaned[cells][..., whole]),
                     joined(references[..., whole]),
                     "delayed copies",
                     "a shorter max_delay",
+                    repeated(references[..., whole], conditions[own]) if apart else None,
                 )
                 cleaned[cells] -= weights @ references
                 shares.append(share)
-    return cleaned[..., cut], max(shares)
+                imprints.append(imprint)
+    return cleaned[..., cut], max(shares), max(imprints)
 
 
 def _end_to_end(trials: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import xarray as xr
 from .._core.axes import sampling_rate, times_of
 from .._core.checks import check_dims, listing
 from .._core.results import loaded
+from .._core.trials import check_same_trials
 
 SIGNAL_DIMS = ("channel", "pair", "hemisphere")
 _SMOOTH_ENOUGH = 16  # samples per new one, from which straight lines interpolate well
@@ -37,6 +38,7 @@ def aligned(stimulus: Any, data: xr.DataArray) -> xr.DataArray:
     if not isinstance(stimulus, xr.DataArray):
         stimulus = _labelled(stimulus, data)
     stimulus = loaded(check_dims(stimulus, "time", name="stimulus")).astype(float)
+    check_same_trials(stimulus, data, "stimulus")
     stimulus = _on_times(stimulus.transpose(..., "time"), data)
     for dim in map(str, stimulus.dims[:-1]):
         stimulus = _matched(stimulus, data, dim)
