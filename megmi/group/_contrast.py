@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.stats
 import xarray as xr
 
 from .._core.checks import check_dims, listing, warn
 from .._core.results import loaded
 
 _NEVER_NEGATIVE = ("mi", "information", "transfer_entropy", "coherence", "power", "accuracy")
+_FEWEST_POINTS = 5  # among which the lowest says something of the bias
+_UNLIKE = 1.1  # a ratio
 
 
 def values_to_test(values: xr.DataArray | xr.Dataset, dim: str) -> xr.DataArray:
@@ -59,6 +62,7 @@ def paired_difference(values: xr.DataArray, paired: Any, dim: str) -> tuple[xr.D
             f"them, as in paired={{{name!r}: {tuple(known[:2])!r}}}."
         )
     first, second = (values.isel({name: known.index(level)}, drop=True) for level in levels)
+    warn_if_floors_differ(first, second, paired=True)
     return first.copy(data=first.values - second.values), f"{levels[0]} − {levels[1]}"
 
 
@@ -102,19 +106,52 @@ def two_groups(labels: np.ndarray) -> list[str]:
     return names.tolist()
 
 
-def warn_if_biased(values: xr.DataArray) -> None:
-    """Notice a measure that is above zero by chance alone."""
+def _is_biased(values: xr.DataArray) -> bool:
     biased = values.name in _NEVER_NEGATIVE or values.attrs.get("units") in ("bits", "nats")
     if not biased or values.name == "excess":
-        return
+        return False
     # Arithmetic keeps names, so only the values can tell a difference from the measure itself.
     # Rényi's MI can be negative, but is biased too.
     others = [dim for dim in values.dims if dim != "q"]
-    if ((values < 0).sum(others) < 0.05 * values.count(others)).any():
+    return bool(((values < 0).sum(others) < 0.05 * values.count(others)).any())
+
+
+def warn_if_biased(values: xr.DataArray) -> None:
+    """Notice a measure that is above zero by chance alone."""
+    if _is_biased(values):
         warn(
             f"This looks like raw {values.attrs.get('long_name', values.name or 'information')}, "
             "which is above zero by chance alone, so a test against zero means nothing. Test a "
             "permutation test's `excess`, or a difference, with paired= or groups=."
+        )
+
+
+def warn_if_floors_differ(first: xr.DataArray, second: xr.DataArray, paired: bool) -> None:
+    """Notice raw information that differs even where it is lowest, as its bias would.
+
+    Results do not say how many trials they rest on, so only the values can tell.
+    """
+    if first.attrs.get("units") not in ("bits", "nats") or first[0].size < _FEWEST_POINTS:
+        return
+    if not (_is_biased(first) and _is_biased(second)):
+        return
+    floors = [
+        np.fmin.reduce(each.values.reshape(len(each), -1), axis=1) for each in (first, second)
+    ]
+    if paired:
+        floors = [each[np.isfinite(floors[0] + floors[1])] for each in floors]
+    if (
+        min(map(len, floors)) < 3
+        or np.ptp(floors[0] - floors[1] if paired else np.hstack(floors)) == 0
+    ):
+        return
+    compare = scipy.stats.wilcoxon if paired else scipy.stats.mannwhitneyu
+    low, high = sorted(np.median(each) for each in floors)
+    if high > _UNLIKE * low > 0 and compare(*floors, alternative="two-sided").pvalue < 0.05:
+        warn(
+            "This is raw information, and it differs even where it is lowest. Unequal numbers of "
+            "trials do that by themselves, since fewer give more by chance. Unless the numbers "
+            "are equal, compare a permutation test's `excess`."
         )
 
 

@@ -26,6 +26,7 @@ from ._contrast import (
     two_groups,
     values_to_test,
     warn_if_biased,
+    warn_if_floors_differ,
 )
 from ._designs import AgainstZero, BetweenGroups, Design, FlippedResiduals, Null
 from ._neighbours import adjacency
@@ -127,6 +128,8 @@ def test(
         first, second = two_groups(values["group"].values)
         arguments = table, values["group"].values == first, not sign
         design = BetweenGroups(*arguments)
+        if paired is None:
+            warn_if_floors_differ(values[arguments[1]], values[~arguments[1]], paired=False)
         second_null = [] if equal_variance else [FlippedResiduals(*arguments)]
         contrast = f"{first} − {second}" + f", of {contrast}" * (paired is not None)
     if not design.testable.any():

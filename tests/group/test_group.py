@@ -270,3 +270,22 @@ def test_values_that_do_not_vary_are_no_trouble(method):
 def test_bad_input_names_its_cause(change, options, message):
     with pytest.raises(ValueError, match=message):
         group.test(change(maps()), **options)
+
+
+@pytest.mark.parametrize("design", ["paired", "groups"])
+def test_raw_mi_of_unequal_trial_counts_gets_a_warning(design):
+    def mi(n_trials, seed, coupling=0.0):
+        left, right = np.random.default_rng(seed).normal(size=(2, 8, n_trials, 100))
+        values = [left, right + coupling * np.roll(left, 2, axis=-1)]
+        coords = {"hemisphere": ["left", "right"], "time": np.arange(100) / 100}
+        dims = ("hemisphere", "subject", "trial", "time")
+        return megmi.coupling.delayed_mi(xr.DataArray(values, coords, dims), binning="quantile")
+
+    def smallest_p(first, second):
+        values = xr.concat([first, second], "condition" if design == "paired" else "subject")
+        argument = "condition" if design == "paired" else [0] * 8 + [1] * 8
+        return group.test(values, **{design: argument}, seed=0).p_value.min()
+
+    with pytest.warns(UserWarning, match="Unequal numbers of trials"):
+        assert smallest_p(mi(10, 0), mi(40, 1)) < 0.05  # of noise alone
+    assert smallest_p(mi(40, 0, coupling=0.5), mi(40, 1)) < 0.05  # and this gets no warning
