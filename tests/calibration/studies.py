@@ -5,6 +5,7 @@ Run as ``python -m tests.calibration.studies groups excess heads drivers listene
 
 import argparse
 import zlib
+from functools import partial
 
 import numpy as np
 import scipy.ndimage
@@ -121,12 +122,14 @@ def excess_table(n_runs):
             _row(estimator, alternative, *rates)
 
 
-def head_run(blemish, generator, n_pairs, planted=None, n_trials=40):
+def head_run(blemish, generator, n_pairs, planted=None, n_trials=40, equalized=False):
     """Each test's smallest p for each pair."""
     sensors = heads.head(blemish, generator, n_pairs, n_trials, planted)
     pairs = megmi.pair_channels(sensors, pairs=sensors.channel.values.reshape(2, -1).T)
     test = {"n_permutations": 39, "seed": int(generator.integers(2**31)), "window": (0, 0.4)}
     filtered = megmi.bandpass(pairs, (3, 20))
+    if equalized:
+        filtered, pairs = megmi.equalize_trials(filtered), megmi.equalize_trials(pairs)
     results = {
         "permutation_test": coupling.permutation_test(filtered, binning="quantile", **test),
         "transfer_entropy": coupling.transfer_entropy(pairs, history=4, **test),
@@ -137,16 +140,18 @@ def head_run(blemish, generator, n_pairs, planted=None, n_trials=40):
 
 def heads_table(n_runs):
     _header("51 pairs: false positives / planted pair found, %", "MI", "transfer entropy", "lagged")
-    for name in sorted({"ideal", "real noise", "all"} & set(available())):
-        blemish, generator = available()[name], _generator(name)
-        null = [head_run(blemish, generator, 51) for _ in range(n_runs)]
-        found = [head_run(blemish, generator, 51, 20) for _ in range(n_runs // 5)]
+    for name, equalized in (("ideal", False), ("real noise", False), ("all", False), ("all", True)):
+        if name not in available():
+            continue
+        one = partial(head_run, available()[name], _generator(name), 51, equalized=equalized)
+        null = [one() for _ in range(n_runs)]
+        found = [one(20) for _ in range(n_runs // 5)]
         cells = [
             f"{_percent([run[test].min() <= 0.05 for run in null])} / "
             f"{_percent([run[test][20] <= 0.05 for run in found])}"
             for test in null[0]
         ]
-        _row(name, *cells)
+        _row(name + ", equalized" * equalized, *cells)
 
 
 def driven(blemish, generator, noise=0.0, transport=0.0, n_trials=120):
