@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .checks import check_dims
+from .checks import TooFewTrialsError, check_dims
 from .options import check_memory
 from .results import result_attrs
 from .threads import parallel_map, single_threaded
@@ -315,7 +315,8 @@ class _Job:
         except ValueError as error:
             if not self.outer:
                 raise
-            raise ValueError(f"At {self._where(position)}: {error}") from error
+            kind = TooFewTrialsError if isinstance(error, TooFewTrialsError) else ValueError
+            raise kind(f"At {self._where(position)}: {error}") from error
         return returned if len(self.shapes) > 1 else [returned]
 
     def _where(self, position: Any, inner: Sequence[int] = ()) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import check_probability, check_resamples
+from .._core.checks import TooFewTrialsError, check_probability, check_resamples
 from .._core.random import resolve_seed
 
 FEWEST_TRIALS = 10
@@ -14,7 +14,7 @@ FEWEST_TRIALS = 10
 def check_enough_trials(n_trials: int, of: str = "", otherwise: str = "") -> None:
     """Refuse a bootstrap whose few distinct draws would give too narrow an interval."""
     if n_trials < FEWEST_TRIALS:
-        raise ValueError(
+        raise TooFewTrialsError(
             f"Too few trials for a bootstrap: there are {n_trials}{of}, and it needs at least "
             f"{FEWEST_TRIALS}. Use more single trials; an average counts as one.{otherwise}"
         )

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .. import coupling
-from .._core.checks import warn
+from .._core.checks import TooFewTrialsError, warn
 from .._core.passband import swept_range
 from .._words.lead_steps import Lead, who_leads
 from .._words.steps import Runner, Step, call
@@ -167,8 +167,6 @@ def _each_condition(
     for condition in trials["condition"].values.tolist():
         try:
             results[condition] = analysis(trials.sel(condition=condition))
-        except ValueError as error:
-            if "Too few trials" not in str(error):
-                raise
+        except TooFewTrialsError as error:
             warn(f"{condition}: {error}")
     return results
