@@ -128,6 +128,13 @@ def _add_report_options(report: argparse.ArgumentParser) -> None:
     add(
         "--window", **pair, default=(0, 0.25), metavar=("FROM", "TO"), help="in s (default: 0 0.25)"
     )
+    add(
+        "--peak-window",
+        **pair,
+        default=(0.07, 0.14),
+        metavar=("FROM", "TO"),
+        help="where to seek the response's peak, in s (default: 0.07 0.14)",
+    )
     add("--q", "-q", nargs="+", type=float, default=[1.0], help="Rényi orders (default: 1)")
     add("--max-delay", type=float, default=0.05, help="in s (default: %(default)s)")
     add("--block", type=int, help="re-pair trials only within runs of this many")

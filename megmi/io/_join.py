@@ -23,7 +23,7 @@ def misfits(parts: Parts) -> dict[Any, str]:
     layouts = {subject: _layout(part) for subject, part in parts.items()}
     usual = Counter(layouts.values()).most_common(1)[0][0]
     odd = {
-        s: f"Its result is {own}, and the others' is {usual}."
+        s: f"Its result has {_beside(own, usual)}, where the others' has {_beside(usual, own)}."
         for s, own in layouts.items()
         if own != usual
     }
@@ -40,13 +40,17 @@ def misfits(parts: Parts) -> dict[Any, str]:
     return odd
 
 
-def _layout(part: xr.Dataset) -> str:
+def _beside(layout: frozenset[str], other: frozenset[str]) -> str:
+    return listing(sorted(layout - other), 6) if layout - other else "nothing more"
+
+
+def _layout(part: xr.Dataset) -> frozenset[str]:
     def described(name: Hashable, array: xr.DataArray) -> str:
         # The units of sensor data change with the types of channel that a subject has.
         units = None if {"channel", "pair"} & set(array.dims) else array.attrs.get("units")
         return f"{name}({', '.join(sorted(map(str, array.dims)))})" + f" in {units}" * bool(units)
 
-    return ", ".join(sorted(described(*item) for item in part.data_vars.items()))
+    return frozenset(described(*item) for item in part.data_vars.items())
 
 
 def _span(axis: np.ndarray) -> str:
@@ -65,6 +69,25 @@ def _on_grid(axis: np.ndarray, grid: np.ndarray) -> bool:
     axis = _snapped(axis, grid)
     own, others = (a[(a >= b.min()) & (a <= b.max())] for a, b in ((axis, grid), (grid, axis)))
     return own.size >= min(2, axis.size) and np.array_equal(np.sort(own), np.sort(others))
+
+
+def with_all_variables(parts: Parts) -> Parts:
+    """Give each part the variables that only others have, marked as missing."""
+    known = {name: array for part in parts.values() for name, array in part.data_vars.items()}
+
+    def blank(like: xr.DataArray, part: xr.Dataset) -> xr.DataArray:
+        axes = {dim: (part if dim in part.dims else like)[dim].variable for dim in like.dims}
+        shape = [axis.size for axis in axes.values()]
+        return xr.DataArray(
+            np.full(shape, _MISSING.get(like.dtype.kind, np.nan)), axes, like.dims, attrs=like.attrs
+        )
+
+    return {
+        subject: part.assign(
+            {name: blank(like, part) for name, like in known.items() if name not in part}
+        )
+        for subject, part in parts.items()
+    }
 
 
 def join(parts: Parts) -> xr.Dataset:

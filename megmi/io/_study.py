@@ -18,6 +18,7 @@ from .._core.checks import check_choice, collected_warnings, listing, warn
 from .._core.threads import Cancelled, parallel_map, single_threaded
 from ._bids import sidecar
 from ._bids_study import find_recordings, participants
+from ._events import is_event_table
 from ._files import info_of, open_source
 from ._join import join, misfits
 from ._netcdf import load
@@ -84,11 +85,16 @@ def read_study(
     sources, about = _subjects(sources, wanted)
     if "subject" in about.dims and not continuous:
         sources = {label: _with_event_tables(runs, read_options) for label, runs in sources.items()}
+    inheriting = [
+        k for k, own in sources.items() if not (isinstance(own, Mapping) and "events" in own)
+    ]
+    shared = len(inheriting) > 1 and is_event_table(read_options.get("events"))
     subjects = [
         _Subject(
             label,
             read_options | (dict(own) if isinstance(own, Mapping) else {"source": own}),
             continuous,
+            shared and label in inheriting,
         )
         for label, own in sources.items()
     ]
@@ -139,6 +145,11 @@ def _with_event_tables(runs: list[Path], options: dict[str, Any]) -> dict[str, A
     tables = [sidecar(run, "events.tsv") for run in runs]
     if None in tables or any(name.startswith("stim_") for name in options):
         return {"source": runs}
+    if is_event_table(options.get("events")):
+        raise ValueError(
+            "In a BIDS folder each recording has its own events.tsv. Leave out the table of "
+            "events, and choose among theirs by name or code."
+        )
     chosen = options.get("event_id", options.get("events"))
     return {"source": runs, "events": tables, "event_id": chosen}
 
@@ -157,6 +168,7 @@ class _Subject:
     label: Any
     options: dict[str, Any]
     continuous: bool
+    shares_events: bool
 
     def _runs(self) -> list[Any]:
         source = self.options.get("source")
@@ -188,6 +200,12 @@ class _Subject:
             if options:
                 raise ValueError(f"A saved file is loaded as it is, without {listing(options)}.")
             return load(runs[0])
+        if self.shares_events:
+            warn(
+                "One table of events serves several subjects, which is right only if their "
+                "recordings have the same timing. Otherwise give each its own, as in "
+                "{'source': file, 'events': table}, or use a BIDS folder."
+            )
         if self.continuous and len(runs) > 1:
             raise ValueError(
                 f"continuous=True takes one run, and there are {len(runs)}. Choose one."

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .. import coupling
-from .._core.checks import TooFewTrialsError, warn
+from .._core.checks import TooFewTrialsError, collected_warnings, warn
 from .._core.passband import swept_range
 from .._words.lead_steps import Lead, who_leads
 from .._words.steps import Runner, Step, call
@@ -96,7 +96,7 @@ def analyse(sensors: xr.DataArray, request: Request, seed: int) -> Findings:
             + ", ".join(sensors["channel"].values[:40])
         )
     else:
-        fit = fit_virtual_sensors(sensors)
+        fit = fit_virtual_sensors(sensors, window=request.peak_window)
         trials = virtual_sensors(sensors, fit=fit)
     trials = split(trials, "condition")
     filtered = bandpass(trials, request.band)
@@ -114,8 +114,8 @@ def analyse(sensors: xr.DataArray, request: Request, seed: int) -> Findings:
         trials,
         filtered,
         mi,
-        _each_condition(test, filtered),
-        _each_condition(estimate, filtered),
+        _each_condition(test, filtered, "The MI test"),
+        _each_condition(estimate, filtered, "The MI peak's interval"),
         _leads(trials, request, seed),
         seed,
     )
@@ -154,6 +154,7 @@ def _leads(trials: xr.DataArray, request: Request, seed: int) -> dict[str, Lead]
             filtered,
             source,
             seed=seed,
+            peak_window=request.peak_window,
             window=request.window,
             max_delay=request.max_delay,
         )
@@ -161,12 +162,15 @@ def _leads(trials: xr.DataArray, request: Request, seed: int) -> dict[str, Lead]
 
 
 def _each_condition(
-    analysis: Callable[..., xr.Dataset], trials: xr.DataArray
+    analysis: Callable[..., xr.Dataset], trials: xr.DataArray, title: str
 ) -> dict[str, xr.Dataset]:
     results = {}
     for condition in trials["condition"].values.tolist():
-        try:
-            results[condition] = analysis(trials.sel(condition=condition))
-        except TooFewTrialsError as error:
-            warn(f"{condition}: {error}")
+        with collected_warnings() as messages:
+            try:
+                results[condition] = analysis(trials.sel(condition=condition))
+            except TooFewTrialsError as error:
+                messages.append(str(error))
+        for message in messages:
+            warn(f"{title} under {condition}: {message}")
     return results

@@ -26,7 +26,7 @@ def limits(request: Request, findings: Findings) -> list[str]:
         for each in findings.estimates.values()
     ):
         found.append(
-            f"An interval of the MI peak is one sample ({step * 1e3:.3g} ms) wide: every "
+            f"An interval of the MI peak is one sample ({step * 1e3:.3g} ms) wide: nearly every "
             "resampling gave the same sample. That is the resolution, and not a precision."
         )
     lagged = [
@@ -37,9 +37,18 @@ def limits(request: Request, findings: Findings) -> list[str]:
             "Where no lagged coupling was found, it may be too weak for these trials and this "
             "band, or equal in both directions."
         )
-    if len(findings.leads) > 1:
-        found.append("Each condition is tested by itself, with no correction over conditions.")
-    if request.reject is None and request.file:
+    fit, leads = findings.fit, findings.leads.values()
+    if (fit is not None and (fit["peak_at_edge"] | fit["peak_in_noise"]).any()) or any(
+        lead.results["response"]["at_edge"] for lead in leads if "response" in lead.results
+    ):
+        start, stop = (1e3 * end for end in request.peak_window)
+        found.append(
+            f"The response was sought only from {start:g} to {stop:g} ms. --peak-window moves that "
+            "(--window is the coupling's), and --left and --right name the channels."
+        )
+    if len(leads) > 1:
+        found.append("The tests are not corrected over conditions.")
+    if "reject" not in request.read_options() and request.file:
         found.append("No trial was rejected for its amplitude; --reject does that.")
     return found
 
@@ -56,6 +65,8 @@ def methods(request: Request, findings: Findings) -> str:
         if attrs["n_dropped"]
         else ". "
     )
+    if delay := attrs.get("stimulus_delay"):
+        text += f"Time 0 was the sound's arrival, {delay * 1e3:g} ms after the trigger. "
     if findings.fit is None:
         text += (
             f"The left signal was the mean of {attrs['sensor_left']}, and the right of "
@@ -102,4 +113,6 @@ def methods(request: Request, findings: Findings) -> str:
             f"{float(lagged['fmax_used']):.3g} Hz, and tested against "
             f"{lagged.attrs['n_permutations']} random time reversals of trials. "
         )
+        if pooled := [f"'{name}'" for name, lead in findings.leads.items() if lead.pooled]:
+            text += f"For {', '.join(pooled)}, with too few trials, it pooled all conditions. "
     return f"{text}The analysis used megmi {version('megmi')} with the seed {findings.seed}."

@@ -33,6 +33,7 @@ class Request:
     max_delay: float
     block: int | None
     seed: int | None
+    peak_window: tuple[float, float] = (0.07, 0.14)
 
     def __post_init__(self) -> None:
         if (self.left is None) != (self.right is None):

@@ -9,6 +9,7 @@ import xarray as xr
 from .. import group, plot, read_study
 from .._core.checks import collected_warnings
 from .._evoked import CLEAR_SNR
+from ..io._join import join, with_all_variables
 from . import _subject
 from ._analysis import analyse
 from ._html import figure, items, table, tag
@@ -22,10 +23,10 @@ def study_report(
     sources: Path | dict[str, str], request: Request, seed: int
 ) -> tuple[str, list[str], xr.Dataset]:
     """Return the study's name, the page's body and the results."""
-    doubted = []
+    doubted, results = [], {}
     pages: dict[Any, tuple[str, list[str], list[str], str]] = {}
 
-    def prepare(sensors: xr.DataArray) -> xr.Dataset:
+    def prepare(sensors: xr.DataArray) -> xr.DataArray:
         findings = analyse(sensors.drop_vars("subject"), request, seed)
         own = [
             *_subject.readings(findings),
@@ -40,18 +41,31 @@ def study_report(
         )
         if any(lead.cautions for lead in findings.leads.values()):
             doubted.append(sensors["subject"].item())
-        return findings.dataset()
+        # Which results a subject has depends on its data, and must not decide whether it is kept.
+        results[sensors["subject"].item()] = findings.dataset()
+        return findings.mi
 
     with collected_warnings():  # the result has them again, by subject
-        study = read_study(
+        kept = read_study(
             sources,
             prepare=prepare,
             task=request.task,
             session=request.session,
             **request.read_options(),
         )
-    failed, cautions = (json.loads(study.attrs[name]) for name in ("failed", "cautions"))
-    subjects = study["subject"].values.tolist()
+    notes, subjects = (
+        {name: kept.attrs[name] for name in ("failed", "cautions")},
+        kept["subject"].values.tolist(),
+    )
+    failed, cautions = map(json.loads, notes.values())
+    study = join(with_all_variables({name: results[name] for name in subjects})).assign_attrs(notes)
+    study = study.assign_coords(
+        {
+            name: own.variable
+            for name, own in kept.coords.items()
+            if own.dims == ("subject",) and name not in study.variables
+        }
+    )
     doubted = [name for name in subjects if name in doubted or name in cautions]
     with collected_warnings() as warnings:
         tests = _group_tests(study, seed) if len(subjects) > 1 else {}
@@ -115,7 +129,8 @@ def _conclusion(study: xr.Dataset, tests: dict[str, xr.Dataset], n_failed: int) 
             continue
         found = [
             f"the {'left' if own['mean'] > 0 else 'right'} side {verb} under '{condition}', by "
-            f"{abs(float(own['mean'])) * 1e3:.1f} ms (p = {float(own['p_value']):.2g})"
+            f"{abs(float(own['mean'])) * 1e3:.1f} ms (p = {float(own['p_value']):.2g}, in the "
+            f"{int(own['n_subjects'])} subjects with a clear result)"
             for condition in test["condition"].values
             if (own := test.sel(condition=condition))["p_value"] <= test.attrs["alpha"]
         ]

@@ -211,3 +211,11 @@ def test_virtual_sensors_take_a_study_whose_subjects_lack_channels():
         megmi.pick_hemispheres(study, left=["L04", "L05"], right="R05")
     with pytest.raises(ValueError, match="subject=1 lacks channel='L05'"):
         megmi.regress_references(study, references=["L01"])
+
+
+def test_one_table_of_events_for_several_subjects_gets_a_warning(files):
+    table = np.array([[150, 0, 1], [250, 0, 1]])
+    with pytest.warns(UserWarning, match="'b', 'a': One table of events serves several"):
+        megmi.read_study(files, events=table, **CUT)
+    own = {subject: {"source": file, "events": table} for subject, file in files.items()}
+    assert megmi.read_study(own, **CUT).cautions == "{}"

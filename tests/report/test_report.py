@@ -97,7 +97,9 @@ def test_names_are_escaped_and_a_small_condition_is_not_tested(tmp_path):
     assert "a&amp;b" in (tmp_path / "r.html").read_text(encoding="utf-8")
     for words in (names[0], "mean of T7, C3", "rare: Too few trials", "not tested"):
         assert words in page.text
-    assert megmi.load(tmp_path / "r.nc").n_trials.values.tolist() == [12, 2]
+    saved = megmi.load(tmp_path / "r.nc")
+    assert saved.n_trials.values.tolist() == [12, 2]
+    assert ("--peak-window moves that" in page.text) == saved.response_at_edge.any()
 
 
 @pytest.mark.parametrize(
@@ -163,3 +165,30 @@ def test_a_bids_folder_is_a_study_and_two_subjects_show_nothing(tmp_path):
     assert main(["report", str(tmp_path / "bids"), *options]) == 0
     assert "So few subjects cannot show a direction" in Page(tmp_path / "r.html").text
     assert megmi.load(tmp_path / "r.nc").subject.values.tolist() == ["01", "02"]
+
+
+def test_a_subject_is_kept_whatever_was_found_in_it(tmp_path):
+    files = [record(tmp_path / f"s{seed}_raw.fif", seed) for seed in range(2)]
+    for name, options in {"uncoupled": {"strength": 0}, "few": {"n_trials": 3}}.items():
+        options = {"n_trials": 30, "sfreq": 128, "seed": 2} | options
+        files.append(str(tmp_path / f"{name}_raw.fif"))
+        megmi.simulate.coupling_recording(**options).save(files[-1])
+    options = ["--events", "2", "-o", str(tmp_path / "r.html"), "--seed", "0"]
+    assert main(["report", *files, *options]) == 0
+    assert "4 of 4 subjects" in Page(tmp_path / "r.html").text
+    saved = megmi.load(tmp_path / "r.nc").squeeze("condition")
+    assert saved.lagged_leader.values.tolist() == ["left", "left", "none", ""]
+    assert saved.before_p_value.notnull().values.tolist() == [True, True, False, False]
+    assert saved.group_excess_n_subjects.max() == 3
+
+
+def test_the_peak_window_finds_a_response_that_the_default_misses(tmp_path):
+    source = record(tmp_path / "raw.fif", 0)
+    options = [source, "--events", "2", "--stimulus-delay", "-0.06", "--seed", "0"]
+    options += ["-o", str(tmp_path / "r.html")]
+    assert main(["report", *options, "--peak-window", "0.13", "0.2"]) == 0
+    text, saved = Page(tmp_path / "r.html").text, megmi.load(tmp_path / "r.nc")
+    assert "moves that" not in text
+    assert "-60 ms after the trigger" in text
+    for latency in (saved.latency, saved.response_latency):
+        np.testing.assert_allclose(latency, 0.16, atol=0.012)
