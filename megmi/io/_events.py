@@ -19,6 +19,8 @@ from ._marks import bad_stretches, intervals, is_mark, own_annotations, unbroken
 from ._triggers import TriggerOptions, Triggers, name_events, read_triggers
 
 _EVENT_FILES = (".tsv", ".csv", ".eve", ".fif", ".fif.gz", ".txt", ".lst")
+_FEWEST_TO_COMPARE = 5  # events
+_LONGEST_DELAY = 0.5  # s; a table may well correct the triggers by less
 _CODE_IN_NAME = re.compile(r"(?:Stimulus/S\s*|/Marker/)?(-?\d+)(?:\.0)?")
 
 
@@ -73,6 +75,7 @@ def _run_events(source: Any, raw: mne.io.BaseRaw, table: Any, options: TriggerOp
         path = existing_path(table)
         if path.suffix.lower() in (".tsv", ".csv"):
             _add_table(run, "table", path)
+            _warn_if_shifted(unmarked(run.sources["table"])["sample"].to_numpy(), raw, path)
         else:
             with reading(path):
                 run.sources["table"] = _from_array(mne.read_events(path), raw.first_samp)
@@ -89,6 +92,28 @@ def _add_table(run: RunEvents, origin: str, path: Path) -> None:
     events = run.sources[origin] = _from_rows(read_events(path), run, origin, path)
     marks = events.loc[events["mark"], ["start", "stop", "name"]]
     run.annotations = pd.concat([run.annotations, marks])
+
+
+def _warn_if_shifted(samples: np.ndarray, raw: mne.io.BaseRaw, path: Path) -> None:
+    """Notice a table that holds the triggers' own pattern, but counts from another start."""
+    if samples.size < _FEWEST_TO_COMPARE:
+        return
+    found = read_triggers(raw, TriggerOptions(), annotated=True).events["sample"]
+    triggers, sfreq = np.unique(found.to_numpy(np.int64)), raw.info["sfreq"]
+
+    def fits(shift: int) -> bool:
+        moved = samples - shift
+        near = triggers.searchsorted(moved + 2) > triggers.searchsorted(moved - 1)
+        return bool(near.mean() >= 0.9)
+
+    shifts = sorted(np.sort(samples)[samples.size // 2] - triggers, key=abs)
+    if (shift := next(filter(fits, shifts), 0)) and abs(shift) > _LONGEST_DELAY * sfreq:
+        warn(
+            f"The events of '{path}' lie {abs(shift) / sfreq:.4g} s "
+            f"{'after' if shift > 0 else 'before'} the same pattern on the trigger channel. Onsets "
+            "count from the recording's first sample. If the table counts from elsewhere, correct "
+            "it, or read the triggers: leave it out, and in read_study name the stim_channel=."
+        )
 
 
 def _add_table_beside(run: RunEvents, source: Any) -> None:

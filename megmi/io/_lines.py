@@ -211,7 +211,9 @@ def _resting_level(runs: _Runs, sfreq: float, found: Decoded) -> int:
     returns = (levels[:-2] == levels[2:]) & (lengths[:-2] > 4 * lengths[1:-1])
     others = [int(level) for level in np.unique(levels[:-2][returns])]
     if down and not up:
-        return max([top, *(level for level in others if level & top == top)])
+        above = [top, *(level for level in others if level & top == top)]
+        # The button may pull its bit either way, and is seldom down at both ends.
+        return int(levels[0]) if levels[0] == levels[-1] and levels[0] in above else max(above)
     return min([top, *(level for level in others if level & ~top == 0)])
 
 
@@ -225,6 +227,9 @@ def _from_rest(runs: _Runs, rest: int, remarks: list[str]) -> tuple[_Runs, int |
     active = levels[levels != rest]
     if not active.size:
         return runs.relevelled(0 * levels), None
+    # Bits above a port whose lines are all pulled up belong to another device.
+    if rest.bit_count() == rest.bit_length() >= 4 and (own := active[active & rest != rest]).size:
+        active = own & rest
     one_way = np.mean(active & ~rest == 0) > 0.9 or np.mean(active & rest == rest) > 0.9
     by_change = 0 in active or (one_way and np.median(active ^ rest) <= np.median(active))
     codes = levels ^ rest if by_change else np.where(levels == rest, 0, levels)

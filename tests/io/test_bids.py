@@ -1,4 +1,5 @@
 import re
+from contextlib import nullcontext
 
 import mne
 import mne_bids
@@ -147,3 +148,17 @@ def test_a_data_set_from_mne_bids_reads_as_mne_bids_reads_it(tmp_path, monkeypat
     with told() as messages:
         megmi.read(path, events="left")
     assert "pip install mne-bids" in messages[0]
+
+
+@pytest.mark.parametrize("shift", [0, 0.02, 3.21, -0.8])
+def test_a_table_that_counts_from_another_start_than_the_triggers_gets_a_warning(tmp_path, shift):
+    onsets = 2 + np.cumsum(np.random.default_rng(0).integers(100, 200, 12)) / 100
+    line = np.zeros(3000)
+    line[np.round(100 * onsets).astype(int)] = 1
+    info = mne.create_info(["a", "STI 014"], 100, ["eeg", "stim"])
+    raw = mne.io.RawArray([np.arange(3000), line], info, first_samp=321, verbose="error")
+    rows = "".join(f"{onset + shift:.2f}\t0\ttone\n" for onset in onsets)
+    (table := tmp_path / "events.tsv").write_text(f"onset\tduration\ttrial_type\n{rows}")
+    expected = f"lie {abs(shift)} s {'after' if shift > 0 else 'before'} the same pattern"
+    with pytest.warns(UserWarning, match=expected) if abs(shift) > 0.5 else nullcontext():
+        np.testing.assert_allclose(megmi.read(raw, events=table).onset, onsets + shift)

@@ -49,6 +49,11 @@ KINDS = {
     "inverted ramp": ((1, 7), lambda x, rate: 255 - ramped(x), "rests at 255"),
     "inverted once open": ((4, 9), lambda x, rate: late_port(255 - x, rate), "rests at 255"),
     "inverted button": ((4, 9), lambda x, rate: 255 - held_high(x, rate, 64), r"bit 7 \(64"),
+    "inverted, upright button": (
+        (5, 6),
+        lambda x, rate: held_high(255 - x, rate, 4096),
+        r"rests at 255.*bit 13 \(4096",
+    ),
     "floating inputs": ((4, 9), lambda x, rate: x + 65280, None),
     "codes from 255": ((4, 9), lambda x, rate: np.where(x, x, 255), "rests at 255"),
     "held": ((6, 2), lambda x, rate: held(x), "holds each code"),
