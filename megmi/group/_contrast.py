@@ -11,7 +11,20 @@ import xarray as xr
 from .._core.checks import check_dims, listing, warn
 from .._core.results import loaded
 
-_NEVER_NEGATIVE = ("mi", "information", "transfer_entropy", "coherence", "power", "accuracy")
+_NEVER_NEGATIVE = (
+    "mi",
+    "information",
+    "transfer_entropy",
+    "coherence",
+    "power",
+    "accuracy",
+    "stimulus_accuracy",
+    "null_accuracy",
+    "phi",
+    "chi_squared",
+    "power_ratio",
+    "neighbour_ratio",
+)
 _FEWEST_POINTS = 5  # among which the lowest says something of the bias
 _UNLIKE = 1.1  # a ratio
 

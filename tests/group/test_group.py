@@ -289,3 +289,9 @@ def test_raw_mi_of_unequal_trial_counts_gets_a_warning(design):
     with pytest.warns(UserWarning, match="Unequal numbers of trials"):
         assert smallest_p(mi(10, 0), mi(40, 1)) < 0.05  # of noise alone
     assert smallest_p(mi(40, 0, coupling=0.5), mi(40, 1)) < 0.05  # and this gets no warning
+
+
+@pytest.mark.parametrize("name", ["phi", "stimulus_accuracy", "power_ratio"])
+def test_other_measures_that_chance_keeps_above_zero_get_the_warning(name):
+    with pytest.warns(UserWarning, match="above zero by chance"):
+        group.test(abs(maps(effect=0)).isel(channel=0).rename(name), n_permutations=19)
