@@ -1,7 +1,6 @@
 """Giving the failures and warnings of other libraries' readers their right meaning."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import mne
 
+from .._core.catching import caught_warnings
 from .._core.checks import warn
 
 # MNE reads what is left of a cut-off file and only warns; these are the warnings.
@@ -40,15 +40,14 @@ def reading(name: object, *, whole: bool = False, handled: str | None = None) ->
     `whole` says that the file is known not to be cut off. `handled` matches warnings whose job the
     caller does.
     """
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
-        warnings.simplefilter("always")
+    with caught_warnings() as caught, mne.use_log_level("warning"):
         try:
             yield
         except (MemoryError, PermissionError):
             raise
         except Exception as error:
             raise _explained(error, name, whole) from error
-    messages = [" ".join(str(w.message).split()) for w in caught if w.category is RuntimeWarning]
+    messages = [" ".join(str(each).split()) for each in caught if type(each) is RuntimeWarning]
     for message in dict.fromkeys(messages):
         if _SIGNS_OF_DAMAGE.search(message) and not whole:
             raise ValueError(

@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.axes import sampling_rate
+from .._core.catching import ONE_AT_A_TIME
 from .._core.checks import check_choice, collected_warnings, listing, warn
 from .._core.threads import Cancelled, parallel_map, single_threaded
 from ._bids import sidecar
@@ -65,7 +66,8 @@ def read_study(
         Whether a subject that fails is left out with a warning, or stops the study.
     lazy : bool
         Whether to return a ``dask.delayed``, with a task for each subject. Its ``.compute()``
-        gives the same result, on a cluster if one is connected.
+        gives the same result, on a cluster if one is connected. Each process takes one subject at
+        a time.
     **read_options
         For `read`, such as ``events``, ``picks`` and ``tmin``.
 
@@ -186,7 +188,7 @@ class _Subject:
         known = signature(read).parameters
         options = {name: value for name, value in self.options.items() if name not in known}
         try:
-            with collected_warnings():
+            with collected_warnings(), ONE_AT_A_TIME:
                 if self._is_saved():
                     with xr.open_dataset(self._runs()[0], engine="h5netcdf") as saved:
                         return sampling_rate(saved)
@@ -233,7 +235,8 @@ class _Subject:
     def as_task(
         self, prepare: Callable[[xr.DataArray], Any] | None, on_error: str, _: None
     ) -> _Outcome:
-        with single_threaded():
+        # xarray and MNE change the warning filters too, so `prepare` must not run beside a read.
+        with ONE_AT_A_TIME, single_threaded():
             return self.run(prepare, on_error)
 
 

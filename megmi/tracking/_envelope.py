@@ -1,7 +1,6 @@
 """The amplitude envelope of a sound."""
 
 import struct
-import warnings
 from os import PathLike
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import scipy.io.wavfile
 import xarray as xr
 
 from .._core.axes import SECONDS, sampling_rate, times_of
+from .._core.catching import caught_warnings
 from .._core.checks import check_dims, check_integer, check_positive, warn
 from .._core.options import check_memory
 from .._core.results import result_attrs
@@ -113,15 +113,14 @@ def _samples(sound: object, audio_rate: float | None) -> tuple[np.ndarray, float
 def _read_wav(path: Path) -> tuple[float, np.ndarray]:
     if not path.is_file():
         raise FileNotFoundError(f"There is no file '{path}' (the working folder is {Path.cwd()}).")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with caught_warnings() as caught:
         try:
             rate, values = scipy.io.wavfile.read(path)
         except (ValueError, EOFError, struct.error, UnboundLocalError) as error:
             raise ValueError(
                 f"'{path}' cannot be read as a WAV file ({error}). Convert it to uncompressed WAV."
             ) from error
-    for message in (str(each.message) for each in caught):
+    for message in map(str, caught):
         if "EOF" in message:
             raise ValueError(f"'{path}' looks truncated ({message}) Copy it again.")
         if "non-data" not in message:  # tags and cue points, which hold no sound

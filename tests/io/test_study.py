@@ -1,4 +1,5 @@
 import json
+import warnings
 import weakref
 
 import mne
@@ -219,3 +220,18 @@ def test_one_table_of_events_for_several_subjects_gets_a_warning(files):
         megmi.read_study(files, events=table, **CUT)
     own = {subject: {"source": file, "events": table} for subject, file in files.items()}
     assert megmi.read_study(own, **CUT).cautions == "{}"
+
+
+def test_threads_refuse_just_the_damaged_files_and_leave_warnings_working(tmp_path):
+    paths = {number: tmp_path / f"{number}_raw.fif" for number in range(8)}
+    for number, path in paths.items():
+        raw(number).save(path)
+        if number % 2:
+            path.write_bytes(path.read_bytes()[:-3000])
+    plan = megmi.read_study(paths, lazy=True, **CUT)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        study = plan.compute(scheduler="threads", num_workers=4)
+    assert list(json.loads(study.failed)) == ["1", "3", "5", "7"]
+    assert study.failed.count("truncated") == 4
+    assert [str(each.message)[:19] for each in caught] == ["4 of the 8 subjects"]
