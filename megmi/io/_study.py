@@ -16,12 +16,12 @@ import xarray as xr
 from .._core.axes import sampling_rate
 from .._core.catching import ONE_AT_A_TIME
 from .._core.checks import check_choice, collected_warnings, listing, warn
+from .._core.joining import join, misfits
 from .._core.threads import Cancelled, parallel_map, single_threaded
 from ._bids import sidecar
 from ._bids_study import find_recordings, participants
 from ._events import is_event_table
 from ._files import info_of, open_source
-from ._join import join, misfits
 from ._netcdf import load
 from ._read import read, read_continuous
 

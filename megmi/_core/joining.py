@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.checks import listing, warn
+from .checks import listing, warn
 
 # Between the points of these axes there is no gap to pad: they must be one grid.
 _GRIDS = ("time", "delay", "lag", "frequency")
