@@ -194,7 +194,7 @@ def drawn_state(figure):
             for name, column in renderer.data_source.data.items()
         }
         for renderer in figure.renderers
-        if hasattr(renderer, "data_source")
+        if hasattr(renderer, "data_source") and renderer.visible
     ]
     colours = [
         (bar.color_mapper.low, bar.color_mapper.high, len(bar.color_mapper.palette))
