@@ -14,12 +14,14 @@ import numpy as np
 import xarray as xr
 
 from .._core.axes import sampling_rate
+from .._core.catching import ONE_AT_A_TIME
 from .._core.checks import check_choice, collected_warnings, listing, warn
+from .._core.joining import join, misfits
 from .._core.threads import Cancelled, parallel_map, single_threaded
 from ._bids import sidecar
 from ._bids_study import find_recordings, participants
+from ._events import is_event_table
 from ._files import info_of, open_source
-from ._join import join, misfits
 from ._netcdf import load
 from ._read import read, read_continuous
 
@@ -64,7 +66,8 @@ def read_study(
         Whether a subject that fails is left out with a warning, or stops the study.
     lazy : bool
         Whether to return a ``dask.delayed``, with a task for each subject. Its ``.compute()``
-        gives the same result, on a cluster if one is connected.
+        gives the same result, on a cluster if one is connected. Each process takes one subject at
+        a time.
     **read_options
         For `read`, such as ``events``, ``picks`` and ``tmin``.
 
@@ -84,11 +87,16 @@ def read_study(
     sources, about = _subjects(sources, wanted)
     if "subject" in about.dims and not continuous:
         sources = {label: _with_event_tables(runs, read_options) for label, runs in sources.items()}
+    inheriting = [
+        k for k, own in sources.items() if not (isinstance(own, Mapping) and "events" in own)
+    ]
+    shared = len(inheriting) > 1 and is_event_table(read_options.get("events"))
     subjects = [
         _Subject(
             label,
             read_options | (dict(own) if isinstance(own, Mapping) else {"source": own}),
             continuous,
+            shared and label in inheriting,
         )
         for label, own in sources.items()
     ]
@@ -139,6 +147,11 @@ def _with_event_tables(runs: list[Path], options: dict[str, Any]) -> dict[str, A
     tables = [sidecar(run, "events.tsv") for run in runs]
     if None in tables or any(name.startswith("stim_") for name in options):
         return {"source": runs}
+    if is_event_table(options.get("events")):
+        raise ValueError(
+            "In a BIDS folder each recording has its own events.tsv. Leave out the table of "
+            "events, and choose among theirs by name or code."
+        )
     chosen = options.get("event_id", options.get("events"))
     return {"source": runs, "events": tables, "event_id": chosen}
 
@@ -157,6 +170,7 @@ class _Subject:
     label: Any
     options: dict[str, Any]
     continuous: bool
+    shares_events: bool
 
     def _runs(self) -> list[Any]:
         source = self.options.get("source")
@@ -174,7 +188,7 @@ class _Subject:
         known = signature(read).parameters
         options = {name: value for name, value in self.options.items() if name not in known}
         try:
-            with collected_warnings():
+            with collected_warnings(), ONE_AT_A_TIME:
                 if self._is_saved():
                     with xr.open_dataset(self._runs()[0], engine="h5netcdf") as saved:
                         return sampling_rate(saved)
@@ -188,6 +202,12 @@ class _Subject:
             if options:
                 raise ValueError(f"A saved file is loaded as it is, without {listing(options)}.")
             return load(runs[0])
+        if self.shares_events:
+            warn(
+                "One table of events serves several subjects, which is right only if their "
+                "recordings have the same timing. Otherwise give each its own, as in "
+                "{'source': file, 'events': table}, or use a BIDS folder."
+            )
         if self.continuous and len(runs) > 1:
             raise ValueError(
                 f"continuous=True takes one run, and there are {len(runs)}. Choose one."
@@ -215,7 +235,8 @@ class _Subject:
     def as_task(
         self, prepare: Callable[[xr.DataArray], Any] | None, on_error: str, _: None
     ) -> _Outcome:
-        with single_threaded():
+        # xarray and MNE change the warning filters too, so `prepare` must not run beside a read.
+        with ONE_AT_A_TIME, single_threaded():
             return self.run(prepare, on_error)
 
 
