@@ -26,6 +26,7 @@ _UNIT = re.compile(r"[\[(]?([mµμunf]?(s|sec|V|T)|a\.?u\.?|-|)[\])]?")
 _BLOCK = 4_000_000  # characters
 _SAMPLED_LINES = 2000
 _PLAIN_START = frozenset("0123456789-+.")
+_ODD_START = re.compile(rb"\n(?![-+.\d])")
 # Before 3.1, pandas' fast parser is exact only up to 15 digits, and without a large exponent.
 _ALWAYS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _NEEDS_CARE = re.compile(r"[\d.,]{17}|\d[eE][-+]?(0?0?[89]|0?[1-9]\d)")
@@ -259,9 +260,7 @@ def _is_plain(block: bytes, delimiter: str, size: int) -> bool:
     count = (len(skeleton) + 1) // size
     if skeleton + b"\n" != (f"{delimiter * (size - 1)}\n" * count).encode():
         return False
-    codes = np.frombuffer(b"\n" + block + b" ", np.uint8)
-    starts = codes[np.flatnonzero(codes == ord("\n")) + 1]
-    return set(map(chr, np.unique(starts))) <= _PLAIN_START
+    return block[:1].decode("latin-1") in _PLAIN_START and not _ODD_START.search(block)
 
 
 def _joined(row: list[str], joint: str) -> str:
