@@ -6,6 +6,8 @@ import xarray as xr
 from .axes import sampling_rate
 from .checks import listing, warn
 
+_NARROWEST_SWEEP = 6  # Hz
+
 
 def pass_band(data: xr.DataArray) -> tuple[float, float]:
     """Return the band, in Hz, that the recording's own filters and `bandpass` have all let by."""
@@ -19,7 +21,10 @@ def pass_band(data: xr.DataArray) -> tuple[float, float]:
 def swept_range(data: xr.DataArray, highest: float) -> tuple[float, float]:
     """Return the part of 1 Hz to `highest` that the filters and the sampling have left."""
     low, high = pass_band(data)
-    return max(1, int(low)), min(highest, sampling_rate(data) / 2, high)
+    top = min(highest, sampling_rate(data) / 2)
+    low, high = max(1, int(low)), min(top, high)
+    # With no room for a sweep, the whole range is shown, under `warn_if_filtered_out`'s warning.
+    return (low, high) if high - low >= _NARROWEST_SWEEP else (1, top)
 
 
 def warn_if_filtered_out(data: xr.DataArray, edges: np.ndarray) -> None:

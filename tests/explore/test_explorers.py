@@ -291,6 +291,10 @@ def test_sweeps_and_fits_start_inside_what_the_filters_have_left():
     trials = result("study").assign_attrs(highpass=2.0, lowpass=20.0)
     swept = explore.coupling(trials, view="Delay × frequency", statistics=False).result
     assert (swept.fmin.min(), swept.fmax.max()) == (2, 20)
+    narrow = trials.assign_attrs(highpass=8.0, lowpass=12.0)
+    explorer = explore.coupling(narrow, view="Delay × frequency", statistics=False)
+    assert explorer.result.sizes["band"] > 30
+    assert "filtered to 8-12 Hz" in explorer.message
     explorer = explore.dynamics(result("noise").assign_attrs(highpass=2.0, lowpass=20.0))
     assert explorer.controls["fit_range"].value == (2.5, 15)
     assert "roll-off" not in explorer.message
