@@ -5,14 +5,13 @@ from typing import Any, Protocol
 
 import numpy as np
 import scipy.fft
-import scipy.special
-import scipy.stats
 
 from .._core.checks import SIDES
 from .._core.compiling import compiled
 from .._core.entropy import entropy_tables
 from .._core.memo import current_memo, digest
 from . import counting
+from .ranks import scores_of
 
 _TRIALS_AT_ONCE = 64
 _Sides = tuple[counting.Side, counting.Side]
@@ -154,10 +153,7 @@ def _open_ended(edges: np.ndarray, settings: Settings) -> np.ndarray:
 def normal_scores(values: np.ndarray, window: slice) -> list[np.ndarray]:
     """Rank each side over all its trials in the window, and map the ranks to a normal."""
     side_ranges(values, window)
-    return [
-        scipy.special.ndtri(scipy.stats.rankdata(side).reshape(side.shape) / (side.size + 1))
-        for side in values[..., window]
-    ]
+    return [scores_of(np.asarray(side, float)) for side in values[..., window]]
 
 
 @compiled

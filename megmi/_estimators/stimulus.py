@@ -9,12 +9,11 @@ A stimulus is ``(row, time)``, with a row for each distinct one; `heard` is each
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 import scipy.fft
-import scipy.special
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core.compiling import compiled
@@ -23,45 +22,9 @@ from .._core.memo import Memo
 from .._core.options import check_memory
 from . import counting
 from .pairs import Settings, _binned, gaussian_information
+from .ranks import scores_of
 
 _COUNTS_BYTES = 8e6
-
-
-@lru_cache(maxsize=2)
-def _scores_by_rank(n_values: int) -> np.ndarray:
-    """Return the normal scores of the ranks 1, 1.5, 2 and so on; ties share their mean rank."""
-    return scipy.special.ndtri(np.arange(2, 2 * n_values + 1) / (2 * n_values + 2))
-
-
-def _sorted_with_order(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sort with each index in its value's last bits, which is several times faster than argsort."""
-    mask = (1 << values.size.bit_length()) - 1
-    keys = values.view(np.int64) & ~mask | np.arange(values.size)
-    keys.view(np.float64).sort()
-    order = keys & mask
-    ordered = values[order]
-    if (ordered[1:] < ordered[:-1]).any():  # values that differ in those bits alone
-        again = ordered.argsort(kind="stable")
-        return ordered[again], order[again]
-    return ordered, order
-
-
-@compiled
-def _look_up_ranks(ordered: np.ndarray, order: np.ndarray, table: np.ndarray) -> np.ndarray:
-    scores, first = np.empty(order.size), 0
-    for last in range(order.size):
-        if last + 1 == order.size or ordered[last + 1] != ordered[last]:
-            score = table[np.uint64(first + last)]
-            for at in range(first, last + 1):
-                scores[np.uint64(order[np.uint64(at)])] = score
-            first = last + 1
-    return scores
-
-
-def scores_of(values: np.ndarray) -> np.ndarray:
-    """Rank all the float64 values together, and map the ranks to a normal."""
-    scores = _look_up_ranks(*_sorted_with_order(values.ravel()), _scores_by_rank(values.size))
-    return scores.reshape(values.shape)
 
 
 def paired_sums(series: np.ndarray, lags: np.ndarray) -> np.ndarray:

@@ -35,6 +35,12 @@ class Findings:
     leads: dict[str, Lead]
     seed: int
 
+    @property
+    def doubts_the_fit(self) -> bool:
+        """Whether a virtual sensor's peak lies at the window's edge, or within the noise."""
+        fit = self.fit
+        return fit is not None and bool((fit["peak_at_edge"] | fit["peak_in_noise"]).any())
+
     def dataset(self) -> xr.Dataset:
         """Gather the results; the estimate's ``delay`` becomes ``peak_delay``, beside the axis."""
         n_trials = self.filtered.isel(hemisphere=0, time=0, drop=True).count(

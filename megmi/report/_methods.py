@@ -37,8 +37,8 @@ def limits(request: Request, findings: Findings) -> list[str]:
             "Where no lagged coupling was found, it may be too weak for these trials and this "
             "band, or equal in both directions."
         )
-    fit, leads = findings.fit, findings.leads.values()
-    if (fit is not None and (fit["peak_at_edge"] | fit["peak_in_noise"]).any()) or any(
+    leads = findings.leads.values()
+    if findings.doubts_the_fit or any(
         lead.results["response"]["at_edge"] for lead in leads if "response" in lead.results
     ):
         start, stop = (1e3 * end for end in request.peak_window)

@@ -48,8 +48,7 @@ def conclusion(findings: Findings) -> str:
         sentences.append(
             "no lagged coupling was found" if leaders else "lagged coupling was not tested"
         )
-    fit = findings.fit
-    if fit is not None and (fit["peak_at_edge"] | fit["peak_in_noise"]).any():
+    if findings.doubts_the_fit:
         sentences.append(
             "a virtual sensor may have missed the auditory response: see the sensor check"
         )

@@ -10,7 +10,8 @@ import megmi
 from megmi import coupling, tracking
 from megmi._core.memo import Memo
 from megmi._estimators.pairs import Settings
-from megmi._estimators.stimulus import Stimulus, scores_of, track
+from megmi._estimators.ranks import scores_of
+from megmi._estimators.stimulus import Stimulus, track
 from tests.support.awkward import awkward_inputs
 from tests.support.data import signal
 
