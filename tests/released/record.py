@@ -1,10 +1,13 @@
 """What a release promises: its signatures, its flags, and what its seeds give.
 
 `python -m tests.released.record > tests/released/COMMIT.json`, run at a release, records them.
+`python -m tests.released.record NAME ...` prints those results alone, for `corrected.json`.
 """
 
 import inspect
 import json
+import sys
+import zlib
 
 import numpy as np
 import xarray as xr
@@ -38,24 +41,25 @@ def flags():
 
 
 def fingerprint(values):
-    """Two sums of each numeric variable; the second moves if values change places."""
+    """Two sums of each variable; the second moves if values change places."""
     variables = values.data_vars if isinstance(values, xr.Dataset) else {"values": values}
     sums = {}
     for name, variable in variables.items():
-        if variable.dtype.kind in "fiub":
-            flat = np.nan_to_num(variable.values.astype(float).ravel(), posinf=0, neginf=0)
-            weighted = flat @ np.cos(np.arange(flat.size))
-            sums[name] = [float(f"{total:.10g}") for total in (np.abs(flat).sum(), weighted)]
+        flat = variable.values.ravel()
+        if flat.dtype.kind not in "fiub":
+            flat = np.array([zlib.crc32(str(text).encode()) for text in flat])
+        flat = np.nan_to_num(flat.astype(float), posinf=0, neginf=0)
+        weighted = flat @ np.cos(np.arange(flat.size))
+        sums[name] = [float(f"{total:.10g}") for total in (np.abs(flat).sum(), weighted)]
     return sums
 
 
 if __name__ == "__main__":
-    labelled = [name for name in RESULTS if isinstance(result(name), xr.Dataset | xr.DataArray)]
-    parts = {
-        "signatures": signatures(),
-        "flags": flags(),
-        "results": {name: fingerprint(result(name)) for name in labelled},
-    }
+    names = sys.argv[1:] or [
+        name for name in RESULTS if isinstance(result(name), xr.Dataset | xr.DataArray)
+    ]
+    parts = {} if sys.argv[1:] else {"signatures": signatures(), "flags": flags()}
+    parts["results"] = {name: fingerprint(result(name)) for name in names}
     lines = (
         f'"{part}": {{\n'
         + ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())

@@ -8,12 +8,18 @@ import pytest
 from tests.released import record
 from tests.support.results import result
 
-RELEASED = json.loads((Path(__file__).parent / "cff4e80.json").read_text("utf-8"))
-# Results that the release had wrong, by name or as "name: variable", each with its fault.
+
+def _recorded(name):
+    return json.loads((Path(__file__).parent / f"{name}.json").read_text("utf-8"))
+
+
+RELEASES = {commit: _recorded(commit) for commit in ("cff4e80", "ec24964")}
+# Oldest first. corrected.json holds the right values of what the last release had wrong.
+RECORDS = RELEASES | {"corrected": _recorded("corrected")}
 _TREND = "a slow field leaked into the Fourier coefficient"
 _OFFSET = "the level before the tone was fitted as part of the response"
 _ENDS = "the filter's padding gave the trials' ends information"
-CORRECTED = {
+_WRONG_IN_CFF4E80 = {
     **dict.fromkeys(["information", "extrapolation", "breakdown"], f"{_ENDS}; one split was used"),
     **dict.fromkeys(["classification", "pairs: pairs"], _ENDS),
     **dict.fromkeys(["response", "coefficients", "anova", "dunnett"], _TREND),
@@ -28,11 +34,21 @@ CORRECTED = {
     "power law: r_squared": "R² left out whatever did not fit",
     "dynamics summary: exponent": "the line followed one limb of a bent spectrum",
 }
+# Results that a release had wrong, by name or as "name: variable", each with its fault.
+CORRECTED = {"cff4e80": _WRONG_IN_CFF4E80, "ec24964": {}, "corrected": {}}
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_a_released_call_still_binds(name):
-    then, now = RELEASED["signatures"][name], record.signatures()[name]
+def _entries(records, part):
+    return [(commit, name) for commit, recorded in records.items() for name in recorded[part]]
+
+
+def _is_corrected(commit, name, variable):
+    return name in CORRECTED[commit] or f"{name}: {variable}" in CORRECTED[commit]
+
+
+@pytest.mark.parametrize(("commit", "name"), _entries(RELEASES, "signatures"))
+def test_a_released_call_still_binds(commit, name):
+    then, now = RELEASES[commit]["signatures"][name], record.signatures()[name]
     positional = [parameter for parameter in then if "POSITIONAL" in parameter[1]]
     assert now[: len(positional)] == positional
     assert [parameter for parameter in then if parameter not in now] == []
@@ -40,14 +56,17 @@ def test_a_released_call_still_binds(name):
     assert all(default is not None or kind.startswith("VAR") for _, kind, default in added)
 
 
-def test_released_flags_keep_their_defaults():
-    now = record.flags()
-    assert {flag: now.get(flag) for flag in RELEASED["flags"]} == RELEASED["flags"]
+@pytest.mark.parametrize("commit", RELEASES)
+def test_released_flags_keep_their_defaults(commit):
+    then, now = RELEASES[commit]["flags"], record.flags()
+    assert {flag: now.get(flag) for flag in then} == then
 
 
-@pytest.mark.parametrize("name", [name for name in RELEASED["results"] if name not in CORRECTED])
-def test_a_seed_gives_what_it_gave(name):
-    now = record.fingerprint(result(name))
-    for variable, sums in RELEASED["results"][name].items():
-        if f"{name}: {variable}" not in CORRECTED:
+@pytest.mark.parametrize(("commit", "name"), _entries(RECORDS, "results"))
+def test_a_seed_gives_what_it_gave_or_what_was_recorded_in_its_place(commit, name):
+    now, later = record.fingerprint(result(name)), list(RECORDS)[list(RECORDS).index(commit) + 1 :]
+    for variable, sums in RECORDS[commit]["results"][name].items():
+        if _is_corrected(commit, name, variable):
+            assert any(variable in RECORDS[each]["results"].get(name, {}) for each in later)
+        else:
             assert now[variable] == pytest.approx(sums, rel=0, abs=1e-6 * sums[0]), variable

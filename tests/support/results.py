@@ -29,6 +29,17 @@ def _excess_by_subject():
     )
 
 
+def _one_way_leads():
+    """Strong enough to name a side: plain, inverted beside a shared source, and with leakage."""
+    worlds = [{}, {"strength": -0.4, "shared_source": 0.5}, {"strength": 0.4, "leakage": 0.4}]
+    runs = [
+        simulate.coupling(condition=["left ear", "right ear"], sfreq=250, seed=seed, **world)
+        for seed, world in enumerate(worlds)
+    ]
+    study = xr.concat([run.reset_coords(drop=True) for run in runs], "subject")
+    return coupling.lagged_delay(study, window=(0, 0.25), n_permutations=99, seed=0)
+
+
 def _tones():
     raw = simulate.echoic(echoic.design(n_blocks=3, seed=0), noise=0.2, sfreq=100, seed=0)
     return megmi.pick_hemispheres(
@@ -50,6 +61,7 @@ RESULTS = {
     "sensors": lambda: megmi.read(recording()),
     "continuous": lambda: megmi.read_continuous(recording(), tmax=2),
     "fit": lambda: megmi.fit_virtual_sensors(result("sensors")),
+    "virtual sensors": lambda: megmi.virtual_sensors(result("sensors")),
     "sensitivity": lambda: megmi.sensitivity(result("fit"), recording(), spacing=0.02),
     "study": _study,
     "filtered": lambda: megmi.bandpass(result("study"), (3, 20)),
@@ -66,6 +78,8 @@ RESULTS = {
     "lagged delay": lambda: coupling.lagged_delay(
         result("study")[0, 0], n_permutations=39, n_bootstrap=50, seed=0
     ),
+    "one-way leads": _one_way_leads,
+    "laterality of leads": lambda: coupling.laterality(result("one-way leads")),
     "bandwidth": lambda: coupling.minimum_bandwidth(result("study")[0, 0], n_surrogates=2, seed=0),
     "transfer": lambda: coupling.transfer_entropy(result("study")[0, 0], n_permutations=19, seed=0),
     "channel pairs": lambda: megmi.pair_channels(result("sensors")).isel(pair=slice(7)),
