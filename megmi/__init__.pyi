@@ -14,8 +14,8 @@ from . import (
 from ._core.options import set_options
 from ._core.surrogates import phase_surrogates
 from ._core.trials import pool
-from ._evoked import subtract_evoked
-from ._sizes import equalize_trials
+from ._preparing.evoked import subtract_evoked
+from ._preparing.sizes import equalize_trials
 from .filters import bandpass, notch, sliding
 from .io import (
     from_arrays,

@@ -12,17 +12,8 @@ from tests.support import api
 LAYERS = [
     ["_core"],
     ["_resampling", "_estimators"],
-    [
-        "io",
-        "sensors",
-        "filters",
-        "_subjects",
-        "_evoked",
-        "_sizes",
-        "_channels",
-        "_sides",
-        "_forward",
-    ],
+    ["_geometry", "_preparing"],
+    ["io", "sensors", "filters"],
     [
         "coupling",
         "phase_coding",

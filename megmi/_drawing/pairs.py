@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from .._core.checks import SIDES, listing
-from .._core.positions import labels_of, positions_of
+from .._geometry.positions import labels_of, positions_of
 from .head import from_above
 
 

@@ -6,7 +6,7 @@
 import numpy as np
 import xarray as xr
 
-from .._evoked import CLEAR_SNR
+from .._preparing.evoked import CLEAR_SNR
 
 Finding = xr.Dataset | str
 # Below this much of a cycle at the band's top, a delay hardly bends the cross-spectrum.

@@ -11,8 +11,8 @@ from .._core.checks import check_positive, check_resamples, check_sweep
 from .._core.mapping import Output, map_slices
 from .._core.random import resolve_seed
 from .._core.threads import parallel_map
+from .._preparing.filters import bandpass
 from .._resampling.batches import Batch
-from ..filters import bandpass
 from ._permutation import surrogate_member
 from ._sweep import CORE, Orders, Sweep, check_trials, plan_sweep
 

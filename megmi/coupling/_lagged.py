@@ -25,7 +25,7 @@ from .._core.random import stream
 from .._core.results import units_of
 from .._core.threads import parallel_map
 from .._core.trials import trial_groups
-from .._evoked import condition_numbers
+from .._preparing.evoked import condition_numbers
 from .._resampling.batches import batches
 from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
 from .._resampling.maximum import corrected_p

@@ -7,9 +7,9 @@ from .._core.checks import check_dims, check_variables, listing, warn
 from .._core.mapping import Output
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
-from .._evoked import CLEAR_SNR
+from .._preparing.evoked import CLEAR_SNR
 from .._resampling.signs import family_sign_flip_p
-from .._subjects import across_subjects, with_subjects
+from .._resampling.subjects import across_subjects, with_subjects
 
 
 def laterality(

@@ -15,10 +15,10 @@ from .._core.surrogates import with_random_phases
 from .._core.threads import raise_if_cancelled
 from .._core.trials import trial_groups
 from .._estimators.pairs import prepare
+from .._preparing.sizes import warn_if_sizes_go_together
 from .._resampling.batches import Batch
 from .._resampling.maximum import Member
 from .._resampling.permutation import PermutationPlan, test_outputs
-from .._sizes import warn_if_sizes_go_together
 from ._sweep import (
     CORE,
     FAMILY,

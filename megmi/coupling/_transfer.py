@@ -15,10 +15,10 @@ from .._core.mapping import Members, map_slices
 from .._core.options import check_memory
 from .._core.trials import trial_groups
 from .._estimators.pairs import cross_spectra, gaussian_information, normal_scores
+from .._preparing.sizes import warn_if_sizes_go_together
 from .._resampling.batches import Batch
 from .._resampling.maximum import Member
 from .._resampling.permutation import PermutationPlan, test_outputs
-from .._sizes import warn_if_sizes_go_together
 from ._sweep import CORE, FAMILY, check_trials, family_members, max_lag_of
 
 _DIRECTIONS = ["left to right", "right to left"]

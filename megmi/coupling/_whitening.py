@@ -12,7 +12,7 @@ import scipy.linalg
 import scipy.ndimage
 
 from .._core.checks import SIDES
-from .._evoked import condition_averages
+from .._preparing.evoked import condition_averages
 
 # A window holds about 2 × bandwidth × duration independent values, and the responses take four.
 FEWEST_VALUES = 7

@@ -18,7 +18,7 @@ from .._core.mapping import Output
 from .._core.random import resolve_seed, stream
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
-from .._subjects import across_subjects, with_subjects
+from .._resampling.subjects import across_subjects, with_subjects
 from ._fit import Rules
 from ._uncertainty import Noise, biases, intervals
 

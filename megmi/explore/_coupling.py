@@ -18,12 +18,12 @@ from .._drawing.layers import marker, span
 from .._drawing.pairs import has_positions
 from .._drawing.palette import PINNED
 from .._drawing.picture import HALF, Picture
-from .._evoked import subtract_evoked
-from .._sizes import equalize_trials
+from .._preparing.evoked import subtract_evoked
+from .._preparing.filters import bandpass, sliding
+from .._preparing.sizes import equalize_trials
 from .._words.lead_steps import Lead, who_leads
 from .._words.mi_peak import mi_peak, missed_by_copula
 from .._words.steps import Step, call, script
-from ..filters import bandpass, sliding
 from ._controls import seconds, selected, selectors, within
 from ._coupling_controls import coupling_controls
 from ._explorer import Explorer, Shown

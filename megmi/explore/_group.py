@@ -9,7 +9,6 @@ import xarray as xr
 from .. import group as analysis
 from .. import plot
 from .._core.checks import collected_warnings
-from .._core.positions import labels_of
 from .._drawing.elements import sketch
 from .._drawing.group import axis_of, by_preference, landscape_dims
 from .._drawing.labels import plain, readable, titled
@@ -17,6 +16,7 @@ from .._drawing.layers import marker, ring
 from .._drawing.pairs import at_mean_positions, has_positions, place_of, row_at
 from .._drawing.palette import PINNED
 from .._drawing.picture import Picture
+from .._geometry.positions import labels_of
 from .._words.steps import Step, call
 from ._controls import choice, selected
 from ._explorer import Explorer, Shown

@@ -7,10 +7,10 @@ import xarray as xr
 
 from .. import plot
 from .._core.checks import listing
-from .._core.positions import labels_of
 from .._drawing.elements import sketch
 from .._drawing.layers import ring
 from .._drawing.pairs import place_of, row_at
+from .._geometry.positions import labels_of
 from .._words.steps import Runner, Step
 from ._explorer import Shown
 from ._figure import Panel

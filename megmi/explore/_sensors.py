@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from .. import plot
-from .._channels import PREFERRED_TYPES
 from .._core.checks import check_dims
 from .._drawing.elements import sketch
+from .._geometry.channels import PREFERRED_TYPES
 from .._words.steps import Step, call
 from ..sensors import fit_virtual_sensors, virtual_sensors
 from ._controls import choice, seconds, selected, selectors, slider, time_slider, within

@@ -9,8 +9,8 @@ from .. import steady_state as analysis
 from .._core.axes import sampling_rate
 from .._core.checks import check_dims
 from .._drawing.elements import sketch
+from .._preparing.filters import bandpass
 from .._words.steps import Step, call
-from ..filters import bandpass
 from ..io import split
 from ._controls import choice, seconds, selected, selectors, slider, time_slider
 from ._explorer import Explorer, Shown

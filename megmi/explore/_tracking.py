@@ -16,9 +16,9 @@ from .._drawing.layers import marker
 from .._drawing.palette import PINNED
 from .._drawing.tested import significance_map, values_of
 from .._drawing.tracking import tracking_curves
+from .._preparing.filters import bandpass
 from .._words.steps import Runner, Step, call
 from .._words.tracking import decomposition_reading, tracking_reading
-from ..filters import bandpass
 from ..sensors import pick_hemispheres
 from ._controls import choice, seconds, selected, selectors, slider, switch, within
 from ._explorer import Explorer, Shown

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 from .._core.checks import SIDES, listing, warn
-from .._core.positions import labels_of, positions_of
+from .._geometry.positions import labels_of, positions_of
 
 # These hold names, even where the names are numbers.
 _LABELS = ("condition", "run", "session", "hemisphere", "stimulus", "direction", "measure")

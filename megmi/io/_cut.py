@@ -4,8 +4,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._channels import mixing
 from .._core.checks import listing, warn
+from .._geometry.channels import mixing
 from ._choice import Choice
 from ._guard import reading
 from ._marks import annotation_table, bad_stretches, intervals, unbroken

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._channels import units_of_types
 from .._core.axes import sampling_rate
 from .._core.checks import listing, warn
-from .._sides import standard_positions
+from .._geometry.channels import units_of_types
+from .._geometry.sides import standard_positions
 from ._matrices import epochs_from, set_first_time
 from ._units import METRES_PER, Units, given_unit, parse_unit
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.checks import collected_warnings, listing
-from .._sides import locate, standard_positions
+from .._geometry.sides import locate, standard_positions
 from ._choice import unmarked
 from ._cut import epoch_names, epoch_timing
 from ._edf import slower_channels

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._core.positions import MIDLINE
-from .._sides import plain_name, standard_positions
+from .._geometry.positions import MIDLINE
+from .._geometry.sides import plain_name, standard_positions
 
 _FARTHEST = 0.02  # m, from the mirror image
 _FEWEST_TO_FIT = 12

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._channels import BRAIN_TYPES, units_of_types
 from .._core.checks import SIDES, check_dims, find_channels, listing, warn
 from .._core.options import check_memory
-from .._core.positions import labels_of, positions_of
 from .._core.results import result_attrs, units_of
+from .._geometry.channels import BRAIN_TYPES, units_of_types
+from .._geometry.positions import labels_of, positions_of
 from ._mirror import mirror_pairs, sides
 
 _LIST = "Name the pairs, as in pairs=[('T7', 'T8')]."

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._channels import Picks, channel_coords, pick_names, units_of_types
 from .._core.axes import SECONDS, Interval, check_interval, seconds_hint, window_slice
 from .._core.checks import check_number, listing, warn
 from .._core.options import check_memory
 from .._core.results import SIMULATED_BY, result_attrs
-from .._sides import locate, report
+from .._geometry.channels import Picks, channel_coords, pick_names, units_of_types
+from .._geometry.sides import locate, report
 from ._choice import Choice
 from ._cut import take_averages, take_epochs
 from ._events import all_bad_stretches, choose_events, gather_events, is_event_table

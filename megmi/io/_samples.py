@@ -5,8 +5,8 @@ from collections.abc import Callable
 import mne
 import numpy as np
 
-from .._channels import mixing
 from .._core.options import check_memory
+from .._geometry.channels import mixing
 from ._edf import slower_channels
 
 

@@ -13,7 +13,7 @@ from .._core.mapping import Output, map_array, map_slices
 from .._core.random import resolve_seed
 from .._core.threads import parallel_map
 from .._estimators.phases import binned
-from ..filters import sliding
+from .._preparing.filters import sliding
 from . import _kernels, _phase
 from ._corrections import Correction, Tally
 from ._responses import by_stimulus, check_phase, warn_if_few_trials

@@ -4,9 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from .._channels import PREFERRED_TYPES, units_of_types
 from .._core.checks import SIDES, check_dims, check_variables, listing
-from .._core.positions import MIDLINE, SAME_SITE
 from .._drawing.elements import drawn
 from .._drawing.head import head_map
 from .._drawing.labels import axis_label, milliseconds, plain, readable
@@ -14,6 +12,8 @@ from .._drawing.layers import lines, marker, span
 from .._drawing.palette import GREY, PINNED, SIDE_COLOURS
 from .._drawing.picture import Picture, finish
 from .._drawing.selection import only
+from .._geometry.channels import PREFERRED_TYPES, units_of_types
+from .._geometry.positions import MIDLINE, SAME_SITE
 
 
 def channel_average(

@@ -12,8 +12,8 @@ from .._drawing.layers import bars, dots, line, lines, whiskers
 from .._drawing.palette import DATA, GREY
 from .._drawing.picture import HALF, Picture, Table, finish
 from .._drawing.selection import only, series
-from .._subjects import with_subjects
-from ..filters import bandpass
+from .._preparing.filters import bandpass
+from .._resampling.subjects import with_subjects
 
 # The worst first, each short enough for its column.
 _STATUSES = {"undefined": "undefined", "approximate": "approx.", "no data": "no data", "ok": "ok"}

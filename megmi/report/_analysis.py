@@ -11,9 +11,9 @@ import xarray as xr
 from .. import coupling
 from .._core.checks import TooFewTrialsError, collected_warnings, warn
 from .._core.passband import swept_range
+from .._preparing.filters import bandpass, sliding
 from .._words.lead_steps import Lead, who_leads
 from .._words.steps import Runner, Step, call
-from ..filters import bandpass, sliding
 from ..io import split
 from ..sensors import fit_virtual_sensors, pick_hemispheres, virtual_sensors
 from ._request import Request

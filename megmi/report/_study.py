@@ -9,7 +9,7 @@ import xarray as xr
 from .. import group, plot, read_study
 from .._core.checks import collected_warnings
 from .._core.joining import join, with_all_variables
-from .._evoked import CLEAR_SNR
+from .._preparing.evoked import CLEAR_SNR
 from . import _subject
 from ._analysis import analyse
 from ._html import figure, items, table, tag

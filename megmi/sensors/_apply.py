@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._channels import units_of_types
 from .._core.checks import SIDES, check_dims, check_variables, find_channels, listing
 from .._core.mapping import Output, map_array
 from .._core.results import units_of
+from .._geometry.channels import units_of_types
 from ._fit import fit_virtual_sensors
 
 

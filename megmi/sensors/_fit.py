@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from .._channels import PREFERRED_TYPES
 from .._core.axes import Interval, sampling_rate, times_of, window_slice
 from .._core.checks import (
     SIDES,
@@ -22,7 +21,8 @@ from .._core.checks import (
     warn,
 )
 from .._core.mapping import Output, map_slices
-from .._core.positions import MIDLINE, SAME_SITE
+from .._geometry.channels import PREFERRED_TYPES
+from .._geometry.positions import MIDLINE, SAME_SITE
 from ._quality import fit_cautions, noise_averages, noise_ratios, signal_to_noise
 
 

@@ -7,11 +7,11 @@ import mne
 import numpy as np
 import xarray as xr
 
-from .._channels import units_of_types
 from .._core.checks import check_positive, check_variables, find_channels
 from .._core.results import result_attrs
-from .._forward import lead_field
-from .._sides import locate
+from .._geometry.channels import units_of_types
+from .._geometry.forward import lead_field
+from .._geometry.sides import locate
 from ..io import recording_info
 
 

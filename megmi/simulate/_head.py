@@ -5,7 +5,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._core.results import SIMULATED_BY
-from .._forward import lead_field
+from .._geometry.forward import lead_field
 from ._signals import TESLA
 
 _ORIGIN = np.array([0.0, 0.0, 0.04])

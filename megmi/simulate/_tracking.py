@@ -6,10 +6,10 @@ import numpy as np
 import scipy.fft
 import xarray as xr
 
-from .._channels import channel_coords
 from .._core.checks import check_integer, check_number, check_probability
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
+from .._geometry.channels import channel_coords
 from ._head import auditory_gain, helmet, sensor_info
 from ._signals import TESLA, as_hemispheres, background, coloured_noise
 

@@ -13,7 +13,7 @@ from .._core.random import resolve_seed
 from .._core.results import result_attrs
 from .._core.tables import map_table
 from .._resampling.batches import batches, map_batches
-from .._subjects import with_subjects
+from .._resampling.subjects import with_subjects
 from ._nulls import Runs, exchanged
 
 _DRAWS_PER_BATCH = 20_000

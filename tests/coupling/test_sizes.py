@@ -8,8 +8,8 @@ import pytest
 import megmi
 from megmi import coupling
 from megmi._core.checks import collected_warnings
+from megmi._preparing.sizes import _shared_size
 from megmi._resampling.permutation import strata
-from megmi._sizes import _shared_size
 from tests.calibration.two_sides import Truth, simulated
 from tests.support.awkward import awkward_inputs
 

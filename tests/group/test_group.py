@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import megmi
 from megmi import group
-from megmi._channels import channel_coords
+from megmi._geometry.channels import channel_coords
 from megmi.group._clusters import enhanced
 from megmi.group._neighbours import adjacency
 from tests.support.awkward import assert_same

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from ._channels import projector
+from .channels import projector
 
 
 def lead_field(

@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ._core.checks import find_channels, listing
+from .._core.checks import find_channels, listing
 
 Picks = str | Sequence[str] | Sequence[int] | None
 

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from ._core.checks import Labelled
-from ._core.mapping import Output
-from ._core.tables import map_table
-from ._resampling.signs import sign_flip_p
+from .._core.checks import Labelled
+from .._core.mapping import Output
+from .._core.tables import map_table
+from .signs import sign_flip_p
 
 
 def _sign_flip_test(differences: np.ndarray) -> tuple[float, float, int]:

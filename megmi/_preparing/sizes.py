@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from ._core.checks import check_dims, warn
-from ._core.mapping import Output, map_array
-from ._core.trials import trial_groups
-from ._resampling.permutation import strata
+from .._core.checks import check_dims, warn
+from .._core.mapping import Output, map_array
+from .._core.trials import trial_groups
+from .._resampling.permutation import strata
 
 _SURE = 4.0  # standard errors
 

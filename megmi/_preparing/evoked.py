@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from ._core.checks import check_dims
-from ._core.mapping import Output, map_array
-from ._core.results import units_of
-from ._core.trials import trial_groups
-from ._resampling.permutation import strata
+from .._core.checks import check_dims
+from .._core.mapping import Output, map_array
+from .._core.results import units_of
+from .._core.trials import trial_groups
+from .._resampling.permutation import strata
 
 CLEAR_SNR = 3  # standard errors; a lower peak of an average may be noise
 

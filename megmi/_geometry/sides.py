@@ -8,8 +8,8 @@ from functools import cache
 import mne
 import numpy as np
 
-from ._channels import head_positions
-from ._core.checks import check_choice, listing, warn
+from .._core.checks import check_choice, listing, warn
+from .channels import head_positions
 
 _DECORATION = re.compile(r"^eeg[ _-]*|([ _-]+(ref|le|re|avg|av|car|[am][12]))?\.*$")
 _CTF = re.compile(r"M([LR])([CFOPT]\d\d)")

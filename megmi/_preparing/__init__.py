@@ -1,0 +1,1 @@
+"""Preparing trials for an analysis: cutting, filtering, and removing what is not of interest."""

@@ -1,0 +1,211 @@
+"""Frequency windows, notch filters, and sliding bands and time windows."""
+
+import threading
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import mne
+import numpy as np
+import scipy.fft
+import xarray as xr
+
+from .._core.axes import EDGE_TOLERANCE, BandsLike, parse_bands, sampling_rate
+from .._core.checks import check_choice, check_dims, check_number, check_positive, check_sweep, warn
+from .._core.mapping import Output, map_array
+from .._core.options import check_memory
+from .._core.passband import pass_band, warn_if_filtered_out
+from .._core.results import units_of
+
+_NOTCH_SLOPE = 0.5  # Hz on each side of a stop band
+# `verbose` swaps MNE's one log level and back, which threads would leave muddled.
+_MNE_LOG_LEVEL = threading.Lock()
+
+
+def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr.DataArray:
+    """Filter whole trials to one frequency band or to many.
+
+    Filter first and cut the time window afterwards, so that the window has no edge effects.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        Signals with a ``time`` dimension.
+    bands : pair, list of pairs, or dict of pairs
+        Edges in Hz, both included. A list or a dict adds the dimension ``band``. A band that
+        earlier filters have removed gets a warning.
+    method : {"fft", "fir"}
+        ``"fft"`` zeroes every Fourier coefficient outside the band. ``"fir"`` is MNE's
+        zero-phase filter, which warns if it is longer than the trial.
+
+    Returns
+    -------
+    xarray.DataArray
+        The filtered signals, with the coordinates ``band``, ``fmin``, ``fmax`` and ``frequency``.
+    """
+    check_choice("method", method, ("fft", "fir"))
+    sfreq = sampling_rate(check_dims(data, "time"))
+    parsed = parse_bands(bands, sfreq)
+    warn_if_filtered_out(data, parsed.edges)
+    n_times = data.sizes["time"]
+    if method == "fft":
+        kept = [_fourier_bins(low, high, n_times, sfreq) for low, high in parsed.edges]
+        kernel = partial(_keep_bins, kept=kept)
+    else:
+        edges = [(low or None, high if high < sfreq / 2 else None) for low, high in parsed.edges]
+        for (low, high), label in zip(edges, parsed.coords["band"].values.flat, strict=True):
+            taps = mne.filter.create_filter(None, sfreq, low, high, verbose="error")
+            _warn_if_longer(taps.size, n_times, sfreq, f"The FIR filter for {label}")
+        kernel = partial(_fir_bands, sfreq=sfreq, edges=edges)
+    # The new band takes over the coordinates, so an earlier one is kept in the attributes.
+    names = ("highpass", "lowpass") * ("fmin" in data.coords)
+    earlier = dict(zip(names, pass_band(data), strict=False))
+    return _filter(kernel, data, parsed.coords, filter_method=method, **earlier)
+
+
+def notch(
+    data: xr.DataArray, frequencies: float | Sequence[float], *, width: float | None = None
+) -> xr.DataArray:
+    """Remove mains interference with MNE's zero-phase FIR notch filter.
+
+    The filter is 6.6 s long, so apply it to continuous data where you can.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        Signals with a ``time`` dimension.
+    frequencies : float or list of float
+        In Hz, for example ``[50, 100, 150]``.
+    width : float, optional
+        Of each stop band, in Hz. The default is a 200th of its frequency.
+
+    Returns
+    -------
+    xarray.DataArray
+        The filtered signals.
+    """
+    sfreq = sampling_rate(check_dims(data, "time"))
+    centres = np.sort(np.atleast_1d(check_sweep("frequencies", frequencies, check_positive)))
+    widths = (
+        centres / 200 if width is None else np.full(centres.size, check_positive("width", width))
+    )
+    if centres[-1] + widths[-1] / 2 + _NOTCH_SLOPE >= sfreq / 2:
+        raise ValueError(
+            f"A notch at {centres[-1]:g} Hz reaches the Nyquist frequency, {sfreq / 2:g} Hz. "
+            "Leave that frequency out."
+        )
+    n_taps = round(3.3 / _NOTCH_SLOPE * sfreq)  # MNE's rule for its default Hamming window
+    _warn_if_longer(n_taps, data.sizes["time"], sfreq, "The notch filter")
+    kernel = partial(_fir_notch, sfreq=sfreq, centres=centres, widths=widths)
+    return _filter(kernel, data, {}, notch_frequencies=centres, notch_widths=widths)
+
+
+def sliding(
+    start: float, stop: float, *, width: float, step: float | None = None
+) -> list[tuple[float, float]]:
+    """Make equally wide frequency bands or time windows that slide from `start` to `stop`.
+
+    Parameters
+    ----------
+    start, stop : float
+        Where the first interval begins, and the furthest that the last may end; Hz or seconds.
+    width : float
+        Of each interval.
+    step : float, optional
+        From one interval to the next. The default is half the width.
+
+    Returns
+    -------
+    list of pairs
+        For `bandpass`, or for the ``window`` of an analysis.
+    """
+    start, stop = check_number("start", start), check_number("stop", stop)
+    width = check_positive("width", width)
+    step = width / 2 if step is None else check_positive("step", step)
+    count = int(np.floor((stop - start - width) / step + 1e-9)) + 1
+    if count < 1:
+        raise ValueError(
+            f"width={width:g} does not fit between {start:g} and {stop:g}. Give all three in the "
+            "same unit, seconds or hertz, or lower the width."
+        )
+    check_memory(120 * count, f"A list of {count:,} intervals")
+    lows = (start + index * step for index in range(count))
+    return [(round(low, 12), round(low + width, 12)) for low in lows]
+
+
+def _filter(kernel: Any, data: xr.DataArray, coords: dict, **parameters: Any) -> xr.DataArray:
+    added = ("band",) if coords else ()
+    output = Output(
+        (*added, "trial", "time"), data.attrs.get("long_name", "signal"), units_of(data)
+    )
+    result = map_array(
+        kernel,
+        data,
+        ("trial", "time"),
+        str(data.name or "signal"),
+        output,
+        coords=coords,
+        optional=("trial",),
+        parameters=parameters,
+        task="Filtering",
+    )
+    return result.transpose(..., *data.dims)
+
+
+def _fourier_bins(low: float, high: float, n_times: int, sfreq: float) -> slice:
+    spacing = sfreq / n_times
+    first = int(np.ceil(low / spacing - EDGE_TOLERANCE))
+    last = min(int(np.floor(high / spacing + EDGE_TOLERANCE)), n_times // 2)
+    if first > last:
+        raise ValueError(
+            f"The band {low:g}-{high:g} Hz holds no Fourier frequency: in {n_times / sfreq:.3g} s "
+            f"they lie {spacing:.3g} Hz apart. Widen the band or use longer trials."
+        )
+    return slice(first, last + 1)
+
+
+def _keep_bins(values: np.ndarray, kept: list[slice]) -> np.ndarray:
+    # Taking out each trial's first sample keeps a flat signal exactly flat, not rounding noise.
+    offsets = values[:, :1]
+    spectra = scipy.fft.rfft(values - offsets)
+    filtered = np.empty((len(kept), *values.shape))
+    for band, bins in zip(filtered, kept, strict=True):
+        inside = np.zeros_like(spectra)
+        inside[:, bins] = spectra[:, bins]
+        band[:] = scipy.fft.irfft(inside, values.shape[1])
+        if bins.start == 0:
+            band += offsets
+    return filtered
+
+
+def _fir_bands(values: np.ndarray, sfreq: float, edges: list[tuple]) -> np.ndarray:
+    filtered = np.empty((len(edges), *values.shape))
+    flat = np.ptp(values, axis=1) == 0
+    for band, (low, high) in zip(filtered, edges, strict=True):
+        with _MNE_LOG_LEVEL:
+            band[:] = mne.filter.filter_data(values, sfreq, low, high, verbose="error")
+        band[flat] = 0 if low else values[flat]
+    return filtered
+
+
+def _fir_notch(
+    values: np.ndarray, sfreq: float, centres: np.ndarray, widths: np.ndarray
+) -> np.ndarray:
+    with _MNE_LOG_LEVEL:
+        filtered = mne.filter.notch_filter(
+            values,
+            sfreq,
+            centres,
+            notch_widths=widths,
+            trans_bandwidth=2 * _NOTCH_SLOPE,
+            verbose="error",
+        )
+    return np.where(np.ptp(values, axis=1, keepdims=True) == 0, values, filtered)
+
+
+def _warn_if_longer(n_taps: int, n_times: int, sfreq: float, subject: str) -> None:
+    if n_taps > n_times:
+        warn(
+            f"{subject} is {n_taps / sfreq:.3g} s long and the signal only {n_times / sfreq:.3g} "
+            "s, so distortion is likely. Filter the continuous recording or longer trials."
+        )
