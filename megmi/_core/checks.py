@@ -25,6 +25,7 @@ _LABELS = [
     "x",
     "y",
     "z",
+    "coil_geometry",
     "condition",
     "run",
     "onset",

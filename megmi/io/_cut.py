@@ -13,7 +13,7 @@ from ._trials import Trials
 
 _OWN_COORDS = {
     *("trial", "condition", "onset", "isi", "previous_isi", "run"),
-    *("channel", "channel_type", "bad", "x", "y", "z"),
+    *("channel", "channel_type", "bad", "x", "y", "z", "coil_geometry"),
     *("hemisphere", "time"),
 }
 

@@ -13,6 +13,7 @@ from .._core.axes import SECONDS, Interval, check_interval, seconds_hint, window
 from .._core.checks import check_number, listing, warn
 from .._core.options import check_memory
 from .._core.results import SIMULATED_BY, result_attrs
+from .._geometry import coils
 from .._geometry.channels import Picks, channel_coords, pick_names, units_of_types
 from .._geometry.sides import locate, report
 from ._choice import Choice
@@ -163,7 +164,7 @@ def read(
     if baseline is not None:
         inside = window_slice(trials.times, baseline, "baseline")
         trials.values -= trials.values[..., inside].mean(axis=-1, keepdims=True)
-    coords, more = _located_channels(infos[0], names, bads, positions)
+    coords, more = _located_channels(infos, names, bads, positions, proj)
     notes = {"triggers": assumed, "intervals": [n for part in parts.values() for n in part.notes]}
     more |= {name: " ".join(dict.fromkeys(texts)) for name, texts in notes.items() if texts}
     more |= {"stimulus_delay": delay} if delay else {}
@@ -226,19 +227,22 @@ def read_continuous(
         )
     with reading(raw.filenames[0]):
         values = stretch_reader(raw, names, proj)(inside.start, inside.stop)
-    coords, located = _located_channels(raw.info, names, raw.info["bads"], positions)
+    coords, located = _located_channels([raw.info], names, raw.info["bads"], positions, proj)
     coords["time"] = ("time", raw.times[inside].copy(), SECONDS)
     attrs = _attrs([raw.info], coords, **located)
     return xr.DataArray(values, coords, ("channel", "time"), "signal", attrs)
 
 
 def _located_channels(
-    info: mne.Info, names: list[str], bads: list[str], source: str | None
+    infos: list[mne.Info], names: list[str], bads: list[str], source: str | None, proj: bool
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the coordinates along ``channel``, and an attribute if they are not simply stored."""
+    info = infos[0]
     xyz, findings = locate(info, source)
     origin = report(findings, [info["ch_names"].index(name) for name in names]) or source
-    return channel_coords(info, names, bads, xyz), {"positions": origin} if origin else {}
+    coords = channel_coords(info, names, bads, xyz)
+    coords[coils.COORDINATE] = "channel", coils.describe_channels(infos, names, xyz, proj)
+    return coords, {"positions": origin} if origin else {}
 
 
 def _without_split_parts(sources: list[Any], runs: list[Any]) -> tuple[list[Any], list[Any]]:
