@@ -3,14 +3,12 @@
 Sensor data carry this as one JSON text per channel, in the coordinate ``coil_geometry``. Text
 along ``channel`` follows any selection, study or saved file, and goes when the channels go.
 
-=============  ===============================================================================
-``type``       MNE's number for the kind of coil
-``axes``       the coil's x, y and z axes in head coordinates, nine numbers
-``centre``     of the head, in metres
-``references`` CTF compensation, as rows of weight, type, position and axes. It is null if the
-               data are compensated and the reference sensors were dropped
-``projections`` this channel's entry in each SSP vector that was removed from the data
-=============  ===============================================================================
+- ``type``: MNE's number for the kind of coil.
+- ``axes``: the coil's x, y and z axes in head coordinates, as nine numbers.
+- ``centre`` of the head, in metres, and whether its place in the helmet is known (``placed``).
+- ``references``: CTF's compensation, as rows of weight, type, position and axes. It is null if
+  the data are compensated and the reference sensors were dropped.
+- ``projections``: this channel's entry in each SSP vector that was removed from the data.
 
 An electrode has only the last of these.
 """
@@ -30,7 +28,7 @@ USUAL_CENTRE = (0.0, 0.0, 0.04)  # MNE's default, in head coordinates
 _DECIMALS = 7  # as many as the single precision of a FIF file holds
 _TYPE_BITS = 0xFFFF  # CTF keeps the grade of compensation above them
 # A sphere through the digitised head is believed only if it is like a head, from infant to adult.
-_HEAD_RADII = (0.05, 0.11)
+HEAD_RADII = (0.05, 0.12)
 _FURTHEST_CENTRE = 0.03
 
 
@@ -44,13 +42,16 @@ def describe_channels(
     """
     info = infos[0]
     coils = _coils(info, positions)
-    centre = _rounded(head_centre(info, positions)) if coils else None
+    head = {}
+    if coils:
+        centre, is_known = head_centre(info, positions)
+        head = {"centre": _rounded(centre), "placed": is_known}
     references = _references(info, coils) if info.compensation_grade else {}
     texts = []
     for name, projections in zip(names, _removed_patterns(infos, names, proj), strict=True):
         entry: dict[str, Any] = {}
         if name in coils:
-            entry = {"type": coils[name][0], "axes": coils[name][4:], "centre": centre}
+            entry = {"type": coils[name][0], "axes": coils[name][4:], **head}
             if info.compensation_grade:
                 entry["references"] = references.get(name)
         if projections.any():
@@ -80,19 +81,33 @@ def lacks_head_position(info: mne.Info) -> bool:
     )
 
 
-def head_centre(info: mne.Info, positions: np.ndarray) -> np.ndarray:
-    """Return the centre of the sphere that stands for the head in an MEG recording."""
+def head_centre(info: mne.Info, positions: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Return the centre of the sphere that stands for the head in MEG, and whether it is known.
+
+    Where it is not, the head is taken to sit in the middle of the helmet.
+    """
+    centre = _digitised_centre(info)
+    helmet = positions[np.isin(info.get_channel_types(), ("mag", "grad"))]
+    helmet = helmet[np.isfinite(helmet).all(axis=1)]
+    middle = fitted_sphere(helmet)[0] if len(helmet) > 3 else centre
     if lacks_head_position(info):
-        helmet = positions[np.isin(info.get_channel_types(), ("mag", "grad"))]
-        helmet = helmet[np.isfinite(helmet).all(axis=1)]
-        return fitted_sphere(helmet)[0] if len(helmet) > 3 else np.array(USUAL_CENTRE)
+        return middle, False
+    # The identity is a real transform for sensors that are stored in head coordinates, and a
+    # placeholder otherwise. Only then does it put the head far from the middle.
+    is_identity = np.allclose(info["dev_head_t"]["trans"], np.eye(4))
+    if is_identity and np.linalg.norm(middle - centre) > _FURTHEST_CENTRE:
+        return middle, False
+    return centre, True
+
+
+def _digitised_centre(info: mne.Info) -> np.ndarray:
     try:
         # MNE's warnings of an unlikely size or place are replaced by the check below.
         radius, centre, _ = mne.bem.fit_sphere_to_headshape(info, units="m", verbose="error")
     except (RuntimeError, ValueError):  # the head's shape was not digitised
         return np.array(USUAL_CENTRE)
     near = np.linalg.norm(centre - USUAL_CENTRE) <= _FURTHEST_CENTRE
-    return centre if near and _HEAD_RADII[0] <= radius <= _HEAD_RADII[1] else np.array(USUAL_CENTRE)
+    return centre if near and HEAD_RADII[0] <= radius <= HEAD_RADII[1] else np.array(USUAL_CENTRE)
 
 
 def _rounded(values: np.ndarray) -> list[float]:

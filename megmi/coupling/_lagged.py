@@ -31,26 +31,18 @@ from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
 from .._resampling.maximum import corrected_p
 from .._resampling.permutation import PermutationPlan
 from .._resampling.signs import random_signs
-from ._lag_fit import fit_lag
+from . import _lag_priors
+from ._lag_model import LagModel
+from ._lag_verdict import OUTPUTS, SPECTRA, verdicts
 from ._sweep import CORE, check_trials
 from ._whitening import CrossSpectra, Trials, Whitened, check_resolution
 
-_BEYOND = 0.05  # s past max_delay
+# The fit runs so many seconds past max_delay, but over no more than this share of the window, in
+# steps of so many cycles of the highest frequency.
+_BEYOND, _MOST_OF_WINDOW, _STEP_BEYOND = 0.05, 0.6, 0.08
 _DEFAULT_BAND = (3, 40)
 _DRAWS_PER_BATCH = 250
-_FAMILY = ("pair", "band", "window")
-_LEADS = "delay of the coupling (positive: left leads)"
-_OUTPUTS = {
-    "p_value": Output(_FAMILY, "corrected p value of a lag", "1"),
-    "leader": Output(_FAMILY, "side that leads", "", "U9"),
-    "delay": Output(_FAMILY, _LEADS, "s"),
-    "ci_low": Output(_FAMILY, "lower end of the delay's interval", "s"),
-    "ci_high": Output(_FAMILY, "upper end of the delay's interval", "s"),
-    "at_edge": Output(_FAMILY, "delay at the edge of its range", "1", bool),
-    "zero_lag": Output(_FAMILY, "correlation shared at zero delay", "1"),
-    "strength": Output(_FAMILY, "lagged correlation", "1"),
-    "correlation": Output(_FAMILY, "correlation of the ongoing activity", "1"),
-    "fit": Output((*_FAMILY, "lag"), "log₁₀ likelihood ratio against no lag", "1"),
+_USED = {
     "fmin_used": Output(("pair", "band"), "lowest frequency used", "Hz"),
     "fmax_used": Output(("pair", "band"), "highest frequency used", "Hz"),
     "n_trials": Output((), "trials", "1", int),
@@ -67,19 +59,21 @@ def lagged_delay(
     alpha: float = 0.05,
     n_bootstrap: int = 1000,
     confidence: float = 0.95,
+    return_spectra: bool = False,
     seed: int | None = None,
 ) -> xr.Dataset:
     """Test for lagged coupling between the sides' ongoing activity, and find which side leads.
 
     Unlike the MI peak, this is not moved by responses with different latencies, nor by what the
     sides share at zero delay. It is linear. A third source that reaches the two sides at
-    different times is a lag too, and equal coupling in both directions cancels.
+    different times is a lag too. Coupling in both directions is recognised, unless the two paths
+    have the same strength and delay: such a balanced exchange cannot be seen.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        Unfiltered ``(trial, hemisphere, time)``, with at least 10 trials; resting data cut into
-        trials serve too. Conditions along ``trial`` are pooled, each without its own response.
+        Unfiltered ``(trial, hemisphere, time)``, with at least 10 trials; resting data cut by
+        `megmi.segment` serve too. Conditions along ``trial`` are pooled, each without its own response.
     band : pair, list of pairs, or dict of pairs
         In Hz. The wider, the sooner the side is settled. Where the trials were already filtered,
         only what is left of it is used, with a warning.
@@ -94,20 +88,46 @@ def lagged_delay(
     n_bootstrap : int
         How many times to resample whole trials.
     confidence : float
-        Of the interval.
+        Of the intervals and of ``strength_limit``.
+    return_spectra : bool
+        Whether to add the coherency that was fitted and the model, for `megmi.plot.coherency`.
     seed : int, optional
         The seed used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        ``p_value``, corrected over delays, windows, bands and pairs; and ``leader``, which is
-        ``"none"``, ``"left"``, ``"right"``, or ``"unsettled"`` if the interval includes zero.
-        ``delay`` (positive: left leads), ``ci_low``, ``ci_high``, ``at_edge`` and the signed
-        lagged correlation ``strength`` mean nothing where the leader is ``"none"``.
-        ``correlation`` is that of the whitened ongoing activity at zero delay. ``zero_lag`` is
-        the same, less what the lag explains if a side is named. ``fit``, over ``lag``, is the
-        evidence for each delay. ``fmin_used``, ``fmax_used`` and ``n_trials`` say what went in.
+        ``p_value``, ``leader``
+            The p is corrected over delays, windows, bands and pairs. The leader is ``"none"`` if it
+            is above `alpha`, and otherwise ``"left"``, ``"right"``, ``"both"`` or ``"unsettled"``.
+        ``direction``
+            The probability that the left side leads, minus that for the right. With a path each
+            way, the side of the stronger path counts as leading. This is what to test over
+            subjects, whatever their ``leader``: see `megmi.group.test`.
+        ``delay``, ``ci_low``, ``ci_high``, ``strength``
+            The delay (positive: left leads) and the signed lagged correlation. **They are noise
+            where the leader is "none".** They are NaN where it is ``"both"``, and the delay is NaN
+            where the fit is ``at_edge`` of the range.
+        ``left_to_right_delay``, ``right_to_left_delay``
+            Where the leader is ``"both"``, each path's positive delay, with its ``_ci_low``,
+            ``_ci_high`` and ``_strength``. ``two_way_evidence`` is the log₁₀ Bayes factor of two
+            paths against one.
+        ``strength_limit``
+            An upper confidence limit on a one-way lagged correlation between these two signals, at
+            delays from 5 ms to `max_delay`.
+        ``correlation``, ``zero_lag``
+            The zero-lag correlation of the whitened ongoing activity; and the same, less what the
+            lag explains if a side or both are named.
+        ``fit``, ``probability``
+            Over ``lag``: the log₁₀ likelihood ratio of a single lag, and the probability of each
+            delay given that there is a lag. For ``"both"``, each path's probabilities sum to 1.
+        ``unexplained``, ``may_be_mirrored``
+            The share of the imaginary part that the model leaves, beyond noise; and whether
+            shared noise could have turned the direction over.
+        ``fmin_used``, ``fmax_used``, ``n_trials``
+            What went in.
+        ``real``, ``imaginary``, ``model_real``, ``model_imaginary``
+            With `return_spectra`, over ``fit_frequency``; the first two have an ``_error``.
     """
     trials = check_trials(trials)
     if "band" in trials.dims:
@@ -125,15 +145,22 @@ def lagged_delay(
     check_memory(120 * (widest * (max(durations) + 1)) ** 2, "The fit of so long a window")
     test = PermutationPlan.checked(n_permutations, alpha, None, seed)
     bootstrap = BootstrapPlan.checked(n_bootstrap, confidence, test.seed)
+    coords = bands.coords | windows.coords | {"lag": ("lag", lags, {"units": "s"})}
+    frequencies = None
+    if return_spectra:
+        count = round(2 * np.ptp(bands.edges) * max(durations)) + 1  # two for each independent one
+        frequencies = np.linspace(bands.edges.min(), bands.edges.max(), count)
+        coords["fit_frequency"] = ("fit_frequency", frequencies, {"units": "Hz"})
+    outputs = OUTPUTS | (SPECTRA if return_spectra else {})
     earlier_band = ["band", "fmin", "fmax", "frequency"]
     result = map_slices(
-        _Analysis(sfreq, usable, windows.slices, lags, test, bootstrap),
+        _Analysis(sfreq, usable, windows.slices, lags, test, bootstrap, frequencies, list(outputs)),
         trials.drop_vars(earlier_band, errors="ignore"),
         ("pair", *CORE),
-        _OUTPUTS,
+        outputs | _USED,
         optional=("pair",),
         members=True,
-        coords=bands.coords | windows.coords | {"lag": ("lag", lags, {"units": "s"})},
+        coords=coords,
         alongside=trial_groups(trials, ("condition",)),
         parameters={
             "max_delay": max_delay,
@@ -196,6 +223,8 @@ class _Analysis:
     lags: np.ndarray
     test: PermutationPlan
     bootstrap: BootstrapPlan
+    frequencies: np.ndarray | None
+    outputs: list[str]
 
     def __call__(self, pairs: Members, condition: np.ndarray | None = None) -> tuple:
         n_trials = pairs.shape[2]
@@ -218,16 +247,13 @@ class _Analysis:
             used += bands
             rows += own
             np.maximum(maxima, largest, out=maxima)
-        observed, delay, low, high, edge, zero_lag, strength, correlation, fit = map(
-            np.array, zip(*rows, strict=True)
-        )
-        p_value = corrected_p(observed, maxima)
-        leader = np.select(
-            [p_value > self.test.alpha, low > 0, high < 0], ["none", "left", "right"], "unsettled"
-        )
-        zero_lag = np.where(np.isin(leader, ["left", "right"]), zero_lag, correlation)
-        estimates = delay, low, high, edge, zero_lag, strength, correlation, fit
-        return p_value, leader, *estimates, *np.transpose(used), n_trials
+        p_values = corrected_p(np.array([observed for observed, _ in rows]), maxima)
+        chosen = [
+            either[bool(p <= self.test.alpha)] | {"p_value": p}
+            for p, (_, either) in zip(p_values, rows, strict=True)
+        ]
+        columns = ([row[name] for row in chosen] for name in self.outputs)
+        return *columns, *np.transpose(used), n_trials
 
     def _one_pair(
         self, labels: np.ndarray, signs: np.ndarray, weights: np.ndarray, values: np.ndarray
@@ -255,22 +281,15 @@ class _Analysis:
         lags = self.lags
         spectra = whitened.cross_spectra(window, lags[-1])
         # Were the fit confined to the range, a delay beyond it would show as a wrong one inside.
-        room = min(_BEYOND, 0.6 * (window.stop - window.start) / self.sfreq - lags[-1])
-        beyond = lags[-1] + np.arange(0, room, 0.08 / spectra.frequencies[-1])[1:]
-        scores = _asymmetry(spectra, lags[lags > 0])
-        fit = fit_lag(spectra, np.concatenate([-beyond[::-1], lags, beyond]))
-        draws = np.concatenate([fit.resampled(part) for part in _in_batches(weights)])
-        maxima = np.concatenate([np.abs(part @ scores).max(axis=1) for part in _in_batches(signs)])
-        return maxima, (
-            np.abs(scores.sum(axis=0)).max(),
-            np.clip(fit.delay, lags[0], lags[-1]),
-            *fit.interval(self.bootstrap.interval(draws), self.bootstrap.confidence),
-            abs(fit.delay) >= lags[-1],
-            fit.zero_lag,
-            fit.strength,
-            fit.correlation,
-            fit.evidence[beyond.size : beyond.size + lags.size] / np.log(10),
+        room = min(_BEYOND, _MOST_OF_WINDOW * (window.stop - window.start) / self.sfreq - lags[-1])
+        beyond = lags[-1] + np.arange(0, room, _STEP_BEYOND / spectra.frequencies[-1])[1:]
+        model = LagModel(
+            spectra, np.concatenate([-beyond[::-1], lags, beyond]), _lag_priors.ASSUMED
         )
+        either = verdicts(model, lags, _in_batches(weights), self.bootstrap, self.frequencies)
+        scores = _asymmetry(spectra, lags[lags > 0])
+        maxima = np.concatenate([np.abs(part @ scores).max(axis=1) for part in _in_batches(signs)])
+        return maxima, (np.abs(scores.sum(axis=0)).max(), either)
 
 
 def _in_batches(draws: np.ndarray) -> list[np.ndarray]:

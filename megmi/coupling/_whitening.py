@@ -28,13 +28,15 @@ class CrossSpectra:
     ``metric`` holds the inner products that the window and the removal of the responses induce
     between real spectra, and between imaginary ones. ``share`` is how much of each frequency's
     bin lies inside the band, and ``spectrum`` is the power before whitening. Summed over trials
-    and frequencies, ``power`` is 1 and ``cross`` is the correlation.
+    and frequencies, ``power`` is 1 and ``cross`` is the correlation. ``sides`` is each side's power
+    over the mean of both, as (hemisphere, frequency).
     """
 
     frequencies: np.ndarray
     share: np.ndarray
     cross: np.ndarray
     power: np.ndarray
+    sides: np.ndarray
     spectrum: np.ndarray
     metric: tuple[np.ndarray, np.ndarray]
 
@@ -169,11 +171,13 @@ class Whitened:
         power = spectra.real**2 + spectra.imag**2
         weights = _robust_weights(power.sum(axis=0) @ share)
         totals = weights @ power @ share
+        sides = weights @ power / totals[:, None]
         return CrossSpectra(
             bins * self._sfreq / n_fft,
             share,
             weights[:, None] * spectra[0].conj() * spectra[1] / np.sqrt(totals.prod()),
             weights[:, None] * (power / totals[:, None, None]).mean(axis=0),
+            sides / sides.mean(axis=0),
             np.interp(bins * self._sfreq / n_fft, *self._spectrum),
             ((hermitian + symmetric) / 2, (hermitian - symmetric) / 2),
         )

@@ -10,6 +10,7 @@ import xarray as xr
 
 from .._core.checks import check_dims, listing, warn
 from .._core.results import loaded
+from .._estimators.lags import DELAY
 
 _NEVER_NEGATIVE = (
     "mi",
@@ -24,6 +25,8 @@ _NEVER_NEGATIVE = (
     "chi_squared",
     "power_ratio",
     "neighbour_ratio",
+    "wpli",
+    "strength_limit",
 )
 _FEWEST_POINTS = 5  # among which the lowest says something of the bias
 _UNLIKE = 1.1  # a ratio
@@ -32,12 +35,19 @@ _UNLIKE = 1.1  # a ratio
 def values_to_test(values: xr.DataArray | xr.Dataset, dim: str) -> xr.DataArray:
     """Return the values in memory, with the subjects first."""
     if isinstance(values, xr.Dataset):
-        if "excess" not in values:
+        if not (usual := [name for name in ("excess", "direction") if name in values]):
             raise ValueError(
                 f"This result holds {listing(values.data_vars)}. Pass the one to test, as in "
                 f"result[{next(iter(values.data_vars), 'name')!r}]."
             )
-        values = values["excess"]
+        values = values[usual[0]]
+    elif getattr(values, "attrs", {}).get("long_name") == DELAY:
+        warn(
+            "These are delays of lagged coupling, and they are noise wherever the leader is 'none' "
+            "or 'unsettled'. Pass the whole result of lagged_delay, which tests its direction and "
+            "estimates the group's delay. To compare delays that all have a side, rename them with "
+            ".assign_attrs(long_name='delay')."
+        )
     check_dims(values, dim, name="values")
     if "trial" in values.dims and dim != "trial":
         raise ValueError(

@@ -15,6 +15,7 @@ from .._core.options import check_memory
 from .._core.random import stream
 from .._core.results import result_attrs, units_of
 from .._core.threads import parallel_map
+from .._estimators.lags import with_direction
 from .._resampling.batches import Batch, batches
 from .._resampling.maximum import corrected_p
 from .._resampling.permutation import PermutationPlan
@@ -28,6 +29,7 @@ from ._contrast import (
     warn_if_biased,
     warn_if_floors_differ,
 )
+from ._delay import with_group_delay
 from ._designs import AgainstZero, BetweenGroups, Design, FlippedResiduals, Null
 from ._neighbours import adjacency
 
@@ -59,8 +61,8 @@ def test(
     Parameters
     ----------
     values : xarray.DataArray or xarray.Dataset
-        Any result with a value for each subject; of a Dataset, its ``excess``. A subject is left
-        out wherever it is NaN.
+        Any result with a value for each subject; of a permutation test, its ``excess``; and of
+        `megmi.coupling.lagged_delay`, its ``direction``. A subject is left out wherever it is NaN.
     dim : str
         The dimension of the subjects.
     groups : str, list or dict, optional
@@ -104,12 +106,22 @@ def test(
         the other methods a cluster is a connected set of significant points. ``per_subject``
         holds what was tested. The attributes give the ``contrast``, ``n_absent`` subjects, and
         the ``smallest_p`` that was possible.
+
+        Where the direction of lagged coupling is significant against zero, ``delay`` is the
+        group's delay (positive: left leads), with the interval ``delay_low`` to ``delay_high``.
     """
     check_choice("method", method, ("cluster", "tfce", "max_t"))
     check_choice("alternative", alternative, (*_SIGNS, None))
     plan = PermutationPlan.checked(n_permutations, alpha, None, seed)
     confidence = check_probability("confidence", confidence)
     cluster_alpha = check_probability("cluster_alpha", cluster_alpha)
+    lagged = None
+    if (
+        isinstance(values, xr.Dataset)
+        and {"leader", "fit"} <= set(values)
+        and "excess" not in values
+    ):
+        values = lagged = with_direction(values)
     values, contrast = values_to_test(values, dim), "against zero"
     if paired is not None:
         values, contrast = paired_difference(values, paired, dim)
@@ -163,7 +175,10 @@ def test(
         confidence=confidence,
         seed=plan.seed,
     )
-    return _labelled(values, design, p_value, cluster, attrs)
+    result = _labelled(values, design, p_value, cluster, attrs)
+    if lagged is not None and paired is None and groups is None:
+        return with_group_delay(result, lagged)
+    return result
 
 
 def _without_absent(values: xr.DataArray, dim: str, groups: Any) -> tuple[xr.DataArray, list]:

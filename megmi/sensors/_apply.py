@@ -11,10 +11,13 @@ from .._core.checks import SIDES, check_dims, check_variables, find_channels, li
 from .._core.mapping import Output, map_array
 from .._core.results import units_of
 from .._geometry.channels import units_of_types
+from ._dipoles import MOMENT_UNITS
 from ._fit import fit_virtual_sensors
 
 
-def virtual_sensors(sensors: xr.DataArray, *, fit: xr.Dataset | None = None) -> xr.DataArray:
+def virtual_sensors(
+    sensors: xr.DataArray, *, fit: xr.Dataset | None = None, method: str | None = None
+) -> xr.DataArray:
     """Form one signal per hemisphere, with the same weights for every trial.
 
     Parameters
@@ -22,13 +25,15 @@ def virtual_sensors(sensors: xr.DataArray, *, fit: xr.Dataset | None = None) -> 
     sensors : xarray.DataArray
         Trials ``(trial, channel, time)``, or a continuous recording ``(channel, time)``.
     fit : xarray.Dataset, optional
-        From `fit_virtual_sensors`. The default fits these trials with its defaults. A
-        continuous recording has no response to fit, so it needs one.
+        From `fit_virtual_sensors`. Without one, these trials are fitted. A continuous recording
+        has no response to fit, so it needs one.
+    method : {"dipole", "gaussian", "extrema", "planar"}, optional
+        How to fit them, as in `fit_virtual_sensors`. ``"dipole"`` is recommended.
 
     Returns
     -------
     xarray.DataArray
-        With ``hemisphere`` in place of ``channel``.
+        With ``hemisphere`` in place of ``channel``. Dipoles give their moments, in A m.
     """
     check_dims(sensors, "channel", "time", name="sensors")
     if fit is None:
@@ -37,8 +42,12 @@ def virtual_sensors(sensors: xr.DataArray, *, fit: xr.Dataset | None = None) -> 
                 "A continuous recording has no averaged response to fit. Pass "
                 "fit=megmi.fit_virtual_sensors(megmi.read(...)), made from its trials."
             )
-        fit = fit_virtual_sensors(sensors)
+        fit = fit_virtual_sensors(sensors, method=method)
     weights = check_variables(fit, "weight", name="fit", maker="fit_virtual_sensors")["weight"]
+    if method not in (None, made_by := fit.attrs.get("sensor_method")):
+        raise ValueError(
+            f"The fit was made with method={made_by!r}, not {method!r}. Give either fit or method."
+        )
     weights = weights.reset_coords(drop=True)
     for dim in set(weights.dims) - {"hemisphere", "channel"}:
         if dim in sensors.coords and sensors[dim].ndim == 0 and dim in weights.coords:
@@ -110,7 +119,9 @@ def _combine(
     parameters: dict[str, Any],
 ) -> xr.DataArray:
     units = units_of(sensors)
-    if units == "mixed" and types:
+    if parameters.get("sensor_method") == "dipole":
+        units = MOMENT_UNITS
+    elif units == "mixed" and types:
         units = units_of_types(types)
     return map_array(
         partial(_weighted_sums, names=sensors["channel"].values),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,9 +22,14 @@ from .._core.checks import (
     warn,
 )
 from .._core.mapping import Output, map_slices
+from .._core.trials import trial_groups
+from .._geometry import coils
 from .._geometry.channels import PREFERRED_TYPES
 from .._geometry.positions import MIDLINE, SAME_SITE
-from ._quality import fit_cautions, noise_averages, noise_ratios, signal_to_noise
+from ._dipoles import DIPOLE_OUTPUTS, MOMENT_UNITS, DipoleFitter
+from ._quality import fit_cautions, noise_averages, screen_channels, signal_to_noise
+
+_MEG = ("mag", "grad")
 
 
 def fit_virtual_sensors(
@@ -48,14 +54,18 @@ def fit_virtual_sensors(
     ----------
     sensors : xarray.DataArray
         ``(trial, channel, time)`` with positions. Each slice of any other dimension gets its
-        own fit. Bad, flat, reference and midline channels get no weight.
-    method : {"gaussian", "extrema", "planar"}, optional
-        The default is ``"planar"`` for planar gradiometers and ``"gaussian"`` otherwise.
+        own fit. Bad, flat and reference channels get no weight.
+    method : {"dipole", "gaussian", "extrema", "planar"}, optional
+        ``"dipole"`` is recommended: it fits one dipole per auditory cortex in a sphere model, and
+        a beamformer that passes each and cancels the other. It needs single trials. The others
+        are the papers' sums of a few channels on each side, which hear far more of the rest of
+        the brain. The default is ``"planar"`` for planar gradiometers and otherwise
+        ``"gaussian"``.
     window : pair
         Where to look for the peak, in seconds.
     channel_type : str, optional
         The default is ``"mag"`` (which includes axial gradiometers) if there are any, else
-        ``"grad"``, else ``"eeg"``.
+        ``"grad"``, else ``"eeg"``. Dipoles use both types of MEG together (``"meg"``), else EEG.
     length : float, optional
         The width λ of the ``"gaussian"`` weights, in metres. The default is the median
         distance between neighbouring sensors.
@@ -65,7 +75,7 @@ def fit_virtual_sensors(
         ``"left"`` or ``"right"`` for a recording of one side only.
     sites : str or list of str, optional
         Search only at these channels, such as the temporal ones. Either planar gradiometer
-        of a site stands for both.
+        of a site stands for both. It does not apply to dipoles.
     max_noise : float or None
         A channel with more than this many times the noise of its neighbours is left out, and
         named in a warning. None keeps all.
@@ -78,9 +88,15 @@ def fit_virtual_sensors(
         ``snr`` is the peak's height over that of the peak that noise alone would give, so about 1
         with no response; ``peak_at_edge`` and ``peak_in_noise`` mark the doubtful ones. Each
         channel has its ``noise_ratio`` to its neighbours, and is ``noisy`` if that left it out.
+
+        A dipole fit adds each side's ``position`` and ``orientation`` along ``axis`` (head
+        coordinates, metres), and at its peak the ``moment``, the ``measured_field``, the
+        ``modelled_field`` and their ``goodness_of_fit`` on that side's channels. ``at_boundary``
+        marks a dipole at the edge of the region searched. ``head_centre`` and ``head_radius``
+        give the sphere.
     """
     check_dims(sensors, "channel", "time", name="sensors")
-    check_choice("method", method, (None, "gaussian", "extrema", "planar"))
+    check_choice("method", method, (None, "dipole", "gaussian", "extrema", "planar"))
     sampling_rate(sensors)
     sides = [hemispheres] if isinstance(hemispheres, str) else list(hemispheres)
     for side in sides:
@@ -93,46 +109,58 @@ def fit_virtual_sensors(
     channel_type = _choose_type(sensors["channel_type"].values, channel_type, method)
     if length is not None and check_positive("length", length) > 0.5:
         raise ValueError(f"length={length:g} is wider than a head. It is in metres, such as 0.02.")
-    fitter = _Fitter(
-        method=method or ("planar" if channel_type == "grad" else "gaussian"),
-        sides=sides,
-        names=sensors["channel"].values.astype(str),
-        times=times_of(sensors),
-        window=window_slice(times_of(sensors), window),
-        length=None if length is None else float(length),
-        n_channels=check_integer("n_channels", n_channels, 1),
-        max_noise=np.inf if max_noise is None else check_number("max_noise", max_noise, 1),
-        sites=None if sites is None else _site_rows(sensors, sites),
-    )
-    usable = (sensors["channel_type"] == channel_type) & (sensors.coords.get("bad", 0) != 1)
-    by_side, text = ("hemisphere",), fitter.names.dtype
+    method = method or ("planar" if channel_type == "grad" else "gaussian")
+    names = sensors["channel"].values.astype(str)
+    settings: dict[str, Any] = {
+        "sides": sides,
+        "names": names,
+        "times": times_of(sensors),
+        "window": window_slice(times_of(sensors), window),
+        "max_noise": np.inf if max_noise is None else check_number("max_noise", max_noise, 1),
+    }
+    rows = None if sites is None else _site_rows(sensors, sites, method)
+    of_type = sensors["channel_type"].isin(_MEG if channel_type == "meg" else [channel_type])
+    alongside = {"usable": of_type & (sensors.coords.get("bad", 0) != 1)}
+    alongside |= {axis: sensors[axis] for axis in "xyz"}
+    outputs, coords = _outputs(names.dtype), {"hemisphere": sides}
+    fitter: Callable[..., dict[str, Any]]
+    if method == "dipole":
+        fitter = DipoleFitter(**settings)
+        outputs |= DIPOLE_OUTPUTS
+        outputs["weight"] = outputs["weight"]._replace(
+            units=f"{MOMENT_UNITS} per unit of a channel"
+        )
+        coords["axis"] = list("xyz")
+        unknown = xr.DataArray(np.full(names.size, ""), dims="channel")
+        alongside |= trial_groups(sensors, ("condition",))
+        alongside |= {
+            "types": sensors["channel_type"],
+            "geometry": sensors.coords.get(coils.COORDINATE, unknown),
+        }
+    else:
+        fitter = _Fitter(
+            method=method,
+            length=None if length is None else float(length),
+            n_channels=check_integer("n_channels", n_channels, 1),
+            sites=rows,
+            **settings,
+        )
     fit = map_slices(
-        fitter,
+        partial(_in_order, fitter, list(outputs)),
         sensors,
         ("trial", "channel", "time"),
-        {
-            "weight": Output(("hemisphere", "channel"), "weight", "1"),
-            "latency": Output(by_side, "latency of the peak", "s"),
-            "largest_channel": Output(by_side, "largest channel at the peak", "", text),
-            "smallest_channel": Output(by_side, "smallest channel at the peak", "", text),
-            "length": Output((), "width of the Gaussian weights", "m"),
-            "snr": Output(by_side, "signal-to-noise ratio of the peak", "1"),
-            "peak_in_noise": Output(by_side, "the peak is within the noise", "1", bool),
-            "peak_at_edge": Output(by_side, "the peak is at the window's edge", "1", bool),
-            "noise_ratio": Output(("channel",), "noise over that of the neighbours", "1"),
-            "noisy": Output(("channel",), "left out for its noise", "1", bool),
-        },
-        coords={"hemisphere": sides},
+        outputs,
+        coords=coords,
         optional=("trial",),
         lacking_channels=True,
-        alongside={"usable": usable, **{axis: sensors[axis] for axis in "xyz"}},
+        alongside=alongside,
         parameters={
-            "sensor_method": fitter.method,
+            "sensor_method": method,
             "sensor_type": channel_type,
             "sensor_window": window,
-            **({"sensor_n_channels": n_channels} if fitter.method == "extrema" else {}),
+            **({"sensor_n_channels": n_channels} if method == "extrema" else {}),
             "sensor_max_noise": max_noise,
-            **({} if sites is None else {"sensor_sites": ", ".join(fitter.names[fitter.sites])}),
+            **({} if rows is None else {"sensor_sites": ", ".join(names[rows])}),
         },
     )
     if sensors.chunks is None:
@@ -141,7 +169,35 @@ def fit_virtual_sensors(
     return fit
 
 
-def _site_rows(sensors: xr.DataArray, sites: str | Sequence[str]) -> list[int]:
+def _outputs(text: np.dtype) -> dict[str, Output]:
+    by_side = ("hemisphere",)
+    return {
+        "weight": Output(("hemisphere", "channel"), "weight", "1"),
+        "latency": Output(by_side, "latency of the peak", "s"),
+        "largest_channel": Output(by_side, "largest channel at the peak", "", text),
+        "smallest_channel": Output(by_side, "smallest channel at the peak", "", text),
+        "length": Output((), "width of the Gaussian weights", "m"),
+        "snr": Output(by_side, "signal-to-noise ratio of the peak", "1"),
+        "peak_in_noise": Output(by_side, "the peak is within the noise", "1", bool),
+        "peak_at_edge": Output(by_side, "the peak is at the window's edge", "1", bool),
+        "noise_ratio": Output(("channel",), "noise over that of the neighbours", "1"),
+        "noisy": Output(("channel",), "left out for its noise", "1", bool),
+    }
+
+
+def _in_order(
+    fitter: Callable[..., dict[str, Any]], outputs: list[str], trials: np.ndarray, **given: Any
+) -> list[Any]:
+    positions = np.column_stack([given.pop(axis) for axis in "xyz"])
+    found = fitter(trials, positions=positions, **given)
+    return [found[name] for name in outputs]
+
+
+def _site_rows(sensors: xr.DataArray, sites: str | Sequence[str], method: str) -> list[int]:
+    if method == "dipole":
+        raise ValueError(
+            "method='dipole' uses all channels. Leave out sites, or choose another method."
+        )
     rows = find_channels(np.atleast_1d(sites).tolist(), sensors["channel"].values.tolist())
     if not rows:
         raise ValueError("sites is empty. Name some channels, or leave it out to search all.")
@@ -150,7 +206,11 @@ def _site_rows(sensors: xr.DataArray, sites: str | Sequence[str]) -> list[int]:
 
 def _choose_type(types: np.ndarray, given: str | None, method: str | None) -> str:
     present = list(dict.fromkeys(types.ravel().tolist()))
-    order = ("grad",) if method == "planar" else PREFERRED_TYPES
+    if method == "dipole" and given in (None, "meg") and set(_MEG) <= set(present):
+        return "meg"
+    if method == "dipole" and given == "meg":
+        given = "grad" if "grad" in present else "mag"
+    order = ("grad",) if method == "planar" else (*PREFERRED_TYPES, "csd")
     chosen = given or next((kind for kind in order if kind in present), order[0])
     if chosen not in present:
         raise ValueError(
@@ -159,6 +219,11 @@ def _choose_type(types: np.ndarray, given: str | None, method: str | None) -> st
         )
     if method == "planar" and chosen != "grad":
         raise ValueError(f"method='planar' needs planar gradiometers ('grad'), not {chosen!r}.")
+    if method == "dipole" and chosen not in PREFERRED_TYPES:
+        raise ValueError(
+            f"method='dipole' models MEG and scalp potentials, not {chosen!r} channels. Give it "
+            "those, or choose another method."
+        )
     return chosen
 
 
@@ -175,19 +240,12 @@ class _Fitter:
     sites: list[int] | None
 
     def __call__(
-        self, trials: np.ndarray, usable: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray
-    ) -> tuple:
-        positions = np.column_stack([x, y, z])
-        usable = (
-            usable & np.isfinite(positions).all(axis=1) & (np.ptp(trials, axis=2) > 0).any(axis=0)
-        )
-        baseline, average = self.times < 0, trials.mean(axis=0)
+        self, trials: np.ndarray, usable: np.ndarray, positions: np.ndarray
+    ) -> dict[str, Any]:
+        baseline, average, x = self.times < 0, trials.mean(axis=0), positions[:, 0]
         if baseline.any():
             average -= average[:, baseline].mean(axis=1, keepdims=True)
-        ratios = np.full(usable.size, np.nan)
-        if usable.any():
-            channels = [trials[:, row] for row in np.flatnonzero(usable)]
-            ratios[usable] = noise_ratios(channels, baseline, positions[usable])
+        usable, ratios = screen_channels(trials, usable, positions, baseline)
         noisy = ratios > self.max_noise
         searched = usable & ~noisy
         if self.sites is not None:
@@ -217,7 +275,8 @@ class _Fitter:
             noise = noise_averages(trials[:, rows, :end], baseline[:end], self.window)
             at_edge = peak in (0, response.shape[1] - 1)
             doubts.append((*signal_to_noise(height, response, noise), at_edge))
-        return weights, *zip(*peaks, strict=True), length, *zip(*doubts, strict=True), ratios, noisy
+        found = weights, *zip(*peaks, strict=True), length, *zip(*doubts, strict=True)
+        return dict(zip(_outputs(self.names.dtype), (*found, ratios, noisy), strict=True))
 
     def _members(self, side: str, usable: np.ndarray, x: np.ndarray) -> np.ndarray:
         rows = np.flatnonzero(usable & (x < -MIDLINE if side == "left" else x > MIDLINE))

@@ -1,6 +1,8 @@
 """How far a fit can be trusted: noisy channels, and peaks that noise could have made."""
 
+import operator
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -15,6 +17,23 @@ _NEIGHBOURS = 8
 _FEWEST_BASELINE_SAMPLES = 5
 _N_NOISE_AVERAGES = 100
 _LEAST_SNR = 1.5
+# Two dipoles that explain less of a side's field leave it to other sources, or to noise.
+_POOR_FIT = 0.6
+# The M100's moment is 10 to 100 nAm. Far more means a dipole that is too deep, or wrong units.
+_LARGEST_MOMENT = 300e-9
+_MOST_LISTED = 6
+
+
+def screen_channels(
+    trials: np.ndarray, usable: np.ndarray, positions: np.ndarray, baseline: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return which usable channels are placed and not flat, and the `noise_ratios` of those."""
+    usable = usable & np.isfinite(positions).all(axis=1) & (np.ptp(trials, axis=2) > 0).any(axis=0)
+    ratios = np.full(usable.size, np.nan)
+    if usable.any():
+        channels = [trials[:, row] for row in np.flatnonzero(usable)]
+        ratios[usable] = noise_ratios(channels, baseline, positions[usable])
+    return usable, ratios
 
 
 def noise_ratios(
@@ -90,28 +109,78 @@ def fit_cautions(fit: xr.Dataset) -> list[str]:
             "max_noise=None."
         )
     faults = {
-        "peak_at_edge": "lies at the edge of the search window",
-        "peak_in_noise": "is within the noise",
+        "lies at the edge of the search window": fit["peak_at_edge"],
+        "is within the noise": fit["peak_in_noise"],
     }
-    doubted = np.argwhere((fit["peak_at_edge"] | fit["peak_in_noise"]).values)
-    for index in doubted[:6]:
-        peak = fit.isel(dict(zip(fit["peak_at_edge"].dims, index, strict=True)))
+    cautions += _of_each_side(fit, "peak", faults, _about_peak)
+    if "goodness_of_fit" in fit:
+        cautions += _of_each_side(fit, "dipole", dipole_faults(fit), _about_dipole)
+        if fit["head_position_unknown"].any():
+            cautions.append(
+                "The recording does not say where the head sat, so it is taken to be in the middle "
+                "of the helmet, and the dipoles' positions are in the helmet's coordinates. If the "
+                "head position was measured, give it to MNE's reader."
+            )
+        if fit["compensation_unknown"].any():
+            cautions.append(
+                "The data have CTF's gradient compensation, but their reference sensors were "
+                "dropped, so the dipoles' fields are modelled without it. Keep the reference "
+                "sensors in the recording that you read."
+            )
+    return cautions
+
+
+def dipole_faults(fit: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Return what can be wrong with a dipole, in words, and where it is."""
+    return {
+        "fits poorly": fit["goodness_of_fit"] < _POOR_FIT,
+        "lies at the edge of the region in which auditory cortex is sought": fit["at_boundary"],
+        "is implausibly strong": fit["moment"] > _LARGEST_MOMENT,
+    }
+
+
+def _about_peak(peak: xr.Dataset) -> str:
+    snr = float(peak["snr"])
+    return (
+        f"may be no M100 (at {1e3 * float(peak['latency']):.0f} ms, signal-to-noise ratio "
+        f"{'unknown' if np.isnan(snr) else f'{snr:.1f}'}). Look at the averages; then change "
+        "window=, fit on more trials, or name channels with megmi.pick_hemispheres."
+    )
+
+
+def _about_dipole(dipole: xr.Dataset) -> str:
+    place = ", ".join(f"{1e3 * value:z.0f}" for value in dipole["position"].values)
+    return (
+        f"may not be the auditory cortex (goodness of fit {float(dipole['goodness_of_fit']):.0%}, "
+        f"{1e9 * float(dipole['moment']):.3g} nAm at {place} mm). Compare the measured and the "
+        "modelled field; then check the head position, the bad channels and the search window, "
+        "or fit on more trials."
+    )
+
+
+def _of_each_side(
+    fit: xr.Dataset, what: str, faults: dict[str, xr.DataArray], about: Callable[[xr.Dataset], str]
+) -> list[str]:
+    """Write a sentence for each of the first few peaks or dipoles that have a fault."""
+    doubted = reduce(operator.or_, (where == 1 for where in faults.values()))
+    places, sentences = np.argwhere(doubted.values), []
+    for index in places[:_MOST_LISTED]:
+        selection = dict(zip(doubted.dims, index, strict=True))
+        own = fit.isel(selection)
         others = [
-            f"{dim}={peak[dim].item() if dim in peak.coords else int(at)!r}"
-            for dim, at in zip(fit["peak_at_edge"].dims, index, strict=True)
+            f"{dim}={own[dim].item() if dim in own.coords else int(at)!r}"
+            for dim, at in selection.items()
             if dim != "hemisphere"
         ]
-        snr = float(peak["snr"])
-        cautions.append(
-            f"The {peak['hemisphere'].item()} peak"
-            + f" of {', '.join(others)}" * bool(others)
-            + f" {' and '.join(text for name, text in faults.items() if peak[name])}, and may be "
-            f"no M100 (at {1e3 * float(peak['latency']):.0f} ms, signal-to-noise ratio "
-            f"{'unknown' if np.isnan(snr) else f'{snr:.1f}'}). Look at the averages; then change "
-            "window=, fit on more trials, or name channels with megmi.pick_hemispheres."
+        whose = f" of {', '.join(others)}" if others else ""
+        found = " and ".join(text for text, where in faults.items() if where.isel(selection))
+        sentences.append(f"The {own['hemisphere'].item()} {what}{whose} {found}, and {about(own)}")
+    if len(places) > _MOST_LISTED:
+        variables = {
+            "peak": "peak_at_edge and peak_in_noise",
+            "dipole": "goodness_of_fit, at_boundary and moment",
+        }
+        sentences.append(
+            f"{len(places) - _MOST_LISTED} more {what}s are in doubt: see {variables[what]}."
         )
-    if len(doubted) > 6:
-        cautions.append(
-            f"{len(doubted) - 6} more peaks are in doubt: see peak_at_edge and peak_in_noise."
-        )
-    return cautions
+    return sentences

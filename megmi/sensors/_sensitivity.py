@@ -10,7 +10,8 @@ import xarray as xr
 from .._core.checks import check_positive, check_variables, find_channels
 from .._core.results import result_attrs
 from .._geometry.channels import units_of_types
-from .._geometry.forward import lead_field
+from .._geometry.coils import USUAL_CENTRE, fitted_sphere, lacks_head_position
+from .._geometry.forward import BRAIN_SHARE, ball, lead_field
 from .._geometry.sides import locate
 from ..io import recording_info
 
@@ -33,8 +34,9 @@ def sensitivity(
     recording : path, Raw, Epochs or Evoked
         What the fit was made from. It gives the coil geometry, projectors and compensation.
     origin : three floats, optional
-        The sphere's centre in head coordinates, in metres. The default is (0, 0, 0.04) for MEG
-        with a head transform, and otherwise the centre of a sphere fitted to the sensors.
+        The sphere's centre in head coordinates, in metres. The default is that of a dipole fit,
+        or else (0, 0, 0.04) for MEG with a head transform, or else the centre of a sphere fitted
+        to the sensors.
     radius : float
         Of the ball of sources, in metres.
     spacing : float
@@ -67,17 +69,16 @@ def sensitivity(
             "The sensors' positions had to be corrected, so the directions of their coils are "
             "unknown. Give the original recording, and fit again."
         )
-    # Without markers, MNE gives a KIT recording the identity in place of a head transform.
-    transform = info["dev_head_t"]
-    unplaced = transform is None or (
-        info["kit_system_id"] and np.allclose(transform["trans"], np.eye(4))
-    )
     same_kind = (np.array(info.get_channel_types()) == kind) & np.isfinite(positions[:, 0])
-    centre, scalp = _fitted_sphere(positions[same_kind])
+    centre, scalp = fitted_sphere(positions[same_kind])
+    of_dipoles = "head_centre" in fit
     if origin is not None:
         centre = np.asarray(origin, dtype=float)
-    elif kind != "eeg" and not unplaced:
-        centre = np.array([0.0, 0.0, 0.04])
+    elif of_dipoles:
+        others = [dim for dim in fit["head_centre"].dims if dim != "axis"]
+        centre, scalp = fit["head_centre"].mean(others).values, float(fit["head_radius"].mean())
+    elif kind != "eeg" and not lacks_head_position(info):
+        centre = np.array(USUAL_CENTRE)
     if info["dev_head_t"] is None:
         info["dev_head_t"] = mne.transforms.Transform("meg", "head")
     if kind == "eeg":
@@ -87,12 +88,10 @@ def sensitivity(
         unknown = (np.array(info.get_channel_types()) == "eeg") & ~same_kind
         for row in np.flatnonzero(unknown):
             info["chs"][row]["loc"][:3] = positions[same_kind][0]
-        radius = min(radius, 0.88 * scalp)  # inside the innermost shell of MNE's model
+        radius = min(radius, BRAIN_SHARE * scalp)
 
-    steps = spacing * np.arange(-int(radius / spacing), int(radius / spacing) + 1)
-    grid = np.stack(np.meshgrid(steps, steps, steps, indexing="ij"), axis=-1).reshape(-1, 3)
-    depth = np.linalg.norm(grid, axis=1)
-    sources = centre + grid[(depth > 0) & (depth <= radius)]
+    grid = ball(radius, spacing)
+    sources = centre + grid[grid.any(axis=1)]
     gain = lead_field(info, sources, centre, scalp if kind == "eeg" else None)[rows]
     lead = xr.DataArray(gain, dims=("channel", "source", "direction"))
     profile = np.square(xr.dot(used.reset_coords(drop=True), lead, dim="channel")).sum("direction")
@@ -101,15 +100,9 @@ def sensitivity(
     result.attrs = result_attrs(
         fit,
         long_name="sensitivity",
-        units=f"{units_of_types([kind])}/(A m)",
+        units="1" if of_dipoles else f"{units_of_types([kind])}/(A m)",
         origin=centre,
         radius=radius,
         spacing=spacing,
     )
     return result
-
-
-def _fitted_sphere(points: np.ndarray) -> tuple[np.ndarray, float]:
-    design = np.column_stack([2 * points, np.ones(len(points))])
-    *centre, offset = np.linalg.lstsq(design, np.sum(points**2, axis=1))[0]
-    return np.array(centre), float(np.sqrt(offset + np.dot(centre, centre)))

@@ -184,15 +184,11 @@ def coupling_recording(
         scenario, subject, delay, asymmetry, strength, m100, habituation, n_trials, sfreq, confounds
     )
     check_memory(1200.0 * n_trials * sfreq * len(conditions), "This recording")
-    signals, onsets = zip(
-        *(model.run(ear, _run_stream(seed, subject, ear)) for ear in conditions), strict=True
-    )
-    starts = np.cumsum([0] + [run.shape[1] for run in signals[:-1]])
-    codes = np.repeat([1 + list(_LEFT_EARLIER).index(ear) for ear in conditions], model.n_trials)
+    signals, events = model.session(conditions, subject, seed)
     return twin_probe_recording(
-        np.hstack(signals),
+        signals,
         sfreq,
-        (np.ravel(onsets + starts[:, None]), codes),
+        events,
         check_number("sensor_noise", sensor_noise, 0),
         stream(seed),
         f"{scenario}, delay {delay:g} s, strength {model.strength:g}, seed {seed}",
@@ -299,6 +295,17 @@ class _Model:
 
     def true_delay(self, ear: str) -> float:
         return np.nan if self.scenario == "evoked" else self.left_earlier(ear)
+
+    def session(
+        self, conditions: list[str], subject: str, seed: int
+    ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """Return the conditions' runs one after another, and their events' samples and codes."""
+        signals, onsets = zip(
+            *(self.run(ear, _run_stream(seed, subject, ear)) for ear in conditions), strict=True
+        )
+        starts = np.cumsum([0] + [run.shape[1] for run in signals[:-1]])
+        codes = np.repeat([1 + list(_LEFT_EARLIER).index(ear) for ear in conditions], self.n_trials)
+        return np.hstack(signals), (np.ravel(onsets + starts[:, None]), codes)
 
     def run(self, ear: str, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Return a continuous (hemisphere, time) run, and the samples at which its tones begin."""

@@ -1,5 +1,7 @@
 """Simulated sensors over a spherical head with one dipole in each auditory cortex."""
 
+from collections.abc import Sequence
+
 import mne
 import numpy as np
 from mne.io.constants import FIFF
@@ -80,11 +82,14 @@ def twin_probe_recording(
 
 
 def with_triggers(
-    values: np.ndarray, info: mne.Info, events: tuple[np.ndarray, np.ndarray]
+    values: np.ndarray,
+    info: mne.Info,
+    events: tuple[np.ndarray, np.ndarray],
+    others: Sequence[mne.io.RawArray] = (),
 ) -> mne.io.RawArray:
-    """Make a recording with events (samples, codes) on the channel STI 014."""
+    """Make a recording with events (samples, codes) on STI 014, and any other channels."""
     triggers = np.zeros((1, values.shape[1]))
     triggers[0, events[0][:, None] + np.arange(2)] = events[1][:, None]
     with mne.use_log_level("error"):
         stim = mne.io.RawArray(triggers, mne.create_info(["STI 014"], info["sfreq"], "stim"))
-        return mne.io.RawArray(values, info).add_channels([stim], force_update_info=True)
+        return mne.io.RawArray(values, info).add_channels([stim, *others], force_update_info=True)

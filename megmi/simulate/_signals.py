@@ -33,13 +33,14 @@ def alpha_peak(frequencies: np.ndarray) -> np.ndarray:
     return np.exp(-0.5 * ((frequencies - 10) / 1.2) ** 2)
 
 
+def background_power(f: np.ndarray) -> np.ndarray:
+    """Return a spectrum of 1/f between 1 and 200 Hz, with alpha at three times its level."""
+    return 1 / f / (1 + (1 / f) ** 8) / (1 + (f / 200) ** 8) + 0.3 * alpha_peak(f)
+
+
 def background(generator: np.random.Generator, shape: tuple[int, ...], sfreq: float) -> np.ndarray:
-    """Draw ongoing activity: 1/f between 1 and 200 Hz, with alpha at three times its level."""
-
-    def power(f: np.ndarray) -> np.ndarray:
-        return 1 / f / (1 + (1 / f) ** 8) / (1 + (f / 200) ** 8) + 0.3 * alpha_peak(f)
-
-    return coloured_noise(generator, shape, sfreq, power)
+    """Draw ongoing activity with the spectrum `background_power`."""
+    return coloured_noise(generator, shape, sfreq, background_power)
 
 
 def m100(times: np.ndarray) -> np.ndarray:

@@ -39,6 +39,8 @@ class Truth:
     heartbeat: float = 0  # its two waveforms are 8 ms apart
     carrier: str = "all"  # the frequencies that are coupled: "low", "high" or "alpha"
     mutual: bool = False  # as much coupling in the other direction
+    back: float = 0  # coupling in the other direction, with its own delay
+    back_delay: float = 0
     n_trials: int = 120
 
 
@@ -98,6 +100,11 @@ def ongoing(noise, truth):
     later = noise.filtered(first, path) + noise.filtered(second, np.sqrt(1 - np.abs(path) ** 2))
     if truth.mutual:
         first = noise.filtered(second, path) + np.sqrt(1 - truth.coupling**2) * first
+    if truth.back:
+        way_back = truth.back * shape * np.exp(-2j * np.pi * f * truth.back_delay / 1e3)
+        first = noise.filtered(second, way_back) + noise.filtered(
+            first, np.sqrt(1 - np.abs(way_back) ** 2)
+        )
     return np.array([first, later] if truth.delay >= 0 else [later, first])
 
 

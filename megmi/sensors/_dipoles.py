@@ -1,0 +1,238 @@
+"""Virtual sensors from one dipole in each auditory cortex: the steps from trials to weights."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from .._core.checks import SIDES, listing
+from .._core.mapping import Output
+from .._geometry.coils import HEAD_RADII, parse_channels
+from .._geometry.forward import Head
+from .._geometry.positions import MIDLINE
+from .._preparing.evoked import condition_averages
+from .._resampling.permutation import strata
+from ._beamformer import beamformer, fit_dipoles, whitening
+from ._quality import noise_averages, screen_channels, signal_to_noise
+
+MOMENT_UNITS = "A m"
+# The weights suppress the background in the band that `coupling.lagged_delay` uses by default and,
+# as there, every frequency counts alike: otherwise alpha and the slowest ones would decide them.
+BAND = (3, 40)
+# Frequencies with less of the mean power have been filtered out, and are not raised again.
+_STOP_BAND = 0.03
+# A dipole has up to six unknowns: its position and its moment.
+_CHANNELS_PER_DIPOLE = 6
+
+_BY_SIDE, _VECTOR, _MAP = ("hemisphere",), ("hemisphere", "axis"), ("hemisphere", "channel")
+DIPOLE_OUTPUTS = {
+    "position": Output(_VECTOR, "position of the dipole, in head coordinates", "m"),
+    "orientation": Output(_VECTOR, "direction of the dipole's current at the peak", "1"),
+    "moment": Output(_BY_SIDE, "moment of the dipole at the peak", MOMENT_UNITS),
+    "goodness_of_fit": Output(_BY_SIDE, "share of this side's field that is explained", "1"),
+    "at_boundary": Output(_BY_SIDE, "the dipole is at the edge of the region searched", "1", bool),
+    "measured_field": Output(_MAP, "measured field at the peak", "mixed"),
+    "modelled_field": Output(_MAP, "modelled field at the peak", "mixed"),
+    "head_centre": Output(("axis",), "centre of the sphere model", "m"),
+    "head_radius": Output((), "radius of the sphere model", "m"),
+    "head_position_unknown": Output((), "the head's place in the helmet is unknown", "1", bool),
+    "compensation_unknown": Output((), "CTF's compensation could not be modelled", "1", bool),
+}
+
+
+@dataclass(frozen=True)
+class DipoleFitter:
+    """The kernel of ``method="dipole"``. It returns its outputs by name."""
+
+    sides: list[str]
+    names: np.ndarray
+    times: np.ndarray
+    window: slice
+    max_noise: float
+
+    def __call__(
+        self,
+        trials: np.ndarray,
+        usable: np.ndarray,
+        positions: np.ndarray,
+        types: np.ndarray,
+        geometry: np.ndarray,
+        condition: np.ndarray | None = None,
+    ) -> dict[str, Any]:
+        """Fit (trial, channel, time) values."""
+        baseline, ratios = self.times < 0, np.full(usable.size, np.nan)
+        used = np.zeros(usable.size, bool)
+        for kind in set(types[usable]):
+            live, own = screen_channels(trials, usable & (types == kind), positions, baseline)
+            used, ratios = used | live, np.fmax(ratios, own)
+        noisy = ratios > self.max_noise
+        rows = np.flatnonzero(used & ~noisy)
+        x, types, entries = positions[rows, 0], types[rows], parse_channels(geometry[rows])
+        on_side = {"left": x < -MIDLINE, "right": x > MIDLINE}
+        fitted = self._sides_to_fit(on_side)
+        head = _head(positions[rows], types, entries, self.names[rows])
+
+        smooth, covariance = self._response_and_covariance(trials, rows, condition)
+        # Each type is scaled by its usual noise, so that tesla and tesla per metre can be mixed.
+        variances = np.diag(covariance)
+        scales = np.array([np.median(variances[types == kind]) for kind in types]) ** -0.5
+        removed = scales[:, None] * _removed_patterns(entries, head.is_eeg)
+        removed /= np.maximum(np.linalg.norm(removed, axis=0), np.finfo(float).tiny)
+        whitener, projector = whitening(covariance * np.outer(scales, scales), removed)
+        _check_rank(len(whitener), len(fitted))
+        whitener, projector = whitener * scales, projector * scales
+
+        before = baseline[: smooth.shape[2]]
+        average = smooth.mean(axis=0)
+        if before.any():
+            average -= average[:, before].mean(axis=1, keepdims=True)
+        response = average[:, self.window]
+        dipoles = fit_dipoles(head, whitener, response, fitted)
+        weights = beamformer(whitener, dipoles.fields)
+        courses = weights @ response
+        modelled = dipoles.fields.T @ courses
+        noise = whitener @ noise_averages(smooth, before, self.window)
+
+        def on_all_channels(values: np.ndarray, fill: float) -> np.ndarray:
+            whole = np.full(usable.size, fill)
+            whole[rows] = values
+            return whole
+
+        def one_side(side: str) -> dict[str, Any]:
+            at = fitted.index(side)
+            peak = int(np.abs(courses[at]).argmax())
+            sign, own = np.sign(courses[at, peak]), on_side[side]
+            measured, model = projector @ response[:, peak], projector @ modelled[:, peak]
+            misfit = np.square(measured - model)[own].sum() / np.square(measured[own]).sum()
+            poles = np.where(own & (types == min(types, key="grad".__eq__)), measured, np.nan)
+            height = partial(_highest_dipole, dipoles.searched[at])
+            snr, in_noise = signal_to_noise(height, whitener @ response, noise)
+            return {
+                "weight": on_all_channels(sign * weights[at], 0.0),
+                "latency": self.times[self.window][peak],
+                "largest_channel": self.names[rows[np.nanargmax(poles)]],
+                "smallest_channel": self.names[rows[np.nanargmin(poles)]],
+                "snr": snr,
+                "peak_in_noise": in_noise,
+                "peak_at_edge": peak in (0, response.shape[1] - 1),
+                "position": dipoles.positions[at],
+                "orientation": sign * dipoles.orientations[at],
+                "moment": sign * courses[at, peak],
+                "goodness_of_fit": max(1 - misfit, 0),
+                "at_boundary": dipoles.at_boundary[at],
+                "measured_field": on_all_channels(measured / scales, np.nan),
+                "modelled_field": on_all_channels(model / scales, np.nan),
+            }
+
+        each = [one_side(side) for side in self.sides]
+        return {name: [own[name] for own in each] for name in each[0]} | {
+            "length": np.nan,
+            "noise_ratio": ratios,
+            "noisy": noisy,
+            "head_centre": head.centre,
+            "head_radius": head.radius,
+            "head_position_unknown": not entries[0].get("placed", True),
+            "compensation_unknown": any(own.get("references", []) is None for own in entries),
+        }
+
+    def _sides_to_fit(self, on_side: dict[str, np.ndarray]) -> list[str]:
+        """Fit every side that has channels, wanted or not, so that its field is cancelled."""
+        for side in self.sides:
+            if (count := on_side[side].sum()) < _CHANNELS_PER_DIPOLE:
+                raise ValueError(
+                    f"The {side} side has {count} usable channels (not bad, noisy, flat or within "
+                    f"2 cm of the midline), and a dipole needs at least {_CHANNELS_PER_DIPOLE}. "
+                    "Read all channels, fit the other side alone with hemispheres=, or use "
+                    "megmi.pick_hemispheres."
+                )
+        return [side for side in SIDES if on_side[side].sum() >= _CHANNELS_PER_DIPOLE]
+
+    def _response_and_covariance(
+        self, trials: np.ndarray, rows: np.ndarray, condition: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return low-passed trials up to the window's end, and their ongoing covariance.
+
+        The cosine transform mirrors a trial at its ends, so that a drift makes no jump there.
+        """
+        n_times = self.times.size
+        frequencies = np.arange(n_times) / (2 * n_times * (self.times[1] - self.times[0]))
+        n_low, n_kept = (frequencies < BAND[0]).sum(), (frequencies <= BAND[1]).sum()
+        labels = strata(len(trials), [] if condition is None else [condition])
+        _check_samples((len(trials) - labels.max() - 1) * (n_kept - n_low), rows.size, len(trials))
+        cosines = scipy.fft.idct(np.eye(n_kept, n_times), norm="ortho")
+        coefficients = np.empty((rows.size, len(trials), n_kept))
+        for number, trial in enumerate(trials):  # one at a time, which spares a copy of them all
+            coefficients[:, number] = trial[rows] @ cosines.T
+        ongoing = coefficients[..., n_low:].copy()
+        ongoing -= condition_averages(ongoing, labels)[:, labels]
+        power = np.einsum("ctf,ctf->cf", ongoing, ongoing)
+        if (power.sum(axis=1) <= 1e-20 * np.einsum("ctf,ctf->c", coefficients, coefficients)).any():
+            raise ValueError(
+                "The trials of each condition are all the same on some channels, so there is no "
+                "ongoing activity to take a covariance of. Give single trials with their noise, or "
+                "choose another method."
+            )
+        spectrum = (power / power.mean(axis=1, keepdims=True)).mean(axis=0)
+        ongoing /= np.sqrt(np.maximum(spectrum, _STOP_BAND))
+        covariance = ongoing.reshape(rows.size, -1) @ ongoing.reshape(rows.size, -1).T
+        del ongoing
+        end = max(self.window.stop, (self.times < 0).sum())
+        return (coefficients @ cosines[:, :end]).swapaxes(0, 1), covariance
+
+
+def _head(
+    positions: np.ndarray, types: np.ndarray, entries: list[dict[str, Any]], names: np.ndarray
+) -> Head:
+    if types[0] == "eeg":
+        head = Head.of_electrodes(positions)
+        if not HEAD_RADII[0] <= head.radius <= HEAD_RADII[1]:
+            raise ValueError(
+                f"The electrodes lie on a sphere with a radius of {100 * head.radius:.3g} cm, which "
+                "is no head. Check their positions, or read with positions='standard'."
+            )
+        return head
+    if unknown := [name for name, own in zip(names, entries, strict=True) if "axes" not in own]:
+        raise ValueError(
+            "method='dipole' needs the type and orientation of each MEG coil, and the coordinate "
+            f"coil_geometry does not give them for {listing(unknown, 3)}. Data that an earlier "
+            "megmi saved lack it, as do FieldTrip files and helmets whose positions were "
+            "corrected. Read the original recording with megmi.read, or choose another method."
+        )
+    return Head.of_coils(positions, entries)
+
+
+def _removed_patterns(entries: list[dict[str, Any]], is_eeg: bool) -> np.ndarray:
+    """Return the (channel, pattern) of the projectors and, for EEG, of whatever reference."""
+    count = max(len(own.get("projections", [])) for own in entries)
+    patterns = np.array([own.get("projections", [0.0] * count) for own in entries])
+    return np.column_stack([patterns, np.ones(len(entries))]) if is_eeg else patterns
+
+
+def _check_samples(n_samples: int, n_channels: int, n_trials: int) -> None:
+    if n_samples <= n_channels:
+        raise ValueError(
+            f"There is too little data for the covariance of {n_channels} channels: without their "
+            f"conditions' averages, the {n_trials} trial(s) hold {n_samples} independent samples "
+            f"at {BAND[0]}-{BAND[1]} Hz, and more samples than channels are needed. Give more or "
+            "longer single trials (an average counts as one), or choose another method."
+        )
+
+
+def _check_rank(rank: int, n_dipoles: int) -> None:
+    if rank < (needed := _CHANNELS_PER_DIPOLE * n_dipoles):
+        raise ValueError(
+            f"The channels hold only {rank} independent signals, and the dipoles need {needed}. "
+            "Read more channels, remove fewer components, or choose another method."
+        )
+
+
+def _highest_dipole(searched: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """Return the most of (..., whitened, time) fields that any searched dipole ever explains."""
+    rows = searched.reshape(-1, searched.shape[2])
+    heights = [
+        np.square(rows @ field).reshape(*searched.shape[:2], -1).sum(axis=1).max() ** 0.5
+        for field in fields.reshape(-1, *fields.shape[-2:])
+    ]
+    return np.reshape(heights, fields.shape[:-2])
