@@ -132,6 +132,7 @@ class TwoWay:
     """The fit of one lag in each direction. Pairs of values are (left to right, right to left)."""
 
     evidence: float  # the log likelihood ratio against no lagged coupling, over all pairs
+    against_echo: float  # that against the weaker path running the same way as the stronger
     direction: float  # P(left to right is the stronger) - P(right to left is)
     lags: np.ndarray  # those tried for each path, all positive
     probability: np.ndarray  # (path, lag)
@@ -143,6 +144,48 @@ class TwoWay:
     sharing: int
 
 
+class _Pairs:
+    """Two paths' sizes integrated out, at every pair of their lags.
+
+    The arrays are (ratio, prior of a, first lag, second lag), and sizes are in units of PATH_SD.
+    Each path is given by its shape over frequency and its signed lags.
+    """
+
+    def __init__(
+        self, model: LagModel, ratios: np.ndarray, *paths: tuple[np.ndarray, np.ndarray]
+    ) -> None:
+        one, other = (
+            PATH_SD * model.joined(*model.signatures(shape[:, None], lags), ratios)[..., 0, :]
+            for shape, lags in paths
+        )
+        # The sizes' posterior precision is [[first, cross], [cross, second]].
+        first = 1 + np.square(one).sum(axis=2)[..., :, None]
+        second = 1 + np.square(other).sum(axis=2)[..., None, :]
+        cross = one.swapaxes(2, 3) @ other
+        score_1, score_2 = one.swapaxes(2, 3) @ model.sums[..., None], model.sums[:, None] @ other
+        determinant = first * second - cross**2
+        self._variances = variance_1, variance_2 = second / determinant, first / determinant
+        self._covariance = covariance = -cross / determinant
+        size_1 = variance_1 * score_1 + covariance * score_2
+        size_2 = variance_2 * score_2 + covariance * score_1
+        self.sizes = size_1, size_2
+        exponent = (size_1 * score_1 + size_2 * score_2) / 2 + model.log_weights[:, None, None]
+        likelihood = np.exp(exponent - exponent.max()) / np.sqrt(determinant)
+        if model.assumed.paths_avoid_zero:
+            # The prior's factor b₁² b₂² multiplies the evidence by its posterior mean.
+            squares = (size_1**2 + variance_1) * (size_2**2 + variance_2)
+            likelihood *= squares + covariance * (4 * size_1 * size_2 + 2 * covariance)
+        self.evidence = float(exponent.max() + np.log(likelihood.sum(axis=1).mean()))
+        self.posterior = likelihood / likelihood.sum()
+
+    def direction(self) -> float:
+        """Return the probability that the first path is the stronger, minus that for the second."""
+        size_1, size_2 = self.sizes
+        variance = sum(self._variances) - 2 * np.sign(size_1 * size_2) * self._covariance
+        margin = (np.abs(size_1) - np.abs(size_2)) / np.sqrt(2 * variance)
+        return float(np.vdot(self.posterior, scipy.special.erf(margin)))
+
+
 def fit_two_way(
     model: LagModel, ratios: np.ndarray, max_delay: float, confidence: float
 ) -> TwoWay | None:
@@ -151,70 +194,45 @@ def fit_two_way(
     wanted = max(_PAIR_STEP / model.spectra.frequencies[-1], max_delay / _MOST_STEPS)
     stride = max(round(wanted / step), 1)
     inside = (model.lags >= SHORTEST_PATH - step / 2) & (model.lags <= max_delay + step / 4)
-    lags = model.lags[inside][::stride]
-    if lags.size < 3:  # then every delay is at an edge
+    if (lags := model.lags[inside][::stride]).size < 3:  # then every delay is at an edge
         return None
     shapes = model.spectra.sides ** float(model.assumed.paths_follow_spectra)
-    # Each path's signatures, real and imaginary joined, as (ratio, prior of a, feature, lag).
-    forward, backward = (
-        PATH_SD * model.joined(*model.signatures(shape[:, None], sign * lags), ratios)[..., 0, :]
-        for shape, sign in zip(shapes, (1, -1), strict=True)
-    )
-    # In units of PATH_SD, the two sizes have the posterior precision [[first, cross], [cross,
-    # second]]. These arrays are (ratio, prior of a, forward lag, backward lag).
-    first = 1 + np.square(forward).sum(axis=2)[..., :, None]
-    second = 1 + np.square(backward).sum(axis=2)[..., None, :]
-    cross = forward.swapaxes(2, 3) @ backward
-    score_1, score_2 = (
-        forward.swapaxes(2, 3) @ model.sums[..., None],
-        model.sums[:, None] @ backward,
-    )
-    determinant = first * second - cross**2
-    size_1 = (second * score_1 - cross * score_2) / determinant
-    size_2 = (first * score_2 - cross * score_1) / determinant
-    evidence = (size_1 * score_1 + size_2 * score_2 - np.log(determinant)) / 2
-    evidence += model.log_weights[:, None, None]
-    posterior = np.exp(evidence - evidence.max())
-    if model.assumed.paths_avoid_zero:
-        # The prior's factor b₁² b₂² multiplies the evidence by its mean under the normal posterior.
-        covariance = -cross / determinant
-        squares = (size_1**2 + second / determinant) * (size_2**2 + first / determinant)
-        posterior *= squares + covariance * (4 * size_1 * size_2 + 2 * covariance)
-    log_mean = evidence.max() + np.log(posterior.sum() / (ratios.size * lags.size**2))
-    posterior /= posterior.sum()
-
-    # How far the first size exceeds the second, in standard errors of their difference.
-    variance = (first + second + 2 * np.sign(size_1 * size_2) * cross) / determinant
-    margin = (np.abs(size_1) - np.abs(size_2)) / np.sqrt(variance)
-    by_pair = posterior.sum(axis=(0, 1))
+    pairs = _Pairs(model, ratios, (shapes[0], lags), (shapes[1], -lags))
+    by_pair = pairs.posterior.sum(axis=(0, 1))
     best = np.unravel_index(by_pair.argmax(), by_pair.shape)
-    at = (*np.unravel_index(posterior[:, :, *best].argmax(), posterior.shape[:2]), *best)
-    delays, strengths = lags[list(best)], PATH_SD * np.array([size_1[at], size_2[at]])
-    spectrum = np.sum(
-        [
-            _lagged_spectrum(model, b * shape, delay, ratios[at[0]])
-            for b, shape, delay in zip(strengths, shapes, delays * [1, -1], strict=True)
-        ],
-        axis=0,
+    ratio, sharing = np.unravel_index(
+        pairs.posterior[:, :, *best].argmax(), pairs.posterior.shape[:2]
     )
-    zero_lag, probability = model.zero_lag(spectrum), np.array([by_pair.sum(1), by_pair.sum(0)])
+    delays = lags[list(best)]
+    strengths = PATH_SD * np.array([size[ratio, sharing, *best] for size in pairs.sizes])
+    forward, backward = (
+        _lagged_spectrum(model, b * shape, delay, ratios[ratio])
+        for b, shape, delay in zip(strengths, shapes, delays * [1, -1], strict=True)
+    )
+    zero_lag = model.zero_lag(forward + backward)
+    probability = np.array([by_pair.sum(axis=1), by_pair.sum(axis=0)])
     intervals = [
-        _widened(
-            model, np.append(_central(lags, own, confidence), delay), stride * step, zero_lag, b
-        )
-        for own, delay, b in zip(probability, delays, strengths, strict=True)
+        _widened(model, np.append(_central(lags, own, confidence), at), stride * step, zero_lag, b)
+        for own, at, b in zip(probability, delays, strengths, strict=True)
     ]
+    # The weaker path has a mirror image too: an echo of the stronger one, of the other polarity.
+    main = int(np.abs(strengths).argmax())
+    sign = (1, -1)[main]
+    stronger = shapes[main], sign * delays[[main]]
+    against = _Pairs(model, ratios, stronger, (shapes[1 - main], -sign * lags))
+    along = _Pairs(model, ratios, stronger, (shapes[main], sign * lags))
     return TwoWay(
-        float(log_mean),
-        float(np.vdot(posterior, scipy.special.erf(margin / np.sqrt(2)))),
+        pairs.evidence,
+        against.evidence - along.evidence if model.assumed.echo_competes else np.inf,
+        pairs.direction(),
         lags,
         probability,
         delays,
         np.array(intervals),
         strengths,
         zero_lag,
-        spectrum,
-        int(at[1]),
+        forward + backward,
+        int(sharing),
     )
 
 

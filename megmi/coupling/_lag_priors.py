@@ -61,6 +61,9 @@ class Assumptions:
     # The prior of each path's size is b² times a normal density. A plain normal one is highest at
     # zero, so that one-way coupling would be two-way coupling too, and could never be preferred.
     paths_avoid_zero: bool = True
+    # One pathway can answer twice, as a neuron's burst and the pause after it do. In the imaginary
+    # part that echo equals a path in the other direction, so two paths must beat it too.
+    echo_competes: bool = True
 
 
 ASSUMED = Assumptions(

@@ -30,7 +30,7 @@ OUTPUTS = {
     "probability": Output((*FAMILY, "lag"), "probability of the delay", "1"),
     "direction": Output(FAMILY, DIRECTION, "1"),
     "strength_limit": Output(FAMILY, "upper limit on a one-way lagged correlation", "1"),
-    "two_way_evidence": Output(FAMILY, "log₁₀ Bayes factor of two paths against one", "1"),
+    "two_way_evidence": Output(FAMILY, "log₁₀ Bayes factor of two directions against one", "1"),
     "unexplained": Output(FAMILY, "share of the imaginary part that is not explained", "1"),
     "may_be_mirrored": Output(FAMILY, "shared noise could have exchanged the sides", "1", bool),
     **{
@@ -77,6 +77,7 @@ def verdicts(
     if two is not None:
         # The lags beyond the range count too, or a delay there would pass for two inside it.
         log_factor = two.evidence - scipy.special.logsumexp(one.evidence) + np.log(lags.size)
+        log_factor = min(log_factor, two.against_echo)
         direction += scipy.special.expit(log_factor) * (two.direction - direction)
     at_edge = abs(one.delay) >= lags[-1]
     none = dict.fromkeys(OUTPUTS, np.nan) | {
@@ -146,7 +147,8 @@ def _spectra(
     observed, expected = spectra.cross.sum(axis=0) / power, model.expected(lagged, sharing)
     influence = (spectra.cross - observed * spectra.power) / power * np.sqrt(len(spectra.cross))
     errors = (part.std(axis=0, ddof=1) for part in (influence.real, influence.imag))
-    curves = (observed.real, observed.imag, *errors, expected.real, expected.imag)
+    # The fit works on conj(left) × right. Shown, as by `coherency`, is left × conj(right).
+    curves = (observed.real, -observed.imag, *errors, expected.real, -expected.imag)
     return {
         name: np.interp(frequencies, spectra.frequencies, curve, np.nan, np.nan)
         for name, curve in zip(SPECTRA, curves, strict=True)

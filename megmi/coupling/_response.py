@@ -3,10 +3,11 @@
 from functools import partial
 
 import numpy as np
+import scipy.ndimage
 import xarray as xr
 
 from .._core.axes import Intervals, parse_windows, sampling_rate, times_of
-from .._core.checks import SIDES
+from .._core.checks import SIDES, check_positive
 from .._core.mapping import Output, map_slices
 from .._core.results import units_of
 from .._resampling.batches import batches, map_batches
@@ -20,6 +21,7 @@ def response_delay(
     trials: xr.DataArray,
     *,
     window: Intervals | None = (0.07, 0.14),
+    lowpass: float | None = None,
     n_bootstrap: int = 1000,
     confidence: float = 0.95,
     seed: int | None = None,
@@ -33,9 +35,13 @@ def response_delay(
     Parameters
     ----------
     trials : xarray.DataArray
-        ``(trial, hemisphere, time)``, usually from `megmi.bandpass`, with at least 10 trials.
+        ``(trial, hemisphere, time)``, with at least 10 trials. Give them unfiltered, with
+        `lowpass`: a high-pass filter, such as that of 3-20 Hz, turns slow waves into false peaks.
     window : pair or list of pairs
         Where to look for the peak, in seconds. It should hold one wave of the response.
+    lowpass : float, optional
+        Smooth first with a Gaussian kernel that halves the amplitude at this frequency, such as
+        30 Hz. It does not ring, so it adds no peaks.
     n_bootstrap : int
         How many times to resample whole trials. 0 gives no interval, and then takes any number
         of trials, or an average.
@@ -53,7 +59,9 @@ def response_delay(
         ``snr``, and the ``average`` over time. Below an ``snr`` of 3 the peak may be noise.
     """
     trials = check_trials(trials)
-    sampling_rate(trials)
+    sfreq, width = sampling_rate(trials), 0.0
+    if lowpass is not None:
+        width = sfreq * np.sqrt(np.log(2) / 2) / (np.pi * check_positive("lowpass", lowpass))
     times, units = times_of(trials), units_of(trials)
     windows = parse_windows(window, times)
     if min(cut.stop - cut.start for cut in windows.slices) < 3:
@@ -61,7 +69,7 @@ def response_delay(
     plan = BootstrapPlan.checked(n_bootstrap, confidence, seed, optional=True)
     each_side = ("window", "hemisphere")
     return map_slices(
-        partial(_delays, times=times, windows=windows.slices, plan=plan),
+        partial(_delays, times=times, windows=windows.slices, plan=plan, width=width),
         trials,
         CORE,
         {
@@ -75,16 +83,18 @@ def response_delay(
             "average": Output(("hemisphere", "time"), "average", units),
         },
         coords=windows.coords,
-        parameters=vars(plan),
+        parameters=vars(plan) | ({"response_lowpass": lowpass} if width else {}),
         task="Response delay",
     )
 
 
 def _delays(
-    values: np.ndarray, times: np.ndarray, windows: list[slice], plan: BootstrapPlan
+    values: np.ndarray, times: np.ndarray, windows: list[slice], plan: BootstrapPlan, width: float
 ) -> tuple[np.ndarray, ...]:
     if plan.n_bootstrap:
         check_enough_trials(values.shape[1], otherwise=" n_bootstrap=0 leaves out the interval.")
+    if width:  # the Gaussian's standard deviation, in samples
+        values = scipy.ndimage.gaussian_filter1d(values, width)
     if (before := times < 0).any():
         values = values - values[..., before].mean(axis=2, keepdims=True)
     rows = [_one_window(values[..., cut], times[cut], plan) for cut in windows]

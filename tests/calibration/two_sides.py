@@ -39,6 +39,7 @@ class Truth:
     heartbeat: float = 0  # its two waveforms are 8 ms apart
     carrier: str = "all"  # the frequencies that are coupled: "low", "high" or "alpha"
     mutual: bool = False  # as much coupling in the other direction
+    echo: float = 0  # a second copy 12 ms after the first, as a share of it
     back: float = 0  # coupling in the other direction, with its own delay
     back_delay: float = 0
     n_trials: int = 120
@@ -97,6 +98,7 @@ def ongoing(noise, truth):
         "alpha": noise.rhythm() ** 0.25,
     }[truth.carrier]
     path = truth.coupling * shape * np.exp(-2j * np.pi * f * abs(truth.delay) / 1e3)
+    path = path * (1 + truth.echo * np.exp(-2j * np.pi * f * 0.012))
     later = noise.filtered(first, path) + noise.filtered(second, np.sqrt(1 - np.abs(path) ** 2))
     if truth.mutual:
         first = noise.filtered(second, path) + np.sqrt(1 - truth.coupling**2) * first

@@ -1,0 +1,92 @@
+"""Cutting long signals into trials of one length."""
+
+import numpy as np
+import xarray as xr
+
+from .._core.axes import SECONDS, seconds_hint, times_of
+from .._core.checks import check_dims, check_positive
+from .._core.results import result_attrs
+
+# The coordinate along ``time`` that marks BAD annotations and gaps, and what follows a break.
+UNUSABLE = "unusable"
+_GAP = 1.5  # sampling intervals between two times, beyond which samples are missing
+
+
+def cut_segments(data: xr.DataArray, duration: float) -> xr.DataArray:
+    """Lay trials end to end in each usable stretch; `megmi.segment` describes the result."""
+    times = times_of(check_dims(data, "time", name="continuous"))
+    step, follows = _sampling(times)
+    size = round(check_positive("duration", duration) / step)
+    if size < 2:
+        raise ValueError(f"duration={duration:g} s holds fewer than two samples. Lengthen it.")
+    has_trials = "trial" in data.dims
+    long = data if has_trials else data.expand_dims("trial")
+    missing = _missing(long)
+    usable = ~missing.all([dim for dim in missing.dims if dim not in ("trial", "time")])
+    if UNUSABLE in long.coords:
+        marked = long[UNUSABLE] == 1
+        usable &= ~marked.any([dim for dim in marked.dims if dim not in ("trial", "time")])
+    stretches = [_stretches(row, follows) for row in usable.transpose("trial", "time").values]
+    places = [
+        (row, first)
+        for row, own in enumerate(stretches)
+        for start, stop in own
+        for first in range(start, stop - size + 1, size)
+    ]
+    if not places:
+        longest = step * max((stop - start for own in stretches for start, stop in own), default=0)
+        raise ValueError(
+            f"No usable stretch lasts duration={duration:g} s; the longest lasts {longest:.4g} s."
+            + (seconds_hint(duration, 2 * step <= duration / 1000 <= longest) or " Shorten it.")
+        )
+    rows, firsts = np.transpose(places)
+    selection = {
+        "trial": xr.Variable("segment", rows),
+        "time": xr.Variable(("segment", "sample"), firsts[:, None] + np.arange(size)),
+    }
+    labels = long["trial"].values[rows]
+    along_time = [name for name, coord in long.coords.items() if "time" in coord.dims]
+    cut = long.drop_vars([*along_time, "trial"], errors="ignore").isel(selection)
+    # Where only some subjects lack part of a trial, it is absent for them.
+    if (lacking := missing.variable.isel(selection).any("sample")).any():
+        cut = cut.where(~lacking)
+    order = [dim for dim in long.dims if dim != "time"]
+    cut = cut.rename(segment="trial", sample="time").transpose(*order, "time")
+    start = xr.DataArray(times[firsts], dims="trial")
+    coords = {
+        "trial": np.arange(rows.size),
+        "time": ("time", np.arange(size) * step, SECONDS),
+        "onset": (cut.coords.get("onset", 0) + start).variable,
+    }
+    if has_trials:
+        coords |= {"source_trial": ("trial", labels), "source_time": ("trial", start.values)}
+    # The intervals before the long trials' events say nothing of these pieces.
+    cut = cut.drop_vars(["isi", "previous_isi"], errors="ignore").assign_coords(coords)
+    return cut.assign_attrs(result_attrs(None, segment_duration=size * step))
+
+
+def _sampling(times: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the sampling interval, and whether each sample follows the last without a gap."""
+    steps = np.diff(times)
+    if not steps.size or not (steps > 0).all():
+        raise ValueError("The time coordinate must rise, over two samples or more. Sort it.")
+    follows = steps < _GAP * np.median(steps)
+    step = float(f"{steps[follows].mean():.11g}")
+    if np.abs(steps[follows] - step).max() > 0.25 * step:
+        raise ValueError("The time steps are uneven even between the gaps. Resample the data.")
+    return step, np.append(False, follows)
+
+
+def _missing(data: xr.DataArray) -> xr.DataArray:
+    """Mark the times at which any signal is NaN, but for a channel that is lacking throughout."""
+    missing = data.isnull().reset_coords(drop=True).compute()
+    together = [dim for dim in ("channel", "pair", "hemisphere") if dim in data.dims]
+    lacking = missing.all(["trial", "time"])
+    return (missing & ~lacking).any(together) | lacking.all(together)
+
+
+def _stretches(usable: np.ndarray, follows: np.ndarray) -> list[tuple[int, int]]:
+    continues = usable & np.roll(usable, 1) & follows
+    starts = np.flatnonzero(usable & ~continues)
+    stops = np.flatnonzero(usable & ~np.append(continues[1:], False)) + 1
+    return list(zip(starts.tolist(), stops.tolist(), strict=True))
