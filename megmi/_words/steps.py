@@ -1,12 +1,11 @@
 """Calls that can be both run and written out, so that the code on screen is the code that ran."""
 
-import threading
-from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from .._core.checks import collected_warnings, warn
+from .._core.memo import Memo
 from .._core.results import loaded
 
 _ANALYSES = ("coupling", "dynamics", "echoic", "group", "phase_coding", "steady_state", "tracking")
@@ -40,7 +39,8 @@ class Step:
             callee = f"{written.pop(0)}.{self.function}"
         else:
             package = self.function.__module__.split(".")[1]
-            callee = f"megmi.{f'{package}.' * (package in _ANALYSES)}{self.function.__name__}"
+            module = f"megmi.{package}" if package in _ANALYSES else "megmi"
+            callee = f"{module}.{self.function.__name__}"
         return [*earlier, f"{self.name} = {callee}({', '.join(written)})"]
 
 
@@ -59,12 +59,18 @@ def script(*steps: Step) -> str:
 
 
 class Runner:
-    """Runs steps on one data set, and remembers the latest results with their warnings."""
+    """Runs steps on one data set, and remembers the latest results with their warnings.
+
+    Whatever else is derived from the data belongs in its `memo` too, to be forgotten with them.
+    """
 
     def __init__(self, data: Any) -> None:
         self._data = data
-        self._cache: OrderedDict[str, tuple[Any, list[str], int]] = OrderedDict()
-        self._lock = threading.Lock()
+        self.forget()
+
+    def forget(self) -> None:
+        """Start afresh, because the data have changed. Work under way fills the old memo."""
+        self.memo = Memo(_CACHE_BYTES)
 
     def __call__(self, step: Any) -> Any:
         """Return a step's value; anything else is its own value."""
@@ -72,28 +78,20 @@ class Runner:
             return step
         if step.function is None:
             return self._data
-        key = script(step)
-        with self._lock:
-            known = self._cache.get(key)
-        entry = known or self._compute(step)
-        value, messages, _ = entry
-        with self._lock:
-            self._cache[key] = entry
-            self._cache.move_to_end(key)
-            while len(self._cache) > 64 or (
-                len(self._cache) > 4
-                and sum(size for _, _, size in self._cache.values()) > _CACHE_BYTES
-            ):
-                self._cache.popitem(last=False)
+        key, memo = script(step), self.memo
+        if (entry := memo.get(key)) is None:
+            entry = self._compute(step)
+            memo.put(key, entry, entry[0].nbytes)
+        value, messages = entry
         for message in messages:
             warn(message)
         return value
 
     def knows(self, step: Step) -> bool:
         """Tell whether a step's value is at hand."""
-        return script(step) in self._cache
+        return self.memo.get(script(step)) is not None
 
-    def _compute(self, step: Step) -> tuple[Any, list[str], int]:
+    def _compute(self, step: Step) -> tuple[Any, list[str]]:
         with collected_warnings() as messages:
             arguments = [self(argument) for argument in step.arguments]
             function = step.function
@@ -102,4 +100,4 @@ class Runner:
             assert callable(function)
             keywords = {key: self(value) for key, value in step.keywords.items()}
             value = loaded(function(*arguments, **keywords))
-            return value, messages, value.nbytes
+            return value, messages

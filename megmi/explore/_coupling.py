@@ -82,7 +82,6 @@ class _CouplingExplorer(Explorer):
         super().__init__(trials, "trials", seed)
         self._menus = selectors(trials, "trial", "hemisphere", "time")
         self._pinned: tuple[xr.DataArray, str] | None = None
-        self._latest: dict[str, tuple[Any, Any]] = {}
         self.controls = {**self._menus, **coupling_controls(trials, sfreq)}
         self.controls["pin"].observe(self._pin, "value")
         lead = ["pin", "peak_window", "lag_band", "n_single"]
@@ -106,10 +105,6 @@ class _CouplingExplorer(Explorer):
             lines=5,
         )
 
-    def close(self) -> None:
-        vars(self).get("_latest", {}).clear()
-        super().close()
-
     def _inapplicable(self) -> Collection[str]:
         off = ["q"] * self._is_copula()
         if self.controls["view"].value != "Joint histogram":
@@ -118,15 +113,6 @@ class _CouplingExplorer(Explorer):
 
     def _is_copula(self) -> bool:
         return self.controls["estimator"].value == "gaussian_copula"
-
-    def _kept(self, name: str, key: Any, make: Callable[[], Any] | None = None) -> Any:
-        """Return what was last made for this key; or else make it, or return None."""
-        known, value = self._latest.get(name, (None, None))
-        if known != key:
-            if make is None:
-                return None
-            self._latest[name] = key, (value := make())
-        return value
 
     def _chosen(self) -> Step:
         return selected(self._source, self._data, self._menus)
@@ -160,11 +146,11 @@ class _CouplingExplorer(Explorer):
 
     def _pin(self, change: Any) -> None:
         self._pinned = None
-        if change.new and self.result is not None and self.result.dims == ("delay",):
-            where = [*(menu.label for menu in self._menus.values()), self.result["band"].item()]
+        if change.new and (curve := self._result) is not None and curve.dims == ("delay",):
+            where = [*(menu.label for menu in self._menus.values()), curve["band"].item()]
             where += ["response subtracted"] * self.controls["ongoing"].value
             settings = [f"{name}={value}" for name, value in self._mi_settings().items()]
-            self._pinned = self.result, ", ".join(where + settings)
+            self._pinned = curve, ", ".join(where + settings)
         self.controls["pin"].description = "Unpin" if change.new else "Pin this curve"
 
     def _mi(self, name: str) -> tuple[Step, xr.DataArray, list[str]]:
@@ -203,10 +189,10 @@ class _CouplingExplorer(Explorer):
         def set_window(start: float, stop: float) -> None:
             self._move(window=within(self.controls["window"], start, stop))
 
-        key = script(filtered), n_single, height
-        curves = self._kept("averages", key, draw)
-        picture = self._kept(
-            "window", (key, window), lambda: curves.but(span(*np.multiply(window, 1e3)))
+        key = "averages", script(filtered), n_single, height
+        curves = self._drawn_once(key, draw)
+        picture = self._drawn_once(
+            (key, window), lambda: curves.but(span(*np.multiply(window, 1e3)))
         )
         return Panel(picture, on_drag=set_window, beside=beside)
 
@@ -220,7 +206,7 @@ class _CouplingExplorer(Explorer):
         lag = {key: settings[key] for key in ("window", "max_delay")}
         lag["band"] = self.controls["lag_band"].value
         chosen, peak_window = self._chosen(), seconds(self.controls["peak_window"])
-        lag_key = script(chosen), lag
+        remembered, lag_key = self._run.memo, (script(chosen), repr(lag))
         lead_key = lag_key, script(filtered), peak_window
         memo = self._memo_if_only_q_moved(script(signals), settings)
         testing, conditions = self.controls["statistics"].value, self._conditions()
@@ -230,9 +216,8 @@ class _CouplingExplorer(Explorer):
         ) -> Shown:
             sentence, doubts = mi_peak(mi, tested, estimate)
             lagged = lead.results.get("lagged") if lead else None
-            fit = self._kept(
-                "fit",
-                (lagged is None, lag_key),
+            fit = self._drawn_once(
+                ("fit", lagged is None, lag_key),
                 lambda: lag_fit(lagged, mi, lag["max_delay"], brief=True).but(**_LOWER),
             )
             curve = mi_curves(mi if tested is None else tested, estimate, pinned, reserve=True)
@@ -263,20 +248,19 @@ class _CouplingExplorer(Explorer):
                 peak_window=peak_window,
                 **lag,
             )
-            self._latest.update(lead=(lead_key, lead), lag=(lag_key, lead))
+            remembered.put(lead_key, lead)
+            remembered.put(lag_key, lead)
             more = {"cautions": lead.cautions + problems, "statistics": [*found, *lead.steps]}
             return shown(lead, lead.lines, found.get(test), found.get(delay), **more)
 
         if not testing:
             return shown(None, [], None, None)
         # What this move has not changed stays on screen.
-        kept, lines = (
-            self._kept("lag", lag_key),
-            ["Response: …", "Zero delay: …", "Lagged coupling: …"],
-        )
-        if kept is not None:
-            same = self._kept("lead", lead_key) is not None
-            lines = kept.lines if same else [lines[0], *kept.lines[1:]]
+        lines = ["Response: …", "Zero delay: …", "Lagged coupling: …"]
+        if (kept := remembered.get(lead_key)) is not None:
+            lines = kept.lines
+        elif (kept := remembered.get(lag_key)) is not None:
+            lines = [lines[0], *kept.lines[1:]]
 
         def partly(tested: Any, later: Callable[[], Shown]) -> Shown:
             return shown(
@@ -301,10 +285,11 @@ class _CouplingExplorer(Explorer):
     def _memo_if_only_q_moved(self, signals: str, settings: dict[str, Any]) -> Memo | None:
         """Keep the counts only once q is what the user is moving, since that costs time."""
         key = signals, settings | {"q": None}, self.controls["block"].value
-        if self._kept("counts", key) is None:
-            self._kept("counts", key, Memo)
-            return None
-        return self._kept("counts", key)
+        last_key, counts = self._run.memo.get("counts") or (None, None)
+        if key == last_key:
+            return counts
+        self._run.memo.put("counts", (key, Memo()))
+        return None
 
     def _head_map(self) -> Shown:
         menus = {dim: menu for dim, menu in self._menus.items() if dim != "pair"}

@@ -3,7 +3,7 @@
 import asyncio
 import html
 import threading
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,12 +14,14 @@ import xarray as xr
 from IPython.display import display
 
 from .._core.checks import check_choice, collected_warnings
+from .._core.memo import fingerprint
 from .._core.notices import Notice, in_notebook
 from .._core.random import resolve_seed
 from .._core.threads import Cancelled, cancellable
 from .._drawing.elements import to_holoviews
 from .._drawing.picture import Drawing
 from .._words.steps import Runner, Step, script
+from ._cells import follow_cells
 from ._controls import apply_settings, summary
 from ._figure import Figure, Panel
 from ._layout import Frame, Line, as_html, with_descendants
@@ -28,6 +30,8 @@ from ._waiting import COMPILING, when_compiling
 
 # Slow work starts almost at once, since the next move of a control abandons it.
 _SETTLE_SECONDS = 0.01
+# Larger data are checked for edits only when a control moves, so as not to slow every cell.
+_MOST_BYTES_WATCHED = 200e6
 _BUSY = "Computing the statistics…"
 
 
@@ -60,12 +64,14 @@ class _View:
 class Explorer(widgets.VBox):
     """Controls that drive plots.
 
+    If the data are edited in place, the explorer follows them.
+
     Attributes
     ----------
     controls : dict
         The widgets by name, with ``"view"`` among them; set their ``.value`` to move them.
     result : xarray.DataArray or xarray.Dataset or None
-        What is on screen; None while a setting is impossible.
+        A copy of what is on screen; None while a setting is impossible.
     statistics : dict
         The tests and intervals on screen, by the names that they have in `code`.
     code : str
@@ -90,6 +96,8 @@ class Explorer(widgets.VBox):
         self._panels: list[Panel] = []
         self._lines: list[Line] = []
         self._holding = False
+        self._result: Any = None  # `result` is the user's to change
+        self._fingerprints: list[Hashable] = []
 
     def _start(
         self,
@@ -121,6 +129,7 @@ class Explorer(widgets.VBox):
         with when_compiling(lambda: notice.show(COMPILING) if in_notebook() else None):
             self._refresh()
         notice.close()
+        follow_cells(self)
 
     @property
     def plot(self) -> Any:
@@ -140,6 +149,7 @@ class Explorer(widgets.VBox):
         timeout : float, optional
             The longest to wait, in seconds.
         """
+        self._follow_edits()
         if self._worker is not None:
             self._worker.join(timeout)
         self._show_ready()
@@ -156,7 +166,8 @@ class Explorer(widgets.VBox):
                 parts = [part for figure in figures for part in with_descendants(figure)]
                 for part in {*parts, *self._frame.parts(), self.layout}:
                     part.close()
-                for name in ("_views", "_frame", "_data", "_run", *self._holdings()):
+                self._result = None
+                for name in ("_views", "_frame", "_run", *self._holdings()):
                     delattr(self, name)
                 self._panels = [Panel(panel.picture, beside=panel.beside) for panel in self._panels]
         super().close()
@@ -165,10 +176,31 @@ class Explorer(widgets.VBox):
         return [
             name
             for name, value in vars(self).items()
-            if name[0] == "_" and name != "_data" and isinstance(value, xr.DataArray | xr.Dataset)
+            if name[0] == "_" and name != "_result" and isinstance(value, xr.DataArray | xr.Dataset)
         ]
 
+    def _inputs(self) -> list[Any]:
+        """Return the data and whatever was given with them, such as a stimulus, each once."""
+        return list({id(held := vars(self)[name]): held for name in self._holdings()}.values())
+
+    def _follow_edits(self, most_bytes: float = float("inf")) -> None:
+        """Draw again if the data are no longer those that were drawn."""
+        inputs = self._inputs()
+        if not inputs or sum(each.nbytes for each in inputs) > most_bytes:
+            return
+        if list(map(fingerprint, inputs)) != self._fingerprints:
+            self._refresh()
+
+    def _after_cell(self) -> None:
+        self._follow_edits(_MOST_BYTES_WATCHED)
+
+    def _drawn_once(self, key: Hashable, draw: Callable[[], Any]) -> Any:
+        """Return the same picture for the same key, which a figure then need not send again."""
+        memo = self._run.memo
+        return memo.get(key) or memo.put(key, draw())
+
     def _ipython_display_(self) -> None:
+        follow_cells(self)
         display(self._repr_mimebundle_(), raw=True)
         if in_notebook():
             self._stills.add()
@@ -196,6 +228,9 @@ class Explorer(widgets.VBox):
         with self._lock:
             self._stop.set()
             self._stop, self._ready = threading.Event(), None
+            if (now := list(map(fingerprint, self._inputs()))) != self._fingerprints:
+                self._fingerprints = now
+                self._run.forget()
             view = self._views[self.controls["view"].value]
             special = {name for other in self._views.values() for name in other.controls}
             usable = set(self.controls) - special | set(view.controls)
@@ -206,6 +241,7 @@ class Explorer(widgets.VBox):
                 self._show(view, shown)
             except Exception as error:
                 self.result, self.statistics, self._panels, self.code = None, {}, [], ""
+                self._result = None
                 self._frame.write("")
                 self._frame.panels.layout.visibility = "hidden"
                 self._say([("error", _explained(error))])
@@ -258,14 +294,17 @@ class Explorer(widgets.VBox):
         self._frame.panels.children = view.figures[: len(self._panels)]
         self._frame.panels.layout.visibility = None
         with collected_warnings():
-            self.result = self._run(shown.result)
-            self.statistics = {step.name: self._run(step) for step in shown.statistics}
+            self._result = self._run(shown.result)
+            self.result = self._result.copy(deep=True)
+            self.statistics = {
+                step.name: self._run(step).copy(deep=True) for step in shown.statistics
+            }
         self.code = script(shown.result, *shown.statistics)
         self._say(
             [
                 *(("reading", text) for text in shown.reading.split("\n")),
                 *(("caution", text) for text in dict.fromkeys(shown.cautions)),
-                *[("busy", _BUSY)] * (shown.later is not None),
+                ("busy", "" if shown.later is None else _BUSY),
             ]
         )
         self._frame.write(self.code)
