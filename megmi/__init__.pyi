@@ -19,10 +19,8 @@ from ._preparing.sizes import equalize_trials
 from .filters import bandpass, notch, sliding
 from .io import (
     from_arrays,
-    from_labels,
     inspect,
     load,
-    pair_channels,
     read,
     read_continuous,
     read_study,
@@ -31,6 +29,8 @@ from .io import (
 )
 from .sensors import (
     fit_virtual_sensors,
+    from_labels,
+    pair_channels,
     pick_hemispheres,
     regress_out,
     regress_references,

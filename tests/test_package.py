@@ -46,7 +46,7 @@ def test_imports_point_down_and_no_analysis_imports_another():
     package = Path(megmi.__file__).parent
     level = {name: number for number, names in enumerate(LAYERS) for name in names}
     for name, own in level.items():
-        for file in [*package.glob(f"{name}/*.py"), *package.glob(f"{name}.py")]:
+        for file in [*package.glob(f"{name}/**/*.py"), *package.glob(f"{name}.py")]:
             dots = re.escape("." * len(file.relative_to(package).parts))
             for module, names in re.findall(
                 rf"from {dots}(\w*)[\w.]* import ([\w, ]*)", file.read_text("utf-8")
@@ -83,3 +83,10 @@ def test_public_functions_document_every_argument(module):
 def test_nothing_is_exposed_by_accident(module):
     package = getattr(megmi, module)
     assert {name for name in dir(package) if not name.startswith("_")} == set(package.__all__)
+
+
+def test_names_that_were_released_in_io_are_still_there():
+    program = "from megmi.io import *; print(pair_channels.__name__, from_labels.__name__)"
+    printed = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert printed.split() == ["pair_channels", "from_labels"]
+    assert megmi.io.pair_channels is megmi.pair_channels

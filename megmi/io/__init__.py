@@ -1,11 +1,23 @@
-"""Reading recordings, and saving and loading results."""
+"""Reading recordings, and saving and loading results.
+
+The entry points are `_read`, `_inspect`, `_study`, `_arrays` and `_netcdf`. They draw on:
+
+============  ==================================================================================
+``_formats``  opens a file of any format as an MNE object
+``_bids``     finds the recordings of a BIDS folder, and reads the tables beside them
+``_events``   finds a recording's events, and chooses among them
+``_trials``   cuts trials around those events, or takes them from MNE's Epochs
+``_text``     parses text tables, for the formats and for BIDS
+``_guard``    explains the failures and passes on the warnings of other libraries' readers
+============  ==================================================================================
+"""
+
+from typing import Any
 
 from ._arrays import from_arrays, split
-from ._files import recording_info
+from ._formats.opening import recording_info
 from ._inspect import inspect
-from ._labels import from_labels
 from ._netcdf import load, save
-from ._pairs import pair_channels
 from ._read import read, read_continuous
 from ._study import read_study
 
@@ -22,3 +34,12 @@ __all__ = [
     "save",
     "split",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # These were released here. They are fetched on demand because `sensors` imports this package.
+    if name in ("from_labels", "pair_channels"):
+        from .. import sensors
+
+        return getattr(sensors, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -12,15 +12,15 @@ import pandas as pd
 
 from .._core.checks import collected_warnings, listing
 from .._geometry.sides import locate, standard_positions
-from ._choice import unmarked
-from ._cut import epoch_names, epoch_timing
-from ._edf import slower_channels
-from ._events import RunEvents, gather_events, is_event_table
-from ._files import info_of, open_named
-from ._marks import GAP, bad_stretches
+from ._events.choice import unmarked
+from ._events.gathering import RunEvents, gather_events, is_event_table
+from ._events.marks import GAP, bad_stretches
+from ._events.triggers import TriggerOptions
+from ._formats.edf import slower_channels
+from ._formats.opening import info_of, open_named
 from ._read import _TMAX, _TMIN
 from ._summary import Summary
-from ._triggers import TriggerOptions
+from ._trials.from_epochs import epoch_names, epoch_timing
 
 _MIDLINE = 0.005  # m
 _MOST_IN_CALL = 12

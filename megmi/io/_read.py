@@ -16,15 +16,15 @@ from .._core.results import SIMULATED_BY, result_attrs
 from .._geometry import coils
 from .._geometry.channels import Picks, channel_coords, pick_names, units_of_types
 from .._geometry.sides import locate, report
-from ._choice import Choice
-from ._cut import take_averages, take_epochs
-from ._events import all_bad_stretches, choose_events, gather_events, is_event_table
-from ._files import info_of, open_source, split_parts
+from ._events.choice import Choice
+from ._events.gathering import all_bad_stretches, choose_events, gather_events, is_event_table
+from ._events.marks import GAP
+from ._events.triggers import TriggerOptions
+from ._formats.opening import info_of, open_source, split_parts
 from ._guard import reading
-from ._marks import GAP
 from ._samples import stretch_reader
-from ._trials import Trials, cut_raw, reject_by_amplitude
-from ._triggers import TriggerOptions
+from ._trials.from_epochs import take_averages, take_epochs
+from ._trials.from_raw import Trials, cut_raw, reject_by_amplitude
 
 
 class _Default(float):

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.options import check_memory
 from .._geometry.channels import mixing
-from ._edf import slower_channels
+from ._formats.edf import slower_channels
 
 
 def stretch_reader(

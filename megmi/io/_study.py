@@ -18,10 +18,10 @@ from .._core.catching import ONE_AT_A_TIME
 from .._core.checks import check_choice, collected_warnings, listing, warn
 from .._core.joining import join, misfits
 from .._core.threads import Cancelled, parallel_map, single_threaded
-from ._bids import sidecar
-from ._bids_study import find_recordings, participants
-from ._events import is_event_table
-from ._files import info_of, open_source
+from ._bids.folders import find_recordings, participants
+from ._bids.sidecars import sidecar
+from ._events.gathering import is_event_table
+from ._formats.opening import info_of, open_source
 from ._netcdf import load
 from ._read import read, read_continuous
 

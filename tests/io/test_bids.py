@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import megmi
-from megmi.io import _bids
+from megmi.io._bids import sidecars as _bids
 from tests.io.build import ONSETS, assert_on_the_spikes, counts, pulses, recording, told
 
 RAW = recording(250, pulses(250))

@@ -10,8 +10,8 @@ import scipy.io
 from mffpy.bin_writer import BinWriter
 
 import megmi
-from megmi.io import _cells
-from megmi.io._timestamps import _running_medians
+from megmi.io._formats.timestamps import _running_medians
+from megmi.io._text import cells as _cells
 from tests.io import build
 from tests.io.build import ONSETS, assert_on_the_spikes, counts, pulses, recording, told
 

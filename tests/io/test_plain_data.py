@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import megmi
-from megmi.io._timestamps import place_samples
+from megmi.io._formats.timestamps import place_samples
 
 VALUES = np.random.default_rng(0).normal(0, 50, (2, 600)).round(3)
 MARKERS = np.zeros(600, int)
@@ -174,7 +174,7 @@ def test_a_table_reads_the_same_in_many_blocks_as_in_one(tmp_path, monkeypatch):
     lines[700:700] = ["", "# a note"] * 200
     (path := tmp_path / "table.csv").write_text("\n".join(["time,left,right,marker", *lines]))
     whole = megmi.read(path)
-    monkeypatch.setattr("megmi.io._cells._BLOCK", 500)
+    monkeypatch.setattr("megmi.io._text.cells._BLOCK", 500)
     assert megmi.read(path).identical(whole)
     assert whole.condition.values.tolist() == list(words.values())
     np.testing.assert_allclose(whole.sel(time=0), values[list(words)])

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import megmi
-from megmi.io._lines import decode
+from megmi.io._events.lines import decode
 from tests.io.build import ONSETS, assert_on_the_spikes, counts, pulses, recording, told, write_edf
 
 RATES = pytest.mark.parametrize("sfreq", [128.0, 600.615, 2000.0])

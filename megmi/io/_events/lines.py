@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import listing
-from ._analog import Decoded, decode_analog
+from ..._core.checks import listing
+from .analog import Decoded, decode_analog
 
 _SETTLING = 0.002  # s, for the bits of one code to rise
 _LONGEST_PULSE = 0.5  # s; a level that lasts longer may be a state

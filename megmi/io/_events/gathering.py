@@ -11,12 +11,12 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._core.checks import listing, warn
-from ._bids import read_events, sidecar
-from ._choice import Choice, unmarked
-from ._guard import existing_path, reading
-from ._marks import bad_stretches, intervals, is_mark, own_annotations, unbroken
-from ._triggers import TriggerOptions, Triggers, name_events, read_triggers
+from ..._core.checks import listing, warn
+from .._bids.sidecars import read_events, sidecar
+from .._guard import existing_path, reading
+from .choice import Choice, unmarked
+from .marks import bad_stretches, intervals, is_mark, own_annotations, unbroken
+from .triggers import TriggerOptions, Triggers, name_events, read_triggers
 
 _EVENT_FILES = (".tsv", ".csv", ".eve", ".fif", ".fif.gz", ".txt", ".lst")
 _FEWEST_TO_COMPARE = 5  # events

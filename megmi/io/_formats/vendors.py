@@ -1,6 +1,5 @@
 """Choosing MNE's reader for a file, and checking what that reader does not."""
 
-import inspect
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -10,10 +9,11 @@ import mne
 import numpy as np
 import scipy.io
 
-from .._core.checks import listing
-from ._edf import close_pauses, read_header
-from ._guard import existing_path, reading
-from ._matrices import set_first_time
+from .._bids.sidecars import apply_sidecars
+from .._guard import existing_path, reading
+from .edf import close_pauses, read_header
+from .matrices import set_first_time
+from .request import Request, check_options, option_names
 
 _READERS = {
     ".vhdr": ("BrainVision", "brainvision"),
@@ -30,33 +30,28 @@ _READERS = {
     ".eeg": ("Nihon Kohden", "nihon"),
 }
 _BYTES_PER_SAMPLE = {"short": 2, "int": 4, "single": 4}
-_SET_BY_MEGMI = ("proj", "verbose", "stim_channel", "events", "event_id", "baseline")
 
 
-def _option_names(reader: Callable) -> list[str]:
-    _, *others = inspect.signature(reader).parameters.values()
-    if reader.__module__.startswith("megmi"):
-        return [p.name for p in others if p.kind is p.KEYWORD_ONLY]
-    return [p.name for p in others if p.name not in _SET_BY_MEGMI]
+def recognises(request: Request) -> bool:
+    """Take whatever no other format has, since MNE knows the most."""
+    return True
 
 
-def check_options(options: dict[str, Any], *readers: Callable) -> None:
-    """Refuse an option that none of these readers has."""
-    known = list(dict.fromkeys(name for reader in readers for name in _option_names(reader)))
-    if unknown := [name for name in options if name not in known]:
-        raise TypeError(
-            f"{listing(unknown)} is not an argument for this kind of source. "
-            f"Its format options are: {listing(known)}."
-        )
+def open_file(request: Request) -> tuple[Any, str]:
+    """Open the file with MNE, and apply the BIDS tables beside it."""
+    opened, name = _open_with_mne(request.path, request.proj, request.options)
+    if not isinstance(opened, list):
+        apply_sidecars(opened, request.path)
+    return opened, name
 
 
 def _call(reader: Callable, path: Path, options: dict[str, Any], **defaults: Any) -> Any:
     """Call one of several readers with those of the options that it has."""
-    own = {name: value for name, value in options.items() if name in _option_names(reader)}
+    own = {name: value for name, value in options.items() if name in option_names(reader)}
     return reader(path, **defaults | own)
 
 
-def open_with_mne(path: Path, proj: bool, options: dict[str, Any]) -> tuple[Any, str]:
+def _open_with_mne(path: Path, proj: bool, options: dict[str, Any]) -> tuple[Any, str]:
     """Return what MNE's reader gives with these options, and the name of the format."""
     path = _main_file(path)
     suffix = path.suffix.lower()

@@ -11,9 +11,9 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._core.checks import listing, warn
-from ._marks import is_mark
-from ._text import DELIMITERS, decimal_mark, decode_text, parse_numbers
+from ..._core.checks import listing, warn
+from .._events.marks import is_mark
+from .._text.decoding import DELIMITERS, decimal_mark, decode_text, parse_numbers
 
 _RECORDING = re.compile(r"(sub-[^_]+(?:_[a-zA-Z]+-[^_]+)*)_(?:meg|eeg|ieeg)(?:\..*)?")
 _TYPES = {"trig": "stim", "veog": "eog", "heog": "eog", "temp": "temperature"}

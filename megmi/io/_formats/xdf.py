@@ -9,14 +9,25 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._core.checks import listing, warn
-from ._guard import reading
-from ._tables import raw_on_grid
-from ._timestamps import place_samples
-from ._units import given_unit, parse_unit
+from ..._core.checks import listing, warn
+from .._guard import reading
+from .request import Request
+from .tables import raw_on_grid
+from .timestamps import place_samples
+from .units import given_unit, parse_unit
 
 _TYPES = {"trigger": "stim", "trg": "stim", "stim": "stim", "marker": "stim", "markers": "stim"}
 _TYPES |= {name: name for name in ("eeg", "eog", "ecg", "emg")}
+
+
+def recognises(request: Request) -> bool:
+    """Tell an XDF file by its ending."""
+    return request.path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz"))
+
+
+def open_file(request: Request) -> tuple[Any, str]:
+    """Open one of its streams as Raw."""
+    return request.call(read_xdf, request.path), "XDF"
 
 
 def read_xdf(

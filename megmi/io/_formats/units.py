@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from .._core.checks import listing
+from ..._core.checks import listing
 
 Units = str | Mapping[str, str] | None
 

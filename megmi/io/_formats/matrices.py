@@ -5,13 +5,13 @@ from typing import Any
 
 import mne
 import numpy as np
-import scipy.io
 import xarray as xr
 
-from .._core.axes import sampling_rate
-from .._core.checks import check_number, check_positive, listing, warn
+from ..._core.axes import sampling_rate
+from ..._core.checks import check_number, check_positive, listing, warn
+from .request import Request
 
-MATRIX_SUFFIXES = (".npy", ".npz", ".mat")
+_SUFFIXES = (".npy", ".npz", ".mat")
 _RATE_NAMES = ("sfreq", "fs", "srate", "fsample", "sampling_rate")
 _TIME_NAMES = ("time", "times", "t")
 _SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
@@ -19,22 +19,14 @@ _SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _LONGEST_PLAIN_STEP = 0.05
 
 
-def load_variables(path: Path) -> dict[str, Any]:
-    """Load a file's variables by name. Pickled objects are refused."""
-    if path.suffix.lower() == ".mat":
-        if scipy.io.matlab.matfile_version(str(path))[0] == 2:
-            from pymatreader import read_mat
+def recognises(request: Request) -> bool:
+    """Tell a NumPy or MATLAB file by its ending."""
+    return request.suffix in _SUFFIXES
 
-            return read_mat(path)
-        return scipy.io.loadmat(path, simplify_cells=True)
-    with path.open("rb") as file:
-        try:
-            loaded = np.load(file, allow_pickle=False)
-            return {path.stem: loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-        except ValueError as error:
-            if "pickle" in str(error):
-                raise ValueError("it is not plain numbers, and pickles are never loaded") from None
-            raise
+
+def open_file(request: Request) -> tuple[Any, str]:
+    """Open its matrices as Epochs."""
+    return request.call(from_matrices, request.variables, request.path, request.tmin), "matrices"
 
 
 def seconds_per_unit(time_unit: str | None, step: float, where: str) -> float:

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.axes import sampling_rate
-from .._core.checks import listing, warn
-from .._geometry.channels import units_of_types
-from .._geometry.sides import standard_positions
-from ._matrices import epochs_from, set_first_time
-from ._units import METRES_PER, Units, given_unit, parse_unit
+from ..._core.axes import sampling_rate
+from ..._core.checks import listing, warn
+from ..._geometry.channels import units_of_types
+from ..._geometry.sides import standard_positions
+from .matrices import epochs_from, set_first_time
+from .request import Request
+from .units import METRES_PER, Units, given_unit, parse_unit
 
 _NOSE_ALONG_X = ("ctf", "4d", "bti", "eeglab", "als", "yokogawa")
 _NOSE_ALONG_Y = ("neuromag", "itab", "ras", "mni", "spm", "acpc", "tal")
@@ -26,6 +27,17 @@ _TYPES |= {"meg": "mag", "trigger": "stim", "digital trigger": "stim", "analog t
 _TYPES |= {name: name for name in ("eeg", "eog", "ecg", "emg", "ecog", "seeg", "dbs")}
 # No brain signal varies by this much in MNE's unit, and each does in the unit that is usual for it.
 _TOO_LARGE = {"eeg": (0.05, "uV"), "mag": (1e-5, "fT"), "grad": (1e-3, "fT/cm")}
+
+
+def recognises(request: Request) -> bool:
+    """Tell a MATLAB file that holds a FieldTrip structure."""
+    return request.suffix == ".mat" and bool(find_fieldtrip(request.variables, request.path))
+
+
+def open_file(request: Request) -> tuple[Any, str]:
+    """Open that structure."""
+    structure = find_fieldtrip(request.variables, request.path)
+    return request.call(from_fieldtrip, structure, request.path), "FieldTrip"
 
 
 def find_fieldtrip(variables: dict[str, Any], path: Path) -> dict[str, Any] | None:

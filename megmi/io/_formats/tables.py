@@ -3,25 +3,37 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 
-from .._core.checks import check_positive, listing, warn
-from .._core.options import check_memory
-from ._cells import TextTable, read_cells
-from ._lines import decode
-from ._marks import GAP
-from ._matrices import seconds_per_unit
-from ._text import MISSING
-from ._timestamps import place_samples, typical_step
+from ..._core.checks import check_positive, listing, warn
+from ..._core.options import check_memory
+from .._events.lines import decode
+from .._events.marks import GAP
+from .._text.cells import TextTable, read_cells
+from .._text.decoding import MISSING
+from .matrices import seconds_per_unit
+from .request import Request
+from .timestamps import place_samples, typical_step
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _TIME = re.compile(r"(t|times?|time ?_?stamps?|seconds|secs?|ms)([ _\[(/]+(?P<unit>\w+)[\])]?)?")
 _UNITS = {"s": "s", "sec": "s", "seconds": "s", "ms": "ms", "msec": "ms", "us": "us", "µs": "us"}
 _MARKER = re.compile(r"(markers?|triggers?|trig|events?|stim(ulus)?|sti|status)[ _]?(\d*|id|code)")
 _ROW_NUMBER = re.compile(r"index|samples?([ _]?(index|number))?|counter|row")
+
+
+def recognises(request: Request) -> bool:
+    """Tell a text table by its ending."""
+    return request.suffix in TABLE_SUFFIXES
+
+
+def open_file(request: Request) -> tuple[Any, str]:
+    """Open the table as Raw."""
+    return request.call(read_table, request.path), "text table"
 
 
 def read_table(

@@ -7,8 +7,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._core.checks import warn
-from ._marks import PAUSE
+from ..._core.checks import warn
+from .._events.marks import PAUSE
 
 _SUFFIXES = (".edf", ".bdf")
 # A time-stamped annotation list: onset, duration, and texts that each end in byte 20.

@@ -9,10 +9,10 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._core.checks import check_integer, check_number, find_channels, listing
-from ._guard import reading
-from ._lines import decode, settling_samples
-from ._samples import stretch_reader
+from ..._core.checks import check_integer, check_number, find_channels, listing
+from .._guard import reading
+from .._samples import stretch_reader
+from .lines import decode, settling_samples
 
 _SUMMARY_LINES = ("STI101", "STI 014")
 _BIT_LINE = re.compile(r"STI ?0(0[1-9]|1[0-6])")

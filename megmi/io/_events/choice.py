@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.checks import listing
+from ..._core.checks import listing
 
 
 class Choice:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.checks import listing
-from ._bids import read_tsv
+from ..._core.checks import listing
+from .sidecars import read_tsv
 
 _DATATYPES = ("meg", "eeg", "ieeg")
 # The file that stands for a recording; 4D/BTi's is a folder without an ending.

@@ -4,12 +4,12 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._core.checks import listing, warn
-from .._geometry.channels import mixing
-from ._choice import Choice
-from ._guard import reading
-from ._marks import annotation_table, bad_stretches, intervals, unbroken
-from ._trials import Trials
+from ..._core.checks import listing, warn
+from ..._geometry.channels import mixing
+from .._events.choice import Choice
+from .._events.marks import annotation_table, bad_stretches, intervals, unbroken
+from .._guard import reading
+from .from_raw import Trials
 
 _OWN_COORDS = {
     *("trial", "condition", "onset", "isi", "previous_isi", "run"),

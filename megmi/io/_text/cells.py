@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.checks import check_choice
-from .._core.options import check_memory
-from .._core.threads import parallel_map
-from ._text import DELIMITERS, NUMBER, decimal_mark, decode_text, parse_numbers
+from ..._core.checks import check_choice
+from ..._core.options import check_memory
+from ..._core.threads import parallel_map
+from .decoding import DELIMITERS, NUMBER, decimal_mark, decode_text, parse_numbers
 
 _UNIT = re.compile(r"[\[(]?([mµμunf]?(s|sec|V|T)|a\.?u\.?|-|)[\])]?")
 _BLOCK = 4_000_000  # characters

@@ -8,12 +8,12 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._core.axes import seconds_hint
-from .._core.checks import check_positive, listing
-from .._core.options import check_memory
-from ._guard import reading
-from ._marks import GAP
-from ._samples import stretch_reader
+from ..._core.axes import seconds_hint
+from ..._core.checks import check_positive, listing
+from ..._core.options import check_memory
+from .._events.marks import GAP
+from .._guard import reading
+from .._samples import stretch_reader
 
 
 @dataclass

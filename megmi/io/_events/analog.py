@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._core.checks import listing
+from ..._core.checks import listing
 
 _HOLD_OFF = 0.01  # s; a line that is back for less is still in the same pulse
 _HIGHEST_VOLTAGE = 25  # higher pulses are in a converter's counts, which make no steady code

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._core.checks import SIDES, check_choice, warn
 from .._core.results import result_attrs
-from ._arrays import from_arrays
+from ..io import from_arrays
 
 
 def from_labels(

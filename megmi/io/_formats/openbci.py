@@ -3,21 +3,30 @@
 import io
 import re
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 
-from ._tables import annotate_markers, raw_on_grid
-from ._text import decode_text, parse_numbers
+from .._text.decoding import decode_text, parse_numbers
+from .request import Request
+from .tables import TABLE_SUFFIXES, annotate_markers, raw_on_grid
 
 _SHORTEST_PAUSE = 1.0  # s; the timestamps say when a packet arrived, and jitter by much less
 
 
-def is_openbci(path: Path) -> bool:
-    """Tell such a file by its first line."""
-    with path.open("rb") as file:
+def recognises(request: Request) -> bool:
+    """Tell such a file by its first line. With format options, it is read as any other table."""
+    if request.suffix not in TABLE_SUFFIXES or request.options:
+        return False
+    with request.path.open("rb") as file:
         return b"%OpenBCI" in file.read(16)
+
+
+def open_file(request: Request) -> tuple[Any, str]:
+    """Open the file as Raw."""
+    return read_openbci(request.path), "OpenBCI"
 
 
 def read_openbci(path: Path) -> mne.io.RawArray:

@@ -6,15 +6,13 @@ from typing import Any
 
 import mne
 
-from ._bids import apply_sidecars
-from ._edf import close_pauses
-from ._fieldtrip import find_fieldtrip, from_fieldtrip
-from ._guard import existing_path, reading
-from ._matrices import MATRIX_SUFFIXES, from_matrices, load_variables
-from ._openbci import is_openbci, read_openbci
-from ._tables import TABLE_SUFFIXES, read_table
-from ._vendors import check_options, open_with_mne
-from ._xdf import read_xdf
+from .._guard import existing_path
+from . import fieldtrip, matrices, openbci, tables, vendors, xdf
+from .edf import close_pauses
+from .request import Request, check_options
+
+# The first that recognises a file opens it, so the more particular ones come first.
+_FORMATS: tuple[Any, ...] = (openbci, tables, xdf, fieldtrip, matrices, vendors)
 
 
 def open_source(source: Any, options: dict[str, Any], proj: bool, tmin: float | None) -> Any:
@@ -36,30 +34,10 @@ def open_named(
         if isinstance(source, mne.io.BaseRaw):
             source = close_pauses(source, own=False)
         return [source] if isinstance(source, mne.Evoked) else source, "MNE object"
-    path = existing_path(source)
-    suffix = path.suffix.lower()
-    if suffix == ".nc":
-        raise ValueError(f"'{path}' is a netCDF file. Open it with megmi.load.")
-    if suffix in TABLE_SUFFIXES:
-        if is_openbci(path) and not options:
-            return read_openbci(path), "OpenBCI"
-        check_options(options, read_table)
-        return read_table(path, **options), "text table"
-    if path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz")):
-        check_options(options, read_xdf)
-        return read_xdf(path, **options), "XDF"
-    if suffix in MATRIX_SUFFIXES:
-        with reading(path):
-            variables = load_variables(path)
-        if (structure := find_fieldtrip(variables, path)) is not None:
-            check_options(options, from_fieldtrip)
-            return from_fieldtrip(structure, path, **options), "FieldTrip"
-        check_options(options, from_matrices)
-        return from_matrices(variables, path, tmin, **options), "matrices"
-    opened, name = open_with_mne(path, proj, options)
-    if not isinstance(opened, list):
-        apply_sidecars(opened, path)
-    return opened, name
+    request = Request(existing_path(source), options, proj, tmin)
+    if request.suffix == ".nc":
+        raise ValueError(f"'{request.path}' is a netCDF file. Open it with megmi.load.")
+    return next(each for each in _FORMATS if each.recognises(request)).open_file(request)
 
 
 def info_of(opened: Any) -> mne.Info:

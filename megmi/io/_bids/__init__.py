@@ -1,0 +1,1 @@
+"""BIDS: the recordings of a folder, and the tables that describe them."""

@@ -1,0 +1,1 @@
+"""Cutting trials out of a continuous recording, or taking those that are already cut."""
