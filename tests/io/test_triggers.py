@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 import megmi
 from megmi.io._events.lines import decode
+from megmi.io._events.lines.clean import is_clean
+from megmi.io._events.lines.runs import Runs
 from tests.io.build import ONSETS, assert_on_the_spikes, counts, pulses, recording, told, write_edf
 
 RATES = pytest.mark.parametrize("sfreq", [128.0, 600.615, 2000.0])
@@ -288,3 +290,90 @@ def test_stimulus_delay_moves_time_zero_to_a_fraction_of_a_sample(delay):
     assert abs(megmi.read(raw, stimulus_delay=delay).time[0] + 0.22) <= 0.0025
     with pytest.raises(ValueError, match=r"did you mean 0\.017"):
         megmi.read(raw, stimulus_delay=17)
+
+
+def mne_events(line, sfreq):
+    raw = mne.io.RawArray(line[None], mne.create_info(["STI101"], sfreq, "stim"))
+    return mne.find_events(raw, shortest_event=1)[:, [0, 2]].tolist()
+
+
+def events_of(line, sfreq, **options):
+    found = decode(np.asarray(line, float), sfreq, **options)
+    return np.column_stack([found.samples, found.codes]).tolist()
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "levels", "lengths"),
+    [(100, [1, 3], [2, 10]), (250, [1, 3], [2, 30]), (100, [1, 3, 1], [5, 5, 5])],
+)
+def test_a_code_that_leads_into_another_is_an_event_of_its_own(sfreq, levels, lengths):
+    line = np.tile(np.repeat([0, *levels, 0], [sfreq, *lengths, sfreq]), 10).astype(float)
+    assert events_of(line, sfreq) == mne_events(line, sfreq)
+    assert counts(megmi.read(recording(sfreq, line, seconds=line.size / sfreq))) == {
+        "1": 10,
+        "3": 10,
+    }
+    # The rules agree, where something else about the line calls for them.
+    assert events_of(line * 1e-6, sfreq) == mne_events(line, sfreq)
+
+
+@settings(max_examples=200)
+@given(st.integers(0, 10**6), st.sampled_from([50, 100, 250, 1000, 5000]))
+def test_bursts_of_rising_codes_take_the_plain_path_and_give_what_mne_gives(seed, sfreq):
+    rng, levels = np.random.default_rng(seed), [0]
+    for _ in range(rng.integers(1, 20)):
+        # All are odd, so the bits that one adds to another are never a code by themselves.
+        burst = np.unique(
+            2 * rng.integers(0, rng.choice([4, 128]), rng.integers(1, 4)) + 1
+        ).tolist()
+        returns = len(burst) == 2 and burst[0] & burst[1] == burst[0]
+        levels += [*burst, burst[0], 0] if returns else [*burst, 0]
+    briefest = max(2, int(0.004 * sfreq) + 1)
+    lengths = rng.integers(briefest, 10 * briefest, len(levels))
+    line = np.repeat(levels, np.where(levels, lengths, 30 * briefest + lengths)).astype(float)
+    assert is_clean(Runs.of(line), sfreq)
+    assert events_of(line, sfreq) == mne_events(line, sfreq)
+    assert decode(line, sfreq).doubts == []
+
+
+# Each rule: (level, samples) at 1000 Hz, and the (sample, code) of the events that were sent.
+RULES = {
+    "decoding.hold_missing": ([(0, 99), (1, 9), (np.nan, 9), (1, 9), (0, 99)], [[99, 1]]),
+    "decoding.undo_microvolts": ([(0, 99), (7e-6, 9), (0, 99)], [[99, 7]]),
+    "decoding.is_digital": ([(0, 99), (3.3, 20), (0, 99)], [[99, 3]]),
+    "decoding.drop_sign": ([(0, 99), (-7, 9), (0, 99)], [[99, 7]]),
+    "resting._rest_of_two_levels": ([(8, 200), (0, 9), (8, 200)], [[200, 8]]),
+    "resting._inputs_always_high": (
+        [(256, 9), (257, 9), (259, 9), (263, 9), (271, 9), (287, 9)] * 2 + [(256, 9)],
+        [[9 * n, 255 + 2 ** (n % 6)] for n in range(12) if n % 6],
+    ),
+    "resting._level_between_pulses": (
+        [(255, 99), (254, 9), (255, 99), (253, 9), (255, 99)],
+        [[99, 1], [207, 2]],
+    ),
+    "devices.merge_settling_bits": ([(0, 99), (1, 1), (3, 9), (0, 99)], [[99, 3]]),
+    "decoding.join_bounces": (
+        [(0, 900), (1, 5), (0, 1), (1, 5), (0, 900), (1, 5), (0, 9)],
+        [[900, 1], [1811, 1]],
+    ),
+    "decoding.part_devices": (
+        [(0, 99), (1, 9), (0, 99), (64, 99), (65, 9), (64, 99), (0, 900)],
+        [[99, 1], [207, 64], [306, 1]],
+    ),
+}
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_each_rule_is_needed_for_its_kind_of_line(rule, monkeypatch):
+    runs, sent = RULES[rule]
+    line = np.repeat(*zip(*runs, strict=True))
+    assert events_of(line, 1000) == sent
+    without = {
+        "decoding.hold_missing": np.nan_to_num,
+        "decoding.is_digital": lambda values: True,
+        "decoding.part_devices": lambda runs, *_: [runs],
+    }.get(rule, (lambda *_: 0) if rule.startswith("resting") else (lambda first, *_: first))
+    before = decode(line.astype(float), 1000)
+    monkeypatch.setattr(f"megmi.io._events.lines.{rule}", without)
+    after = decode(line.astype(float), 1000)
+    assert (events_of(line, 1000), after.rest, after.analog) != (sent, before.rest, before.analog)

@@ -1,8 +1,6 @@
 """The BIDS tables beside a recording: its events, channels and electrodes."""
 
-import csv
 import re
-from collections.abc import Iterator
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
@@ -13,7 +11,9 @@ import pandas as pd
 
 from ..._core.checks import listing, warn
 from .._events.marks import is_mark
-from .._text.decoding import DELIMITERS, decimal_mark, decode_text, parse_numbers
+from .._text.cells import read_words
+from .._text.decoding import decimal_mark, parse_numbers
+from .._text.layout import plain_column
 
 _RECORDING = re.compile(r"(sub-[^_]+(?:_[a-zA-Z]+-[^_]+)*)_(?:meg|eeg|ieeg)(?:\..*)?")
 _TYPES = {"trig": "stim", "veog": "eog", "heog": "eog", "temp": "temperature"}
@@ -52,82 +52,25 @@ def sidecar(recording: str | PathLike, ending: str) -> Path | None:
     return None
 
 
-def _cells(line: str, delimiter: str, width: int | None = None) -> list[str]:
-    line = line.strip() if delimiter == " " else line
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    # BIDS quotes only to protect a tab, so a lone quotation mark is part of the text.
-    if delimiter == "\t" and (line.count('"') % 2 or (width and len(cells) != width)):
-        cells = min(line.split("\t"), cells, key=lambda row: abs(len(row) - (width or 0)))
-    return [cell.strip() for cell in cells]
-
-
-def _names(header: list[str]) -> list[str]:
-    names = [cell.lstrip("#% ").lower() for cell in header]
-    return [re.sub(r"^trial[ .-]?type$", "trial_type", name) for name in names]
-
-
-def _whole_rows(
-    lines: list[str], first: int, delimiter: str, width: int
-) -> Iterator[tuple[int, str]]:
-    """Yield the numbered lines from `first` on, joining two that a quoted line break parts."""
-    at = first
-    while at < len(lines):
-        pair = lines[at : at + 2]
-        parted = len(pair) == 2 and all(line.count('"') % 2 for line in pair)
-        parted = parted and any(line.count(delimiter) < width - 1 for line in pair)
-        yield at + 1, " ".join(pair) if parted else pair[0]
-        at += 1 + parted
-
-
-def _is_legacy(path: Path) -> bool:
-    content = path.read_bytes()
-    return b"\0" not in content and content.decode("utf-8", "ignore").encode() != content
-
-
-def read_tsv(path: Path, key: str) -> pd.DataFrame:
+def read_tsv(path: Path, key: str, *, as_written: bool = False) -> pd.DataFrame:
     """Return the cells as text, by line number, under the header that has the column `key`.
 
     BIDS puts that header first and separates by tabs; a spreadsheet's copy is understood too.
+    The columns are named in lower case, unless they are wanted `as_written`.
     """
-    text = decode_text(path, None, "Save it as UTF-8.")
-    lines = text.split("\n")
-    if (odd := re.search(r"[^\0-\x7f]", text)) and _is_legacy(path):
+    table, content = read_words(path, key), path.read_bytes()
+    if b"\0" not in content and content.decode("utf-8", "ignore").encode() != content:
+        odd = next(letter for letter in content.decode("cp1252", "replace") if not letter.isascii())
         warn(
             f"'{path}' is not in UTF-8, as BIDS asks, and was read as Windows-1252. If a label "
-            f"should have no {odd[0]!r}, save the file as UTF-8."
+            f"should have no {odd!r}, save the file as UTF-8."
         )
-    headers = (
-        (number, delimiter, header)
-        for number, line in enumerate(lines[:100], 1)
-        for delimiter in DELIMITERS
-        if key in (header := _names(_cells(line, delimiter)))
-        and (delimiter != " " or number == 1 or "duration" in header)
-    )
-    if (found := next(headers, None)) is None:
+    names = pd.Index([plain_column(name) for name in table])
+    if names.has_duplicates:
         raise ValueError(
-            f"'{path}' needs a header with an {key!r} column, as in BIDS; it begins with "
-            f"{lines[0][:80]!r}."
+            f"'{path}' has two columns named {names[names.duplicated()][0]!r}. Rename one."
         )
-    first, delimiter, header = found
-    if repeated := [name for name in header if name and header.count(name) > 1]:
-        raise ValueError(f"'{path}' has two columns named {repeated[0]!r}. Rename one.")
-    least = max(at for at, name in enumerate(header, 1) if name)
-    rows: dict[int, list[str]] = {}
-    for number, line in _whole_rows(lines, first, delimiter, least):
-        if not line.strip(' \t,;|"\x1a\xa0'):
-            continue
-        row = _cells(line, delimiter, len(header))
-        units = not rows and all(re.fullmatch(r"[\[(]?(s|sec|-|)[\])]?", cell) for cell in row)
-        comment = line.lstrip().startswith("#") and len(row) < least
-        if units or comment or _names(row) == header:
-            continue
-        if len(row) < least or any(row[len(header) :]):
-            raise ValueError(
-                f"Line {number} of '{path}' has {len(row)} cells under a header of {len(header)}. "
-                "Give it a cell for each column, with n/a for those that are empty."
-            )
-        rows[number] = row[:least]
-    return pd.DataFrame(list(rows.values()), list(rows), header[:least], dtype=object)
+    return table if as_written else table.set_axis(names, axis="columns")
 
 
 def read_events(path: Path) -> pd.DataFrame:

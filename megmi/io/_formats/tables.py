@@ -13,7 +13,7 @@ from ..._core.checks import check_positive, listing, warn
 from ..._core.options import check_memory
 from .._events.lines import decode
 from .._events.marks import GAP
-from .._text.cells import TextTable, read_cells
+from .._text.cells import TextTable, read_numbers
 from .._text.decoding import MISSING
 from .matrices import seconds_per_unit
 from .request import Request
@@ -48,7 +48,7 @@ def read_table(
 ) -> mne.io.RawArray:
     """Read a table as Raw, with markers as annotations and gaps as NaN under a BAD annotation."""
     labels = _MARKER if marker_column is None else re.compile(re.escape(marker_column.lower()))
-    whole = read_cells(path, encoding, decimal, labels)
+    whole = read_numbers(path, encoding, decimal, labels)
     if len(whole.lines) < 3:
         raise ValueError(f"'{path}' has only {len(whole.lines)} rows. It may be truncated.")
     time = _column(whole, time_column, _TIME, "time_column")

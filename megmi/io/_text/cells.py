@@ -4,7 +4,6 @@ The layout is found on a sample of the lines. pandas then parses the body in blo
 only the lines and cells that are not plain are looked at one by one.
 """
 
-import csv
 import io
 import re
 from collections import Counter
@@ -12,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,9 +19,16 @@ import pandas as pd
 from ..._core.checks import check_choice
 from ..._core.options import check_memory
 from ..._core.threads import parallel_map
-from .decoding import DELIMITERS, NUMBER, decimal_mark, decode_text, parse_numbers
+from .decoding import decimal_mark, decode_text, parse_numbers
+from .layout import (
+    Layout,
+    join_broken_cells,
+    layout_of_numbers,
+    layout_with_column,
+    numbered_lines,
+    split_lines,
+)
 
-_UNIT = re.compile(r"[\[(]?([mµμunf]?(s|sec|V|T)|a\.?u\.?|-|)[\])]?")
 _BLOCK = 4_000_000  # characters
 _SAMPLED_LINES = 2000
 _PLAIN_START = frozenset("0123456789-+.")
@@ -71,29 +77,6 @@ class TextTable:
         )
 
 
-@dataclass(frozen=True)
-class _Layout:
-    path: Path
-    delimiter: str
-    width: int  # the usual number of cells in a line
-    header: list[str]
-
-    def row(self, number: int, line: str) -> list[str] | None:
-        """Return a line's cells, one for each column; None if it holds no data."""
-        if _is_blank(line):
-            return None
-        row, size = _split_line(line, self.delimiter, self.path), len(self.header)
-        # A full row that starts with # is a spreadsheet's error value, not a comment.
-        if (line.lstrip().startswith("#") and len(row) < self.width) or row == self.header:
-            return None
-        if len(row) < min(self.width, size) or any(row[size:]):
-            raise ValueError(
-                f"Line {number} of '{self.path}' has {len(row)} cells under a header of {size}. "
-                "The file may be truncated: copy it again, or remove that line."
-            )
-        return row[:size] + [""] * (size - len(row))
-
-
 class _Block(NamedTuple):
     start: int
     stop: int
@@ -101,7 +84,7 @@ class _Block(NamedTuple):
     n_lines: int
 
 
-def read_cells(
+def read_numbers(
     path: Path, encoding: str | None, decimal: str | None, labels: re.Pattern
 ) -> TextTable:
     """Find a table's encoding, delimiter, header and decimal mark, and parse it.
@@ -112,30 +95,52 @@ def read_cells(
     text = decode_text(
         path, encoding, "If it is a table, name its encoding, as in encoding='cp1250'."
     )
-    layout, units, first, start = _find_layout(text, path)
+    layout = layout_of_numbers(text, path)
+    return parse_body(text, layout, _named_columns(layout), decimal, labels)
+
+
+def read_words(path: Path, key: str) -> pd.DataFrame:
+    """Return every cell as stripped text, by line number, under the header that names `key`."""
+    text = decode_text(path, None, "Save it as UTF-8.")
+    layout = layout_with_column(text, path, key)
+    names = _named_columns(layout)
+    text = join_broken_cells(text, layout)
+    blocks = list(_blocks(text, layout.start, layout.first_line))
+    parser = _BlockParser(layout, dtype=object, na_values=[])
+    frames = [frame.set_axis(numbers) for numbers, frame in _parsed(text, blocks, layout, parser)]
+    if not frames:
+        return pd.DataFrame(columns=list(names.values()), dtype=object)
+    cells = pd.concat(frames).fillna("")
+    stripped = {name: [cell.strip() for cell in cells[at].tolist()] for at, name in names.items()}
+    return pd.DataFrame(stripped, cells.index, dtype=object)
+
+
+def _named_columns(layout: Layout) -> dict[int, str]:
     names = {at: name for at, name in enumerate(layout.header) if name}
     if repeated := [name for name, count in Counter(names.values()).items() if count > 1]:
-        raise ValueError(f"'{path}' has two columns named {repeated[0]!r}. Rename one.")
+        raise ValueError(f"'{layout.path}' has two columns named {repeated[0]!r}. Rename one.")
+    return names
+
+
+def parse_body(
+    text: str, layout: Layout, names: dict[int, str], decimal: str | None, labels: re.Pattern
+) -> TextTable:
+    """Parse the rows of a table whose layout is known, keeping the columns that are named."""
+    path, start = layout.path, layout.start
     numeric = [at for at, name in names.items() if not labels.fullmatch(name.lower())]
     rows = _sample(text, start, layout)
     sample = [row[at] for row in rows for at in numeric if at < len(row)]
     decimal = decimal or decimal_mark(sample, path, "Say which with decimal=',' or decimal='.'.")
     careful = bool(_NEEDS_CARE.search(" ".join(sample[:: max(len(rows) // 200, 1) | 1])))
 
-    blocks = list(_blocks(text, start, first))
+    blocks = list(_blocks(text, start, layout.first_line))
     most = sum(block.n_lines for block in blocks)
     check_memory(8.0 * most * len(names), f"'{path}'", "Split the file")
     plain, lines = np.empty((len(names), most)), np.empty(most, np.int64)
     cells: dict[int, list[pd.Series]] = {at: [] for at in names}
-    filled, parser = 0, _BlockParser(layout, decimal, careful)
-
-    def parsed(block: _Block) -> tuple[np.ndarray, pd.DataFrame | None]:
-        numbers, rows = _tidied(text[block.start : block.stop], block, layout)
-        return numbers, parser.parse(rows) if numbers.size else None
-
-    for numbers, frame in parallel_map(parsed, blocks):
-        if frame is None:
-            continue
+    exactly = {"float_precision": "round_trip"} if careful and not _ALWAYS_EXACT else {}
+    filled, parser = 0, _BlockParser(layout, decimal=decimal, **exactly)
+    for numbers, frame in _parsed(text, blocks, layout, parser):
         span = slice(filled, filled + len(numbers))
         lines[span], filled = numbers, span.stop
         for values, at in zip(plain, names, strict=True):
@@ -151,67 +156,33 @@ def read_cells(
         {name: values[:filled] for name, values in zip(names.values(), plain, strict=True)},
         {name: pd.concat(cells[at] or [empty]).rename(name) for at, name in names.items()},
         decimal,
-        units,
+        layout.units,
     )
 
 
-def _is_blank(line: str) -> bool:
-    return not line.strip(' \t,;|"\x1a\xa0') or bool(re.fullmatch(r'"?sep=."?', line))
+def _parsed(
+    text: str, blocks: list[_Block], layout: Layout, parser: "_BlockParser"
+) -> Iterator[tuple[np.ndarray, pd.DataFrame]]:
+    """Yield the line numbers and the cells of each block that holds data."""
+
+    def parse(block: _Block) -> tuple[np.ndarray, pd.DataFrame | None]:
+        numbers, rows = _tidied(text[block.start : block.stop], block, layout)
+        return numbers, parser.parse(rows) if numbers.size else None
+
+    for numbers, frame in parallel_map(parse, blocks):
+        if frame is not None:
+            yield numbers, frame
 
 
-def _lines(text: str, start: int = 0) -> Iterator[tuple[int, int, str]]:
-    """Yield the number, offset and text of each line that is not blank."""
-    number = 1
-    while start < len(text):
-        stop = text.find("\n", start) % (len(text) + 1)
-        if not _is_blank(line := text[start:stop]):
-            yield number, start, line
-        number, start = number + 1, stop + 1
-
-
-def _last_lines(text: str, count: int) -> list[str]:
-    size = 1 << 16
-    while True:
-        lines = text[-size:].split("\n")[size < len(text) :]
-        lines = [line for line in lines if not _is_blank(line)]
-        if len(lines) >= count or size >= len(text):
-            return lines[-count:]
-        size *= 4
-
-
-def _find_layout(text: str, path: Path) -> tuple[_Layout, dict[str, str], int, int]:
-    """Return the layout, the columns' units, and the number and offset of the first row."""
-    delimiter, width = _delimiter(_last_lines(text, 200))
-    above: list[list[str]] = []
-    for number, start, line in _lines(text):
-        row = _split_line(line, delimiter, path)
-        if not _is_data(row, width):
-            above = [*above[-1:], row]
-            continue
-        if not above:
-            break
-        has_units = (
-            len(above) > 1 and len(above[0]) >= width and all(map(_UNIT.fullmatch, above[1]))
-        )
-        header = above[-1 - has_units]
-        header[0] = header[0].lstrip("#% ")
-        units = dict(zip(header, (unit.strip("[]()") for unit in above[-1]), strict=False))
-        return _Layout(path, delimiter, width, header), units if has_units else {}, number, start
-    raise ValueError(
-        f"'{path}' has no header line of column names above rows of numbers. "
-        "Add one, such as: time,left,right,marker"
-    )
-
-
-def _sample(text: str, start: int, layout: _Layout) -> list[list[str]]:
+def _sample(text: str, start: int, layout: Layout) -> list[list[str]]:
     """Split lines from all over the body."""
     if len(text) - start < _BLOCK // 10:
-        lines = [line for _, _, line in _lines(text, start)]
+        lines = [line for _, _, line in numbered_lines(text, start)]
     else:
         offsets = np.linspace(start - 1, len(text) - 1, _SAMPLED_LINES, dtype=np.int64).tolist()
         starts = (text.find("\n", offset) + 1 or len(text) for offset in offsets)
-        lines = [line for at in starts for _, _, line in islice(_lines(text, at), 1)]
-    return _split([line for line in lines if line[0] != "#"], layout.delimiter)
+        lines = [line for at in starts for _, _, line in islice(numbered_lines(text, at), 1)]
+    return split_lines([line for line in lines if line[0] != layout.comment], layout.delimiter)
 
 
 def _blocks(text: str, start: int, first_line: int) -> Iterator[_Block]:
@@ -223,7 +194,7 @@ def _blocks(text: str, start: int, first_line: int) -> Iterator[_Block]:
         start, first_line = stop + 1, first_line + n_lines
 
 
-def _tidied(rows: str, block: _Block, layout: _Layout) -> tuple[np.ndarray, bytes]:
+def _tidied(rows: str, block: _Block, layout: Layout) -> tuple[np.ndarray, bytes]:
     """Return the numbers of the lines that hold data, and those lines as pandas needs them."""
     delimiter, size = layout.delimiter, len(layout.header)
     numbers = block.first_line + np.arange(block.n_lines)
@@ -274,24 +245,23 @@ def _joined(row: list[str], joint: str) -> str:
 class _BlockParser:
     """Parses each block by itself, so that the order in which threads finish does not matter."""
 
-    def __init__(self, layout: _Layout, decimal: str, careful: bool) -> None:
+    def __init__(self, layout: Layout, **options: Any) -> None:
         self._options = {
             "sep": "\t" if layout.delimiter == " " else layout.delimiter,
             "names": range(len(layout.header)),
             "index_col": False,
-            "decimal": decimal,
             "keep_default_na": False,
             "na_values": ["", "nan", "NaN"],
             "skipinitialspace": True,
             "skip_blank_lines": False,
             "low_memory": False,
-        }
-        if careful and not _ALWAYS_EXACT:
-            self._options["float_precision"] = "round_trip"
+        } | options
 
     def parse(self, block: bytes) -> pd.DataFrame:
         """Return numeric columns where every cell is a plain number, and text elsewhere."""
         frame = pd.read_csv(io.BytesIO(block), **self._options)
+        if "dtype" in self._options:
+            return frame
         textual = {at for at, dtype in enumerate(frame.dtypes) if dtype.kind not in "fiu"}
         # pandas makes booleans of "True", and objects of very long integers.
         changed = {
@@ -304,45 +274,3 @@ class _BlockParser:
             as_text = dict.fromkeys(changed, str)
             frame = pd.read_csv(io.BytesIO(block), dtype=as_text, **self._options)
         return frame
-
-
-def _split_line(line: str, delimiter: str, path: Path) -> list[str]:
-    if '"' not in line and delimiter != " ":
-        return [cell.strip() for cell in line.split(delimiter)]
-    rows = _split([line, "end"], delimiter)
-    if len(rows) != 2:
-        raise ValueError(f"'{path}' has a quotation mark that is not closed on its line. Mend it.")
-    return rows[0]
-
-
-def _split(lines: list[str], delimiter: str) -> list[list[str]]:
-    if delimiter == " ":
-        lines = [line.strip() for line in lines]
-    try:
-        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return []
-    return [[cell.strip() for cell in row] for row in rows]
-
-
-def _delimiter(lines: list[str]) -> tuple[str, int]:
-    """Return the delimiter that splits most lines alike, and their number of cells."""
-    for delimiter in DELIMITERS:
-        rows = _split(lines, delimiter)
-        widths = Counter(len(row) for row in rows).most_common(1)
-        spaced_numbers = delimiter == "," and any(
-            re.fullmatch(r"-?\d+ +-?\d+", cell) for row in rows[-2:] for cell in row
-        )
-        if widths and widths[0][0] > 1 and 2 * widths[0][1] > len(lines) and not spaced_numbers:
-            return delimiter, widths[0][0]
-    return ",", 1
-
-
-def _is_data(row: list[str], width: int) -> bool:
-    """Tell a row of data from a title or a header, which may name channels 1, 2, 3."""
-    if len(row) < width:
-        return False
-    if NUMBER.fullmatch(row[0]) or re.match(r"\d{4}-\d\d-\d\d[ T]\d", row[0]):
-        return any(row[1:]) or width == 1
-    named_time = any(re.match(r"(?i)[#% ]*(time|onset|t$)", cell) for cell in row)
-    return sum(bool(NUMBER.fullmatch(cell)) for cell in row) >= 2 and not named_time

@@ -15,8 +15,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Commas come late, because they may be decimal marks.
-DELIMITERS = "\t;|, "
 NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?")
 _ONLY_DECIMAL = r"^[-+]?(\d{{4,}}|0)?{0}\d|{0}(\d{{1,2}}|\d{{4,}})$|{0}\d+[eE]"
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")

@@ -1,27 +1,25 @@
 """Finding the pulses on an analog trigger line."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from ..._core.checks import listing
+from ...._core.checks import listing
+from .runs import Decoded
+from .values import MANY_VALUES
 
 _HOLD_OFF = 0.01  # s; a line that is back for less is still in the same pulse
 _HIGHEST_VOLTAGE = 25  # higher pulses are in a converter's counts, which make no steady code
-
-
-@dataclass
-class Decoded:
-    """A line's events, and what had to be assumed to find them."""
-
-    samples: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
-    codes: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
-    other_codes: np.ndarray | None = None  # a second way to name the same events
-    rest: float = 0
-    analog: bool = False
-    notes: list[str] = field(default_factory=list)  # what is certain
-    doubts: list[str] = field(default_factory=list)  # what the user should check
-    refusal: str | None = None
+_HIGHEST_CODE = 5  # V; among higher ones, a pulse of 1 V could have been missed
+_SAG = 0.05  # V; a pulse of 4.97 V is code 5
+_OFF_WHOLE = 0.15  # V; heights this near to whole volts are codes
+_ONE_SD = 68  # the percentile of the sizes of Gaussian noise that is its standard deviation
+# In standard deviations of the noise:
+_ONSET = 6  # noise alone passes this about once in a billion samples
+_LOWEST_PEAK = 2 * _ONSET  # so that half a pulse's height is above that too
+_HEIGHT_NOISE = 4  # how far the heights of like pulses may spread
+# As shares of the highest pulse:
+_LOWEST_PULSE = 0.15  # lower ones are cross-talk, and heights that differ by less are alike
+_AT_REST = 0.2  # levels this close are the same rest
+_END_SAMPLES = 5  # their median is the level at an end of the recording
 
 
 def decode_analog(
@@ -39,12 +37,12 @@ def decode_analog(
         found.codes = _one_code(base + _heights(pulses)) if pulses else found.codes
         return found
     # Steps between samples measure the noise however long the pulses are.
-    noise, peak = float(np.percentile(np.abs(np.diff(values)), 68)) / np.sqrt(2), swing.max()
-    clean = noise == 0 and np.unique(values).size < 50
-    if peak < 12 * noise:
+    noise, peak = float(np.percentile(np.abs(np.diff(values)), _ONE_SD)) / np.sqrt(2), swing.max()
+    clean = noise == 0 and np.unique(values).size < MANY_VALUES
+    if peak < _LOWEST_PEAK * noise:
         found.notes.append("is analog, with no pulses above its noise")
         return found
-    if -swing.min() > 0.5 * peak:
+    if -swing.min() > peak / 2:
         found.refusal = (
             f"is analog and swings both ways from {level:.3g}, as a sound does. Give the level "
             f"that marks an onset, as in stim_threshold={level + peak / 2:.4g}"
@@ -53,7 +51,7 @@ def decode_analog(
     starts, pulses = _pulses(swing, 0, sfreq) if clean else (None, [])
     steady = bool(pulses) and all(np.ptp(pulse) == 0 for pulse in pulses)
     if starts is None or not steady:
-        starts, pulses = _pulses(swing, max(0.15 * peak, 6 * noise), sfreq)
+        starts, pulses = _pulses(swing, max(_LOWEST_PULSE * peak, _ONSET * noise), sfreq)
     if not pulses:
         return found
     heights = _heights(pulses)
@@ -81,29 +79,31 @@ def _heights(pulses: list[np.ndarray]) -> np.ndarray:
 
 def _one_code(heights: np.ndarray) -> np.ndarray:
     height = float(np.median(heights))
-    return np.full(heights.size, max(int(height + 0.05), 1) if height < _HIGHEST_VOLTAGE else 1)
+    return np.full(heights.size, max(int(height + _SAG), 1) if height < _HIGHEST_VOLTAGE else 1)
 
 
 def _codes(heights: np.ndarray, noise: float, steady: bool) -> np.ndarray | None:
     """Give pulses their height in whole volts, as MNE does; None if that would mix up kinds."""
     if steady:
-        codes = np.maximum(np.floor(heights + 0.05), 1).astype(np.int64)
+        codes = np.maximum(np.floor(heights + _SAG), 1).astype(np.int64)
         if np.unique(codes).size == np.unique(heights).size:
             return codes
-    if np.ptp(heights) <= 0.15 * heights.max() + 4 * noise:
+    if np.ptp(heights) <= _LOWEST_PULSE * heights.max() + _HEIGHT_NOISE * noise:
         return _one_code(heights)
-    # With higher codes, the lowest could have been missed.
     whole = np.rint(heights).astype(np.int64)
-    fits = whole.min() >= 1 and whole.max() <= 5 and np.abs(heights - whole).max() <= 0.15
+    fits = (
+        1 <= whole.min() <= whole.max() <= _HIGHEST_CODE
+        and np.abs(heights - whole).max() <= _OFF_WHOLE
+    )
     return whole if fits else None
 
 
 def _resting_level(values: np.ndarray) -> float:
     """Return the usual level, or the one at both ends if the pulses fill most of the time."""
-    usual, ends = float(np.median(values)), (np.median(values[:5]), np.median(values[-5:]))
-    reach = np.ptp(values)
-    if abs(ends[0] - ends[1]) < 0.2 * reach < abs(ends[0] - usual):
-        return float(np.median(values[np.abs(values - ends[0]) < 0.2 * reach]))
+    usual, reach = float(np.median(values)), np.ptp(values)
+    ends = np.median(values[:_END_SAMPLES]), np.median(values[-_END_SAMPLES:])
+    if abs(ends[0] - ends[1]) < _AT_REST * reach < abs(ends[0] - usual):
+        return float(np.median(values[np.abs(values - ends[0]) < _AT_REST * reach]))
     return usual
 
 
