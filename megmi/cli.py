@@ -104,6 +104,12 @@ def _add_report_options(report: argparse.ArgumentParser) -> None:
     add("--events-file", metavar="PATH", help="a BIDS events.tsv or an MNE event file")
     add("--channels", nargs="+", metavar="NAME", help="channels or types to fit virtual sensors on")
     add(
+        "--sensors",
+        choices=["dipole", "gaussian", "extrema", "planar"],
+        help="how to fit the virtual sensors; dipole is recommended (default: the papers' method "
+        "for the type of channel)",
+    )
+    add(
         "--left",
         nargs="+",
         metavar="NAME",

@@ -4,20 +4,24 @@ An explorer draws them before their statistics are known, with empty layers for 
 """
 
 import numpy as np
+import scipy.special
 import xarray as xr
 
 from .._core.checks import check_variables
-from .._words.lead import lagged_verdict
+from .._estimators.lags import PATHS
+from .._words.lead import VERDICTS, lagged_verdict
 from .._words.mi_peak import peak_delay
 from .labels import axis_label, directed, milliseconds
-from .layers import Layer, band, dots, line, marker, whiskers
-from .palette import DATA, GREY, INK, PINNED, SIGNIFICANT
+from .layers import Layer, band, dots, line, lines, marker, whiskers
+from .palette import DATA, GREY, INK, PINNED, SERIES, SIGNIFICANT
 from .picture import Picture, finish
 from .selection import only, series
 
 EARLIER_AXIS = directed("delay (ms)", "right earlier", "left earlier")
 LEADS_AXIS = directed("delay (ms)", "right leads", "left leads")
 P_VALUE = "p, corrected"
+# In per cent per ms. On a shorter axis, a flat probability would be blown up into peaks.
+_LEAST_DENSITY = 20
 
 
 def tested_curve(
@@ -87,28 +91,77 @@ def mi_curves(
     return finish(layers, result, title, EARLIER_AXIS, axis_label(mi))
 
 
+def _lag_title(lagged: xr.Dataset | None, brief: bool) -> str:
+    if lagged is None:
+        return "Lagged coupling"
+    leader = lagged["leader"].item()
+    verdict = VERDICTS[leader] if brief or leader == "both" else lagged_verdict(lagged)
+    return f"Lagged coupling: {verdict}"
+
+
 def lag_fit(
     lagged: xr.Dataset | None, source: xr.DataArray | xr.Dataset, max_delay: float, brief: bool
 ) -> Picture:
-    """Draw the evidence for each delay of the coupling, or else empty axes."""
-    lags, fit, p_value, title = np.zeros(1), np.full(1, np.nan), np.nan, "Lagged coupling"
-    found = lagged is not None and lagged["leader"].item() != "none"
+    """Draw the probability of each delay of the coupling, or else empty axes."""
+    lags, density, p_value = np.zeros(1), np.full(1, np.nan), np.nan
+    found, (delay, low, high) = False, np.empty((3, 0))
     if lagged is not None:
-        lags, fit = milliseconds(lagged["lag"]), lagged["fit"].values
-        p_value, leader = float(lagged["p_value"]), lagged["leader"].item()
-        short = {"none": "none found", "unsettled": "side unsettled"}.get(leader, f"{leader} leads")
-        title += f": {short if brief else lagged_verdict(lagged)}"
-    best = [fit.argmax()] * found
+        lags, p_value = milliseconds(lagged["lag"]), float(lagged["p_value"])
+        of_one_lag = scipy.special.softmax(np.log(10) * lagged["fit"].values)  # in older results
+        density = 100 * np.asarray(lagged.get("probability", of_one_lag)) / (lags[1] - lags[0])
+        if found := lagged["leader"].item() != "none":
+            delay, low, high = _delays_named(lagged)
+    top = max(np.nanmax(density, initial=0), _LEAST_DENSITY)
     layers = [
-        line(lags, fit, DATA).noting({"p of any lag": p_value}),
-        _interval_above(fit, lagged if found else None, "interval" * (found and not brief)),
-        dots(lags[best], fit[best], INK).silent(),
+        # Without a significant lag the curve is only noise, and is grey.
+        *(
+            line(lags, density if shown else np.nan, colour).noting({"p of any lag": p_value})
+            for colour, shown in ((GREY, not found), (DATA, found))
+        ),
+        whiskers(
+            low,
+            1.08 * top,
+            high,
+            1.08 * top,
+            INK,
+            "interval" if found and not brief else "",
+            line_width=4,
+        ),
+        dots(delay, np.interp(delay, lags, density), INK).silent(),
         marker(0),
     ]
-    reach = 1e3 * max_delay
-    picture = finish(
-        layers, source, title, LEADS_AXIS, "evidence (log₁₀ ratio)", xlim=(-reach, reach)
-    )
-    # Without a floor on its height, the axis would blow no evidence up into a peak.
-    low, high = picture.limits("y")
-    return picture.but(ylim=(min(low, 0), max(high, 5)))
+    limits = {"xlim": (-1e3 * max_delay, 1e3 * max_delay), "ylim": (-0.03 * top, 1.15 * top)}
+    label = "probability of the delay (% per ms)"
+    return finish(layers, source, _lag_title(lagged, brief), LEADS_AXIS, label, **limits)
+
+
+def _delays_named(lagged: xr.Dataset) -> np.ndarray:
+    """Return the signed delay and its interval's ends, in ms, as (value, path)."""
+    paths = {"": 1}
+    if lagged["leader"] == "both":
+        paths = {f"{path}_": sign for path, sign in zip(PATHS, (1, -1), strict=True)}
+    names = ("delay", "ci_low", "ci_high")
+    return milliseconds([[sign * lagged[p + name] for p, sign in paths.items()] for name in names])
+
+
+def coherency_parts(result: xr.Dataset) -> Picture:
+    """Draw the real and imaginary parts with their intervals, and any model that was fitted."""
+    has_model = "model_real" in result
+    frequencies = result["fit_frequency" if has_model else "frequency"].values
+    reach = scipy.special.ndtri((1 + result.attrs["confidence"]) / 2)
+    layers = []
+    for name, colour in (("real", SERIES[1]), ("imaginary", DATA)):
+        values = result[name].values
+        if has_model:
+            low, high = (values + sign * reach * result[f"{name}_error"].values for sign in (-1, 1))
+        else:
+            low, high = (result[f"{name}_{end}"].values for end in ("low", "high"))
+        layers += [band(frequencies, low, high, colour), line(frequencies, values, colour, name)]
+    title = "Coherency"
+    if has_model:
+        models = [result["model_real"].values, result["model_imaginary"].values]
+        layers.append(lines(frequencies, models, INK, "model", line_dash="dashed", line_width=1.5))
+        model = {"none": "no lag", "both": "two lags"}.get(result["leader"].item(), "one lag")
+        title = f"Coherency, and the model with {model}"
+    layers.append(marker(0, vertical=False))
+    return finish(layers, result, title, "frequency (Hz)", "coherency")

@@ -5,6 +5,10 @@ import scipy.special
 import xarray as xr
 
 DIRECTION = "direction (positive: left leads)"
+PATHS = ("left_to_right", "right_to_left")
+# `strength_limit` holds from this delay, in seconds. Towards zero lag the imaginary part of the
+# cross-spectrum vanishes, and so limits nothing.
+SHORTEST_LIMITED = 0.005
 DELAY = "delay of the coupling (positive: left leads)"
 
 
@@ -13,12 +17,16 @@ def direction_of(evidence: np.ndarray, lags: np.ndarray) -> np.ndarray:
     return np.asarray(scipy.special.softmax(evidence, axis=-1) @ np.sign(lags))
 
 
-def pooled_delay(evidence: np.ndarray, lags: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the lag at which (subject, lag) log likelihoods sum highest, for each row of weights.
+def population_evidence(evidence: np.ndarray, lags: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """Turn (subject, lag) log likelihoods into those of a population, as (subject, spread, centre).
 
-    No subject needs a delay of its own: one with a flat likelihood simply adds nothing.
+    The subjects' delays are taken to be normal around one of the lags, with one of these standard
+    deviations. No subject needs a delay of its own: one with a flat likelihood adds nothing.
     """
-    return np.asarray(lags[(weights @ evidence).argmax(axis=-1)])
+    apart = (lags[:, None] - lags) / spreads[:, None, None]
+    shares = scipy.special.softmax(-(apart**2) / 2, axis=2)
+    likelihood = scipy.special.softmax(evidence, axis=1)
+    return np.log(np.maximum(np.einsum("sl,wcl->swc", likelihood, shares), np.finfo(float).tiny))
 
 
 def with_direction(lagged: xr.Dataset) -> xr.Dataset:

@@ -6,6 +6,7 @@
 import numpy as np
 import xarray as xr
 
+from .._estimators.lags import PATHS, SHORTEST_LIMITED
 from .._preparing.evoked import CLEAR_SNR
 
 Finding = xr.Dataset | str
@@ -13,16 +14,29 @@ Finding = xr.Dataset | str
 _ENOUGH_CYCLES = 0.35
 _WIDE_BAND = 30
 _NEXT_TO_NOTHING = 0.05  # a correlation
+# Beside a zero-lag correlation this strong, a lagged one of under a third of it rests on small
+# departures from the model. On a muscle, such fits named the wrong side in a third of the cases.
+_STRONG_SHARING, _SMALL_BESIDE_IT = 0.5, 1 / 3
+# Simulations that follow the model hardly ever leave this share of the imaginary part.
+_MUCH_UNEXPLAINED = 0.1
+# The values of ``leader`` in words, for titles and lists.
+VERDICTS = {
+    "left": "left leads",
+    "right": "right leads",
+    "both": "both directions",
+    "unsettled": "side unsettled",
+    "none": "no one-way lag found",
+}
 _VARYING_RESPONSES = (
     "Responses that vary together from trial to trial would look like this lagged coupling: "
     "its delay agrees with the response delay, and it {} before the tone."
 )
 
 
-def _size(result: xr.Dataset) -> str:
+def _size(result: xr.Dataset, prefix: str = "") -> str:
     """Give a delay's size, and its interval with the same sign."""
-    delay = float(result["delay"]) * 1e3
-    ends = np.array([float(result["ci_low"]), float(result["ci_high"])]) * 1e3
+    delay = float(result[f"{prefix}delay"]) * 1e3
+    ends = np.array([float(result[prefix + end]) for end in ("ci_low", "ci_high")]) * 1e3
     if np.isnan(ends).any():
         return f"{abs(delay):.1f} ms (no interval, so it may be chance)"
     low, high = np.sort(ends if delay >= 0 else -ends) + 0.0
@@ -64,7 +78,16 @@ def lagged_verdict(lagged: xr.Dataset) -> str:
     """Say whether there is lagged coupling and, if that is settled, which side leads."""
     leader, p_value = lagged["leader"].item(), f"p = {float(lagged['p_value']):.3g}"
     if leader == "none":
-        return f"none found ({p_value})"
+        return f"no one-way lag found ({p_value})"
+    if leader == "both":
+        return (
+            f"in both directions ({p_value}), from left to right in "
+            f"{_size(lagged, 'left_to_right_')} and from right to left in "
+            f"{_size(lagged, 'right_to_left_')}"
+        )
+    if lagged["at_edge"]:
+        reach = 1e3 * lagged.attrs["max_delay"]
+        return f"present ({p_value}), but no delay within ±{reach:g} ms fits it"
     if leader == "unsettled":
         return f"present ({p_value}), but its direction is not settled"
     return f"{leader} leads by {_size(lagged)}, {p_value}"
@@ -76,6 +99,10 @@ def _opposes_stronger_sharing(lagged: xr.Dataset) -> bool:
 
 
 def _why_unsettled(lagged: xr.Dataset) -> str:
+    if lagged["at_edge"]:
+        return "The fit is best at the edge of that range or beyond it: try a longer max_delay."
+    if lagged.get("two_way_evidence", 0) > 0:
+        return "It may run in both directions, and more trials would tell."
     low, high = float(lagged["fmin_used"]), float(lagged["fmax_used"])
     nyquist, band = lagged.attrs["nyquist"], f"{low:.3g}-{high:.3g} Hz"
     too_low = abs(float(lagged["delay"])) * high < _ENOUGH_CYCLES
@@ -101,15 +128,30 @@ def _zero_lag(lagged: xr.Dataset) -> str:
     )
     if abs(float(lagged["zero_lag"])) < _NEXT_TO_NOTHING:
         return f"{text}, which is next to nothing."
+    if lagged.attrs.get("sensor_method") == "dipole":
+        return f"{text}. Other sources that both virtual sensors hear cause such zero-lag sharing."
     eeg = lagged.attrs.get("signal_units") == "V"
     causes = "Field spread and a shared EEG reference cause" if eeg else "Field spread causes"
     return f"{text}. {causes} such zero-lag sharing."
 
 
+def _limit(lagged: xr.Dataset) -> str:
+    if np.isnan(limit := float(lagged.get("strength_limit", np.nan))):
+        return ""
+    return (
+        f" At delays of {1e3 * SHORTEST_LIMITED:g} to {1e3 * lagged.attrs['max_delay']:g} ms, a "
+        f"one-way lagged correlation between these two signals is at most {limit:.2f} "
+        f"({lagged.attrs['confidence']:.0%} upper confidence limit)."
+    )
+
+
 def _lagged(lagged: xr.Dataset, before: Finding | None) -> str:
     text = f"{lagged_verdict(lagged)}."
     if lagged["leader"] == "none":
-        return text
+        return text + _limit(lagged)
+    if lagged["leader"] == "both":
+        forward, back = (float(lagged[f"{path}_strength"]) for path in PATHS)
+        text += f" Their lagged correlations are {forward:+.2f} and {back:+.2f}."
     if lagged["leader"] == "unsettled":
         text += f" {_why_unsettled(lagged)}"
     if isinstance(before, xr.Dataset):
@@ -128,8 +170,6 @@ def _cautions(response: Finding | None, lagged: xr.Dataset, before: Finding | No
     if lagged["leader"] == "none":
         return []
     cautions = []
-    if lagged["at_edge"]:
-        cautions.append("The coupling's delay is at the edge of its range; it may lie beyond it.")
     tested = isinstance(before, xr.Dataset)
     if isinstance(response, xr.Dataset) and not (
         _unclear(response) or (isinstance(before, xr.Dataset) and before["leader"] != "none")
@@ -139,7 +179,26 @@ def _cautions(response: Finding | None, lagged: xr.Dataset, before: Finding | No
         reach = 0.002 + abs(float(response["delay"])) / 2
         if lagged["ci_low"] - reach <= high and low <= lagged["ci_high"] + reach:
             cautions.append(_VARYING_RESPONSES.format("is absent" if tested else "was not tested"))
-    if lagged["leader"] != "unsettled" and _opposes_stronger_sharing(lagged):
+    if (unexplained := float(lagged.get("unexplained", 0))) > _MUCH_UNEXPLAINED:
+        cautions.append(
+            f"The model leaves at least {unexplained:.0%} of the imaginary part of the coherency "
+            "unexplained, so no single delay describes this coupling well. Compare the model with "
+            "the coherency before you report a delay."
+        )
+    if lagged["leader"] == "unsettled":
+        return cautions
+    paths = [f"{path}_strength" for path in PATHS] if lagged["leader"] == "both" else ["strength"]
+    strength, shared = (
+        min(abs(float(lagged[name])) for name in paths),
+        abs(float(lagged["zero_lag"])),
+    )
+    if shared >= _STRONG_SHARING and strength < _SMALL_BESIDE_IT * shared:
+        cautions.append(
+            f"The lagged correlation ({strength:.2f}) is small beside the zero-lag correlation "
+            f"({shared:.2f}). The direction and the delay may then be wrong, whatever the interval "
+            "says. Signals that share less, such as dipole sensors, are safer."
+        )
+    if _opposes_stronger_sharing(lagged):
         cautions.append(
             "The lagged coupling has the opposite polarity to the stronger zero-lag sharing. "
             "High-frequency noise on both sides, from muscle or a reference electrode, can give "

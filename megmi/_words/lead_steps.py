@@ -13,6 +13,9 @@ from .._resampling.bootstrap import FEWEST_TRIALS
 from .lead import Finding, three_lines
 from .steps import Runner, Step, call
 
+# Latencies are taken below this frequency, in Hz, with no high-pass filter to distort slow waves.
+RESPONSE_LOWPASS = 30
+
 
 @dataclass(frozen=True)
 class Lead:
@@ -28,7 +31,6 @@ class Lead:
 def who_leads(
     run: Runner,
     unfiltered: Step,
-    filtered: Step,
     conditions: Step | None,
     *,
     seed: int,
@@ -55,13 +57,23 @@ def who_leads(
     interval = {"n_bootstrap": 0} if few else {}
     response = attempt(
         call(
-            "response", coupling.response_delay, filtered, window=peak_window, **interval, seed=seed
+            "response",
+            coupling.response_delay,
+            unfiltered,
+            window=peak_window,
+            lowpass=RESPONSE_LOWPASS,
+            **interval,
+            seed=seed,
         )
     )
     pooled = few and conditions is not None and run(conditions).sizes["condition"] > 1
     if pooled:
         unfiltered = call("pooled", pool, conditions, "condition")
-    lagged = attempt(call("lagged", coupling.lagged_delay, unfiltered, **settings, seed=seed))
+    lagged = attempt(
+        call(
+            "lagged", coupling.lagged_delay, unfiltered, **settings, return_spectra=True, seed=seed
+        )
+    )
     before, times = None, times_of(trials)
     if (
         isinstance(lagged, xr.Dataset)

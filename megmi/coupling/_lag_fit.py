@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
+from .._estimators.lags import SHORTEST_LIMITED
 from ._lag_model import LagModel, log_evidence
-from ._lag_priors import PATH_SD, SHORTEST_PATH
+from ._lag_priors import SHORTEST_PATH
 
 # Below this zero-lag correlation, leakage changes the real part by under 2 %, and is ignored.
 _LITTLE_LEAKAGE = 0.2
@@ -21,7 +22,6 @@ _LARGEST_SHIFT = 0.2  # of the delay, by leakage
 # Pairs of delays are tried every so many cycles of the highest frequency: 1 ms at 40 Hz. The work
 # grows as the square of their number, so a very long range is searched more coarsely.
 _PAIR_STEP, _MOST_STEPS = 0.04, 250
-SHORTEST_LIMITED = 0.005  # s; towards zero lag the imaginary part vanishes, and so limits nothing
 
 
 def _unshared(zero_lag: float) -> float:
@@ -147,15 +147,20 @@ class TwoWay:
 class _Pairs:
     """Two paths' sizes integrated out, at every pair of their lags.
 
-    The arrays are (ratio, prior of a, first lag, second lag), and sizes are in units of PATH_SD.
-    Each path is given by its shape over frequency and its signed lags.
+    The arrays are (variant, prior of a, first lag, second lag). A variant is one of the `ratios`
+    with one of the prior's `scales`, which is the unit of its sizes. Each path is given by its
+    shape over frequency and its signed lags.
     """
 
     def __init__(
         self, model: LagModel, ratios: np.ndarray, *paths: tuple[np.ndarray, np.ndarray]
     ) -> None:
+        self.ratios, self.scales = (
+            each.ravel() for each in np.meshgrid(ratios, model.assumed.path_scales)
+        )
         one, other = (
-            PATH_SD * model.joined(*model.signatures(shape[:, None], lags), ratios)[..., 0, :]
+            model.joined(*model.signatures(shape[:, None], lags), self.ratios)[..., 0, :]
+            * self.scales[:, None, None, None]
             for shape, lags in paths
         )
         # The sizes' posterior precision is [[first, cross], [cross, second]].
@@ -200,13 +205,15 @@ def fit_two_way(
     pairs = _Pairs(model, ratios, (shapes[0], lags), (shapes[1], -lags))
     by_pair = pairs.posterior.sum(axis=(0, 1))
     best = np.unravel_index(by_pair.argmax(), by_pair.shape)
-    ratio, sharing = np.unravel_index(
+    variant, sharing = np.unravel_index(
         pairs.posterior[:, :, *best].argmax(), pairs.posterior.shape[:2]
     )
     delays = lags[list(best)]
-    strengths = PATH_SD * np.array([size[ratio, sharing, *best] for size in pairs.sizes])
+    strengths = pairs.scales[variant] * np.array(
+        [size[variant, sharing, *best] for size in pairs.sizes]
+    )
     forward, backward = (
-        _lagged_spectrum(model, b * shape, delay, ratios[ratio])
+        _lagged_spectrum(model, b * shape, delay, pairs.ratios[variant])
         for b, shape, delay in zip(strengths, shapes, delays * [1, -1], strict=True)
     )
     zero_lag = model.zero_lag(forward + backward)

@@ -61,6 +61,9 @@ class Assumptions:
     # The prior of each path's size is b² times a normal density. A plain normal one is highest at
     # zero, so that one-way coupling would be two-way coupling too, and could never be preferred.
     paths_avoid_zero: bool = True
+    # That density's standard deviation, which the two paths share. It puts the likeliest size at
+    # ±0.35 for signals that are the sources themselves, and at ±0.1 for sensors outside a head.
+    path_scales: tuple[float, ...] = (0.25, 0.07)
     # One pathway can answer twice, as a neuron's burst and the pause after it do. In the imaginary
     # part that echo equals a path in the other direction, so two paths must beat it too.
     echo_competes: bool = True
@@ -97,8 +100,6 @@ ASSUMED = Assumptions(
     },
 )
 
-# The standard deviation in the prior of each path's size, which is then highest at ±0.35.
-PATH_SD = 0.25
 # A shorter path, in seconds, could not be told from sharing at zero lag.
 SHORTEST_PATH = 0.004
 

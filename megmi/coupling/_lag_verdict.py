@@ -6,13 +6,12 @@ import numpy as np
 import scipy.special
 
 from .._core.mapping import Output
-from .._estimators.lags import DELAY, DIRECTION, direction_of
+from .._estimators.lags import DELAY, DIRECTION, PATHS, direction_of
 from .._resampling.bootstrap import BootstrapPlan
 from ._lag_fit import OneWay, TwoWay, fit_two_way, strength_limit
 from ._lag_model import LagModel
 
 FAMILY = ("pair", "band", "window")
-PATHS = ("left_to_right", "right_to_left")
 # Two paths are reported if they are this many times as likely as one: Jeffreys' "substantial".
 _CLEAR_EVIDENCE = 3
 
@@ -73,7 +72,7 @@ def verdicts(
     two = fit_two_way(model, one.ratios, lags[-1], bootstrap.confidence)
     low, high = one.interval(bootstrap.interval(one.resampled(batches)), bootstrap.confidence)
     inside = slice((model.lags.size - lags.size) // 2, (model.lags.size + lags.size) // 2)
-    direction, log_factor = float(direction_of(one.evidence, model.lags)), np.nan
+    direction, log_factor = float(direction_of(one.evidence[inside], lags)), np.nan
     if two is not None:
         # The lags beyond the range count too, or a delay there would pass for two inside it.
         log_factor = two.evidence - scipy.special.logsumexp(one.evidence) + np.log(lags.size)
@@ -99,6 +98,8 @@ def verdicts(
         best, found = two, none | _both(two, lags)
     elif at_edge or low <= 0 <= high or _contradicts(two, log_factor, low, high):
         found = none | {"leader": "unsettled"}
+        if at_edge:  # of a lag beyond the range, those inside it may show only a mirror image
+            found["direction"] = float(direction_of(one.evidence, model.lags))
         if one.may_be_mirrored:
             either = (none["probability"] + none["probability"][::-1]) / 2
             found |= {"direction": 0.0, "probability": either}

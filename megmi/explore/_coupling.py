@@ -33,6 +33,10 @@ from ._pairs import pair_view
 _LANDSCAPE_PERMUTATIONS = 199
 _POOLED = "Several conditions are pooled. megmi.split(trials, 'condition') shows them apart."
 _ONE_PAIR = "Here p is for this pair alone. The head map corrects it over all pairs."
+_ABOUT_THE_FIT = (
+    "The dashed model should follow both curves: zero-lag sharing lifts the real part, and only a "
+    "lag moves the imaginary part."
+)
 _LOWER, _TALL = HALF | {"height": 290}, HALF | {"height": 420}
 _CURVE = [
     *("band", "window", "q", "max_delay", "trial_offset", "ongoing"),
@@ -94,6 +98,10 @@ class _CouplingExplorer(Explorer):
                     else {}
                 ),
                 "MI against delay": (self._overview, [*_TESTED, *lead]),
+                "Lagged coupling": (
+                    self._lagged,
+                    ["window", "max_delay", "lag_band", "peak_window"],
+                ),
                 "Averages": (self._averages, ["band", "window", "n_single"]),
                 "Delay × frequency": (self._over_frequency, [*_TESTED, "band_width"]),
                 "Delay × time": (self._over_time, [*_TESTED, "window_width"]),
@@ -109,7 +117,9 @@ class _CouplingExplorer(Explorer):
         off = ["q"] * self._is_copula()
         if self.controls["view"].value != "Joint histogram":
             off += ["bins", "binning"] * self._is_copula()
-        return off + ["block", "peak_window", "lag_band"] * (not self.controls["statistics"].value)
+        if self.controls["statistics"].value or self.controls["view"].value == "Lagged coupling":
+            return off
+        return [*off, "block", "peak_window", "lag_band"]
 
     def _is_copula(self) -> bool:
         return self.controls["estimator"].value == "gaussian_copula"
@@ -138,6 +148,10 @@ class _CouplingExplorer(Explorer):
             "window": window or seconds(self.controls["window"]),
             **self._settings("trial_offset", "bins", "binning", "estimator"),
         }
+
+    def _lag_settings(self) -> dict[str, Any]:
+        times = {name: seconds(self.controls[name]) for name in ("window", "max_delay")}
+        return times | {"band": self.controls["lag_band"].value}
 
     def _test(self, signals: Step, settings: dict[str, Any], **more: Any) -> Step:
         if block := self.controls["block"].value:
@@ -198,16 +212,15 @@ class _CouplingExplorer(Explorer):
 
     def _overview(self) -> Shown:
         result, mi, cautions = self._mi("result")
-        signals, settings, filtered = self._signals(), self._mi_settings(), self._filtered()
+        signals, settings = self._signals(), self._mi_settings()
         test = self._test(signals, settings)
         delay = call("delay", analysis.estimate_delay, signals, **settings, seed=self._seed)
         pinned, about_pin = self._pinned or (None, "")
         averages = self._average_panel(200, beside=True)
-        lag = {key: settings[key] for key in ("window", "max_delay")}
-        lag["band"] = self.controls["lag_band"].value
+        lag = self._lag_settings()
         chosen, peak_window = self._chosen(), seconds(self.controls["peak_window"])
         remembered, lag_key = self._run.memo, (script(chosen), repr(lag))
-        lead_key = lag_key, script(filtered), peak_window
+        lead_key = lag_key, peak_window
         memo = self._memo_if_only_q_moved(script(signals), settings)
         testing, conditions = self.controls["statistics"].value, self._conditions()
 
@@ -242,7 +255,6 @@ class _CouplingExplorer(Explorer):
             lead = who_leads(
                 self._run,
                 chosen,
-                filtered,
                 conditions,
                 seed=self._seed,
                 peak_window=peak_window,
@@ -296,8 +308,7 @@ class _CouplingExplorer(Explorer):
         chosen = selected(self._source, self._data, menus)
         signals = self._signals(chosen=chosen)
         settings, draws = self._mi_settings(), {"n_permutations": _LANDSCAPE_PERMUTATIONS}
-        lag = {key: settings[key] for key in ("window", "max_delay")}
-        lag["band"] = self.controls["lag_band"].value
+        lag = self._lag_settings()
         return pair_view(
             self._run,
             call("result", analysis.delayed_mi, signals, **settings),
@@ -311,6 +322,17 @@ class _CouplingExplorer(Explorer):
             lambda pair: self._move(view="MI against delay", pair=pair),
             [_POOLED] * pools_conditions(self._run(chosen)),
         )
+
+    def _lagged(self) -> Shown:
+        settings = self._lag_settings() | {"peak_window": seconds(self.controls["peak_window"])}
+        lead = who_leads(self._run, self._chosen(), self._conditions(), seed=self._seed, **settings)
+        if (lagged := lead.results.get("lagged")) is None:
+            raise ValueError(lead.lines[-1])
+        spectra = sketch(plot.coherency, lagged).but(**_TALL, legend_position="bottom")
+        fit = lag_fit(lagged, lagged, settings["max_delay"], brief=True).but(**_TALL)
+        result = next(step for step in lead.steps if step.name == "lagged")
+        lines = "\n".join([*lead.lines, _ABOUT_THE_FIT])
+        return Shown(result, [spectra, Panel(fit, beside=True)], lines, lead.cautions, lead.steps)
 
     def _averages(self) -> Shown:
         return Shown(

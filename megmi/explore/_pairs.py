@@ -79,6 +79,7 @@ def _reading(found: dict[str, xr.Dataset]) -> list[str]:
         kinds = {
             "left": "left leads in",
             "right": "right leads in",
+            "both": "both directions in",
             "unsettled": "side unsettled in",
         }
         ordered = lagged[["leader", "p_value"]].sortby("p_value")
@@ -87,5 +88,5 @@ def _reading(found: dict[str, xr.Dataset]) -> list[str]:
             for leader, words in kinds.items()
             if (pairs := ordered["pair"].values[ordered["leader"].values == leader]).size
         ]
-        lines.append(f"Lagged coupling: {'; '.join(parts) or 'none found'}.")
+        lines.append(f"Lagged coupling: {'; '.join(parts) or 'no one-way lag found'}.")
     return [*lines, *["Each test is corrected over all pairs."] * bool(lines)]

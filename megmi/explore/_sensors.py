@@ -23,7 +23,8 @@ def sensors(sensors: xr.DataArray, *, view: str | None = None, **settings: Any) 
     """Check the virtual sensors: all channels' averages, the fields, the weights and the warnings.
 
     Look at this before trusting anything that is computed from them. Drag over the averages to
-    move the search window; the explorer's ``.result`` is the fit.
+    move the search window; the explorer's ``.result`` is the fit. With ``method="dipole"``, it
+    shows the dipoles in the head, and the measured field beside the modelled one.
 
     Parameters
     ----------
@@ -45,12 +46,14 @@ class _SensorExplorer(Explorer):
         check_dims(sensors, "channel", "time", name="sensors")
         present = np.ravel(sensors.coords.get("channel_type", []))
         types: list[Any] = [kind for kind in PREFERRED_TYPES if kind in present] or [None]
+        self._all_meg = {"mag", "grad"} <= set(types)
         super().__init__(sensors, "sensors", None)
         self._menus = selectors(sensors, "trial", "channel", "time")
-        methods = {"as suits the type": "usual", "gaussian": "gaussian", "extrema": "extrema"}
+        methods = {"the papers'": "usual", "dipole (recommended)": "dipole"}
+        methods |= {"gaussian": "gaussian", "extrema": "extrema"}
         self.controls = {
             **self._menus,
-            "channel_type": choice("channel type", types, "Types are never mixed"),
+            "channel_type": choice("channel type", types, "Only dipoles join the two types of MEG"),
             "window": time_slider(
                 "window", sensors, (0.07, 0.14), "Where the peak is sought; or drag"
             ),
@@ -73,6 +76,8 @@ class _SensorExplorer(Explorer):
         names = ("channel_type", "method", "n_channels", "max_noise")
         settings = {name: self.controls[name].value for name in names}
         settings["method"] = None if settings["method"] == "usual" else settings["method"]
+        if settings["method"] == "dipole" and self._all_meg and settings["channel_type"] != "eeg":
+            settings["channel_type"] = "meg"
         window = seconds(self.controls["window"])
         return chosen, call("result", fit_virtual_sensors, chosen, window=window, **settings)
 
@@ -83,6 +88,11 @@ class _SensorExplorer(Explorer):
         chosen, result = self._fit()
         data, fit = self._run(chosen), self._run(result)
         averages = sketch(plot.channel_averages, data, fit=fit).but(height=250)
+        if "position" in fit:
+            maps = [each.but(**_SMALL_HEAD) for each in sketch(plot.dipole_fields, fit)]
+            places = [each.but(**_SMALL_HEAD) for each in sketch(plot.dipoles, fit)]
+            rows = [Panel(averages, on_drag=self._set_window), places, maps[:2], maps[2:]]
+            return Shown(result, rows, _reading(fit))
         maps = [*sketch(plot.field_maps, data, fit), sketch(plot.sensor_weights, fit)]
         panels: list[Any] = [
             Panel(averages, on_drag=self._set_window),
@@ -111,9 +121,15 @@ def _reading(fit: xr.Dataset) -> str:
     for side in fit["hemisphere"].values:
         own = fit.sel(hemisphere=side)
         snr = "unknown" if np.isnan(own["snr"]) else f"{float(own['snr']):.1f}"
+        what = f"from {own['largest_channel'].item()} to {own['smallest_channel'].item()}"
+        if "position" in own:
+            x, y, z = 1e3 * own["position"].values
+            what = (
+                f"{1e9 * float(own['moment']):.0f} nAm at ({x:z.0f}, {y:z.0f}, {z:z.0f}) mm, "
+                f"goodness of fit {float(own['goodness_of_fit']):.0%}"
+            )
         lines.append(
-            f"{side.capitalize()}: peak at {1e3 * float(own['latency']):.0f} ms, from "
-            f"{own['largest_channel'].item()} to {own['smallest_channel'].item()}; "
+            f"{side.capitalize()}: peak at {1e3 * float(own['latency']):.0f} ms, {what}; "
             f"signal-to-noise ratio {snr} (noise alone gives 1)."
         )
     return "\n".join(lines)

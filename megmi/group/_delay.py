@@ -6,13 +6,15 @@ import xarray as xr
 from .._core.checks import warn
 from .._core.random import stream
 from .._core.results import loaded
-from .._estimators.lags import DELAY, pooled_delay
+from .._estimators.lags import DELAY, population_evidence
 from .._resampling.bootstrap import BootstrapPlan
 
 _N_DRAWS = 2000
 # A lag of less than so many cycles of the band's highest frequency (5 ms at 40 Hz) looks so like
 # zero-lag sharing that data can hardly speak against it. Weak evidence would pile up there.
 _FEWEST_CYCLES = 0.2
+# The subjects' delays may have these standard deviations, as multiples of that shortest lag.
+_SPREADS = np.array([0.05, 0.2, 0.4, 0.8, 1.6])
 _NAMES = {
     "delay": f"the group's {DELAY}",
     "delay_low": "lower end of the delay's interval",
@@ -28,7 +30,7 @@ def with_group_delay(test: xr.Dataset, lagged: xr.Dataset) -> xr.Dataset:
     highest = lagged["fmax_used"].broadcast_like(lagged["leader"]).transpose(*dims, dim).values
     plan = BootstrapPlan(_N_DRAWS, test.attrs["confidence"], test.attrs["seed"])
     found = np.full((len(_NAMES), *test["p_value"].shape), np.nan)
-    n_mirrored = n_two_way = 0
+    n_mirrored = n_two_way = n_short = 0
     for at in map(tuple, np.argwhere(test["p_value"].values <= test.attrs["alpha"])):
         fit, leader = lagged["fit"].values[at], lagged["leader"].values[at]
         present = np.isfinite(fit).all(axis=1)
@@ -41,7 +43,15 @@ def with_group_delay(test: xr.Dataset, lagged: xr.Dataset) -> xr.Dataset:
             continue
         shortest = _FEWEST_CYCLES / np.nanmax(highest[at])
         side = lags * np.sign(test["mean"].values[at]) >= shortest - 1e-9
-        found[:, *at] = _estimate(fit[present & (leader != "both")][:, side], lags[side], plan)
+        one_way = fit[present & (leader != "both")][:, side] * np.log(10)
+        found[:, *at], may_be_shorter = _estimate(one_way, lags[side], plan)
+        n_short += may_be_shorter
+    if n_short:
+        warn(
+            "The direction is significant, but the group's delay may be too short to measure in "
+            "this band. Coupling in both directions with unequal delays looks like such a short "
+            "lag, and can favour either side. Report a lagged dependence, and not a leading side."
+        )
     if n_two_way:
         warn(
             "At least half of the subjects are coupled in both directions, so a significant "
@@ -63,15 +73,25 @@ def with_group_delay(test: xr.Dataset, lagged: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _estimate(fit: np.ndarray, lags: np.ndarray, plan: BootstrapPlan) -> np.ndarray:
-    """Return the delay and its interval from (subject, lag) fits; NaN at either end of the lags."""
-    if lags.size < 3 or (delay := pooled_delay(fit, lags, np.ones(len(fit)))) in lags[[0, -1]]:
-        return np.full(3, np.nan)
+def _estimate(
+    evidence: np.ndarray, lags: np.ndarray, plan: BootstrapPlan
+) -> tuple[np.ndarray, bool]:
+    """Return the delay with its interval, and whether that reaches the shortest of the lags.
+
+    `evidence` is (subject, lag) on one side of zero. A delay at either end of the lags is NaN.
+    """
+    if lags.size < 3:
+        return np.full(3, np.nan), True
+    shortest = np.abs(lags).min()
+    by_subject = population_evidence(evidence, lags, shortest * _SPREADS).reshape(len(evidence), -1)
     # The permutations' streams have keys of one number.
-    weights = plan.weights(len(fit), plan.n_bootstrap, stream(plan.seed, 0, 0))
-    ends = np.append(plan.interval(pooled_delay(fit, lags, weights)), delay)
-    half_step = (lags[1] - lags[0]) / 2
+    weights = plan.weights(len(evidence), plan.n_bootstrap, stream(plan.seed, 0, 0))
+    best = np.vstack([np.ones(len(evidence)), weights]) @ by_subject
+    delay, *draws = lags[best.argmax(axis=1) % lags.size]
+    ends, half_step = np.append(plan.interval(np.array(draws)), delay), (lags[1] - lags[0]) / 2
     low, high = ends.min() - half_step, ends.max() + half_step
-    if np.abs(ends).min() == np.abs(lags).min():  # shorter lags were not tried, so not ruled out
+    if may_be_shorter := bool(np.abs(ends).min() == shortest):
         low, high = min(low, 0), max(high, 0)
-    return np.array([delay, low, high])
+    return np.full(3, np.nan) if delay in lags[[0, -1]] else np.array(
+        [delay, low, high]
+    ), may_be_shorter

@@ -6,12 +6,13 @@ from ._coupling import (
     minimum_bandwidth,
     transfer_entropy,
 )
+from ._dipoles import dipole_fields, dipoles
 from ._dynamics import embedding, lyapunov, spectrum
 from ._echoic import cross_average, design, lifetime, onset, saturation, sub_averages
 from ._export import export
 from ._fields import channel_averages, field_maps
 from ._group import group_curve, group_landscape, group_map
-from ._lead import lagged_delay, laterality, reading, response_delay
+from ._lead import coherency, lagged_delay, laterality, reading, response_delay
 from ._pairs import pair_map
 from ._phase_coding import (
     breakdown,
@@ -38,11 +39,14 @@ __all__ = [
     "channel_averages",
     "channel_waveforms",
     "classification",
+    "coherency",
     "comparison_table",
     "cross_average",
     "decomposition",
     "delayed_mi",
     "design",
+    "dipole_fields",
+    "dipoles",
     "embedding",
     "export",
     "extrapolation",

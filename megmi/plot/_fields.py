@@ -16,6 +16,12 @@ from .._geometry.channels import PREFERRED_TYPES, units_of_types
 from .._geometry.positions import MIDLINE, SAME_SITE
 
 
+def shown_type(fit: xr.Dataset) -> str | None:
+    """Return the type of channel that pictures of a fit show: of all MEG, the magnetometers."""
+    kind = fit.attrs.get("sensor_type")
+    return "mag" if kind == "meg" else kind
+
+
 def channel_average(
     sensors: xr.DataArray, channel_type: str | None, fit: xr.Dataset | None
 ) -> xr.DataArray:
@@ -24,7 +30,7 @@ def channel_average(
     left_out = np.asarray(sensors.coords.get("bad", np.zeros(sensors.sizes["channel"]))) == 1
     if fit is not None:
         check_variables(fit, "weight", "latency", name="fit", maker="fit_virtual_sensors")
-        channel_type = channel_type or fit.attrs.get("sensor_type")
+        channel_type = channel_type or shown_type(fit)
         if "noisy" in fit:
             noisy = only(fit["noisy"], "channel")
             left_out = left_out | np.isin(sensors["channel"], noisy["channel"][noisy.values])

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import SIDES, check_variables
-from .._drawing.coupling import EARLIER_AXIS, LEADS_AXIS, P_VALUE, lag_fit
+from .._drawing.coupling import EARLIER_AXIS, LEADS_AXIS, P_VALUE, coherency_parts, lag_fit
 from .._drawing.elements import drawn
 from .._drawing.labels import axis_label, milliseconds, readable, ticks
 from .._drawing.layers import dots, line, marker, span, whiskers
@@ -16,16 +16,16 @@ from .._words.lead import response_verdict, three_lines
 
 def _one_response(result: xr.Dataset) -> xr.Dataset:
     check_variables(result, "latency", "average", name="result", maker="coupling.response_delay")
-    return _with_trials(only(result, "hemisphere", "time"))
+    return _with_trials(only(result, "hemisphere", "time"), "delay")
 
 
 def _one_lagged(result: xr.Dataset) -> xr.Dataset:
     check_variables(result, "leader", "fit", name="result", maker="coupling.lagged_delay")
-    return _with_trials(only(result, "lag"))
+    return _with_trials(only(result, "lag", optional=["fit_frequency"]), "p_value")
 
 
-def _with_trials(result: xr.Dataset) -> xr.Dataset:
-    if result["delay"].isnull():
+def _with_trials(result: xr.Dataset, variable: str) -> xr.Dataset:
+    if result[variable].isnull().all():
         raise ValueError("This selection has no trials. Choose another.")
     return result
 
@@ -89,10 +89,10 @@ def response_delay(result: xr.Dataset) -> Picture:
 
 @drawn
 def lagged_delay(result: xr.Dataset) -> Picture:
-    """Plot the evidence for each delay of the coupling, and say which side leads.
+    """Plot the probability of each delay of the coupling, and say which side leads.
 
-    A delay has a mirror image, which stands for the other polarity. The side is settled by how
-    much higher one peak is than the other.
+    The curve is grey where the test found no lag. Two peaks on opposite sides are two paths if the
+    title says so, and otherwise two readings of one path that the data cannot tell apart.
 
     Parameters
     ----------
@@ -105,6 +105,31 @@ def lagged_delay(result: xr.Dataset) -> Picture:
     """
     result = _one_lagged(result)
     return lag_fit(result, result, result.attrs["max_delay"], brief=False)
+
+
+@drawn
+def coherency(result: xr.Dataset) -> Picture:
+    """Plot the real and the imaginary part of the coherency, with the fitted model over them.
+
+    What the sides share at zero lag lifts the real part alone. A lag makes both parts swing with
+    frequency, the faster the longer it is. If the model misses the curves, distrust its delay.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        For one selection: from `megmi.coupling.lagged_delay` with ``return_spectra=True``, which
+        shows the coherency that was fitted and the model; or from `megmi.coupling.coherency`,
+        which has no model. The shading is the confidence interval at each frequency.
+
+    Returns
+    -------
+    holoviews.Overlay
+    """
+    maker = "coupling.coherency, or of coupling.lagged_delay with return_spectra=True"
+    check_variables(result, "real", "imaginary", name="result", maker=maker)
+    if "model_real" in result:
+        return coherency_parts(_one_lagged(result))
+    return coherency_parts(_with_trials(only(result, "frequency"), "real"))
 
 
 @drawn
@@ -124,7 +149,7 @@ def laterality(result: xr.Dataset) -> Picture:
     check_variables(result, "delay", name="result", maker="coupling.laterality")
     lagged = "leader" in result
     kind = "Lagged coupling" if lagged else "Response" if "latency" in result else "MI peak"
-    result = result.drop_dims(["lag", "hemisphere", "time"], errors="ignore")
+    result = result.drop_dims(["lag", "fit_frequency", "hemisphere", "time"], errors="ignore")
     if lagged:
         delays = result[["delay", "ci_low", "ci_high"]]
         result = result.assign(delays.where(result["leader"] != "none"))
@@ -145,7 +170,13 @@ def laterality(result: xr.Dataset) -> Picture:
         notes = {P_VALUE: part["p_value"].values} if "p_value" in part else {}
         layers.append(dots(milliseconds(part["delay"]), rows, colour, label).noting(notes))
     title = f"{kind}: delay"
-    if "lead_p" in result:
+    if result.get("tested", "") == "direction":
+        side = "contralateral" if result["contralateral_direction"].mean() > 0 else "ipsilateral"
+        title = (
+            f"{kind}: the direction favours the {side} side, p = {float(result['lead_p']):.3g} "
+            f"(n = {int(result['n_subjects'])}); delays where a lag was found"
+        )
+    elif "lead_p" in result:
         title = (
             f"{kind}: contralateral side earlier by {float(result['lead_mean']) * 1e3:.1f} ms, p = "
             f"{float(result['lead_p']):.3g} (n = {int(result['n_subjects'])} allows no less "

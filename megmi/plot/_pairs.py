@@ -6,16 +6,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 
+from .. import group
 from .._core.checks import check_variables
 from .._drawing.coupling import P_VALUE
 from .._drawing.elements import drawn
 from .._drawing.head import from_above, head_map, on_head
 from .._drawing.labels import milliseconds, plain
 from .._drawing.layers import dots, image
-from .._drawing.pairs import at_sensors, discs, marks
-from .._drawing.palette import GREY, SIDE_COLOURS, SIGNIFICANT
+from .._drawing.pairs import at_mean_positions, at_sensors, discs, marks
+from .._drawing.palette import GREY, PINNED, SIDE_COLOURS, SIGNIFICANT
 from .._drawing.picture import Picture
 from .._drawing.selection import only
+from .._words.lead import VERDICTS
 
 _SIZE = 230
 _BY_SIDE = LinearSegmentedColormap.from_list(
@@ -38,7 +40,9 @@ def pair_map(
         which shows the excess over the null and marks the significant pairs.
     lagged : xarray.Dataset, optional
         From `megmi.coupling.lagged_delay` over ``pair``. A delay is drawn only where it names
-        a side.
+        a side. For a study, give `megmi.group.test` of that result: the maps are then the mean
+        direction, and the group's delay where the direction is significant. A result that still
+        has its ``subject`` dimension is tested here, by the maximum t with the seed 0.
 
     Returns
     -------
@@ -47,7 +51,11 @@ def pair_map(
     if mi is None and lagged is None:
         raise ValueError("pair_map needs the MI, the result of lagged_delay, or both.")
     pictures = [] if mi is None else [_mi_map(mi)]
-    if lagged is not None:
+    if isinstance(lagged, xr.Dataset) and "leader" in lagged and lagged.sizes.get("subject", 1) > 1:
+        lagged = group.test(lagged, method="max_t", seed=0)
+    if isinstance(lagged, xr.Dataset) and "per_subject" in lagged:
+        pictures += _group_maps(lagged)
+    elif lagged is not None:
         names = ["p_value", "leader", "delay", "ci_low", "ci_high", "zero_lag"]
         check_variables(lagged, *names, name="lagged", maker="coupling.lagged_delay")
         lagged = only(lagged[names], "pair")
@@ -74,11 +82,33 @@ def _mi_map(mi: xr.DataArray | xr.Dataset) -> Picture:
     )
 
 
-def _delay_map(lagged: xr.Dataset) -> Picture:
+def _group_maps(test: xr.Dataset) -> list[Picture]:
+    names = ["mean", "p_value", "delay", "delay_low", "delay_high"]
+    maker = "group.test on the whole result of coupling.lagged_delay"
+    check_variables(test, *names, name="lagged", maker=maker)
+    n_subjects = test.sizes[test.attrs["subject_dim"]]
+    test = only(at_mean_positions(test)[names], "pair")
+    p_value, alpha = at_sensors(test["p_value"]), test.attrs["alpha"]
+    direction = head_map(
+        at_sensors(test["mean"]),
+        f"Direction, {n_subjects} subjects",
+        signed=True,
+        largest=1,
+        notes={P_VALUE: p_value},
+        marked=marks(p_value, alpha),
+        size=_SIZE,
+    )
+    side = xr.where(test["mean"] > 0, "left", "right")
+    delays = test.rename(delay_low="ci_low", delay_high="ci_high")
+    delays["leader"] = side.where(test["p_value"] <= alpha, "none")
+    return [direction, _delay_map(delays, "The group's delay")]
+
+
+def _delay_map(lagged: xr.Dataset, title: str = "Lagged delay") -> Picture:
     placed, x, y = from_above(at_sensors(lagged["p_value"]))
     own = lagged.isel(pair=placed["row"].values)
     leader, furthest = own["leader"].values, float(np.hypot(x, y).max())
-    found = np.isin(leader, ["left", "right", "unsettled"])
+    found = np.isin(leader, ["left", "right", "both", "unsettled"])
     delay, low, high = (
         np.where(found, milliseconds(own[name]), np.nan) for name in ("delay", "ci_low", "ci_high")
     )
@@ -98,17 +128,15 @@ def _delay_map(lagged: xr.Dataset) -> Picture:
             for at, start, stop in zip(delay, low, high, strict=True)
         ],
     }
-    unsettled = leader == "unsettled"
     layers = [
         image(axis, axis, discs(x, y, named, axis), "ms (positive: left leads)", **look).silent(),
         dots(x, y, GREY, size=4).noting(notes),
-        dots(
-            x[unsettled], y[unsettled], SIGNIFICANT, "side unsettled", line_color="#222222"
-        ).silent(),
     ]
-    title = "Lagged delay"
-    if not unsettled.any():  # its legend would read as a verdict
-        layers.pop()
+    for kind, colour in (("unsettled", SIGNIFICANT), ("both", PINNED)):
+        if (rows := leader == kind).any():  # a legend without its mark would read as a verdict
+            layers.append(
+                dots(x[rows], y[rows], colour, VERDICTS[kind], line_color="#222222").silent()
+            )
     if np.isnan(named).all():
-        layers, title = layers[1:], f"Lag: {'no side settled' if found.any() else 'none found'}"
+        layers, title = layers[1:], "No single delay" if found.any() else "No one-way lag found"
     return on_head(layers, placed, title, furthest, _SIZE).but(legend_position="bottom")

@@ -12,7 +12,7 @@ from .._drawing.layers import dots, image, lines
 from .._drawing.palette import DATA, GREY, PINNED
 from .._drawing.picture import HALF, Picture, finish, sharing
 from .._drawing.selection import only
-from ._fields import channel_average, site_norms
+from ._fields import channel_average, shown_type, site_norms
 
 _GROUP_COLOURS = {
     "": DATA,
@@ -101,9 +101,13 @@ def sensor_weights(fit: xr.Dataset) -> Picture:
     """
     check_variables(fit, "weight", name="fit", maker="fit_virtual_sensors")
     weights = only(fit["weight"], "hemisphere", "channel").sum("hemisphere", keep_attrs=True)
-    weights = weights.isel(channel=(weights["channel_type"] == fit.attrs["sensor_type"]).values)
+    weights = weights.isel(channel=(weights["channel_type"] == shown_type(fit)).values)
     title = f"Weights, {fit.attrs['sensor_method']}"
-    if fit.attrs["sensor_method"] == "planar":
+    if fit.attrs["sensor_method"] == "dipole":
+        weights = (weights / abs(weights).max()).assign_attrs(
+            weights.attrs, long_name="share of the largest weight", units="1"
+        )
+    if fit.attrs["sensor_type"] == "grad" and fit.attrs["sensor_method"] in ("planar", "dipole"):
         return head_map(site_norms(weights), title)
     return head_map(weights, title, signed=True)
 

@@ -13,7 +13,7 @@ from .._core.checks import TooFewTrialsError, collected_warnings, warn
 from .._core.passband import swept_range
 from .._preparing.filters import bandpass, sliding
 from .._words.lead_steps import Lead, who_leads
-from .._words.steps import Runner, Step, call
+from .._words.steps import Runner, Step
 from ..io import split
 from ..sensors import fit_virtual_sensors, pick_hemispheres, virtual_sensors
 from ._request import Request
@@ -37,9 +37,14 @@ class Findings:
 
     @property
     def doubts_the_fit(self) -> bool:
-        """Whether a virtual sensor's peak lies at the window's edge, or within the noise."""
-        fit = self.fit
-        return fit is not None and bool((fit["peak_at_edge"] | fit["peak_in_noise"]).any())
+        """Whether a virtual sensor's peak or dipole may not be the auditory response."""
+        doubts = ("peak_at_edge", "peak_in_noise", "dipole_in_doubt")
+        return self.fit is not None and any(self.fit[n].any() for n in doubts if n in self.fit)
+
+    @property
+    def has_dipoles(self) -> bool:
+        """Whether the virtual sensors are dipoles."""
+        return self.fit is not None and "position" in self.fit
 
     def dataset(self) -> xr.Dataset:
         """Gather the results; the estimate's ``delay`` becomes ``peak_delay``, beside the axis."""
@@ -74,7 +79,7 @@ class Findings:
         for name in ("response", "lagged", "before"):
             found = [
                 lead.results[name]
-                .drop_vars(["average", "time"], errors="ignore")
+                .drop_dims(["time", "fit_frequency"], errors="ignore")
                 .assign(pooled=lead.pooled and name != "response")
                 .reset_coords()
                 .drop_vars("condition", errors="ignore")
@@ -85,7 +90,10 @@ class Findings:
             ]
             if found:
                 joined = xr.concat(found, "condition", data_vars="all")
-                absent = {"leader": "", "band": "", "at_edge": False, "pooled": False}
+                absent = dict.fromkeys(("at_edge", "may_be_mirrored", "pooled"), False) | {
+                    "leader": "",
+                    "band": "",
+                }
                 joined = joined.reindex(condition=list(self.leads), fill_value=absent)
                 parts.append(joined.rename({key: f"{name}_{key}" for key in joined.data_vars}))
         return parts
@@ -102,7 +110,7 @@ def analyse(sensors: xr.DataArray, request: Request, seed: int) -> Findings:
             + ", ".join(sensors["channel"].values[:40])
         )
     else:
-        fit = fit_virtual_sensors(sensors, window=request.peak_window)
+        fit = fit_virtual_sensors(sensors, method=request.sensors, window=request.peak_window)
         trials = virtual_sensors(sensors, fit=fit)
     trials = split(trials, "condition")
     filtered = bandpass(trials, request.band)
@@ -153,11 +161,9 @@ def _leads(trials: xr.DataArray, request: Request, seed: int) -> dict[str, Lead]
     run, source, leads = Runner(trials), Step("trials"), {}
     for condition in trials["condition"].values.tolist():
         chosen = source.method("selected", "sel", condition=condition)
-        filtered = call("filtered", bandpass, chosen, request.band)
         leads[condition] = who_leads(
             run,
             chosen,
-            filtered,
             source,
             seed=seed,
             peak_window=request.peak_window,

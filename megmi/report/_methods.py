@@ -9,7 +9,19 @@ from ._request import Request
 _SENSOR_METHODS = {
     "gaussian": "Gaussian weights (λ = {length:.3g} m) around the largest and the smallest channel",
     "planar": "the first principal component of the strongest pair of planar gradiometers",
+    "extrema": "the mean of the five largest channels minus that of the five smallest",
+    "dipole": "one equivalent current dipole per auditory cortex in a spherical head model, and a "
+    "linearly constrained minimum-variance beamformer that passes each and cancels the other",
 }
+_USE_DIPOLES = (
+    "These signals are not dipole sensors, so most of their ongoing activity comes from outside "
+    "the auditory cortex; --sensors dipole finds lagged coupling far more often."
+)
+
+
+def sensor_advice(request: Request) -> str:
+    """Say in one line that a report has no dipoles, if it has none."""
+    return "" if request.sensors == "dipole" else _USE_DIPOLES
 
 
 def limits(request: Request, findings: Findings) -> list[str]:
@@ -34,8 +46,9 @@ def limits(request: Request, findings: Findings) -> list[str]:
     ]
     if any(result["leader"] == "none" for result in lagged):
         found.append(
-            "Where no lagged coupling was found, it may be too weak for these trials and this "
-            "band, or equal in both directions."
+            "Where no one-way lag was found, it may be too weak for these trials and this band, or "
+            "balanced between the two directions. The upper limit is for the two signals, which "
+            "also hear the rest of the brain: the cortices may be coupled several times as strongly."
         )
     leads = findings.leads.values()
     if findings.doubts_the_fit or any(
@@ -103,8 +116,10 @@ def methods(request: Request, findings: Findings) -> str:
     results = [lead.results for lead in findings.leads.values()]
     if response := next((each["response"] for each in results if "response" in each), None):
         text += (
-            "Each side's latency was that of the filtered average's largest deflection between "
-            f"{float(response['tmin']) * 1e3:g} and {float(response['tmax']) * 1e3:g} ms. "
+            "Each side's latency was that of the largest deflection between "
+            f"{float(response['tmin']) * 1e3:g} and {float(response['tmax']) * 1e3:g} ms, in the "
+            "average of the unfiltered trials after Gaussian smoothing (half amplitude at "
+            f"{response.attrs['response_lowpass']:g} Hz). "
         )
     if lagged := next((each["lagged"] for each in results if "lagged" in each), None):
         text += (

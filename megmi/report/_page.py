@@ -14,7 +14,7 @@ from ..io import read, save
 from . import _subject
 from ._analysis import analyse
 from ._html import document, items, tag
-from ._methods import limits, methods
+from ._methods import limits, methods, sensor_advice
 from ._request import Request
 from ._study import study_report
 
@@ -62,6 +62,7 @@ def _one_subject(request: Request, seed: int) -> tuple[str, list[str], xr.Datase
     body = [
         tag("h2", "Conclusion"),
         tag("p", _subject.conclusion(findings), "conclusion"),
+        tag("p", advice) if (advice := sensor_advice(request)) else "",
         *_subject.readings(findings),
         tag("h3", "Warnings") * bool(warnings),
         items(warnings, "warnings"),

@@ -34,11 +34,17 @@ class Request:
     block: int | None
     seed: int | None
     peak_window: tuple[float, float] = (0.07, 0.14)
+    sensors: str | None = None
 
     def __post_init__(self) -> None:
         if (self.left is None) != (self.right is None):
             raise ValueError(
                 "--left and --right go together. Give both, or neither to fit virtual sensors."
+            )
+        if self.sensors and self.left:
+            raise ValueError(
+                "--sensors fits virtual sensors, and --left and --right name channels in their "
+                "place. Give one or the other."
             )
         if (self.task or self.session) and not isinstance(self.study(), Path):
             raise ValueError("--task and --session choose within a BIDS folder. Give one as FILE.")

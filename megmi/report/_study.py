@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .. import group, plot, read_study
@@ -13,7 +14,7 @@ from .._preparing.evoked import CLEAR_SNR
 from . import _subject
 from ._analysis import analyse
 from ._html import figure, items, table, tag
-from ._methods import limits, methods
+from ._methods import limits, methods, sensor_advice
 from ._request import Request
 
 _DELAYS = {"response": "response delay", "lagged": "lagged coupling"}
@@ -72,6 +73,7 @@ def study_report(
     body = [
         tag("h2", "Conclusion"),
         tag("p", _conclusion(study, tests, len(failed)), "conclusion"),
+        tag("p", advice) if (advice := sensor_advice(request)) else "",
         items((f"{name} was left out. {reason}" for name, reason in failed.items()), "warnings"),
         items([f"See the cautions under {', '.join(doubted)}."] * bool(doubted), "warnings"),
         tag("h2", "The group"),
@@ -90,31 +92,67 @@ def study_report(
             f"<details><summary>Details</summary>{inner}</details>",
         ]
     body += [tag("h2", "Limits"), items(text for subject in subjects for text in pages[subject][2])]
-    for name, test in tests.items():
+    saved = dict(tests)
+    if "lagged" in tests:  # under this name, the mean and its interval are a delay's
+        saved |= {"direction": tests["lagged"], "lagged": _as_delay(tests["lagged"])}
+    for name, test in saved.items():
         for variable in ("mean", "ci_low", "ci_high", "p_value", "n_subjects"):
             study[f"group_{name}_{variable}"] = test[variable].reset_coords(drop=True)
     name = sources.resolve().name if isinstance(sources, Path) else f"{len(sources)} recordings"
     return name, body, study
 
 
+def _own_result(study: xr.Dataset, name: str) -> xr.Dataset:
+    """Take one analysis's variables out of the study, under their own names."""
+    prefix = f"{name}_"
+    own = {
+        str(key).removeprefix(prefix): v for key, v in study.items() if str(key).startswith(prefix)
+    }
+    return xr.Dataset(own, attrs=study.attrs)
+
+
+def _as_delay(test: xr.Dataset) -> xr.Dataset:
+    return test.assign(mean=test["delay"], ci_low=test["delay_low"], ci_high=test["delay_high"])
+
+
 def _group_tests(study: xr.Dataset, seed: int) -> dict[str, xr.Dataset]:
-    """Test the delays that mean something: of clear peaks, and of coupling that was found."""
-    values = {}
+    """Test the delays of clear peaks, every subject's direction of lagged coupling, and the MI."""
+    tests = {}
     if "response_delay" in study:
         weak = (study["response_snr"] < CLEAR_SNR).any("hemisphere")
-        clear = (study["response_at_edge"] == 0) & ~weak
-        values["response"] = study["response_delay"].where(clear)
-    if "lagged_delay" in study:
+        delays = study["response_delay"].where((study["response_at_edge"] == 0) & ~weak)
+        if _is_testable(delays):
+            tests["response"] = group.test(delays, method="max_t", seed=seed)
+    if "lagged_direction" in study:
+        lagged = _own_result(study, "lagged")
         # A pooled result stands under each of its conditions, and speaks of none of them.
-        found = study["lagged_leader"].isin(["left", "right"]) & (study["lagged_pooled"] == 0)
-        values["lagged"] = study["lagged_delay"].where(found)
-    if "excess" in study:
-        values["excess"] = study["excess"]
-    return {
-        name: group.test(each, method="cluster" if name == "excess" else "max_t", seed=seed)
-        for name, each in values.items()
-        if (each.count("subject") > 1).any()
-    }
+        lagged.update(lagged[["direction", "fit"]].where(lagged["pooled"] == 0))
+        if _is_testable(lagged["direction"]):
+            tests["lagged"] = group.test(lagged, method="max_t", seed=seed)
+    if "excess" in study and _is_testable(study["excess"]):
+        tests["excess"] = group.test(study["excess"], seed=seed)
+    return tests
+
+
+def _is_testable(values: xr.DataArray) -> bool:
+    return bool((values.count("subject") > 1).any())
+
+
+def _finding(name: str, own: xr.Dataset) -> str:
+    """Say what a significant test of one condition shows."""
+    side, condition = "left" if own["mean"] > 0 else "right", own["condition"].item()
+    evidence = f"p = {float(own['p_value']):.2g}, in the {int(own['n_subjects'])} subjects"
+    if name == "response":
+        return (
+            f"the {side} side responds first under '{condition}', by "
+            f"{abs(float(own['mean'])) * 1e3:.1f} ms ({evidence} with a clear result)"
+        )
+    if np.isnan(own["delay"]):
+        size = "though no single delay fits"
+    else:
+        low, high = sorted(abs(float(own[end])) * 1e3 for end in ("delay_low", "delay_high"))
+        size = f"by {abs(float(own['delay'])) * 1e3:.1f} ms, 95% interval {low:.1f} to {high:.1f}"
+    return f"the {side} side leads under '{condition}', {size} ({evidence})"
 
 
 def _conclusion(study: xr.Dataset, tests: dict[str, xr.Dataset], n_failed: int) -> str:
@@ -122,15 +160,12 @@ def _conclusion(study: xr.Dataset, tests: dict[str, xr.Dataset], n_failed: int) 
     sentences = [f"{count} of {count + n_failed} subjects could be analysed."]
     if count < 2:
         return f"{sentences[0]} That is too few for a group test."
-    for name, verb in (("response", "responds first"), ("lagged", "leads")):
-        test, subject = tests.get(name), f"the {_DELAYS[name]}"
-        if test is None:
-            sentences.append(f"Too few subjects have a clear result to test {subject}.")
+    for name, label in _DELAYS.items():
+        if (test := tests.get(name)) is None:
+            sentences.append(f"Too few subjects have a clear result to test the {label}.")
             continue
         found = [
-            f"the {'left' if own['mean'] > 0 else 'right'} side {verb} under '{condition}', by "
-            f"{abs(float(own['mean'])) * 1e3:.1f} ms (p = {float(own['p_value']):.2g}, in the "
-            f"{int(own['n_subjects'])} subjects with a clear result)"
+            _finding(name, own)
             for condition in test["condition"].values
             if (own := test.sel(condition=condition))["p_value"] <= test.attrs["alpha"]
         ]
@@ -138,40 +173,44 @@ def _conclusion(study: xr.Dataset, tests: dict[str, xr.Dataset], n_failed: int) 
             sentences.append(f"Over the group, {'; '.join(found)}.")
         elif test.attrs["smallest_p"] > test.attrs["alpha"]:
             sentences.append(
-                f"So few subjects cannot show a direction in {subject}, whatever their results."
+                f"So few subjects cannot show a direction in the {label}, whatever their results."
             )
         else:
-            sentences.append(f"The group shows no consistent direction in {subject}.")
+            sentences.append(f"The group shows no consistent direction in the {label}.")
     return " ".join(sentences)
+
+
+def _rows(label: str, test: xr.Dataset, factor: float, decimals: int) -> list[list[Any]]:
+    rows = []
+    for condition in test["condition"].values:
+        own = test.sel(condition=condition)
+        mean, low, high = (
+            f"{float(own[key]) * factor:+.{decimals}f}" for key in ("mean", "ci_low", "ci_high")
+        )
+        numbers = [mean, f"{low} to {high}", f"{float(own['p_value']):.2g}"]
+        known = numbers if np.isfinite(own["mean"]) else ["–"] * 3
+        rows.append([label, condition, int(own["n_subjects"]), *known])
+    return rows
 
 
 def _group(study: xr.Dataset, tests: dict[str, xr.Dataset]) -> list[str]:
     rows, figures = [], []
-    for name, label in _DELAYS.items():
-        if (test := tests.get(name)) is None:
-            continue
-        for condition in test["condition"].values:
-            own = test.sel(condition=condition)
-            mean, low, high = (
-                f"{float(own[key]) * 1e3:+.1f}" for key in ("mean", "ci_low", "ci_high")
-            )
-            numbers = [mean, f"{low} to {high}", f"{float(own['p_value']):.2g}"]
-            rows.append(
-                [
-                    label,
-                    condition,
-                    int(own["n_subjects"]),
-                    *(numbers if own["n_subjects"] > 1 else ["–"] * 3),
-                ]
-            )
-        kept = ["delay", "ci_low", "ci_high", "leader" if name == "lagged" else "latency"]
-        each = xr.Dataset({key: study[f"{name}_{key}"] for key in kept}, attrs=study.attrs)
-        figures.append(figure(plot.laterality(each), f"Each subject's {label}"))
-    header = ["measure", "condition", "subjects", "mean (ms)", "95% interval (ms)", "p"]
+    if "response" in tests:
+        rows += _rows("response delay (ms)", tests["response"], 1e3, 1)
+        each = _own_result(study, "response")[["delay", "ci_low", "ci_high", "latency"]]
+        figures.append(figure(plot.laterality(each), "Each subject's response delay"))
+    if "lagged" in tests:
+        rows += _rows("direction of lagged coupling", tests["lagged"], 1, 2)
+        delays = _rows("delay of lagged coupling (ms)", _as_delay(tests["lagged"]), 1e3, 1)
+        rows += [[*row[:-1], "–"] for row in delays]  # an estimate, with no test of its own
+        figures.append(figure(plot.group_curve(tests["lagged"]), "Each subject's direction"))
+    header = ["measure", "condition", "subjects", "estimate", "95% interval", "p"]
     about = (
-        "At a positive delay the left side is the earlier. A subject counts only with clear peaks, "
-        "or with a settled side of lagged coupling. Signs are flipped over subjects, and p is "
-        "corrected over the conditions."
+        "Positive values mean that the left side is the earlier. A subject's response delay counts "
+        "only if both peaks are clear. The direction is the probability that the left side leads "
+        "minus that for the right, and every subject has one. Both are tested by flipping signs "
+        "over subjects, and p is corrected over the conditions. Where the direction is "
+        "significant, the delay is the one that fits all subjects together best."
     )
     parts = [table(header, rows), tag("p", about), *figures] if rows else []
     if "excess" in tests:

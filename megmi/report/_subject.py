@@ -1,7 +1,5 @@
 """One subject's part of the page."""
 
-from collections.abc import Callable
-
 import xarray as xr
 
 from .. import plot
@@ -12,17 +10,21 @@ from .._drawing.layers import line, marker, span
 from .._drawing.palette import SERIES
 from .._drawing.picture import HALF, Picture, finish, sharing
 from .._words.lead import first_side
+from .._words.lead_steps import RESPONSE_LOWPASS
 from .._words.mi_peak import mi_peak
 from ._analysis import Findings, landscape
 from ._html import figure, items, table, tag
 from ._request import Request
 
 
-def _by_side(sides: dict[str, str], phrase: Callable[[str], str]) -> str:
+_LEADS = {side: f"the {side} side leads" for side in SIDES} | {"both": "it runs in both directions"}
+
+
+def _by_side(sides: dict[str, str], phrases: dict[str, str]) -> str:
     """Name the conditions of each side that has any."""
-    named = {side: [f"'{name}'" for name, own in sides.items() if own == side] for side in SIDES}
+    named = {side: [f"'{name}'" for name, own in sides.items() if own == side] for side in phrases}
     return "; ".join(
-        f"{phrase(side)} under {', '.join(names)}" for side, names in named.items() if names
+        f"{phrases[side]} under {', '.join(names)}" for side, names in named.items() if names
     )
 
 
@@ -35,18 +37,18 @@ def conclusion(findings: Findings) -> str:
     leaders = {
         name: each["lagged"]["leader"].item() for name, each in results.items() if "lagged" in each
     }
-    responding = _by_side(first, lambda side: f"the {side} side responds first")
+    responding = _by_side(first, {side: f"the {side} side responds first" for side in SIDES})
     sentences = [responding or "neither side can be shown to respond first"]
-    if leading := _by_side(leaders, lambda side: f"the {side} side leads"):
-        pooled = any(findings.leads[name].pooled for name, side in leaders.items() if side in SIDES)
-        sentences.append(
-            f"there is lagged coupling{' (with conditions pooled)' * pooled}: {leading}"
-        )
+    found = {name: side for name, side in leaders.items() if side in _LEADS}
+    if found:
+        pooled = any(findings.leads[name].pooled for name in found)
+        note = " (with conditions pooled)" if pooled else ""
+        sentences.append(f"there is lagged coupling{note}: {_by_side(found, _LEADS)}")
     elif "unsettled" in leaders.values():
         sentences.append("there is lagged coupling, but its direction is not settled")
     else:
         sentences.append(
-            "no lagged coupling was found" if leaders else "lagged coupling was not tested"
+            "no one-way lag was found" if leaders else "lagged coupling was not tested"
         )
     if findings.doubts_the_fit:
         sentences.append(
@@ -65,10 +67,41 @@ def readings(findings: Findings) -> list[str]:
     ]
 
 
+def _dipoles(fit: xr.Dataset) -> list[str]:
+    header = ["hemisphere", "peak (ms)", "signal-to-noise ratio", "x, y, z (mm)"]
+    header += ["moment (nAm)", "goodness of fit"]
+    rows = []
+    for side in SIDES:
+        own = fit.sel(hemisphere=side)
+        rows.append(
+            [
+                side,
+                f"{float(own['latency']) * 1e3:.1f}",
+                f"{float(own['snr']):.1f}",
+                ", ".join(f"{1e3 * value:z.0f}" for value in own["position"].values),
+                f"{float(own['moment']) * 1e9:.0f}",
+                f"{float(own['goodness_of_fit']):.0%}",
+            ]
+        )
+    about = (
+        "Each dot is a dipole in head coordinates, and its tail the direction of the current. Grey "
+        "crosses mark where the auditory cortices usually lie. Below, the measured and the "
+        "modelled field should look alike."
+    )
+    return [
+        table(header, rows),
+        figure(plot.dipoles(fit), "The dipoles in the head"),
+        tag("p", about),
+        figure(plot.dipole_fields(fit), "The measured and the modelled field"),
+    ]
+
+
 def sensor_check(findings: Findings, brief: bool = False) -> list[str]:
     """Show what the two signals were made of."""
     fit, sensors = findings.fit, findings.sensors
-    if fit is None:
+    if fit is not None and findings.has_dipoles:
+        parts = _dipoles(fit)
+    elif fit is None:
         rows = [[side, findings.mi.attrs[f"sensor_{side}"]] for side in SIDES]
         parts = [table(["hemisphere", "channels"], rows)]
     else:
@@ -101,24 +134,31 @@ def sensor_check(findings: Findings, brief: bool = False) -> list[str]:
 
 
 def _averages(findings: Findings, request: Request) -> list[Picture]:
-    average = findings.filtered.mean("trial", keep_attrs=True)
-    times, pictures = milliseconds(average["time"]), []
+    """Draw the averages that the latencies were taken from, which no high-pass has distorted."""
+    averages = {
+        name: lead.results["response"]["average"]
+        for name, lead in findings.leads.items()
+        if "response" in lead.results
+    }
+    if not averages:
+        return []
+    average, pictures = next(iter(averages.values())), []
+    times, factor = milliseconds(average["time"]), readable(average)[0]
     for side in SIDES:
         layers = [
-            line(
-                times, readable(own)[0] * own, SERIES[number % len(SERIES)], own["condition"].item()
-            )
-            for number, own in enumerate(average.sel(hemisphere=side).transpose("condition", ...))
+            line(times, factor * own.sel(hemisphere=side), SERIES[number % len(SERIES)], name)
+            for number, (name, own) in enumerate(averages.items())
         ]
         layers += [marker(0), span(*milliseconds(request.window))]
-        title = f"{side.capitalize()} side, {average['band'].item()}"
+        title = f"{side.capitalize()} side, below {RESPONSE_LOWPASS} Hz"
         pictures.append(finish(layers, average, title, "time (ms)", axis_label(average), HALF))
     return sharing(pictures, "y")
 
 
 def overlaid(findings: Findings, request: Request) -> list[str]:
     """Show all conditions on the same axes."""
-    parts = [figure(to_holoviews(_averages(findings, request)), "The conditions' averages")]
+    averages = _averages(findings, request)
+    parts = [figure(to_holoviews(averages), "The conditions' averages")] if averages else []
     for q in findings.mi["q"].values.tolist():
         mi = findings.mi.sel(q=q).head(condition=24)
         picture = sketch(plot.delayed_mi, mi)
@@ -151,9 +191,14 @@ def details(findings: Findings) -> list[str]:
             for name, draw in (("response", plot.response_delay), ("lagged", plot.lagged_delay))
             if name in lead.results
         ]
+        if "lagged" in lead.results:
+            wide = HALF | {"legend_position": "bottom"}
+            fits.append(sketch(plot.coherency, lead.results["lagged"]).but(**wide))
         sections += [
             tag("h3", condition),
-            figure(to_holoviews(fits), "Response and lagged delays") if fits else "",
+            figure(to_holoviews(fits), "The responses, the delay's probability and the coherency")
+            if fits
+            else "",
         ]
         for q in findings.mi["q"].values.tolist():
             mi = findings.mi.sel(condition=condition, q=q)

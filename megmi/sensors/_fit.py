@@ -22,12 +22,20 @@ from .._core.checks import (
     warn,
 )
 from .._core.mapping import Output, map_slices
+from .._core.results import labelled
 from .._core.trials import trial_groups
 from .._geometry import coils
 from .._geometry.channels import PREFERRED_TYPES
 from .._geometry.positions import MIDLINE, SAME_SITE
 from ._dipoles import DIPOLE_OUTPUTS, MOMENT_UNITS, DipoleFitter
-from ._quality import fit_cautions, noise_averages, screen_channels, signal_to_noise
+from ._quality import (
+    any_fault,
+    dipole_faults,
+    fit_cautions,
+    noise_averages,
+    screen_channels,
+    signal_to_noise,
+)
 
 _MEG = ("mag", "grad")
 
@@ -92,8 +100,8 @@ def fit_virtual_sensors(
         A dipole fit adds each side's ``position`` and ``orientation`` along ``axis`` (head
         coordinates, metres), and at its peak the ``moment``, the ``measured_field``, the
         ``modelled_field`` and their ``goodness_of_fit`` on that side's channels. ``at_boundary``
-        marks a dipole at the edge of the region searched. ``head_centre`` and ``head_radius``
-        give the sphere.
+        marks a dipole at the edge of the region searched, and ``dipole_in_doubt`` any that got a
+        warning. ``head_centre`` and ``head_radius`` give the sphere.
     """
     check_dims(sensors, "channel", "time", name="sensors")
     check_choice("method", method, (None, "dipole", "gaussian", "extrema", "planar"))
@@ -163,6 +171,10 @@ def fit_virtual_sensors(
             **({} if rows is None else {"sensor_sites": ", ".join(names[rows])}),
         },
     )
+    if method == "dipole":
+        fit["dipole_in_doubt"] = labelled(
+            any_fault(dipole_faults(fit)), "a poor or implausible dipole", "1"
+        )
     if sensors.chunks is None:
         for caution in fit_cautions(fit):
             warn(caution)

@@ -139,6 +139,11 @@ def dipole_faults(fit: xr.Dataset) -> dict[str, xr.DataArray]:
     }
 
 
+def any_fault(faults: dict[str, xr.DataArray]) -> xr.DataArray:
+    """Mark where there is at least one of these faults."""
+    return reduce(operator.or_, (where == 1 for where in faults.values()))
+
+
 def _about_peak(peak: xr.Dataset) -> str:
     snr = float(peak["snr"])
     return (
@@ -162,7 +167,7 @@ def _of_each_side(
     fit: xr.Dataset, what: str, faults: dict[str, xr.DataArray], about: Callable[[xr.Dataset], str]
 ) -> list[str]:
     """Write a sentence for each of the first few peaks or dipoles that have a fault."""
-    doubted = reduce(operator.or_, (where == 1 for where in faults.values()))
+    doubted = any_fault(faults)
     places, sentences = np.argwhere(doubted.values), []
     for index in places[:_MOST_LISTED]:
         selection = dict(zip(doubted.dims, index, strict=True))

@@ -6,6 +6,7 @@ Every cell mixes confounds, and runs on 1/f noise and on real EEG noise.
 import argparse
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 import megmi
@@ -49,8 +50,16 @@ HARD = {
     "0.5 at 12 ms, in alpha only": replace(AGAINST, coupling=0.5, carrier="alpha"),
     "0.4 at 12 ms, `band=(3, 20)`": AGAINST,
     "0.4 at 12 ms, 15 trials": replace(AGAINST, n_trials=15),
-    "0.4 at 12 ms, and as much the other way": replace(AGAINST, mutual=True),
+    "0.4 at 12 ms, and an echo of -0.2 at 24 ms": replace(AGAINST, echo=-0.5),
+    "0.4 at 12 ms, and as much the other way": replace(AGAINST, back=0.4, back_delay=12),
     "0.4 at 12 ms, shared white noise of 0.5 SD": replace(AGAINST, hiss=0.5),
+}
+TWO_WAY = {
+    "no confounds": Truth(),
+    "latencies 15 ms apart, 15 % leakage": USUAL,
+    "30 % leakage, shared alpha and gain, blinks": replace(
+        USUAL, leakage=0.3, alpha=0.5, gain=0.3, blinks=0.1
+    ),
 }
 FALSE_LAG = {
     "a heartbeat of 4 SD whose two waveforms are 8 ms apart": replace(USUAL, heartbeat=4),
@@ -87,11 +96,52 @@ def lag_scores(table, truth):
         "significant": (table.p_value <= 0.05).mean(),
         "right": (table.leader == right).mean(),
         "wrong": (table.leader == wrong).mean(),
+        "both": (table.leader == "both").mean(),
         **delay_scores(table, truth.delay),
     }
 
 
+def two_way_truth(seed, base):
+    """Strengths of 0.25-0.5 and delays of 8-25 ms, at least 6 ms apart."""
+    rng, delays = np.random.default_rng([seed, 1]), (0, 0)
+    while abs(delays[0] - delays[1]) < 6:
+        delays = rng.uniform(8, 25, 2)
+    forward, back = rng.uniform(0.25, 0.5, 2)
+    return replace(base, coupling=forward, delay=delays[0], back=back, back_delay=delays[1])
+
+
+def is_misled(result, delays):
+    """Whether one side is named, with an interval that misses that side's delay (in s)."""
+    covered = any(result.ci_low <= delay <= result.ci_high for delay in delays)
+    return result.leader.item() in SIDES and not covered
+
+
+def two_way_scores(base, n_runs, real):
+    misled, errors, covered = [], [], []
+    for seed in range(FIRST_SEED, FIRST_SEED + n_runs):
+        truth = two_way_truth(seed, base)
+        result = coupling.lagged_delay(simulated(seed, truth, real), window=WINDOW, seed=seed)
+        misled.append(is_misled(result, [truth.delay / 1e3, -truth.back_delay / 1e3]))
+        if result.leader == "both":
+            for path, true in {
+                "left_to_right": truth.delay,
+                "right_to_left": truth.back_delay,
+            }.items():
+                delay, low, high = (
+                    1e3 * result[f"{path}_{n}"] for n in ("delay", "ci_low", "ci_high")
+                )
+                errors.append(abs(delay - true))
+                covered.append(low <= true <= high)
+    return {
+        "both": len(errors) / 2 / n_runs,
+        "misled": np.mean(misled),
+        "error": np.median(errors),
+        "covered": np.mean(covered),
+    }
+
+
 def delay_scores(table, true):
+    table = table[table.delay.notnull()]
     return {
         "covered": ((table.ci_low <= true) & (true <= table.ci_high)).mean(),
         "error": (table.delay - true).abs().median(),
@@ -124,7 +174,10 @@ def print_cells(title, cases, columns, score):
 def main(n_runs):
     def no_lag(name, truth, real):
         table = outcomes(truth, n_runs, real, window=WINDOW)
-        return {"p": (table.p_value <= 0.05).mean(), "side": table.leader.isin(SIDES).mean()}
+        return {
+            "p": (table.p_value <= 0.05).mean(),
+            "side": table.leader.isin([*SIDES, "both"]).mean(),
+        }
 
     def lag(name, truth, real):
         band = (3, 20) if "band=" in name else (3, 40)
@@ -132,7 +185,7 @@ def main(n_runs):
 
     def false_lag(name, truth, real):
         table = outcomes(truth, n_runs, real, with_baseline)
-        named = table.leader.isin(SIDES)
+        named = table.leader.isin([*SIDES, "both"])
         return {
             "p": (table.p_value <= 0.05).mean(),
             "side": named.mean(),
@@ -144,12 +197,17 @@ def main(n_runs):
         table = outcomes(truth, n_runs, real, response)
         return delay_scores(table, truth.latency) | {"median": table.delay.median()}
 
-    found = {"p": "p ≤ 0.05 (%)", "side": "a side named (%)"}
+    found = {"p": "p ≤ 0.05 (%)", "side": "a side or both named (%)"}
     named = {"significant": "p ≤ 0.05 (%)", "right": "right side (%)", "wrong": "wrong side (%)"}
+    named["both"] = "both (%)"
     sized = {"error": "median error (ms)", "covered": "covered (%)"}
     print_cells("no lagged coupling", NO_LAG, found, no_lag)
     print_cells("coupling", LAG, named | sized, lag)
     print_cells("coupling", HARD, named | sized, lag)
+    either = {"both": "both (%)", "misled": "one side, with a wrong interval (%)"}
+    print_cells(
+        "two-way", TWO_WAY, either | sized, lambda _, base, real: two_way_scores(base, n_runs, real)
+    )
     baseline = {"before": "found before the tone (%)", "bare": "named without a caution (%)"}
     print_cells("no transport", FALSE_LAG, found | baseline, false_lag)
     print_cells("response delay", RESPONSES, {"median": "median (ms)"} | sized, latency)

@@ -6,6 +6,7 @@ Each cell is a pool of simulated subjects, from which studies of 16 are drawn.
 import argparse
 
 import numpy as np
+import pandas as pd
 import scipy.signal
 import xarray as xr
 
@@ -40,7 +41,7 @@ FIRST_SEED = 100  # the fit was developed on smaller seeds
 
 
 def lagged_correlation(trials, cortices, gains, delay):
-    """The truth for `strength_limit`: the coherency that the cortices' coupling gives the sensors."""
+    """The truth for `strength_limit`: the coherency that the coupling gives the sensors."""
     heard = trials.transpose("trial", "hemisphere", "time").values
     settings = {"fs": SFREQ, "nperseg": int(SFREQ / 2)}
     f, power = scipy.signal.welch(np.hstack(heard - heard.mean(axis=0)), **settings)
@@ -72,44 +73,42 @@ def analysed(subject, world, sensors=SENSORS, windows=WINDOWS):
 
 
 def studies(pool, n_studies, size=16):
-    """Each study's p, mean direction and delay; the studies overlap, and each is a fair sample."""
-    rng, found = np.random.default_rng(0), []
+    """One row for each study. They overlap, but each is a fair sample of subjects."""
+    rng, rows = np.random.default_rng(0), []
     for seed in range(n_studies):
         chosen = rng.choice(pool.sizes["subject"], size, replace=False)
-        with collected_warnings():
+        with collected_warnings() as warnings:
             test = group.test(pool.isel(subject=chosen), n_permutations=199, seed=seed)
-        found.append(
-            [test[name] for name in ("p_value", "mean", "delay", "delay_low", "delay_high")]
-        )
-    return np.array(found).T
+        row = {name: test[name].item() for name in ("delay", "delay_low", "delay_high")}
+        side = np.sign(test["mean"].item()) if test.p_value <= 0.05 else 0
+        rows.append(row | {"side": side, "warned": bool(warnings)})
+    return pd.DataFrame(rows)
+
+
+def _per_cent(*shares):
+    return " : ".join(f"{100 * float(np.mean(share)):.0f}" for share in shares)
 
 
 def group_cells(pool, n_studies):
-    p_value, direction, delay, low, high = studies(pool, n_studies)
-    significant, true = p_value <= 0.05, pool.true_delay.mean().item()
-    given = np.isfinite(delay)
+    table, true = studies(pool, n_studies), pool.true_delay.mean().item()
+    given = table[table.delay.notnull()]
     return [
-        "{:.0f} : {:.0f}".format(
-            *(100 * (pool.leader == side).mean() for side in ("left", "right"))
-        ),
-        "{:.0f} : {:.0f}".format(
-            *(100 * np.mean(significant & (s * direction > 0)) for s in (1, -1))
-        ),
+        _per_cent(*(pool.leader == leader for leader in ("left", "right", "both"))),
+        _per_cent(table.side > 0, table.side < 0),
+        _per_cent((table.side != 0) & ~table.warned),
         f"{pool.direction.mean() / pool.direction.std(ddof=1):+.2f}",
-        f"{100 * given.mean():.0f} %, {1e3 * np.median(delay[given]):.1f} ms"
-        if given.any()
-        else "",
-        f"{100 * np.mean((low <= true)[given] & (true <= high)[given]):.0f}" if given.any() else "",
+        f"{1e3 * (given.delay - true).abs().median():.1f}" if len(given) else "",
+        _per_cent((given.delay_low <= true) & (true <= given.delay_high)) if len(given) else "",
         f"{pool.strength_limit.median():.2f}",
-        f"{100 * (pool.strength_limit >= pool.true_strength).mean():.0f}",
+        _per_cent(pool.strength_limit >= pool.true_strength),
     ]
 
 
-def print_studies(n_subjects, n_studies):
-    header = ["world", "sensor", "window", "one subject, left : right (%)"]
-    header += ["studies, left : right (%)", "effect size", "group delay given, median"]
-    header += ["covered (%)", "median strength_limit", "covered (%)"]
-    for real in (False, True):
+def print_studies(n_subjects, n_studies, backgrounds):
+    header = ["world", "sensor", "window", "one subject, left : right : both (%)"]
+    header += ["studies, left : right (%)", "without a warning (%)", "effect size"]
+    header += ["error of the group's delay (ms)", "covered (%)", "strength_limit", "covered (%)"]
+    for real in backgrounds:
         pools = {name: [] for name in WORLDS}
         for seed in range(FIRST_SEED, FIRST_SEED + n_subjects):
             subject = Subject(seed, real)
@@ -175,9 +174,9 @@ def print_held_out():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["shares", "tones", "studies"])
-    parser.add_argument("--subjects", type=int, help="32 for shares, and 128 for studies")
-    parser.add_argument("--studies", type=int, default=300)
+    parser.add_argument("table", choices=["shares", "tones", "simulated", "real"])
+    parser.add_argument("--subjects", type=int, help="32 for shares, and 160 for the studies")
+    parser.add_argument("--studies", type=int, default=200)
     given = parser.parse_args()
     megmi.set_options(progress=False)
     if given.table == "shares":
@@ -185,4 +184,4 @@ if __name__ == "__main__":
     elif given.table == "tones":
         print_held_out()
     else:
-        print_studies(given.subjects or 128, given.studies)
+        print_studies(given.subjects or 160, given.studies, [given.table == "real"])

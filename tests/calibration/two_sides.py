@@ -38,7 +38,6 @@ class Truth:
     drift: float = 0
     heartbeat: float = 0  # its two waveforms are 8 ms apart
     carrier: str = "all"  # the frequencies that are coupled: "low", "high" or "alpha"
-    mutual: bool = False  # as much coupling in the other direction
     echo: float = 0  # a second copy 12 ms after the first, as a share of it
     back: float = 0  # coupling in the other direction, with its own delay
     back_delay: float = 0
@@ -100,8 +99,6 @@ def ongoing(noise, truth):
     path = truth.coupling * shape * np.exp(-2j * np.pi * f * abs(truth.delay) / 1e3)
     path = path * (1 + truth.echo * np.exp(-2j * np.pi * f * 0.012))
     later = noise.filtered(first, path) + noise.filtered(second, np.sqrt(1 - np.abs(path) ** 2))
-    if truth.mutual:
-        first = noise.filtered(second, path) + np.sqrt(1 - truth.coupling**2) * first
     if truth.back:
         way_back = truth.back * shape * np.exp(-2j * np.pi * f * truth.back_delay / 1e3)
         first = noise.filtered(second, way_back) + noise.filtered(

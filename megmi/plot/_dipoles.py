@@ -1,0 +1,103 @@
+"""Pictures by which a fit of two dipoles can be judged."""
+
+import numpy as np
+import xarray as xr
+
+from .._core.checks import check_variables
+from .._drawing.elements import drawn
+from .._drawing.head import head_map
+from .._drawing.layers import dots, line, whiskers
+from .._drawing.palette import GREY, SIDE_COLOURS
+from .._drawing.picture import Picture, finish
+from .._drawing.selection import only
+from .._geometry.channels import units_of_types
+from .._geometry.forward import ADULT_RADIUS, AUDITORY_CORTEX, MIRROR
+from ._fields import shown_type, site_norms
+
+_VIEWS = (("above", 1, "back – front"), ("behind", 2, "down – up"))
+_TAIL = 30  # mm, of a current that lies in the picture's plane
+
+
+def _checked(fit: xr.Dataset) -> xr.Dataset:
+    maker = "fit_virtual_sensors with method='dipole'"
+    check_variables(fit, "position", "modelled_field", name="fit", maker=maker)
+    return only(fit, "hemisphere", "channel", "axis")
+
+
+@drawn
+def dipoles(fit: xr.Dataset) -> list[Picture]:
+    """Show the dipoles in the sphere that stands for the head, from above and from behind.
+
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        From `megmi.fit_virtual_sensors` with ``method="dipole"``. A dipole's tail points along its
+        current at the peak. Grey crosses mark where the auditory cortices usually lie.
+
+    Returns
+    -------
+    holoviews.Layout
+    """
+    fit = _checked(fit)
+    centre, radius = 1e3 * fit["head_centre"].values, 1e3 * float(fit["head_radius"])
+    usual = centre + AUDITORY_CORTEX * [MIRROR, np.ones(3)] * radius / ADULT_RADIUS
+    turn, reach, pictures = np.linspace(0, 2 * np.pi, 100), 1.15 * radius, []
+    for view, up, label in _VIEWS:
+        x, y = centre[0], centre[up]
+        layers = [
+            line(x + radius * np.cos(turn), y + radius * np.sin(turn), GREY).silent(),
+            dots(usual[:, 0], usual[:, up], GREY, marker="+", size=12).silent(),
+        ]
+        if view == "above":
+            nose = radius * np.array([[-0.12, 0, 0.12], [0.993, 1.12, 0.993]])
+            layers.append(line(x + nose[0], y + nose[1], GREY).silent())
+        for side in fit["hemisphere"].values:
+            own = fit.sel(hemisphere=side)
+            start = 1e3 * own["position"].values[[0, up]]
+            tip = start + _TAIL * own["orientation"].values[[0, up]]
+            notes = {"dipole": side, "goodness of fit": float(own["goodness_of_fit"])}
+            layers += [
+                whiskers(start[0], start[1], tip[0], tip[1], SIDE_COLOURS[side], line_width=3),
+                dots(start[0], start[1], SIDE_COLOURS[side], size=11).noting(notes),
+            ]
+        size = {"frame_width": 280, "frame_height": 280}
+        limits = {"xlim": (x - reach, x + reach), "ylim": (y - reach, y + reach)}
+        axes = "left – right (mm)", f"{label} (mm)"
+        pictures.append(finish(layers, fit, f"Dipoles from {view}", *axes, size, **limits))
+    return pictures
+
+
+@drawn
+def dipole_fields(fit: xr.Dataset) -> list[Picture]:
+    """Map the measured field beside that of the dipoles, at each side's peak and on one scale.
+
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        From `megmi.fit_virtual_sensors` with ``method="dipole"``.
+
+    Returns
+    -------
+    holoviews.Layout
+        Of magnetometers where there are any. EEG has the average reference, and planar
+        gradiometers show the size of the gradient at each site.
+    """
+    fit = _checked(fit)
+    kind = shown_type(fit) or "mag"
+    used = (fit["channel_type"] == kind) & fit["measured_field"].notnull().all("hemisphere")
+    name = {"eeg": "potential", "grad": "gradient"}.get(kind, "field")
+    maps = {}
+    for side in fit["hemisphere"].values:
+        own = fit.sel(hemisphere=side).isel(channel=used.values)
+        titles = {
+            "measured": f"Measured, {side} peak at {1e3 * float(own['latency']):.0f} ms",
+            "modelled": f"Modelled, {float(own['goodness_of_fit']):.0%} of the {side}",
+        }
+        for which, title in titles.items():
+            field = own[f"{which}_field"].assign_attrs(long_name=name, units=units_of_types([kind]))
+            maps[title] = site_norms(field) if kind == "grad" else field
+    largest = max(float(abs(field).max()) for field in maps.values())
+    return [
+        head_map(field, title, signed=kind != "grad", largest=largest)
+        for title, field in maps.items()
+    ]
