@@ -27,6 +27,7 @@ from .io import (
     save,
     split,
 )
+from .io._segment import segment
 from .sensors import (
     fit_virtual_sensors,
     from_labels,
@@ -65,6 +66,7 @@ __all__ = [
     "regress_out",
     "regress_references",
     "save",
+    "segment",
     "sensitivity",
     "set_options",
     "simulate",

@@ -243,6 +243,7 @@ def _compile(options: argparse.Namespace, passed_on: list[str]) -> int:
     with remembering(Memo()):
         megmi.coupling.delayed_mi(trials)
     megmi.coupling.joint_histogram(trials)
+    megmi.coupling.lagged_delay(trials, n_permutations=19)
     values = trials.isel(hemisphere=0, time=slice(5))
     for method in ("cluster", "tfce"):
         megmi.group.test(values, dim="trial", method=method, n_permutations=19)

@@ -147,7 +147,9 @@ def _delays_named(lagged: xr.Dataset) -> np.ndarray:
 def coherency_parts(result: xr.Dataset) -> Picture:
     """Draw the real and imaginary parts with their intervals, and any model that was fitted."""
     has_model = "model_real" in result
-    frequencies = result["fit_frequency" if has_model else "frequency"].values
+    dim = "fit_frequency" if has_model else "frequency"
+    result = result.isel({dim: result["real"].notnull().values})  # a filter may have left less
+    frequencies = result[dim].values
     reach = scipy.special.ndtri((1 + result.attrs["confidence"]) / 2)
     layers = []
     for name, colour in (("real", SERIES[1]), ("imaginary", DATA)):

@@ -52,7 +52,10 @@ def _unclear(response: xr.Dataset) -> str:
     if weak:
         where = "either side" if len(weak) == 2 else f"the {weak[0]}"
         return f"no clear peak on {where} within {span}"
-    return f"a peak lies at the edge of {span}" if response["at_edge"] else ""
+    if not response["at_edge"]:
+        return ""
+    left, right = 1e3 * response["latency"].values
+    return f"a peak lies at the edge of {span} (left {left:.0f} ms, right {right:.0f} ms)"
 
 
 def first_side(response: xr.Dataset) -> str:

@@ -36,7 +36,7 @@ _MEASURES = {
 _CONCENTRATION = 0.9  # Slepian tapers with less of their power inside the bandwidth are left out
 # The averages matter once they add this much coherence. Of n trials, noise alone adds about 1 / n,
 # and hardly ever so many times that.
-_EVOKED_COHERENCE, _TIMES_CHANCE = 0.05, 6
+_EVOKED_COHERENCE, _TIMES_CHANCE = 0.05, 10
 
 
 def coherency(

@@ -1,40 +1,34 @@
-"""Which delays a cross-spectrum holds: one lag, or one in each direction.
+"""Which single delay a cross-spectrum holds.
 
 A fit that takes a and b as constants is sure of a wrong delay as soon as the sides share a
 rhythm. So the likelihood is averaged over several priors for each, and the data decide how much
 freedom to allow.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.special
 
 from .._estimators.lags import SHORTEST_LIMITED
 from ._lag_model import LagModel, log_evidence
-from ._lag_priors import SHORTEST_PATH
 
 # Below this zero-lag correlation, leakage changes the real part by under 2 %, and is ignored.
 _LITTLE_LEAKAGE = 0.2
 # Corrections for leakage grow without bound as a² nears 1, so it counts as no more than this.
 _MOST_SHARED = 0.9
 _LARGEST_SHIFT = 0.2  # of the delay, by leakage
-# Pairs of delays are tried every so many cycles of the highest frequency: 1 ms at 40 Hz. The work
-# grows as the square of their number, so a very long range is searched more coarsely.
-_PAIR_STEP, _MOST_STEPS = 0.04, 250
 
 
 def _unshared(zero_lag: float) -> float:
     return 1 - min(zero_lag**2, _MOST_SHARED)
 
 
-def _central(lags: np.ndarray, probability: np.ndarray, confidence: float) -> np.ndarray:
+def central(lags: np.ndarray, probability: np.ndarray, confidence: float) -> np.ndarray:
     """Return the two lags between which so much of the probability lies."""
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     return lags[np.cumsum(probability)[:-1].searchsorted(tails)]
 
 
-def _widened(
+def widened(
     model: LagModel, ends: np.ndarray, step: float, zero_lag: float, strength: float
 ) -> np.ndarray:
     """Span some delays, their shift by leakage, and half a step of the grid at each end."""
@@ -86,7 +80,7 @@ class OneWay:
         self._precision = gram.T + np.eye(len(scores))
         b = model.terms @ self._rows.T @ np.linalg.solve(self._precision[lag], scores[:, lag])
         self.strength = float(np.average(b, weights=model.spectra.share))
-        self.spectrum = _lagged_spectrum(model, b, self.delay, self._ratio)
+        self.spectrum = lagged_spectrum(model, b, self.delay, self._ratio)
         self.zero_lag = model.zero_lag(self.spectrum)
 
     @property
@@ -114,133 +108,18 @@ class OneWay:
     def interval(self, drawn: np.ndarray, confidence: float) -> np.ndarray:
         """Join the lags that hold most of the likelihood to a bootstrap's interval."""
         model = self._model
-        ends = [self.delay, *_central(model.lags, scipy.special.softmax(self.evidence), confidence)]
+        ends = [self.delay, *central(model.lags, scipy.special.softmax(self.evidence), confidence)]
         if model.assumed.bootstrap_widens:
             ends += list(drawn)
         step = np.diff(model.lags).min()
-        interval = _widened(model, np.array(ends), step, self.zero_lag, self.strength)
+        interval = widened(model, np.array(ends), step, self.zero_lag, self.strength)
         return np.abs(interval).max() * np.array([-1, 1]) if self.may_be_mirrored else interval
 
 
-def _lagged_spectrum(model: LagModel, b: np.ndarray, delay: float, ratio: float) -> np.ndarray:
+def lagged_spectrum(model: LagModel, b: np.ndarray, delay: float, ratio: float) -> np.ndarray:
+    """Return ``b(f) exp(-2πifτ)``, with its real part scaled by `ratio`."""
     turns = 2 * np.pi * model.spectra.frequencies * delay
     return b * (ratio * np.cos(turns) - 1j * np.sin(turns))
-
-
-@dataclass(frozen=True)
-class TwoWay:
-    """The fit of one lag in each direction. Pairs of values are (left to right, right to left)."""
-
-    evidence: float  # the log likelihood ratio against no lagged coupling, over all pairs
-    against_echo: float  # that against the weaker path running the same way as the stronger
-    direction: float  # P(left to right is the stronger) - P(right to left is)
-    lags: np.ndarray  # those tried for each path, all positive
-    probability: np.ndarray  # (path, lag)
-    delays: np.ndarray
-    intervals: np.ndarray  # (path, end)
-    strengths: np.ndarray
-    zero_lag: float
-    spectrum: np.ndarray
-    sharing: int
-
-
-class _Pairs:
-    """Two paths' sizes integrated out, at every pair of their lags.
-
-    The arrays are (variant, prior of a, first lag, second lag). A variant is one of the `ratios`
-    with one of the prior's `scales`, which is the unit of its sizes. Each path is given by its
-    shape over frequency and its signed lags.
-    """
-
-    def __init__(
-        self, model: LagModel, ratios: np.ndarray, *paths: tuple[np.ndarray, np.ndarray]
-    ) -> None:
-        self.ratios, self.scales = (
-            each.ravel() for each in np.meshgrid(ratios, model.assumed.path_scales)
-        )
-        one, other = (
-            model.joined(*model.signatures(shape[:, None], lags), self.ratios)[..., 0, :]
-            * self.scales[:, None, None, None]
-            for shape, lags in paths
-        )
-        # The sizes' posterior precision is [[first, cross], [cross, second]].
-        first = 1 + np.square(one).sum(axis=2)[..., :, None]
-        second = 1 + np.square(other).sum(axis=2)[..., None, :]
-        cross = one.swapaxes(2, 3) @ other
-        score_1, score_2 = one.swapaxes(2, 3) @ model.sums[..., None], model.sums[:, None] @ other
-        determinant = first * second - cross**2
-        self._variances = variance_1, variance_2 = second / determinant, first / determinant
-        self._covariance = covariance = -cross / determinant
-        size_1 = variance_1 * score_1 + covariance * score_2
-        size_2 = variance_2 * score_2 + covariance * score_1
-        self.sizes = size_1, size_2
-        exponent = (size_1 * score_1 + size_2 * score_2) / 2 + model.log_weights[:, None, None]
-        likelihood = np.exp(exponent - exponent.max()) / np.sqrt(determinant)
-        if model.assumed.paths_avoid_zero:
-            # The prior's factor b₁² b₂² multiplies the evidence by its posterior mean.
-            squares = (size_1**2 + variance_1) * (size_2**2 + variance_2)
-            likelihood *= squares + covariance * (4 * size_1 * size_2 + 2 * covariance)
-        self.evidence = float(exponent.max() + np.log(likelihood.sum(axis=1).mean()))
-        self.posterior = likelihood / likelihood.sum()
-
-    def direction(self) -> float:
-        """Return the probability that the first path is the stronger, minus that for the second."""
-        size_1, size_2 = self.sizes
-        variance = sum(self._variances) - 2 * np.sign(size_1 * size_2) * self._covariance
-        margin = (np.abs(size_1) - np.abs(size_2)) / np.sqrt(2 * variance)
-        return float(np.vdot(self.posterior, scipy.special.erf(margin)))
-
-
-def fit_two_way(
-    model: LagModel, ratios: np.ndarray, max_delay: float, confidence: float
-) -> TwoWay | None:
-    """Fit every pair of delays, each as likely as any other; None if the range is too short."""
-    step = np.diff(model.lags).min()
-    wanted = max(_PAIR_STEP / model.spectra.frequencies[-1], max_delay / _MOST_STEPS)
-    stride = max(round(wanted / step), 1)
-    inside = (model.lags >= SHORTEST_PATH - step / 2) & (model.lags <= max_delay + step / 4)
-    if (lags := model.lags[inside][::stride]).size < 3:  # then every delay is at an edge
-        return None
-    shapes = model.spectra.sides ** float(model.assumed.paths_follow_spectra)
-    pairs = _Pairs(model, ratios, (shapes[0], lags), (shapes[1], -lags))
-    by_pair = pairs.posterior.sum(axis=(0, 1))
-    best = np.unravel_index(by_pair.argmax(), by_pair.shape)
-    variant, sharing = np.unravel_index(
-        pairs.posterior[:, :, *best].argmax(), pairs.posterior.shape[:2]
-    )
-    delays = lags[list(best)]
-    strengths = pairs.scales[variant] * np.array(
-        [size[variant, sharing, *best] for size in pairs.sizes]
-    )
-    forward, backward = (
-        _lagged_spectrum(model, b * shape, delay, pairs.ratios[variant])
-        for b, shape, delay in zip(strengths, shapes, delays * [1, -1], strict=True)
-    )
-    zero_lag = model.zero_lag(forward + backward)
-    probability = np.array([by_pair.sum(axis=1), by_pair.sum(axis=0)])
-    intervals = [
-        _widened(model, np.append(_central(lags, own, confidence), at), stride * step, zero_lag, b)
-        for own, at, b in zip(probability, delays, strengths, strict=True)
-    ]
-    # The weaker path has a mirror image too: an echo of the stronger one, of the other polarity.
-    main = int(np.abs(strengths).argmax())
-    sign = (1, -1)[main]
-    stronger = shapes[main], sign * delays[[main]]
-    against = _Pairs(model, ratios, stronger, (shapes[1 - main], -sign * lags))
-    along = _Pairs(model, ratios, stronger, (shapes[main], sign * lags))
-    return TwoWay(
-        pairs.evidence,
-        against.evidence - along.evidence if model.assumed.echo_competes else np.inf,
-        pairs.direction(),
-        lags,
-        probability,
-        delays,
-        np.array(intervals),
-        strengths,
-        zero_lag,
-        forward + backward,
-        int(sharing),
-    )
 
 
 def strength_limit(model: LagModel, max_delay: float, confidence: float) -> float:

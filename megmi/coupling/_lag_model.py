@@ -166,7 +166,7 @@ class LagModel:
         left_over = self.real[sharing].sum(axis=0) - whitener @ self._to_real @ lagged.real
         departure = self._variances[sharing] @ (self._kinds @ (whitener.T @ left_over))
         real, imaginary = (
-            metric @ (share * part) / (self._metrics[0] @ share)
+            metric @ (share * part) / self.spectra.power.sum(axis=0)
             for metric, part in zip(
                 self._metrics, (lagged.real + departure, lagged.imag), strict=True
             )

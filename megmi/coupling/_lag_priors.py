@@ -56,7 +56,7 @@ class Assumptions:
     mirror_under_floor: bool = True
     # The likelihood takes the noise for Gaussian, and the bootstrap of whole trials does not.
     bootstrap_widens: bool = True
-    # In two-way coupling, each path carries the spectrum of the side that it comes from.
+    # Where the sides' spectra differ, so do those of the two paths, which start from them.
     paths_follow_spectra: bool = True
     # The prior of each path's size is b² times a normal density. A plain normal one is highest at
     # zero, so that one-way coupling would be two-way coupling too, and could never be preferred.

@@ -8,8 +8,9 @@ import scipy.special
 from .._core.mapping import Output
 from .._estimators.lags import DELAY, DIRECTION, PATHS, direction_of
 from .._resampling.bootstrap import BootstrapPlan
-from ._lag_fit import OneWay, TwoWay, fit_two_way, strength_limit
+from ._lag_fit import OneWay, strength_limit
 from ._lag_model import LagModel
+from ._two_way import TwoWay, fit_two_way
 
 FAMILY = ("pair", "band", "window")
 # Two paths are reported if they are this many times as likely as one: Jeffreys' "substantial".
@@ -79,7 +80,7 @@ def verdicts(
         log_factor = min(log_factor, two.against_echo)
         direction += scipy.special.expit(log_factor) * (two.direction - direction)
     at_edge = abs(one.delay) >= lags[-1]
-    none = dict.fromkeys(OUTPUTS, np.nan) | {
+    none: dict[str, Any] = dict.fromkeys(OUTPUTS, np.nan) | {
         "leader": "none",
         **({} if at_edge else {"delay": one.delay, "ci_low": low, "ci_high": high}),
         "at_edge": at_edge,

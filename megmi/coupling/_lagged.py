@@ -73,7 +73,8 @@ def lagged_delay(
     ----------
     trials : xarray.DataArray
         Unfiltered ``(trial, hemisphere, time)``, with at least 10 trials; resting data cut by
-        `megmi.segment` serve too. Conditions along ``trial`` are pooled, each without its own response.
+        `megmi.segment` serve too. Conditions along ``trial`` are pooled, each without its own
+        response.
     band : pair, list of pairs, or dict of pairs
         In Hz. The wider, the sooner the side is settled. Where the trials were already filtered,
         only what is left of it is used, with a warning.

@@ -91,7 +91,12 @@ class _SensorExplorer(Explorer):
         if "position" in fit:
             maps = [each.but(**_SMALL_HEAD) for each in sketch(plot.dipole_fields, fit)]
             places = [each.but(**_SMALL_HEAD) for each in sketch(plot.dipoles, fit)]
-            rows = [Panel(averages, on_drag=self._set_window), places, maps[:2], maps[2:]]
+            rows: list[Any] = [
+                Panel(averages, on_drag=self._set_window),
+                places,
+                maps[:2],
+                maps[2:],
+            ]
             return Shown(result, rows, _reading(fit))
         maps = [*sketch(plot.field_maps, data, fit), sketch(plot.sensor_weights, fit)]
         panels: list[Any] = [

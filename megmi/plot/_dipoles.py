@@ -1,5 +1,7 @@
 """Pictures by which a fit of two dipoles can be judged."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -16,6 +18,7 @@ from ._fields import shown_type, site_norms
 
 _VIEWS = (("above", 1, "back – front"), ("behind", 2, "down – up"))
 _TAIL = 30  # mm, of a current that lies in the picture's plane
+_ARM = 4  # mm, of a cross
 
 
 def _checked(fit: xr.Dataset) -> xr.Dataset:
@@ -46,7 +49,8 @@ def dipoles(fit: xr.Dataset) -> list[Picture]:
         x, y = centre[0], centre[up]
         layers = [
             line(x + radius * np.cos(turn), y + radius * np.sin(turn), GREY).silent(),
-            dots(usual[:, 0], usual[:, up], GREY, marker="+", size=12).silent(),
+            whiskers(usual[:, 0] - _ARM, usual[:, up], usual[:, 0] + _ARM, usual[:, up], GREY),
+            whiskers(usual[:, 0], usual[:, up] - _ARM, usual[:, 0], usual[:, up] + _ARM, GREY),
         ]
         if view == "above":
             nose = radius * np.array([[-0.12, 0, 0.12], [0.993, 1.12, 0.993]])
@@ -61,9 +65,18 @@ def dipoles(fit: xr.Dataset) -> list[Picture]:
                 dots(start[0], start[1], SIDE_COLOURS[side], size=11).noting(notes),
             ]
         size = {"frame_width": 280, "frame_height": 280}
-        limits = {"xlim": (x - reach, x + reach), "ylim": (y - reach, y + reach)}
-        axes = "left – right (mm)", f"{label} (mm)"
-        pictures.append(finish(layers, fit, f"Dipoles from {view}", *axes, size, **limits))
+        limits: dict[str, Any] = {"xlim": (x - reach, x + reach), "ylim": (y - reach, y + reach)}
+        pictures.append(
+            finish(
+                layers,
+                fit,
+                f"Dipoles from {view}",
+                "left – right (mm)",
+                f"{label} (mm)",
+                size,
+                **limits,
+            )
+        )
     return pictures
 
 
@@ -91,7 +104,7 @@ def dipole_fields(fit: xr.Dataset) -> list[Picture]:
         own = fit.sel(hemisphere=side).isel(channel=used.values)
         titles = {
             "measured": f"Measured, {side} peak at {1e3 * float(own['latency']):.0f} ms",
-            "modelled": f"Modelled, {float(own['goodness_of_fit']):.0%} of the {side}",
+            "modelled": f"Modelled: {side} fit {float(own['goodness_of_fit']):.0%}",
         }
         for which, title in titles.items():
             field = own[f"{which}_field"].assign_attrs(long_name=name, units=units_of_types([kind]))

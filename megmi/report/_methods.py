@@ -48,7 +48,8 @@ def limits(request: Request, findings: Findings) -> list[str]:
         found.append(
             "Where no one-way lag was found, it may be too weak for these trials and this band, or "
             "balanced between the two directions. The upper limit is for the two signals, which "
-            "also hear the rest of the brain: the cortices may be coupled several times as strongly."
+            "also hear the rest of the brain: the cortices may be coupled several times as "
+            "strongly."
         )
     leads = findings.leads.values()
     if findings.doubts_the_fit or any(

@@ -16,7 +16,6 @@ from ._analysis import Findings, landscape
 from ._html import figure, items, table, tag
 from ._request import Request
 
-
 _LEADS = {side: f"the {side} side leads" for side in SIDES} | {"both": "it runs in both directions"}
 
 

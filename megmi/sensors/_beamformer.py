@@ -36,18 +36,22 @@ class Dipoles:
     searched: list[np.ndarray]  # each side's coarse (source, orientation, whitened) basis
 
 
-def whitening(covariance: np.ndarray, removed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a (dimension, channel) whitener, and the projector on the space that it keeps.
+def signal_space(covariance: np.ndarray, removed: np.ndarray) -> np.ndarray:
+    """Return orthonormal (dimension, channel) rows that span what is left of the data.
 
-    Both ignore the `removed` (channel, pattern) columns, and every direction that the data lack.
-    A lead field that goes through them therefore loses what the data have lost.
+    They leave out the `removed` (channel, pattern) columns, and every direction that the data
+    lack. A lead field that goes through them therefore loses what the data have lost.
     """
     kept = scipy.linalg.null_space(removed.T, 1e-5) if removed.any() else np.eye(len(covariance))
     variances, axes = np.linalg.eigh(kept.T @ covariance @ kept)
-    present = variances > _EMPTY * variances.mean()
-    axes = kept @ axes[:, present]
-    whitener = axes.T / np.sqrt(variances[present] + _REGULARISATION * variances.mean())[:, None]
-    return whitener, axes @ axes.T
+    return (kept @ axes[:, variances > _EMPTY * variances.mean()]).T
+
+
+def whitening(covariance: np.ndarray, space: np.ndarray) -> np.ndarray:
+    """Return a regularised (dimension, channel) whitener within the `signal_space`."""
+    within = space @ covariance @ space.T
+    loading = _REGULARISATION * np.trace(within) / len(within) * np.eye(len(within))
+    return scipy.linalg.solve_triangular(np.linalg.cholesky(within + loading), space, lower=True)
 
 
 def fit_dipoles(

@@ -14,7 +14,7 @@ from .._geometry.forward import Head
 from .._geometry.positions import MIDLINE
 from .._preparing.evoked import condition_averages
 from .._resampling.permutation import strata
-from ._beamformer import beamformer, fit_dipoles, whitening
+from ._beamformer import beamformer, fit_dipoles, signal_space, whitening
 from ._quality import noise_averages, screen_channels, signal_to_noise
 
 MOMENT_UNITS = "A m"
@@ -23,6 +23,7 @@ MOMENT_UNITS = "A m"
 BAND = (3, 40)
 # Frequencies with less of the mean power have been filtered out, and are not raised again.
 _STOP_BAND = 0.03
+_ROUNDING = 1e-20  # a smaller share of a channel's power is rounding error
 # A dipole has up to six unknowns: its position and its moment.
 _CHANNELS_PER_DIPOLE = 6
 
@@ -74,15 +75,19 @@ class DipoleFitter:
         fitted = self._sides_to_fit(on_side)
         head = _head(positions[rows], types, entries, self.names[rows])
 
-        smooth, covariance = self._response_and_covariance(trials, rows, condition)
+        smooth, of_noise, of_band = self._response_and_covariances(
+            trials, rows, condition, head.is_eeg
+        )
         # Each type is scaled by its usual noise, so that tesla and tesla per metre can be mixed.
-        variances = np.diag(covariance)
+        variances = np.diag(of_band)
         scales = np.array([np.median(variances[types == kind]) for kind in types]) ** -0.5
         removed = scales[:, None] * _removed_patterns(entries, head.is_eeg)
         removed /= np.maximum(np.linalg.norm(removed, axis=0), np.finfo(float).tiny)
-        whitener, projector = whitening(covariance * np.outer(scales, scales), removed)
-        _check_rank(len(whitener), len(fitted))
-        whitener, projector = whitener * scales, projector * scales
+        of_noise, of_band = (each * np.outer(scales, scales) for each in (of_noise, of_band))
+        space = signal_space(of_band, removed)
+        _check_rank(len(space), len(fitted))
+        whitener, band_whitener = (whitening(each, space) * scales for each in (of_noise, of_band))
+        projector = space.T @ space * scales
 
         before = baseline[: smooth.shape[2]]
         average = smooth.mean(axis=0)
@@ -90,8 +95,8 @@ class DipoleFitter:
             average -= average[:, before].mean(axis=1, keepdims=True)
         response = average[:, self.window]
         dipoles = fit_dipoles(head, whitener, response, fitted)
-        weights = beamformer(whitener, dipoles.fields)
-        courses = weights @ response
+        weights = beamformer(band_whitener, dipoles.fields)
+        courses = beamformer(whitener, dipoles.fields) @ response
         modelled = dipoles.fields.T @ courses
         noise = whitener @ noise_averages(smooth, before, self.window)
 
@@ -149,12 +154,14 @@ class DipoleFitter:
                 )
         return [side for side in SIDES if on_side[side].sum() >= _CHANNELS_PER_DIPOLE]
 
-    def _response_and_covariance(
-        self, trials: np.ndarray, rows: np.ndarray, condition: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return low-passed trials up to the window's end, and their ongoing covariance.
+    def _response_and_covariances(
+        self, trials: np.ndarray, rows: np.ndarray, condition: np.ndarray | None, is_eeg: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return low-passed trials up to the window's end, and two covariances of their noise.
 
-        The cosine transform mirrors a trial at its ends, so that a drift makes no jump there.
+        The first is of all that disturbs the average, slow drifts included, and serves to fit the
+        dipoles. The second is of the band, with a flat spectrum, and serves for the weights. The
+        cosine transform mirrors a trial at its ends, so that a drift makes no jump there.
         """
         n_times = self.times.size
         frequencies = np.arange(n_times) / (2 * n_times * (self.times[1] - self.times[0]))
@@ -165,21 +172,27 @@ class DipoleFitter:
         coefficients = np.empty((rows.size, len(trials), n_kept))
         for number, trial in enumerate(trials):  # one at a time, which spares a copy of them all
             coefficients[:, number] = trial[rows] @ cosines.T
-        ongoing = coefficients[..., n_low:].copy()
-        ongoing -= condition_averages(ongoing, labels)[:, labels]
-        power = np.einsum("ctf,ctf->cf", ongoing, ongoing)
-        if (power.sum(axis=1) <= 1e-20 * np.einsum("ctf,ctf->c", coefficients, coefficients)).any():
+        if is_eeg:  # so that the reference does not matter
+            coefficients -= coefficients.mean(axis=0)
+        end = max(self.window.stop, (self.times < 0).sum())
+        smooth = (coefficients @ cosines[:, :end]).swapaxes(0, 1)
+        whole_power = np.einsum("ctf,ctf->c", coefficients, coefficients)
+        for own in coefficients:  # from here on they are the ongoing activity's
+            own -= condition_averages(own, labels)[labels]
+        power = np.einsum("ctf,ctf->cf", coefficients, coefficients)[:, n_low:]
+        if (power.sum(axis=1) <= _ROUNDING * whole_power).any():
             raise ValueError(
                 "The trials of each condition are all the same on some channels, so there is no "
                 "ongoing activity to take a covariance of. Give single trials with their noise, or "
                 "choose another method."
             )
+        samples = coefficients.reshape(rows.size, -1)  # a view, which follows the changes below
+        coefficients[..., 0] = 0  # a trial's mean goes with its baseline
+        of_noise = samples @ samples.T
         spectrum = (power / power.mean(axis=1, keepdims=True)).mean(axis=0)
-        ongoing /= np.sqrt(np.maximum(spectrum, _STOP_BAND))
-        covariance = ongoing.reshape(rows.size, -1) @ ongoing.reshape(rows.size, -1).T
-        del ongoing
-        end = max(self.window.stop, (self.times < 0).sum())
-        return (coefficients @ cosines[:, :end]).swapaxes(0, 1), covariance
+        coefficients[..., :n_low] = 0
+        coefficients[..., n_low:] /= np.sqrt(np.maximum(spectrum, _STOP_BAND))
+        return smooth, of_noise, samples @ samples.T
 
 
 def _head(
@@ -189,8 +202,8 @@ def _head(
         head = Head.of_electrodes(positions)
         if not HEAD_RADII[0] <= head.radius <= HEAD_RADII[1]:
             raise ValueError(
-                f"The electrodes lie on a sphere with a radius of {100 * head.radius:.3g} cm, which "
-                "is no head. Check their positions, or read with positions='standard'."
+                f"The electrodes lie on a sphere with a radius of {100 * head.radius:.3g} cm, "
+                "which is no head. Check their positions, or read with positions='standard'."
             )
         return head
     if unknown := [name for name, own in zip(names, entries, strict=True) if "axes" not in own]:

@@ -183,7 +183,7 @@ def _of_each_side(
     if len(places) > _MOST_LISTED:
         variables = {
             "peak": "peak_at_edge and peak_in_noise",
-            "dipole": "goodness_of_fit, at_boundary and moment",
+            "dipole": "dipole_in_doubt",
         }
         sentences.append(
             f"{len(places) - _MOST_LISTED} more {what}s are in doubt: see {variables[what]}."

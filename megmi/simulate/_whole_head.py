@@ -50,8 +50,8 @@ def head_recording(
     """Record two coupled auditory cortices in a whole head, with a tone about every second.
 
     The head is a sphere, and each cortex one dipole. The rest of the brain is 1,200 dipoles of
-    unequal strength, with independent 1/f and alpha activity. Each seed is another subject, whose cortices lie a few
-    millimetres elsewhere.
+    unequal strength, with independent 1/f and alpha activity. Each seed is another subject, whose
+    cortices lie a few millimetres elsewhere.
 
     Parameters
     ----------
@@ -110,29 +110,29 @@ def head_recording(
         sfreq,
         confounds,
     )
-    info = _sensors("neuromag" if info is None else info, sfreq)
-    check_memory(20.0 * info["nchan"] * n_trials * sfreq * len(conditions), "This recording")
+    sensors = _sensors("neuromag" if info is None else info, sfreq)
+    check_memory(20.0 * sensors["nchan"] * n_trials * sfreq * len(conditions), "This recording")
     cortices, events = model.session(conditions, "strong", seed)
 
     generator = stream(seed)
-    places, gain = _fields(info, generator)
-    densities = np.array([_NOISE_DENSITY.get(kind, 0.0) for kind in info.get_channel_types()])
+    places, gain = _fields(sensors, generator)
+    densities = np.array([_NOISE_DENSITY.get(kind, 0.0) for kind in sensors.get_channel_types()])
     values = _record(
         gain[:, :2] * unit,
         gain[:, 2:] * background * _BACKGROUND_MOMENT / in_band,
-        projector(info) * sensor_noise * densities * np.sqrt(sfreq / 2),
+        projector(sensors) * sensor_noise * densities * np.sqrt(sfreq / 2),
         cortices,
         sfreq,
         generator,
     )
     left, right = ("({:.0f}, {:.0f}, {:.0f}) mm".format(*(1e3 * place)) for place in places)
-    info["description"] = (
+    sensors["description"] = (
         f"{SIMULATED_BY}: a whole head with dipoles at {left} and {right}, delay {delay:g} s, "
         f"strength {strength:g}, seed {seed}"
     )
     truth = mne.create_info(["left cortex", "right cortex"], sfreq, "misc")
     with mne.use_log_level("error"):
-        return with_triggers(values, info, events, [mne.io.RawArray(unit * cortices, truth)])
+        return with_triggers(values, sensors, events, [mne.io.RawArray(unit * cortices, truth)])
 
 
 def _amplitude_in_band(sfreq: float) -> float:

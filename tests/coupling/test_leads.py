@@ -11,7 +11,7 @@ import xarray as xr
 
 import megmi
 from megmi import coupling
-from megmi.coupling import _lag_fit, _whitening
+from megmi.coupling import _lag_model, _whitening
 from tests.calibration import leads
 from tests.calibration.two_sides import Truth, bump, simulated
 from tests.support.awkward import assert_same, awkward_inputs
@@ -111,7 +111,7 @@ def test_the_evidence_is_a_ratio_of_normal_densities():
     expected = density(data, cov=np.eye(9) + signatures @ signatures.T) - density(
         data, cov=np.eye(9)
     )
-    found = _lag_fit._log_evidence(signatures.T @ signatures, data @ signatures)
+    found = _lag_model.log_evidence(signatures.T @ signatures, data @ signatures)
     assert found == pytest.approx(expected)
 
 
@@ -139,7 +139,7 @@ def test_a_family_is_corrected_and_its_estimates_are_those_of_its_members():
         for at, window in enumerate(windows):
             alone = coupling.lagged_delay(trials, band=band, window=window, seed=0)
             member = family.sel(band=name).isel(window=at)
-            assert (member.delay, member.ci_low) == (alone.delay, alone.ci_low)
+            np.testing.assert_equal(*([r.delay.item(), r.ci_low.item()] for r in (member, alone)))
             assert member.p_value >= alone.p_value
             raised += bool(member.p_value > alone.p_value + 0.01)
     assert raised >= 3
@@ -178,10 +178,15 @@ def test_a_copy_has_no_lag_and_a_delayed_copy_has_its_own():
 
 
 @pytest.mark.parametrize("delay", [-58, 70])
-def test_a_delay_beyond_the_range_is_flagged_and_keeps_its_side(delay):
-    result = coupling.lagged_delay(simulated(0, Truth(0.8, delay)), seed=0)
-    assert (result.at_edge, result.delay) == (True, np.sign(delay) * 0.05)
-    assert result.ci_low - 0.001 <= delay / 1e3 <= result.ci_high + 0.001
+def test_a_delay_beyond_the_range_is_not_named_and_the_advice_finds_it(delay):
+    trials = simulated(0, Truth(0.8, delay))
+    result = coupling.lagged_delay(trials, seed=0)
+    assert (result.at_edge, result.leader) == (True, "unsettled")
+    assert result[["delay", "ci_low", "ci_high"]].to_array().isnull().all()
+    assert result.direction == pytest.approx(np.sign(delay))
+    assert "try a longer max_delay" in megmi.plot.reading(result)
+    wider = coupling.lagged_delay(trials, max_delay=0.1, seed=0)
+    assert wider.ci_low <= delay / 1e3 <= wider.ci_high
 
 
 @pytest.mark.parametrize("how", ["bandpass", "attribute", "no record"])
@@ -275,9 +280,13 @@ def test_both_delays_feed_laterality():
     assert [lagged.lead_mean, response.lead_mean] == pytest.approx([0.015, 0.008], abs=0.0015)
     titles = [megmi.plot.laterality(r).opts.get().kwargs["title"] for r in (lagged, response)]
     assert [title.split(":")[0] for title in titles] == ["Lagged coupling", "Response"]
-    lagged["leader"][0, 0] = "none"
-    with pytest.warns(UserWarning, match="1 of the delays have no lagged coupling"):
-        coupling.laterality(lagged)
+    assert (lagged.tested, lagged.n_delays) == ("delay", 3)
+    lagged["leader"][0, 0], lagged["delay"][0, 0] = "none", 0.04
+    without = coupling.laterality(lagged)
+    assert (without.tested, without.n_delays, without.n_subjects) == ("direction", 2, 3)
+    assert without.lead_mean == pytest.approx(lagged.contralateral_lead[1:].mean().item())
+    with pytest.warns(UserWarning, match="noise wherever no side was named"):
+        coupling.laterality(lagged.delay)
 
 
 @awkward_inputs

@@ -80,6 +80,18 @@ RESULTS = {
     ),
     "one-way leads": _one_way_leads,
     "laterality of leads": lambda: coupling.laterality(result("one-way leads")),
+    "fitted spectra": lambda: coupling.lagged_delay(
+        result("study")[0, 0], n_permutations=39, n_bootstrap=50, return_spectra=True, seed=0
+    ),
+    "coherency": lambda: coupling.coherency(megmi.subtract_evoked(result("study")[0, 0])),
+    "segments": lambda: megmi.segment(result("continuous"), 0.5),
+    "whole head": lambda: megmi.read(
+        simulate.head_recording("biosemi32", n_trials=60, sfreq=100, seed=0)
+    ),
+    "dipoles": lambda: megmi.fit_virtual_sensors(result("whole head"), method="dipole"),
+    "group direction": lambda: megmi.group.test(
+        xr.concat([result("one-way leads")] * 2, "subject"), seed=0
+    ),
     "bandwidth": lambda: coupling.minimum_bandwidth(result("study")[0, 0], n_surrogates=2, seed=0),
     "transfer": lambda: coupling.transfer_entropy(result("study")[0, 0], n_permutations=19, seed=0),
     "channel pairs": lambda: megmi.pair_channels(result("sensors")).isel(pair=slice(7)),
