@@ -1,6 +1,7 @@
 """The explorer of coupling between the hemispheres."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -330,9 +331,10 @@ class _CouplingExplorer(Explorer):
             raise ValueError(lead.lines[-1])
         spectra = sketch(plot.coherency, lagged).but(**_TALL, legend_position="bottom")
         fit = lag_fit(lagged, lagged, settings["max_delay"], brief=True).but(**_TALL)
-        result = next(step for step in lead.steps if step.name == "lagged")
+        result = replace(next(step for step in lead.steps if step.name == "lagged"), name="result")
+        others = [step for step in lead.steps if step.name != "lagged"]
         lines = "\n".join([*lead.lines, _ABOUT_THE_FIT])
-        return Shown(result, [spectra, Panel(fit, beside=True)], lines, lead.cautions, lead.steps)
+        return Shown(result, [spectra, Panel(fit, beside=True)], lines, lead.cautions, others)
 
     def _averages(self) -> Shown:
         return Shown(

@@ -106,7 +106,9 @@ def _own_result(study: xr.Dataset, name: str) -> xr.Dataset:
     """Take one analysis's variables out of the study, under their own names."""
     prefix = f"{name}_"
     own = {
-        str(key).removeprefix(prefix): v for key, v in study.items() if str(key).startswith(prefix)
+        str(key).removeprefix(prefix): v.reset_coords(drop=True)
+        for key, v in study.items()
+        if str(key).startswith(prefix)
     }
     return xr.Dataset(own, attrs=study.attrs)
 

@@ -25,7 +25,7 @@ _PLACE_SD, _CURRENT_SD = 0.003, 0.15  # between heads and sides
 _N_BACKGROUND, _SHELL, _LOWEST = 1200, (0.04, 0.075), -0.2
 # These sizes match the Vectorview recording in MNE's sample data: its channels' amplitudes, the
 # share of its leading principal components, and the noise of a beamformer at the auditory cortex.
-_BACKGROUND_MOMENT, _LOG_MOMENT_SD = 1.05e-9, 1.0  # the median in A m, and the spread around it
+_BACKGROUND_MOMENT, _LOG_MOMENT_SD = 0.9e-9, 1.0  # the median in A m, and the spread around it
 _NOISE_DENSITY = {"mag": 3.5e-15, "grad": 2.9e-13, "eeg": 2.5e-7}  # per √Hz
 _FEWEST_ELECTRODES = 4  # that fix a sphere
 _SAMPLES_PER_BLOCK = 10_000

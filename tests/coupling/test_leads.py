@@ -313,6 +313,21 @@ def test_shared_white_noise_leaves_the_side_unsettled_and_weaker_noise_does_not(
     table = leads.outcomes(strong, 15, real=True, window=leads.WINDOW)
     assert (table.leader == "unsettled").sum() >= 14
     table = leads.outcomes(weak, 15, real=True, window=leads.WINDOW)
-    assert (table.leader == "left").mean() >= 0.8
+    assert table.leader.isin(["left", "both"]).mean() >= 0.8
+    assert (table.leader == "both").sum() <= 1
     result = coupling.lagged_delay(simulated(1000, strong, True), window=leads.WINDOW, seed=0)
     assert "High-frequency noise on both sides" in megmi.plot.reading(result)
+
+
+def test_the_low_pass_halves_its_frequency_and_leaves_a_peak_beside_a_slow_wave():
+    times = np.arange(-50, 150) / 250
+    wave = np.tile(np.cos(2 * np.pi * 25 * (times - 0.1)), (1, 1))
+    halved = coupling.response_delay(
+        megmi.from_arrays(wave, wave, sfreq=250, tmin=-0.2), lowpass=25, n_bootstrap=0
+    )
+    assert halved.average.sel(time=slice(0, 0.4)).std() == pytest.approx(0.5**1.5, rel=0.02)
+    erp = (bump(times, 0.11, 0.015) + 2 * bump(times, 0.25, 0.05) + 3 * bump(times, 0.5, 0.1))[None]
+    trials = megmi.from_arrays(erp, erp, sfreq=250, tmin=-0.2)
+    found = coupling.response_delay(trials, lowpass=30, n_bootstrap=0)
+    np.testing.assert_allclose(found.latency, 0.11, atol=0.002)
+    assert found.average.min() > -0.01 > -0.3 > megmi.bandpass(trials, (3, 20)).min()

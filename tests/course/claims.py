@@ -30,7 +30,9 @@ def notebook_01(mi, lagged, response, explorer, offsets, estimate, **_):
     assert (estimate.ci_high - estimate.ci_low <= 0.004).all()
 
 
-def notebook_02(sensors, fit, profile, spread, one, other, trials, single, **_):
+def notebook_02(sensors, fit, profile, spread, one, other, trials, single, dipoles, shares, **_):
+    assert (dipoles.goodness_of_fit > 0.8).all()
+    assert 1.5 * shares["gaussian"] < shares["dipole"] < 0.5
     assert sensors.sizes["channel"] == 74
     for side in fit.hemisphere.values:
         own = fit.sel(hemisphere=side)
@@ -66,6 +68,7 @@ def notebook_04(
     blend,
     response,
     lagged,
+    two_way,
     early,
     flow,
     **_,
@@ -88,6 +91,9 @@ def notebook_04(
     assert -0.015 < response.delay < response.ci_high < 0
     assert lagged.leader == "left"
     assert covers(lagged, 0.012)
+    assert two_way.leader == "both"
+    paths = [two_way.left_to_right_delay, two_way.right_to_left_delay]
+    assert paths == approx([0.01, 0.02], abs=0.002)
     assert early.delay == approx(-0.01, abs=0.002)
     backward, forward = flow.transfer_entropy.sel(direction=["right to left", "left to right"])
     assert backward.max() > 10 * forward.max()
@@ -198,7 +204,27 @@ def notebook_10(check, explorer, folder, delays, again, saved, alone, **_):
     assert (alone.ci_low == delays.ci_low.sel(subject="S3")).all()
 
 
-def notebook_11(tests, result, clusters, at_truth, sensors, fit, best, nothing, raw, explorer, **_):
+def notebook_11(
+    tests,
+    result,
+    clusters,
+    at_truth,
+    sensors,
+    fit,
+    best,
+    nothing,
+    raw,
+    explorer,
+    lagged,
+    lead,
+    plan,
+    **_,
+):
+    assert (lagged.leader != "left").sum() >= 3
+    assert lagged.strength_limit.median() < 0.2
+    assert lead.p_value <= 0.05
+    assert lead.delay_low <= 0.012 <= lead.delay_high
+    assert plan.iloc[0, 0] < plan.iloc[-1, -1]
     assert (tests.sizes["pair"], tests.sizes["delay"]) == (37, 21)
     assert (tests.mi > 0).all()
     (start, stop), echo = clusters.delay

@@ -34,8 +34,11 @@ _WRONG_IN_CFF4E80 = {
     "power law: r_squared": "R² left out whatever did not fit",
     "dynamics summary: exponent": "the line followed one limb of a bent spectrum",
 }
-# Results that a release had wrong, by name or as "name: variable", each with its fault.
-CORRECTED = {"cff4e80": _WRONG_IN_CFF4E80, "ec24964": {}, "corrected": {}}
+_WRONG_IN_EC24964 = dict.fromkeys(
+    [f"lagged by pair: {name}" for name in ("delay", "ci_low", "ci_high")],
+    "a fit at the edge of its range gave that edge as the delay, outside its own interval",
+)
+CORRECTED = {"cff4e80": _WRONG_IN_CFF4E80, "ec24964": _WRONG_IN_EC24964, "corrected": {}}
 
 
 def _entries(records, part):

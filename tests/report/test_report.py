@@ -192,3 +192,39 @@ def test_the_peak_window_finds_a_response_that_the_default_misses(tmp_path):
     assert "-60 ms after the trigger" in text
     for latency in (saved.latency, saved.response_latency):
         np.testing.assert_allclose(latency, 0.16, atol=0.012)
+
+
+def test_dipoles_show_in_the_report_and_a_study_of_weak_subjects_finds_its_direction(tmp_path):
+    files = [str(tmp_path / f"s{seed}_raw.fif") for seed in range(8)]
+    for seed, file in enumerate(files):
+        options = {
+            "strength": 0.6,
+            "ongoing": 8e-9,
+            "sensor_noise": 0.4,
+            "sfreq": 100,
+            "seed": seed,
+        }
+        megmi.simulate.head_recording("biosemi32", condition="right ear", **options).save(file)
+    options = ["--window", "-0.2", "0.75", "-o", str(tmp_path / "r.html"), "--seed", "0"]
+    assert main(["report", *files, *options, "--sensors", "dipole"]) == 0
+    text, saved = Page(tmp_path / "r.html").text, megmi.load(tmp_path / "r.nc")
+    assert "Over the group, the left side leads" in text
+    assert all(words in text for words in ("goodness of fit", "--sensors dipole", "beamformer"))
+    assert "not dipole sensors" not in text
+    assert saved.group_direction_n_subjects == 8
+    assert saved.group_lagged_ci_low <= 0.012 <= saved.group_lagged_ci_high
+    assert main(["report", files[0], *options, "--overwrite"]) == 0
+    assert "not dipole sensors" in Page(tmp_path / "r.html").text
+
+
+def test_a_slow_wave_does_not_hide_the_n100(real_data, tmp_path):
+    options = ["--left", "FC1", "--right", "FC2", "-o", str(tmp_path / "r.html"), "--seed", "0"]
+    assert main(["report", str(real_data / "eeg/oddball-epo.fif"), *options]) == 0
+    saved = megmi.load(tmp_path / "r.nc")
+    np.testing.assert_allclose(saved.response_latency, 0.11, atol=0.01)
+    assert (saved.response_amplitude < -2e-6).all()
+    options = ["--sensors", "dipole", "--overwrite", *options[4:]]
+    assert main(["report", str(real_data / "eeg/oddball-epo.fif"), *options]) == 0
+    standards = megmi.load(tmp_path / "r.nc").sel(condition="standard/stimulus")
+    np.testing.assert_allclose(standards.response_latency, 0.115, atol=0.01)
+    assert (standards.response_snr > 3).all()

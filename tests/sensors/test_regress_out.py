@@ -53,7 +53,7 @@ def test_a_driver_stops_leading_and_transport_remains(transport, leader):
         )
         for found, data in ((before, trials), (after, megmi.regress_out(trials, driver))):
             found.append(coupling.lagged_delay(data, n_bootstrap=100, seed=0).leader.item())
-    assert before.count("left") >= 5
+    assert before.count("both" if transport else "left") >= 5
     assert after.count(leader) >= 5
 
 

@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pytest
 import xarray as xr
@@ -55,3 +56,49 @@ def test_simulations_are_marked_and_the_mark_reaches_results():
     )
     with pytest.raises(ValueError, match=r"did you mean 0\.01"):
         simulate.coupling(delay=10)
+
+
+def test_a_whole_head_has_the_sizes_and_the_coupling_that_were_asked_for():
+    raw = simulate.head_recording("ctf151", condition="right ear", response=0, sfreq=100, seed=0)
+    cortices = mne.filter.filter_data(raw.get_data("misc"), 100, 3, 40, method="iir")
+    np.testing.assert_allclose(cortices.std(axis=1), 6e-9, rtol=0.08)
+    left, right = megmi.read(raw, picks="misc").transpose("channel", ...).values
+    lagged = megmi.coupling.lagged_delay(megmi.from_arrays(left, right, sfreq=100), seed=0)
+    assert [lagged.delay, lagged.strength] == pytest.approx([0.012, 0.4], rel=0.12)
+    assert megmi.read(raw).simulated
+    quiet = simulate.head_recording(
+        "ctf151", background=0, ongoing=1e-15, response=0, n_trials=5, seed=0
+    )
+    assert quiet.get_data("mag").std() == pytest.approx(3.5e-15 * np.sqrt(125), rel=0.01, abs=0)
+
+
+def test_a_whole_head_in_a_users_helmet_is_as_loud_as_the_real_one_and_leaves_its_info(real_data):
+    real = mne.io.read_raw(real_data / "neuromag/sample-24s-raw.fif", preload=True)
+    real.info["bads"] = ["MEG 2443"]
+    before = real.info.copy()
+    raw = simulate.head_recording(real.info, n_trials=10, seed=0)
+    assert mne.utils.object_diff(real.info, before) == ""
+    assert (raw.info["bads"], len(raw.info["projs"])) == (["MEG 2443"], 3)
+    for kind in ("mag", "grad"):
+        found, expected = (
+            np.median(each.copy().apply_proj().pick(kind).filter(3, 40).get_data().std(axis=1))
+            for each in (raw, real)
+        )
+        assert found == pytest.approx(expected, rel=0.25, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"info": "run1_raw.fif"}, "pass raw.info"),
+        (
+            {"info": mne.create_info(["a", "b"], 100, "eeg")},
+            "no MEG or EEG channels with positions",
+        ),
+        ({"response": 25}, "give 25e-9"),
+        ({"delay": 12}, "did you mean 0.012"),
+    ],
+)
+def test_bad_input_to_a_whole_head(options, message):
+    with pytest.raises(ValueError, match=message):
+        simulate.head_recording(**options)

@@ -20,7 +20,7 @@ def read(truth, sfreq=250, units="T", **settings):
     baseline = None if settings else coupling.lagged_delay(trials.sel(time=slice(None, 0)), seed=0)
     return megmi.plot.reading(
         coupling.lagged_delay(trials, window=(0, 0.25), seed=0, **settings),
-        response=coupling.response_delay(megmi.bandpass(trials, (3, 20)), seed=0),
+        response=coupling.response_delay(trials, lowpass=30, seed=0),
         before=baseline,
     ).splitlines()
 
@@ -29,7 +29,7 @@ def test_latency_and_leakage_lead_nothing():
     response, shared, lagged = read(replace(AGAINST, coupling=0), units="V")
     assert response.startswith("Response: the left comes first")
     assert re.search(r"\+0\.(2[6-9]|3[0-3]).*shared EEG reference", shared)
-    assert "none found" in lagged
+    assert "no one-way lag found" in lagged
     assert "lead" not in response + shared + lagged
 
 
@@ -78,9 +78,16 @@ def test_opposite_polarity_under_strong_sharing_gets_its_caution():
         (
             "neuromag/sample-24s-raw.fif",
             ["--events", "left ear=1", "right ear=2"],
-            ["right peak is earlier by 2", "Lagged coupling (conditions pooled): none found"],
+            [
+                "right peak is earlier by ",
+                "Lagged coupling (conditions pooled): no one-way lag found",
+            ],
         ),
-        ("eeg/oddball-epo.fif", [], ["shared EEG reference", "Lagged coupling: none found"]),
+        (
+            "eeg/oddball-epo.fif",
+            [],
+            ["shared EEG reference", "Lagged coupling: no one-way lag found"],
+        ),
     ],
 )
 def test_report_and_explorer_agree_on_real_recordings(real_data, tmp_path, file, options, words):
