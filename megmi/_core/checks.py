@@ -54,15 +54,15 @@ def collected_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
-def warn(message: str) -> None:
-    """Issue a UserWarning that points at the caller's line, not at megmi's."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the caller's line, not at megmi's."""
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
     level, frame = 1, _getframe()
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def listing(items: Iterable[Any], most: int = 20) -> str:
@@ -235,11 +235,15 @@ def left_then_right(data: Labelled) -> Labelled:
 
 
 def find_channels(wanted: Iterable[Any], names: Sequence[Any]) -> list[int]:
-    """Find channels by name, ignoring letter case where that leaves no doubt."""
+    """Find channels by name, ignoring letter case and spaces where that leaves no doubt."""
+
+    def plain(name: Any) -> str:
+        return "".join(str(name).casefold().split())
+
     found = []
     for name in wanted:
         matches = [at for at, known in enumerate(names) if known == name] or [
-            at for at, known in enumerate(names) if str(known).casefold() == str(name).casefold()
+            at for at, known in enumerate(names) if plain(known) == plain(name)
         ]
         if len(matches) != 1:
             near = difflib.get_close_matches(str(name), [str(known) for known in names])

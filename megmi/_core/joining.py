@@ -1,7 +1,10 @@
 """Joining subjects' results, whose trials, channels and labels may differ."""
 
+import heapq
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,10 @@ from .checks import listing, warn
 
 # Between the points of these axes there is no gap to pad: they must be one grid.
 _GRIDS = ("time", "delay", "lag", "frequency")
+_SENSORS = ("channel", "pair")
+# Two amplifiers' clocks may each be 100 ppm off, and still have the same nominal rate.
+CLOCK_TOLERANCE = 2e-4
+_ROUNDING, _MOST_SNAPPED = 0.01, 0.25  # of a grid's step
 _MISSING = {"b": False, "U": ""}
 _CAUTIOUS = {"highpass": max, "lowpass": min, "simulated": max}
 
@@ -48,7 +55,8 @@ def _layout(part: xr.Dataset) -> frozenset[str]:
     def described(name: Hashable, array: xr.DataArray) -> str:
         # The units of sensor data change with the types of channel that a subject has.
         units = None if {"channel", "pair"} & set(array.dims) else array.attrs.get("units")
-        return f"{name}({', '.join(sorted(map(str, array.dims)))})" + f" in {units}" * bool(units)
+        shape = f"{name}({', '.join(sorted(map(str, array.dims)))})"
+        return f"{shape} in {units}" if units else shape
 
     return frozenset(described(*item) for item in part.data_vars.items())
 
@@ -58,10 +66,13 @@ def _span(axis: np.ndarray) -> str:
 
 
 def _snapped(axis: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """Move points that differ from the grid's only by rounding onto it."""
+    """Move points that differ from the grid's only by rounding, or by a clock's error, onto it."""
     ordered = np.unique(grid)
     nearest = ordered[pd.Index(ordered).get_indexer(pd.Index(axis), method="nearest")]
-    slack = 0.01 * np.diff(ordered).min() if ordered.size > 1 else 1e-6 * abs(ordered[0])
+    slack = CLOCK_TOLERANCE * np.abs(nearest)
+    if ordered.size > 1:
+        step = np.diff(ordered).min()
+        slack = np.minimum(slack + _ROUNDING * step, _MOST_SNAPPED * step)
     return np.where(np.abs(nearest - axis) <= slack, nearest, axis)
 
 
@@ -90,10 +101,17 @@ def with_all_variables(parts: Parts) -> Parts:
     }
 
 
-def join(parts: Parts) -> xr.Dataset:
-    """Stack the parts along ``subject``, emptying `parts` so that no value is held twice."""
+def join(parts: Parts, cap: Sequence[str] = ()) -> xr.Dataset:
+    """Stack the parts along ``subject``, emptying `parts` so that no value is held twice.
+
+    `cap` lists channels in their recorded order, for those that no subject has together.
+    """
     subjects = list(parts)
     axes = _common_axes(parts)
+    for dim in set(_SENSORS) & set(axes):
+        each = [part.indexes[dim] for part in parts.values() if dim in part.dims]
+        if axes[dim].dtype.kind not in "fiu" and len(axes[dim]) > len(each[0]):
+            axes[dim] = _in_shared_order(axes[dim], each, cap)
     first = parts[subjects[0]]
     dims = {name: array.dims for name, array in first.data_vars.items()}
     dtypes = {name: _dtype([part[name] for part in parts.values()], axes) for name in dims}
@@ -146,6 +164,30 @@ def _common_axes(parts: Parts) -> dict[Hashable, pd.Index]:
     return axes
 
 
+def _in_shared_order(labels: pd.Index, each: list[pd.Index], cap: Sequence[str]) -> pd.Index:
+    """Order the labels as every subject has them, so that those the first lacks keep their place.
+
+    Where subjects disagree, the one with the most labels decides.
+    """
+    place = {name: number for number, name in enumerate(dict.fromkeys([*cap, *labels]))}
+    sorter: TopologicalSorter = TopologicalSorter(dict.fromkeys(labels, ()))
+    for own in each:
+        for before, after in pairwise(own):
+            sorter.add(after, before)
+    try:
+        sorter.prepare()
+    except CycleError:
+        return max(each, key=len).union(labels, sort=False)
+    ready: list[tuple[int, Any]] = []
+    ordered = []
+    while sorter.is_active():
+        for label in sorter.get_ready():
+            heapq.heappush(ready, (place[label], label))
+        ordered.append(heapq.heappop(ready)[1])
+        sorter.done(ordered[-1])
+    return labels[labels.get_indexer(pd.Index(ordered))]
+
+
 def _dtype(arrays: list[xr.DataArray], axes: dict[Hashable, pd.Index]) -> np.dtype:
     dtype = np.result_type(*(array.dtype for array in arrays))
     padded = any(size < len(axes[dim]) for array in arrays for dim, size in array.sizes.items())
@@ -168,6 +210,8 @@ def _coords(parts: Parts, axes: dict[Hashable, pd.Index]) -> dict[Hashable, Any]
         )
         rows = stacked.values.reshape(len(each), -1)
         known = ~pd.isna(rows)
+        if rows.dtype.kind == "O":
+            rows = np.where(known, rows, np.nan)  # pandas' NA cannot be compared
         merged = rows[known.argmax(axis=0), np.arange(rows.shape[1])]
         # What is known of a channel holds for every subject; what is known of a trial does not.
         personal = "trial" in stacked.dims or not first.ndim
@@ -176,7 +220,7 @@ def _coords(parts: Parts, axes: dict[Hashable, pd.Index]) -> dict[Hashable, Any]
             variable = xr.Variable(stacked.dims[1:], merged.reshape(stacked.shape[1:]))
         else:
             variable = stacked.reindex(subject=list(parts)).variable
-        if first.dtype.kind == "b":
+        if all(array.dtype.kind == "b" for array in each.values()):
             variable = variable.fillna(False).astype(bool)
         elif first.dtype.kind in "Ui" and not variable.isnull().any():
             variable = variable.astype(np.result_type(*(array.dtype for array in each.values())))

@@ -100,9 +100,9 @@ def _checksum(variable: xr.Variable) -> Hashable:
     if values.dtype.hasobject:
         return hash(tuple(map(str, values.flat)))
     if values.flags.c_contiguous:
-        return zlib.crc32(values.reshape(-1).view(np.uint8))
+        return zlib.crc32(values.reshape(-1).view(np.uint8).data)
     checksum = 0
     flags: Any = ["external_loop", "buffered", "zerosize_ok"]
     for block in np.nditer(values, flags, buffersize=_BUFFER_ITEMS):
-        checksum = zlib.crc32(np.ascontiguousarray(block).view(np.uint8), checksum)
+        checksum = zlib.crc32(np.ascontiguousarray(block).view(np.uint8).data, checksum)
     return checksum

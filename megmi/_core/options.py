@@ -6,20 +6,24 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
+CGROUP, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
-def _default_memory(
-    cgroup: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
-) -> float:
-    """Allow 4 GB, or a third of a container's memory: the input and a copy need room too."""
+
+def control_groups(controller: str, membership: Path) -> set[Path]:
+    """Return the process's own cgroup and those above it, any of which may hold a job's limit."""
     groups = {Path()}
     with suppress(OSError):
-        # A batch job's limit is on its own group, or on one above it.
         for line in membership.read_text().splitlines():
             controllers, _, own = line.partition(":")[2].partition(":/")
-            if controllers in ("", "memory"):
+            if not controllers or controller in controllers.split(","):
                 groups |= {Path(own), *Path(own).parents}
+    return groups
+
+
+def _default_memory(cgroup: Path = CGROUP, membership: Path = MEMBERSHIP) -> float:
+    """Allow 4 GB, or a third of a container's memory: the input and a copy need room too."""
     limits = []
-    for group in groups:
+    for group in control_groups("memory", membership):
         for file in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
                 limits.append(float((cgroup / file).read_text()))

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .notices import NotebookBar, TextBar, in_notebook
-from .options import OPTIONS
+from .options import CGROUP, MEMBERSHIP, OPTIONS, control_groups
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -65,13 +65,15 @@ def raise_if_cancelled() -> None:
 
 
 @cache
-def _cpu_quota(cgroup: Path = Path("/sys/fs/cgroup")) -> float:
-    """Read a container's CPU allowance, which the count of visible CPUs does not show."""
+def _cpu_quota(cgroup: Path = CGROUP, membership: Path = MEMBERSHIP) -> float:
+    """Read a container's or a job's CPU allowance, which counting the CPUs does not show."""
     limits = [math.inf]
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        with suppress(OSError, ValueError):
-            quota, period = " ".join((cgroup / name).read_text() for name in files).split()
-            limits.append(int(quota) / int(period))
+    for group in control_groups("cpu", membership):
+        version_1 = ["cpu" / group / f"cpu.cfs_{name}_us" for name in ("quota", "period")]
+        for files in ([group / "cpu.max"], version_1):
+            with suppress(OSError, ValueError):
+                quota, period = " ".join((cgroup / name).read_text() for name in files).split()
+                limits.append(int(quota) / int(period))
     with suppress(KeyError, ValueError):
         limits.append(float(os.environ["CPU_LIMIT"]))  # set by JupyterHub and Binder
     return min(limit for limit in limits if limit > 0)

@@ -1,5 +1,7 @@
 """Choosing channels, and describing them with coordinates."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,6 +18,28 @@ _GROUPS = {"meg": ("mag", "grad"), "data": BRAIN_TYPES}
 _VOLTS = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs")
 _UNITS = {"mag": "T", "ref_meg": "T", "grad": "T/m", "csd": "V/m²"} | dict.fromkeys(_VOLTS, "V")
 _HEAD_RADIUS = 0.095
+
+
+def channel_key(name: str) -> str:
+    """Return a name without what varies between files of one system.
+
+    That is letter case, spaces, EDF's padding dots and "EEG " prefix, and CTF's serial number.
+    """
+    name = re.sub(r"^(M[LRZ][CFOPT]\d\d)-\d+$", r"\1", name.strip())
+    return re.sub(r"^eeg[ _](?=[a-z])|[\s_]|\.+$", "", name.casefold())
+
+
+def match_names(wanted: Sequence[str], names: Sequence[str]) -> np.ndarray:
+    """Return the row of each wanted name, or -1. Spelling may differ where that leaves no doubt."""
+    exact, asked = {name: row for row, name in enumerate(names)}, set(wanted)
+    free = [(channel_key(name), row) for name, row in exact.items() if name not in asked]
+    keys = [channel_key(name) for name in wanted]
+    n_free = Counter(key for key, _ in free)
+    n_seeking = Counter(channel_key(name) for name in asked if name not in exact)
+    alike = {key: row for key, row in free if n_free[key] == n_seeking[key] == 1}
+    return np.array(
+        [exact.get(name, alike.get(key, -1)) for name, key in zip(wanted, keys, strict=True)], int
+    )
 
 
 def pick_names(info: mne.Info, picks: Picks, bads: Sequence[str]) -> list[str]:
@@ -42,7 +66,8 @@ def pick_names(info: mne.Info, picks: Picks, bads: Sequence[str]) -> list[str]:
                 )
             by_type |= {at for at, kind in enumerate(types) if kind in kinds}
         else:
-            chosen += find_channels([pick], names)
+            (row,) = match_names([str(pick)], names)
+            chosen += [int(row)] if row >= 0 else find_channels([pick], names)
     chosen = [at for at in sorted(by_type) if names[at] not in bads] + chosen
     if not chosen:
         raise ValueError("No channel is left: all are marked bad. Name the ones to use in picks=.")

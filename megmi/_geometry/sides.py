@@ -7,12 +7,20 @@ from functools import cache
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from .._core.checks import check_choice, listing, warn
 from .channels import head_positions
+from .positions import MIDLINE
 
 _DECORATION = re.compile(r"^eeg[ _-]*|([ _-]+(ref|le|re|avg|av|car|[am][12]))?\.*$")
 _CTF = re.compile(r"M([LR])([CFOPT]\d\d)")
+# The frames that BIDS and FieldTrip name, by how their names begin. All the templates are RAS.
+_NOSE_ALONG_X = ("ctf", "4d", "bti", "eeglab", "als", "yokogawa", "kityokogawa")
+_NOSE_ALONG_Y = (
+    *("neuromag", "elekta", "itab", "chietiitab", "captrak", "ras", "scanras", "acpc"),
+    *("mni", "spm", "tal", "fsaverage", "fslr", "icbm", "ixi", "nihpd", "oasis", "unc"),
+)
 # Every way to confuse the two horizontal axes, as what sets it right.
 _TURNS = {
     "mirrored left to right": [[-1, 0], [0, 1]],
@@ -28,7 +36,7 @@ _TURNS = {
 class Finding:
     """What was done about some channels' positions, or why nothing could be."""
 
-    kind: str  # "standard", "corrected", "doubtful" or "refused"
+    kind: str  # "standard", "corrected", "unknown", "doubtful" or "refused"
     rows: np.ndarray
     message: str
 
@@ -60,6 +68,13 @@ def standard_positions(names: Sequence[str]) -> np.ndarray:
     return np.array([known.get(name, [np.nan] * 3) for name in plain], dtype=float)
 
 
+def in_head_axes(positions: np.ndarray, frame: str) -> np.ndarray | None:
+    """Turn (sensor, xyz) so that x points right and y to the nose; None for an unknown frame."""
+    if frame.lower().startswith(_NOSE_ALONG_X):
+        return positions[:, [1, 0, 2]] * [-1, 1, 1]
+    return positions if frame.lower().startswith(_NOSE_ALONG_Y) else None
+
+
 def locate(info: mne.Info, source: str | None = None) -> tuple[np.ndarray, list[Finding]]:
     """Return every channel's position, set right where its name leaves no doubt."""
     check_choice("positions", source, (None, "file", "standard"))
@@ -76,16 +91,37 @@ def locate(info: mne.Info, source: str | None = None) -> tuple[np.ndarray, list[
         positions[eeg] = standard
     elif named.any() and np.isnan(positions[eeg]).any(axis=1).all():
         positions[eeg] = standard
-        others = f" {listing(names[eeg[~named]], 6)} have none." * (not named.all())
+        others = "" if named.all() else f" {listing(names[eeg[~named]], 6)} have none."
         message = (
             "The EEG channels have no positions, so those of the standard 10-05 montage were "
             f"given to them by name.{others} To go without, pass positions='file'."
         )
         findings.append(Finding("standard", eeg[named], message))
+    elif _axes_are_unknown(info, eeg, positions, standard):
+        positions[eeg] = np.nan
+        message = (
+            "The electrodes' positions are in an unknown coordinate frame, and their names do not "
+            "tell left from right, so the positions were not used. If x points to the right ear "
+            "and y to the nose, pass positions='file'. Otherwise name the frame: in BIDS, as "
+            "EEGCoordinateSystem in coordsystem.json, which is 'CTF' if x points to the nose."
+        )
+        findings.append(Finding("unknown", eeg, message))
     elif named.any():
         findings += _check_cap(positions, eeg, standard, names, info["bads"])
     findings += _check_helmet(positions, info, names, np.isin(types, ("mag", "grad", "ref_meg")))
     return positions, findings
+
+
+def _axes_are_unknown(
+    info: mne.Info, eeg: np.ndarray, positions: np.ndarray, standard: np.ndarray
+) -> bool:
+    """Tell whether neither a stated frame nor names on both sides of the head show the axes."""
+    placed = np.isfinite(positions[eeg, 0])
+    frames = {info["chs"][row]["coord_frame"] for row in eeg[placed]}
+    x = standard[placed, 0]
+    return frames == {FIFF.FIFFV_COORD_UNKNOWN} and not (
+        (x < -MIDLINE).any() and (x > MIDLINE).any()
+    )
 
 
 def report(findings: list[Finding], rows: Sequence[int]) -> str | None:
@@ -172,7 +208,7 @@ def _check_helmet(
         at = np.array(list(sites.values()), dtype=int)
         sides = [1 if site[1] == "R" else -1 for site in sites]
         wrong = (positions[at, 0] * sides < -0.05) & (in_helmet[at, 0] * sides < 0)
-        return [Finding("refused", at[wrong], f"{seen}.{keep}")] * bool(wrong.any())
+        return [Finding("refused", at[wrong], f"{seen}.{keep}")] if wrong.any() else []
     lines = positions[pairs[:, 1]] - positions[pairs[:, 0]]
     across = lines.sum(axis=0)
     if (swapped := pairs[lines @ across < 0]).size:

@@ -5,11 +5,13 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 import scipy.sparse
 import xarray as xr
 from scipy.spatial.distance import cdist
 
 from .._core.checks import SIDES, listing, warn
+from .._geometry.channels import match_names
 from .._geometry.positions import labels_of, positions_of
 
 # These hold names, even where the names are numbers.
@@ -18,6 +20,8 @@ _EVENLY_SAMPLED = ("time", "delay", "lag")
 _REACH = 1.5  # times the distance to the third nearest site: just past a square grid's diagonal
 _FARTHEST = 0.09  # m; neighbours in a 10-20 cap are within this
 _SAME_SITE = 0.002
+# A link strays if it passes twice as many nearer sensors as a sensor usually has links.
+_MOST_STRAY_LINKS = 0.25
 
 
 def adjacency(
@@ -41,13 +45,69 @@ def _given(values: xr.DataArray, dim: str, rule: Any) -> scipy.sparse.coo_array:
     size = values.sizes[dim]
     if isinstance(rule, bool):
         return _chain(np.arange(size), np.full(size - 1, rule))
-    if np.shape(rule) != (size, size):
+    if isinstance(rule, pd.DataFrame) and not isinstance(rule.index, pd.RangeIndex):
+        matrix = _by_name(values, dim, rule.to_numpy(), rule.index, rule.columns)
+    elif _is_named_matrix(rule):
+        matrix = _by_name(values, dim, rule[0], rule[1], rule[1])
+    elif np.shape(rule) == (size, size):
+        matrix = scipy.sparse.csr_array(rule.to_numpy() if isinstance(rule, pd.DataFrame) else rule)
+        _warn_if_out_of_order(values, dim, matrix)
+    else:
         raise ValueError(
-            f"neighbours[{dim!r}] must be True (each step), False (none) or a {size} × {size} "
-            f"matrix in the order of the {dim} labels; it has the shape {np.shape(rule)}."
+            f"neighbours[{dim!r}] must be True (each step), False (none), (matrix, names), a "
+            f"DataFrame, or a {size} × {size} matrix in the order of the {dim} labels; it has the "
+            f"shape {np.shape(rule)}."
         )
-    linked = scipy.sparse.coo_array(rule) != 0
+    linked = matrix != 0
     return scipy.sparse.coo_array(linked + linked.T, dtype=float)
+
+
+def _is_named_matrix(rule: Any) -> bool:
+    return isinstance(rule, tuple | list) and len(rule) == 2 and np.ndim(rule[0]) == 2
+
+
+def _by_name(
+    values: xr.DataArray, dim: str, matrix: Any, rows: Any, columns: Any
+) -> scipy.sparse.csr_array:
+    """Take the rows and columns that the labels along `dim` name, in their order."""
+    if np.shape(matrix) != (len(rows), len(columns)):
+        raise ValueError(
+            f"neighbours[{dim!r}] has {len(rows)} names for a matrix of the shape "
+            f"{np.shape(matrix)}. Give a name for each row."
+        )
+    labels = [str(label) for label in values[dim].values]
+    down, across = (match_names(labels, list(map(str, names))) for names in (rows, columns))
+    known = (down >= 0) & (across >= 0)
+    if not known.any():
+        raise ValueError(
+            f"neighbours[{dim!r}] names {listing(rows, 4)}, but the labels are "
+            f"{listing(labels, 4)}. Give the matrix of this layout, with these names."
+        )
+    if not known.all():
+        warn(
+            f"neighbours[{dim!r}] does not name {listing(np.array(labels)[~known], 6)}, so no "
+            "cluster can spread to them. Add them to it, or leave them out of the data."
+        )
+    only_known = scipy.sparse.diags_array(known.astype(float))
+    taken = scipy.sparse.csr_array(matrix, dtype=float)[down][:, across]
+    return only_known @ taken @ only_known
+
+
+def _warn_if_out_of_order(values: xr.DataArray, dim: str, matrix: scipy.sparse.csr_array) -> None:
+    """Notice a matrix without names whose links join sensors that lie far apart."""
+    positions = positions_of(values, dim)
+    if not np.isfinite(positions).all():
+        return
+    linked = (matrix.toarray() != 0) & ~np.eye(len(positions), dtype=bool)
+    linked |= linked.T
+    rank = cdist(positions, positions).argsort(axis=1).argsort(axis=1)
+    stray = linked & (np.minimum(rank, rank.T) > 2 * linked.sum(axis=1).mean())
+    if stray.sum() > _MOST_STRAY_LINKS * linked.sum():
+        warn(
+            f"{stray.sum() // 2} of the {linked.sum() // 2} links in neighbours[{dim!r}] join "
+            "sensors that lie far apart, so the matrix may be in another order than the data. "
+            "Give (matrix, names), as mne.channels.read_ch_adjacency returns them."
+        )
 
 
 def _usual(values: xr.DataArray, dim: str) -> scipy.sparse.coo_array:

@@ -83,7 +83,9 @@ def test(
     cluster_alpha : float
         The uncorrected p below which a point joins a cluster.
     neighbours : dict, optional
-        By dimension: True for adjacent steps, False for none, or a square matrix. By default
+        By dimension: True for adjacent steps, False for none, or a square matrix. As ``(matrix,
+        names)``, which ``mne.channels.read_ch_adjacency`` returns, or as a labelled DataFrame, it
+        is matched to the data by name; a bare matrix must be in the data's order. By default
         they are adjacent steps of numbers and of bands, nearby sensors along ``channel`` and
         ``pair``, and none along labels such as ``condition``.
     n_permutations : int

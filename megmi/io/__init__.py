@@ -7,6 +7,7 @@ The entry points are `_read`, `_inspect`, `_study`, `_arrays` and `_netcdf`. The
 ``_bids``     finds the recordings of a BIDS folder, and reads the tables beside them
 ``_events``   finds a recording's events, and chooses among them
 ``_trials``   cuts trials around those events, or takes them from MNE's Epochs
+``_studies``  finds a study's subjects, reads each one, and matches their labels
 ``_text``     parses text tables, for the formats and for BIDS
 ``_guard``    explains the failures and passes on the warnings of other libraries' readers
 ============  ==================================================================================

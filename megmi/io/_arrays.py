@@ -107,12 +107,15 @@ def split(data: xr.DataArray, coordinate: str) -> xr.DataArray:
         parts = [split(data.isel({dim: at}), coordinate) for at in range(data.sizes[dim])]
         return _stacked(parts, data, dim, data[dim].values)
     values = labels.values
-    levels = sorted(set(values[~pd.isna(values)].tolist()))
+    known = np.flatnonzero(~pd.isna(values))
+    levels = sorted(set(values[known].tolist()))
     if not levels:
         raise ValueError(
             f"{coordinate!r} is missing for every trial, so there is nothing to split."
         )
-    parts = [data.isel(trial=values == level).drop_vars(coordinate) for level in levels]
+    parts = [
+        data.isel(trial=known[values[known] == level]).drop_vars(coordinate) for level in levels
+    ]
     parts = [part.assign_coords(trial=np.arange(part.sizes["trial"])) for part in parts]
     return _stacked(parts, data, coordinate, np.array(levels))
 

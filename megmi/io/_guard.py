@@ -17,6 +17,8 @@ _SIGNS_OF_DAMAGE = re.compile(
     r"|not an even multiple",
     re.IGNORECASE,
 )
+# Python hides these from all but a library's developers.
+_FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 _NAMING = "does not conform to MNE naming"
 _NOT_DAMAGE = re.compile(
     r"\b[a-z_]{4,}=['\"A-Z]|Invalid value for|must be|Unsupported|not supported"
@@ -47,8 +49,14 @@ def reading(name: object, *, whole: bool = False, handled: str | None = None) ->
             raise
         except Exception as error:
             raise _explained(error, name, whole) from error
-    messages = [" ".join(str(each).split()) for each in caught if type(each) is RuntimeWarning]
-    for message in dict.fromkeys(messages):
+    messages = {
+        " ".join(str(each).split()): FutureWarning
+        if isinstance(each, FutureWarning)
+        else UserWarning
+        for each in caught
+        if not isinstance(each, _FOR_DEVELOPERS)
+    }
+    for message, category in messages.items():
         if _SIGNS_OF_DAMAGE.search(message) and not whole:
             raise ValueError(
                 f"'{name}' looks truncated or damaged ({message}). Copy it again or, to use "
@@ -60,10 +68,9 @@ def reading(name: object, *, whole: bool = False, handled: str | None = None) ->
                 "with preload=True."
             )
         if _NAMING not in message and not (handled and re.search(handled, message)):
-            cut = "Omitted" in message and not whole
-            warn(
-                f"'{name}': {message}" + " If the recording should be longer, copy it again." * cut
-            )
+            if "Omitted" in message and not whole:
+                message += " If the recording should be longer, copy it again."
+            warn(f"'{name}': {message}", category)
 
 
 def _explained(error: Exception, name: object, whole: bool) -> Exception:

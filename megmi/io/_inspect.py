@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,16 @@ import pandas as pd
 from .._core.checks import collected_warnings, listing
 from .._geometry.sides import locate, standard_positions
 from ._events.choice import unmarked
-from ._events.gathering import RunEvents, gather_events, is_event_table
+from ._events.gathering import gather_events, is_event_table
 from ._events.marks import GAP, bad_stretches
+from ._events.run import RunEvents
+from ._events.tables import StudyTable, about_bad_rows
 from ._events.triggers import TriggerOptions
 from ._formats.edf import slower_channels
 from ._formats.opening import info_of, open_named
 from ._read import _TMAX, _TMIN
+from ._studies.overview import overview
+from ._studies.sources import is_study_path
 from ._summary import Summary
 from ._trials.from_epochs import epoch_names, epoch_timing
 
@@ -45,7 +50,9 @@ def inspect(
     Parameters
     ----------
     source : path, Raw, Epochs or Evoked
-        One recording, which is left unchanged.
+        One recording, which is left unchanged. Of a BIDS folder, a plain folder or a pattern, the
+        first recording is shown, with the subjects and the call of `read_study`; ``task``,
+        ``session`` and ``entities`` choose as they do there.
     events : array or path, optional
         A table of events to show in place of the recording's own.
     stim_channel, stim_mask, stim_rest, stim_threshold, positions, **format_options
@@ -65,8 +72,38 @@ def inspect(
     given = {"events": events, "stim_channel": stim_channel, "stim_mask": stim_mask}
     given |= {"stim_rest": stim_rest, "stim_threshold": stim_threshold, "positions": positions}
     given = {name: value for name, value in given.items() if value is not None} | format_options
-    tmin = format_options.pop("tmin", None)
-    lines = TriggerOptions(stim_channel, stim_mask, stim_rest, stim_threshold)
+    if is_study_path(source):
+        return _inspect_study(source, given)
+    return _inspect_recording(source, given, None)
+
+
+def _inspect_study(source: str | PathLike, given: dict[str, Any]) -> Summary:
+    wanted: dict[str, Any] = {
+        name: given.pop(name) for name in ("task", "session") if name in given
+    }
+    with collected_warnings() as warnings:
+        first, table, wanted, notes = overview(source, wanted | given.pop("entities", {}))
+    if table and "events" not in given and not any(name.startswith("stim_") for name in given):
+        given["events"] = StudyTable(table)
+    choice: dict[str, Any] = {
+        name: wanted.pop(name) for name in ("task", "session") if name in wanted
+    }
+    if wanted:
+        choice["entities"] = wanted
+    summary = _inspect_recording(first, given, (fspath(source), choice))
+    name = Path(source).absolute().name
+    return replace(summary, name=name, notes=[*notes, *warnings, *summary.notes])
+
+
+def _inspect_recording(
+    source: Any, given: dict[str, Any], study: tuple[str, dict[str, Any]] | None
+) -> Summary:
+    """Describe one recording. `study` is its folder, with the arguments that choose it there."""
+    format_options = dict(given)
+    events, positions, tmin = (format_options.pop(n, None) for n in ("events", "positions", "tmin"))
+    lines = TriggerOptions(
+        *(format_options.pop(f"stim_{n}", None) for n in ("channel", "mask", "rest", "threshold"))
+    )
     with collected_warnings() as notes:
         opened, name = open_named(source, format_options, False, tmin)
         info = info_of(opened)
@@ -95,7 +132,23 @@ def inspect(
             triggers = run.triggers.notes + doubts + run.triggers.refusals
     is_path = isinstance(source, str | PathLike)
     variable = "raw" if run else "evoked" if isinstance(opened, list) else "epochs"
-    call = _call(repr(fspath(source)) if is_path else variable, given, found, run, duration)
+    if study is None:
+        function, written = _arguments(given, found, run, duration)
+        target = repr(fspath(source)) if is_path else variable
+    else:
+        options = {
+            name: value for name, value in given.items() if not isinstance(value, StudyTable)
+        }
+        function, written = _arguments(study[1] | options, found, run, duration)
+        if function == "read_continuous":
+            written["continuous"] = "True"
+        elif "events" not in options and not (
+            run and found["onset"][found["first"].astype(bool)].duplicated().any()
+        ):
+            written.pop("events", None)  # other subjects may have events that this one lacks
+        function, target = "read_study", repr(study[0])
+    arguments = [target, *(f"{name}={value}" for name, value in written.items())]
+    call = f"megmi.{function}({', '.join(arguments)})"
     return Summary(
         name=Path(source).name if is_path else type(source).__name__,
         format=name,
@@ -127,7 +180,13 @@ def _run_events(run: RunEvents) -> pd.DataFrame:
         columns = {"name": names, "code": table["code"], "onset": table["sample"] / run.sfreq}
         if len(table):
             tables.append(
-                pd.DataFrame({**columns, "source": table.get("line", origin), "first": not tables})
+                pd.DataFrame(
+                    {
+                        **columns,
+                        "source": table["line"].fillna(origin) if "line" in table else origin,
+                        "first": not tables,
+                    }
+                )
             )
     empty = pd.DataFrame(columns=["name", "code", "onset", "source", "first"])
     return pd.concat(tables or [empty], ignore_index=True)
@@ -147,7 +206,10 @@ def _cut_events(opened: Any, notes: list[str]) -> pd.DataFrame:
 
 
 def _run_notes(run: RunEvents, raw: mne.io.BaseRaw, stretches: list) -> list[str]:
-    notes = [text for texts in run.remarks.values() for text in texts]
+    each = (texts for kind in (run.doubts, run.remarks, run.notes) for texts in kind.values())
+    notes = [text for texts in each for text in texts]
+    if "table" in run.sources:
+        notes += about_bad_rows(run.sources["table"], (), True, "event_id")
     if counts := Counter(name for _, _, name in stretches):
         kinds = ", ".join(f"{name!r} ({count}×)" for name, count in counts.items())
         notes.append(f"Trials are dropped where they touch {kinds}.")
@@ -187,9 +249,9 @@ def _channel_table(info: mne.Info, positions: np.ndarray) -> pd.DataFrame:
     return table.groupby(pd.Index(types, name="type"), sort=False).sum()
 
 
-def _call(
-    source: str, given: dict[str, Any], found: pd.DataFrame, run: RunEvents | None, duration: float
-) -> str:
+def _arguments(
+    given: dict[str, Any], found: pd.DataFrame, run: RunEvents | None, duration: float
+) -> tuple[str, dict[str, str]]:
     """Write the call that reads the default events, or the samples if no trial would fit."""
     written = {name: _as_code(name, value) for name, value in given.items()}
     first = found[found["first"].astype(bool)]
@@ -203,8 +265,7 @@ def _call(
         gaps = [start for start, _, name in bad_stretches(run.annotations) if name == GAP]
         if gaps:
             written["tmax"] = f"{(min(gaps) - 1) / run.sfreq:.6f}"
-    arguments = [source, *(f"{name}={value}" for name, value in written.items())]
-    return f"megmi.{function}({', '.join(arguments)})"
+    return function, written
 
 
 def _as_code(name: str, value: Any) -> str:

@@ -1,7 +1,8 @@
 """From files and MNE objects to labelled sensor data."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -19,12 +20,15 @@ from .._geometry.sides import locate, report
 from ._events.choice import Choice
 from ._events.gathering import all_bad_stretches, choose_events, gather_events, is_event_table
 from ._events.marks import GAP
+from ._events.run import RunEvents
+from ._events.tables import StudyTable
 from ._events.triggers import TriggerOptions
 from ._formats.opening import info_of, open_source, split_parts
 from ._guard import reading
 from ._samples import stretch_reader
 from ._trials.from_epochs import take_averages, take_epochs
 from ._trials.from_raw import Trials, cut_raw, reject_by_amplitude
+from ._trials.runs import check_runs_agree, join_runs
 
 
 class _Default(float):
@@ -62,7 +66,8 @@ def read(
     Parameters
     ----------
     source : path, Raw, Epochs, Evoked, or a list of them
-        A list is several runs. Each average counts as one trial.
+        A list is several runs, which get the first one's sensor positions and coil geometry.
+        Each average counts as one trial.
     events : code, name, list, dict, array or path, optional
         Which events to take: trigger codes or annotation names (MNE's ``a/b`` tags work), or a
         dict from condition names to those. The default is all. Or else where the events come
@@ -104,8 +109,8 @@ def read(
     **format_options
         For text tables: ``sfreq``, ``time_column``, ``marker_column``, ``time_unit``,
         ``encoding`` and ``decimal``. For matrices: ``sfreq``, ``trial_axis`` and ``time_unit``.
-        For FieldTrip: ``units``. For XDF: ``stream`` and ``units``. For other files: the options
-        of MNE's reader, such as ``allow_maxshield``.
+        For FieldTrip: ``units``. For XDF: ``stream``, ``marker_stream`` and ``units``. For other
+        files: the options of MNE's reader, such as ``allow_maxshield``.
 
     Returns
     -------
@@ -125,7 +130,7 @@ def read(
     infos = [info_of(run) for run in runs]
     bads = [name for info in infos for name in info["bads"]]
     names = pick_names(infos[0], picks, bads)
-    _check_runs_agree(infos, names)
+    check_runs_agree(infos, names)
     types = np.array(infos[0].get_channel_types(names))
     lines = TriggerOptions(stim_channel, stim_mask, stim_rest, stim_threshold)
     gathered = gather_events(sources, runs, tables, lines)
@@ -140,12 +145,17 @@ def read(
             found = found.assign(sample=found["sample"] + shift)
             part = cut_raw(run, names, found, stretches, span, proj, reject_by_annotation)
             late = delay - shift / own.sfreq
-        elif table is not None:
+        elif table is not None and not isinstance(table, StudyTable):
             raise ValueError("These trials are already cut, so events can only choose among them.")
         elif isinstance(run, list):
             part, late = take_averages(run, names, choice, proj), delay
         else:
-            part, late = take_epochs(run, names, choice, proj, isi_across_ignored), delay
+            part, late = (
+                take_epochs(
+                    run, names, choice, proj, isi_across_ignored, Path(table) if table else None
+                ),
+                delay,
+            )
         if part is None:
             continue
         if own is None:
@@ -159,7 +169,8 @@ def read(
             part.about = part.about.assign(run=number)
         parts[number] = part
     choice.check_all_found([text for own in gathered if own for text in own.problems])
-    trials = _joined(parts)
+    _warn_of_missing_tables(sources, gathered, parts)
+    trials = join_runs(parts)
     dropped = _report_dropped(trials)
     if baseline is not None:
         inside = window_slice(trials.times, baseline, "baseline")
@@ -280,15 +291,21 @@ def _event_arguments(events: Any, event_id: Any, n_runs: int) -> tuple[list[Any]
     return tables, event_id
 
 
-def _check_runs_agree(infos: list[mne.Info], names: list[str]) -> None:
-    for number, info in enumerate(infos[1:], 1):
-        if missing := [name for name in names if name not in info["ch_names"]]:
-            raise ValueError(f"Run {number} lacks {listing(missing)}. Choose channels with picks=.")
-        if info.compensation_grade != infos[0].compensation_grade:
-            raise ValueError(
-                f"Runs 0 and {number} differ in CTF compensation. Give them one grade with "
-                "MNE's apply_gradient_compensation."
-            )
+def _warn_of_missing_tables(
+    sources: list[Any], gathered: list[RunEvents | None], parts: dict[int, Trials]
+) -> None:
+    """Name the runs that gave no trials because they lack the table that the others have."""
+    tabled = {number for number, run in enumerate(gathered) if run and "events.tsv" in run.sources}
+    lost = [
+        Path(source).name if isinstance(source, str | PathLike) else number
+        for number, source in enumerate(sources)
+        if number not in tabled and number not in parts
+    ]
+    if lost and tabled:
+        warn(
+            f"The runs {listing(lost)} have no events.tsv and none of the chosen events, so they "
+            "gave no trials. Add their tables, or choose the events by their trigger codes."
+        )
 
 
 def _warn_if_span_is_ignored(times: np.ndarray, tmin: float, tmax: float) -> None:
@@ -300,22 +317,6 @@ def _warn_if_span_is_ignored(times: np.ndarray, tmin: float, tmax: float) -> Non
                 "read as they are. Shorten them with .sel(time=slice(tmin, tmax))."
             )
             return
-
-
-def _joined(runs: dict[int, Trials]) -> Trials:
-    parts, first = list(runs.values()), min(runs)
-    if len(parts) == 1:
-        return parts[0]
-    times = parts[0].times
-    for number, part in runs.items():
-        if part.times.shape != times.shape or not np.allclose(part.times, times, rtol=0, atol=1e-5):
-            raise ValueError(
-                f"Runs {first} and {number} have different time axes ({times.size} and "
-                f"{part.times.size} samples). Resample or crop them to one, or read them apart."
-            )
-    about = pd.concat([part.about for part in parts])
-    dropped = sum((part.dropped for part in parts), Counter())
-    return Trials(np.concatenate([part.values for part in parts]), times, about, dropped)
 
 
 def _report_dropped(trials: Trials) -> str:

@@ -10,6 +10,7 @@ import xarray as xr
 from .._core.checks import SIDES, check_choice, warn
 from .._core.results import result_attrs
 from ..io import from_arrays
+from ._label_checks import Cancellation, Magnitudes
 
 
 def from_labels(
@@ -37,7 +38,8 @@ def from_labels(
     src : mne.SourceSpaces
         That of the estimates, as in ``inverse["src"]``.
     mode : {"mean_flip", "mean", "pca_flip"}
-        How MNE joins a label's vertices. ``"pca_flip"`` weights them anew in each trial.
+        How MNE joins a label's vertices. ``"pca_flip"`` weights them anew in each trial. There is
+        a warning if they mostly cancel, as a beamformer's may with ``"mean_flip"``.
     conditions : list of str, optional
         The condition of each trial.
     units : str
@@ -63,17 +65,22 @@ def from_labels(
         raise TypeError(
             f"src must be mne.SourceSpaces, as inverse['src'], not {type(src).__name__}."
         )
-    trials = _Estimates(estimates)
+    if [space["type"] for space in src[:2]] != ["surf", "surf"]:
+        raise ValueError(
+            "src is a volume source space, and labels lie on the cortical surface. Take the time "
+            "courses of two volume labels with mne.extract_label_time_course, and pass them to "
+            "megmi.from_arrays."
+        )
+    magnitudes, sides = Magnitudes(), [Cancellation(label, src) for label in (left, right)]
+    trials = _Estimates(estimates, [magnitudes, *sides])
     courses = mne.extract_label_time_course(
         (estimate for estimate in trials), [left, right], src, mode=mode, verbose="warning"
     )
     if trials.timing is None:
         raise ValueError("estimates is empty. A generator can be read only once: make it again.")
-    if not trials.signed:
-        warn(
-            "The estimates are never negative, so they are magnitudes, in which a rhythm's phase "
-            "is lost and its frequency doubled. Make them with pick_ori='normal'."
-        )
+    doubts = magnitudes.doubts() or [doubt for side in sides for doubt in side.doubts(mode)]
+    for doubt in doubts:
+        warn(doubt)
     tmin, step, _ = trials.timing
     # A mixed source space adds its volumes after the two labels.
     left_values, right_values = np.array(courses)[:, :2].swapaxes(0, 1)
@@ -89,11 +96,11 @@ def from_labels(
 class _Estimates:
     """Checks each estimate as it passes, so that a generator need never be held whole."""
 
-    def __init__(self, estimates: Any) -> None:
+    def __init__(self, estimates: Any, checks: list[Any]) -> None:
         many = isinstance(estimates, Iterable) and not hasattr(estimates, "vertices")
         self._estimates = estimates if many else [estimates]
         self.timing: tuple[float, float, int] | None = None
-        self.signed = False
+        self._checks = checks
 
     def __iter__(self) -> Iterator[Any]:
         for number, estimate in enumerate(self._estimates):
@@ -109,5 +116,7 @@ class _Estimates:
                 raise ValueError(
                     f"Estimates 0 and {number} have different time axes. Crop or resample them."
                 )
-            self.signed = self.signed or bool((estimate.data < 0).any())
             yield estimate
+            # By now MNE has checked that the estimate fits the source space.
+            for check in self._checks:
+                check.add(estimate)

@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from .._geometry.positions import MIDLINE
+from .._geometry.positions import MIDLINE, SAME_SITE
 from .._geometry.sides import plain_name, standard_positions
 
 _FARTHEST = 0.02  # m, from the mirror image
@@ -14,6 +15,9 @@ _FEWEST_TO_FIT = 12
 _ANCHORS = 8
 # How far from the head's midplane a helmet's own is sought.
 _MOST_TILT, _MOST_SHIFT = np.radians(25), 0.03
+# Two axes are alike if one's mirror image is within 30° of the other, or of its opposite.
+_LIKE_AXES = np.cos(np.radians(30))
+_AXIS_IN_NAME = re.compile(r"(?i)(rad|tan\d?|[xyz])\]?$|(?<=[-_ \[])b?([xyz])(?=[-_ \]])")
 
 Plane = tuple[np.ndarray, float]  # its normal, which points right, and its distance along that
 
@@ -42,8 +46,10 @@ def sides(names: Sequence[str], positions: np.ndarray) -> np.ndarray:
     )
 
 
-def mirror_pairs(names: Sequence[str], positions: np.ndarray, kind: str) -> list[tuple[int, int]]:
-    """Return the (left, right) rows among channels of one type."""
+def mirror_pairs(
+    names: Sequence[str], positions: np.ndarray, kind: str, axes: np.ndarray
+) -> list[tuple[int, int]]:
+    """Return the (left, right) rows among channels of one type; `axes` are NaN where unknown."""
     named = _by_name(names)
     rows = {site: row for row, site in enumerate(named) if site}
     pairs = [
@@ -54,18 +60,53 @@ def mirror_pairs(names: Sequence[str], positions: np.ndarray, kind: str) -> list
     odd = np.array([kind == "grad" and name[-1:] in tuple("13579") for name in names])
     for group in (np.flatnonzero(others & odd), np.flatnonzero(others & ~odd)):
         if group.size > 1:
-            pairs += group[_by_position(positions[group])].tolist()
+            pairs += group[
+                _by_site(np.array(names)[group].tolist(), positions[group], axes[group], kind)
+            ].tolist()
     return sorted((left, right) for left, right in pairs)
 
 
-def _by_position(positions: np.ndarray) -> np.ndarray:
+def _by_site(names: list[str], positions: np.ndarray, axes: np.ndarray, kind: str) -> np.ndarray:
+    """Pair the sites, and then the like axes of sensors that measure along several, as OPMs do."""
+    n_sites, site = connected_components(cdist(positions, positions) < SAME_SITE)
+    if n_sites == len(names) or kind not in ("mag", ""):
+        return _by_position(positions)[0]
+    members = [np.flatnonzero(site == number) for number in range(n_sites)]
+    pairs = []
+    if n_sites > 1:
+        sites, (normal, _) = _by_position(
+            np.array([positions[own].mean(axis=0) for own in members])
+        )
+        mirrored = axes - 2 * np.outer(axes @ normal, normal)
+        labels = np.array([_axis_label(name) for name in names])
+        for left, right in ((members[a], members[b]) for a, b in sites):
+            if _tell_apart(axes[left]) and _tell_apart(axes[right]):
+                alike = np.abs(mirrored[left] @ axes[right].T) >= _LIKE_AXES
+            else:
+                alike = labels[left, np.newaxis] == labels[right]
+            only = alike & (alike.sum(axis=0) == 1) & (alike.sum(axis=1, keepdims=True) == 1)
+            pairs += [(left[a], right[b]) for a, b in np.argwhere(only)]
+    return np.array(pairs, int).reshape(-1, 2)
+
+
+def _axis_label(name: str) -> str:
+    found = _AXIS_IN_NAME.search(name)
+    return (found[1] or found[2]).lower() if found else ""
+
+
+def _tell_apart(axes: np.ndarray) -> bool:
+    """Tell whether a site's axes are known, and each is like no other."""
+    return bool(((np.abs(axes @ axes.T) >= _LIKE_AXES) == np.eye(len(axes), dtype=bool)).all())
+
+
+def _by_position(positions: np.ndarray) -> tuple[np.ndarray, Plane]:
     apart = cdist(positions, positions) + np.diag(np.full(len(positions), np.inf))
     spacing = float(np.median(apart.min(axis=1)))
     normal, offset = plane = _plane_of_symmetry(positions, spacing)
     partner, miss = _nearest_images(positions, plane)
     own, x = np.arange(len(positions)), positions @ normal - offset
     matched = (partner[partner] == own) & (miss < min(0.6 * spacing, _FARTHEST))
-    return np.column_stack([own, partner])[matched & (x < 0) & (x[partner] > 0)]
+    return np.column_stack([own, partner])[matched & (x < 0) & (x[partner] > 0)], plane
 
 
 def _nearest_images(positions: np.ndarray, plane: Plane) -> tuple[np.ndarray, np.ndarray]:

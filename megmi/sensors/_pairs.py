@@ -9,6 +9,7 @@ import xarray as xr
 from .._core.checks import SIDES, check_dims, find_channels, listing, warn
 from .._core.options import check_memory
 from .._core.results import result_attrs, units_of
+from .._geometry import coils
 from .._geometry.channels import BRAIN_TYPES, units_of_types
 from .._geometry.positions import labels_of, positions_of
 from ._mirror import mirror_pairs, sides
@@ -27,8 +28,9 @@ def pair_channels(
         Trials or a continuous recording, of one subject or of a study.
     pairs : "mirror", a channel's name, or a list of (left, right) names
         ``"mirror"`` gives each channel its mirror image of the same type: by its 10-20 or CTF
-        name, or else by its position. A name is a seed, which is paired with every channel of
-        its type on the other side. Only a list takes channels that are marked bad.
+        name, or else by its position. Of an OPM's several axes, it pairs those that are alike. A
+        name is a seed, which is paired with every channel of its type on the other side.
+        Only a list takes channels that are marked bad.
 
     Returns
     -------
@@ -53,7 +55,7 @@ def pair_channels(
     if not isinstance(pairs, str):
         rows, bad = _listed(pairs, names, types, sides(names, positions)), xr.zeros_like(bad)
     elif pairs == "mirror":
-        rows = _mirrored(names, types, positions, usable)
+        rows = _mirrored(names, types, positions, _axes(sensors), usable)
     else:
         rows = _seeded(pairs, names, types, sides(names, positions), usable)
     paired = _gathered(sensors, np.array(rows), bad)
@@ -78,14 +80,20 @@ def pair_channels(
     return paired.assign_coords(coords)
 
 
+def _axes(sensors: xr.DataArray) -> np.ndarray:
+    """Return the direction along which each coil measures, and NaN for other channels."""
+    described = coils.parse_channels(labels_of(sensors, "channel", coils.COORDINATE))
+    return np.array([entry.get("axes", [np.nan] * 3)[-3:] for entry in described])
+
+
 def _mirrored(
-    names: list[str], types: np.ndarray, positions: np.ndarray, usable: np.ndarray
+    names: list[str], types: np.ndarray, positions: np.ndarray, axes: np.ndarray, usable: np.ndarray
 ) -> list[tuple[int, int]]:
     rows = []
     for kind in dict.fromkeys(types):
         if kind in (*BRAIN_TYPES, ""):
             own = np.flatnonzero(types == kind)
-            found = mirror_pairs([names[row] for row in own], positions[own], kind)
+            found = mirror_pairs([names[row] for row in own], positions[own], kind, axes[own])
             rows += [(own[a], own[b]) for a, b in found if usable[own[a]] and usable[own[b]]]
     if not rows:
         raise ValueError(

@@ -47,6 +47,14 @@ def told():
     messages += [str(warning.message) for warning in caught]
 
 
+@contextmanager
+def cautions():
+    """Likewise, without the notice of standard positions that most of these recordings get."""
+    with told() as messages:
+        yield messages
+    messages[:] = [text for text in messages if "EEG channels have no positions" not in text]
+
+
 def write_edf(path, signals, starts, notes=(), stated=None):
     """Write records of 1 s, which begin at `starts`, by the EDF+ and BDF specifications.
 
@@ -119,4 +127,21 @@ def write_xdf(path, streams):
         footer = f"<info><sample_count>{len(rows)}</sample_count></info>"
         content += chunk(6, key + footer.encode())
     path.write_bytes(content)
+    return path
+
+
+def write_tsv(path, **columns):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    path.write_text("".join("\t".join(map(str, row)) + "\n" for row in rows), "utf-8")
+    return path
+
+
+def write_bids(root, subject, raw, entities="task-a", datatype="eeg", **events):
+    """Save a recording in a BIDS folder, with these columns as its events.tsv if there are any."""
+    stem = root / f"sub-{subject}/{datatype}/sub-{subject}_{entities}"
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    raw.save(path := stem.with_name(f"{stem.name}_{datatype}.fif"))
+    if events:
+        write_tsv(stem.with_name(f"{stem.name}_events.tsv"), **events)
     return path

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import megmi
-from megmi.io._bids import sidecars as _bids
 from tests.io.build import ONSETS, assert_on_the_spikes, counts, pulses, recording, told
 
 RAW = recording(250, pulses(250))
@@ -57,10 +56,13 @@ def test_neither_trial_type_nor_value_is_lost(tmp_path):
 def test_bad_and_boundary_rows_are_annotations(tmp_path):
     extra = ["9.9\t2.4\tBAD_blink", "21.1\t30\tboundary", "31.1\tn/a\tEDGE boundary"]
     path = table(tmp_path, "tone", extra=extra)
-    with pytest.warns(UserWarning, match="Dropped 2 of 20 trials: 2 annotated BAD_blink"):
-        trials = megmi.read(RAW, events=path)
+    with told() as messages:
+        trials = megmi.read(RAW, events=path, positions="file")
+    assert re.search(r"3 row.*'BAD_blink' \(1×\), 'boundary'.*event_id=", messages[0])
+    assert messages[1:] == ["Dropped 2 of 20 trials: 2 annotated BAD_blink."]
     assert trials.onset[trials.isi.isnull()].values.tolist() == [2, 22, 32]
-    assert counts(megmi.read(RAW, events=path, reject_by_annotation=False)) == {"tone": 20}
+    kept = megmi.read(RAW, events=path, event_id="tone", reject_by_annotation=False)
+    assert counts(kept) == {"tone": 20}
     assert not len(RAW.annotations)
 
 
@@ -123,7 +125,7 @@ def test_channels_tsv_applies_by_inheritance(tmp_path):
         assert megmi.read_continuous(path).channel.values.tolist() == ["T7", "EXG1"]
 
 
-def test_a_data_set_from_mne_bids_reads_as_mne_bids_reads_it(tmp_path, monkeypatch):
+def test_a_data_set_from_mne_bids_reads_as_mne_bids_reads_it(tmp_path):
     raw = recording(250, names=["E20", "E50", "E60"]).set_montage("GSN-HydroCel-64_1.0")
     raw.set_annotations(mne.Annotations(ONSETS, 0, ["left", "right"] * 10))
     raw.annotations.append(3.9, 0.5, "BAD_blink")
@@ -144,10 +146,6 @@ def test_a_data_set_from_mne_bids_reads_as_mne_bids_reads_it(tmp_path, monkeypat
     assert offered[0] in " ".join(messages)
     with told():
         assert_on_the_spikes(megmi.read(path, events=offered[1]), {"left": 10, "right": 9})
-    monkeypatch.setattr(_bids, "find_spec", lambda name: None)
-    with told() as messages:
-        megmi.read(path, events="left")
-    assert "pip install mne-bids" in messages[0]
 
 
 @pytest.mark.parametrize("shift", [0, 0.02, 3.21, -0.8])
@@ -161,4 +159,6 @@ def test_a_table_that_counts_from_another_start_than_the_triggers_gets_a_warning
     (table := tmp_path / "events.tsv").write_text(f"onset\tduration\ttrial_type\n{rows}")
     expected = f"lie {abs(shift)} s {'after' if shift > 0 else 'before'} the same pattern"
     with pytest.warns(UserWarning, match=expected) if abs(shift) > 0.5 else nullcontext():
-        np.testing.assert_allclose(megmi.read(raw, events=table).onset, onsets + shift)
+        trials = megmi.read(raw, events=table)
+    np.testing.assert_allclose(trials.onset, onsets + shift)
+    assert (expected in trials.attrs.get("triggers", "")) == bool(shift)

@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import megmi
-from megmi._core import options
+from megmi._core import options, threads
 from tests.support.data import eeg_raw
 
 
@@ -111,3 +111,19 @@ def test_the_sample_data_set_with_the_downloader_mocked(tmp_path, monkeypatch, c
     for path in (None, folder, tmp_path):
         xr.testing.assert_identical(megmi.datasets.auditory_sample(path, download=False), trials)
     assert len(downloads) == 1
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"cpu.max": "max 100000", "job/cpu.max": "300000 100000", "job/step/cpu.max": "max 100000"},
+        {"cpu/job/step/cpu.cfs_quota_us": "300000", "cpu/job/step/cpu.cfs_period_us": "100000"},
+    ],
+)
+def test_a_cpu_quota_on_the_jobs_own_group_is_honoured(tmp_path, monkeypatch, files):
+    others = {"own": "3:cpu,cpuacct:/job/step\n0::/job/step", "other/cpu.max": "100000 100000"}
+    for name, text in (files | others).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.delenv("CPU_LIMIT", raising=False)
+    assert threads._cpu_quota(tmp_path, tmp_path / "own") == 3

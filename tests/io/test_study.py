@@ -186,9 +186,9 @@ def test_a_bids_folder_gives_subjects_runs_and_groups(tmp_path):
 
 def test_bad_sources_name_their_cause(files, tmp_path):
     for sources, options, error, message in [
-        (list(files.values()), {}, TypeError, "Name the subjects"),
+        ({"a": files["a"], 1: files["b"]}, {}, TypeError, "Name the subjects"),
         ({}, {}, ValueError, "is empty"),
-        (tmp_path, {}, ValueError, "no BIDS folder"),
+        (tmp_path / "*.edf", {}, ValueError, "no recording was found"),
         (tmp_path / "nowhere", {}, FileNotFoundError, "no folder"),
         (files, {"task": "x"}, ValueError, "within a BIDS folder"),
         (files, {"prepare": "mean"}, TypeError, "must be a function"),

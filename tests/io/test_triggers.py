@@ -377,3 +377,8 @@ def test_each_rule_is_needed_for_its_kind_of_line(rule, monkeypatch):
     monkeypatch.setattr(f"megmi.io._events.lines.{rule}", without)
     after = decode(line.astype(float), 1000)
     assert (events_of(line, 1000), after.rest, after.analog) != (sent, before.rest, before.analog)
+
+
+def test_a_lines_name_takes_all_its_codes_though_only_one_is_shared():
+    lines = {"UPPT001": pulses(300, (3, 4)), "UPPT002": pulses(300, [3], onsets=ONSETS[::2] + 0.5)}
+    assert_on_the_spikes(megmi.read(recording(300, lines), events={"a": "UPPT001"}), {"a": 20})

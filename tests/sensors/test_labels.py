@@ -35,7 +35,8 @@ def test_the_sources_in_the_labels_come_back_with_their_lead():
     np.testing.assert_allclose(found.time, trials.time, atol=1e-12)
     assert found.condition.values.tolist() == ["a", "b"] * 20
     assert megmi.coupling.lagged_delay(found, seed=0).leader == "left"
-    one = megmi.from_labels(next(estimates(trials)), **LABELS, src=source_space(), mode="mean")
+    with pytest.warns(UserWarning, match="leaves 33% .*mode=.mean_flip"):
+        one = megmi.from_labels(next(estimates(trials)), **LABELS, src=source_space(), mode="mean")
     np.testing.assert_allclose(one[0], trials[0] / 3)
 
 
@@ -56,3 +57,49 @@ def test_unsuitable_estimates_and_labels_are_named():
     vectors = mne.VectorSourceEstimate(np.ones((8, 3, 5)), VERTICES, 0, 0.01)
     with pytest.raises(TypeError, match="pick_ori"):
         megmi.from_labels(vectors, **given)
+
+
+def cortex(count=40):
+    """A patch on each side, half of whose normals face the other way, and its two labels."""
+    facing = np.where(np.arange(count) < 0.55 * count, 1.0, -1.0)
+    surface = {"type": "surf", "vertno": np.arange(count), "nn": np.outer(facing, [0, 0, 1.0])}
+    src = mne.SourceSpaces([surface | {"id": n, "np": count, "nuse": count} for n in (101, 102)])
+    sides = {side: mne.Label(np.arange(count), hemi=f"{side[0]}h", name=side) for side in LABELS}
+    return np.tile(facing, 2)[:, None], sides | {"src": src}
+
+
+def as_estimates(values):
+    vertices = [np.arange(values.shape[1] // 2)] * 2
+    return [mne.SourceEstimate(trial, vertices, -0.2, 0.004) for trial in values]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_vertices_that_cancel_are_noticed_and_the_remedy_works(seed):
+    rng, (facing, given) = np.random.default_rng(seed), cortex()
+    sources, noise = rng.standard_normal((10, 2, 150)), 2 * rng.standard_normal((10, 80, 150))
+    one_sign = np.repeat(sources, 40, axis=1)  # as a beamformer's are
+    with pytest.warns(UserWarning, match="mostly cancel.*Use mode='mean'"):
+        megmi.from_labels(as_estimates(one_sign + noise), **given)
+    for signal, mode in ((one_sign, "mean"), (facing * one_sign, "mean_flip")):
+        found = megmi.from_labels(as_estimates(signal + noise), **given, mode=mode)
+        assert abs(np.corrcoef(found[:, 0].values.ravel(), sources[:, 0].ravel())[0, 1]) > 0.9
+    megmi.from_labels(as_estimates(noise), **given)  # has nothing in common that could cancel
+
+
+@pytest.mark.parametrize("n_axes", [1, 3])
+def test_magnitudes_are_noticed_after_a_baseline_correction(n_axes):
+    _, given = cortex()
+    vectors = np.random.default_rng(0).standard_normal((n_axes, 10, 80, 150))
+    corrected = [e.apply_baseline() for e in as_estimates(np.linalg.norm(vectors, axis=0))]
+    with pytest.warns(UserWarning, match="magnitudes after a baseline correction"):
+        megmi.from_labels(corrected, **given, mode="mean")
+    response = 8 * np.exp(-(((np.arange(150) - 75) / 5) ** 2))
+    signed = [e.apply_baseline() for e in as_estimates(vectors[0] + response)]
+    assert megmi.from_labels(signed, **given, mode="mean").mean("trial").max() > 7
+
+
+def test_a_volume_source_space_gets_a_remedy():
+    volume = mne.setup_volume_source_space(pos=30.0, sphere=(0, 0, 0, 0.07))
+    estimate = mne.VolSourceEstimate(np.ones((volume[0]["nuse"], 5)), [volume[0]["vertno"]], 0, 1)
+    with pytest.raises(ValueError, match=r"volume source space.*from_arrays"):
+        megmi.from_labels(estimate, **LABELS, src=volume)

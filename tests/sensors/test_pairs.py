@@ -107,3 +107,45 @@ def test_bad_pairs_name_their_cause(pairs, message):
 def test_channels_without_a_side_are_refused():
     with pytest.raises(ValueError, match="Name the pairs"):
         megmi.pair_channels(named("A1", "A2", "A3", "A4", "C3", "C4", "B7"))
+
+
+def opm_array(apart, n_sites=20, oriented=True, named_axes=True):
+    """Triaxial sensors and their mirror images. Without names, the axes come in any order."""
+    rng, coords = np.random.default_rng(0), helmet(n_sites)
+    sites = np.column_stack([coords[axis][1] for axis in "xyz"])
+    rows, expected = [], {}
+    for name, site in zip(coords["channel"], sites, strict=True):
+        radial = site / np.linalg.norm(site)
+        tangent = np.cross([0, 0.1, 1], radial)
+        tangent /= np.linalg.norm(tangent)
+        frame = np.array([tangent, np.cross(radial, tangent), radial])
+        for number, axis in enumerate(range(3) if named_axes else rng.permutation(3)):
+            label = f"{name} {'XYZ'[axis] if named_axes else number}"
+            expected[name, axis] = label
+            axes = np.roll(frame, 2 - axis, axis=0) if oriented else np.zeros(9)
+            rows.append((label, [*(site + apart * rng.standard_normal(3) / 2), *axes.ravel()]))
+    info = mne.create_info([label for label, _ in rows], 100.0, "mag")
+    for channel, (_, place) in zip(info["chs"], rows, strict=True):
+        channel["loc"][:] = place
+    pairs = {
+        f"{label}-{expected['R' + name[1:], axis]}"
+        for (name, axis), label in expected.items()
+        if name[0] == "L"
+    }
+    return megmi.read(mne.EpochsArray(np.ones((1, len(rows), 5)), info)), pairs
+
+
+@pytest.mark.parametrize("apart", [0, 0.0005])
+@pytest.mark.parametrize("known", [{}, {"oriented": False}, {"named_axes": False}])
+def test_triaxial_sensors_pair_like_axes(apart, known):
+    sensors, expected = opm_array(apart, **known)
+    assert len(expected) == 60
+    assert set(labels(sensors)) == expected
+    lost = sensors.channel.values[[1, 3, 4]]
+    remaining = {pair for pair in expected if pair.split("-")[0] not in lost}
+    assert set(labels(sensors.drop_sel(channel=lost))) == remaining
+
+
+def test_axes_that_nothing_tells_apart_are_not_guessed():
+    with pytest.raises(ValueError, match="Name the pairs"):
+        megmi.pair_channels(opm_array(0, oriented=False, named_axes=False)[0])

@@ -3,6 +3,7 @@
 A table of events has the columns ``code`` and ``name``. It may also have ``mark``, for BAD labels
 and breaks, which are taken only by their exact name; ``other_code``, ``label``, ``value`` and
 ``line``, which are further ways to ask for an event; and ``shared``, for codes on several lines.
+A BIDS table's ``type_code`` and ``trigger_code`` are what its other accounts call each event.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.checks import listing
+from ..._core.checks import listing, warn
 
 
 class Choice:
@@ -29,6 +30,7 @@ class Choice:
             raise ValueError("events is empty. Name at least one, or leave it out to take all.")
         self._pool_lines = pool_lines
         self._seen: list[pd.DataFrame] = []
+        self._labels: dict[Any, set[str]] = {}  # of each code, in the first table that had it
 
     def among(self, sources: list[pd.DataFrame]) -> pd.DataFrame:
         """Label the events of each code, name or ``a/b`` tag, from the first table that has it.
@@ -45,6 +47,8 @@ class Choice:
             matches = [_matching(source, selector) for source in sources]
             found = next(filter(len, matches), matches[0])
             self._check_one_line(found, selector)
+            if len(found) and "value" in found:
+                self._check_meaning(found, sources[found["source"].iloc[0]], selector)
             by_code = label is None and not isinstance(selector, str)
             condition = found["name"] if label is None else str(label)
             chosen.append(found.assign(condition=condition, by_code=by_code))
@@ -58,9 +62,12 @@ class Choice:
         return events.assign(condition=np.array(apart, dtype=object))
 
     def _check_one_line(self, found: pd.DataFrame, selector: Any) -> None:
-        if self._pool_lines or "shared" not in found or not found["shared"].any():
+        if "shared" not in found or not found["shared"].any():
             return
-        if isinstance(selector, str) and not selector.lstrip("-").isdigit():
+        if "marker" in found:
+            self._check_one_stream(found, selector)
+            return
+        if self._pool_lines or (isinstance(selector, str) and not selector.lstrip("-").isdigit()):
             return
         names = pd.concat(self._seen).query("code == @found.code.iloc[0]")
         lines = list(dict.fromkeys([*found["line"], *names["line"].dropna()]))
@@ -70,9 +77,54 @@ class Choice:
             f"code, or pool them with stim_channel={lines!r}."
         )
 
+    def _check_one_stream(self, found: pd.DataFrame, selector: Any) -> None:
+        tags, shared = set(str(selector).split("/")), found[found["shared"]]
+        if any(set(line.split("/")) <= tags for line in shared["line"].unique()):
+            return
+        every = pd.concat([source for source in self._seen if "marker" in source])
+        lines = every["line"][every["marker"].isin(shared["marker"])].unique().tolist()
+        raise ValueError(
+            f"The marker {selector!r} is in several streams: {listing(lines)}. Choose one with "
+            f"marker_stream={lines[0]!r}, ask for {shared['name'].iloc[0]!r} in place of the "
+            f"marker, or pool them with marker_stream={lines!r}."
+        )
+
+    def _check_meaning(self, found: pd.DataFrame, table: pd.DataFrame, selector: Any) -> None:
+        """Say so where a number that was found as a BIDS ``value`` may mean other events."""
+        if isinstance(selector, str) and not selector.isdigit():
+            return
+        code, labels = float(selector), set(found["label"])
+        if (found["code"] != code).any() or (isinstance(selector, str) and selector in labels):
+            return
+        path, names = found["table"].iloc[0], sorted(labels)
+        seen = (
+            f"In '{path}', the rows with the value {code:g} have the trial_type {listing(names, 6)}"
+        )
+        if "type_code" in found and (found["type_code"].dropna() != code).any():
+            other = table["label"][table["type_code"] == code]
+            message = f"{seen}: the two columns disagree. Ask for a trial_type as text, as in "
+            if other.empty:
+                warn(f"{message}{names[0]!r}. The value was used.")
+            elif table["label"].isin(labels).sum() > len(found):
+                warn(f"{message}{other.iloc[0]!r}. The value was used.")
+            else:  # mne-bids numbers the values afresh, so either is as likely to be meant
+                raise ValueError(f"{message}{other.iloc[0]!r} or {names[0]!r}.")
+        elif "trigger_code" in found and _is_another_trigger(found, table, code):
+            warn(
+                f"{seen}, but the trigger {code:g} marks other events. The value was used. Ask by "
+                "name, or read the triggers: leave the table out, and in read_study name the "
+                "stim_channel=."
+            )
+        elif self._labels.setdefault(code, labels).isdisjoint(labels):
+            warn(
+                f"{seen}, but in an earlier run they have "
+                f"{listing(sorted(self._labels[code]), 6)}. If the runs number their events "
+                "differently, ask for them by name."
+            )
+
     def check_all_found(self, problems: Sequence[str] = ()) -> None:
         """Refuse an event that no run had; `problems` may say why."""
-        for _, selector in self._wanted * (not self.takes_all):
+        for _, selector in [] if self.takes_all else self._wanted:
             if not any(len(_matching(source, selector)) for source in self._seen):
                 raise ValueError(
                     " ".join(
@@ -82,6 +134,10 @@ class Choice:
                         ]
                     )
                 )
+
+
+def _is_another_trigger(found: pd.DataFrame, table: pd.DataFrame, code: float) -> bool:
+    return bool((table["trigger_code"] == code).any() and not (found["trigger_code"] == code).any())
 
 
 def unmarked(events: pd.DataFrame) -> pd.DataFrame:
@@ -100,8 +156,15 @@ def _matching(events: pd.DataFrame, selector: Any) -> pd.DataFrame:
     tags = set(selector.split("/"))
     for column in ("label", "value", "name", "line"):
         if column in usual:
-            names = [name for name in usual[column].unique() if tags <= set(str(name).split("/"))]
-            if len(found := usual[usual[column].isin(names)]):
+            names = [
+                name
+                for name in usual[column].dropna().unique()
+                if tags <= set(str(name).split("/"))
+            ]
+            rows = usual[column].isin(names)
+            if column == "name" and "line" in usual and (rows.any() or "marker" in usual):
+                rows |= usual["line"] == selector  # with the codes that no other line has
+            if len(found := usual[rows]):
                 return found.assign(name=found[column])
     if selector.isdigit() and "other_code" in usual:
         return _matching(events, int(selector))

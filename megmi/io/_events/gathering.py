@@ -1,10 +1,7 @@
 """Gathering a continuous recording's events from its triggers, annotations and tables."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -12,32 +9,24 @@ import numpy as np
 import pandas as pd
 
 from ..._core.checks import listing, warn
-from .._bids.sidecars import read_events, sidecar
+from .._bids.sidecars import sidecar
 from .._guard import existing_path, reading
 from .choice import Choice, unmarked
-from .marks import bad_stretches, intervals, is_mark, own_annotations, unbroken
-from .triggers import TriggerOptions, Triggers, name_events, read_triggers
+from .marks import (
+    are_marks,
+    bad_stretches,
+    intervals,
+    is_mark,
+    is_plain_word,
+    own_annotations,
+    unbroken,
+)
+from .run import RunEvents
+from .streams import part_streams
+from .tables import about_bad_rows, add_table, codes_in, compare_with_triggers
+from .triggers import TriggerOptions, name_events, read_triggers
 
 _EVENT_FILES = (".tsv", ".csv", ".eve", ".fif", ".fif.gz", ".txt", ".lst")
-_FEWEST_TO_COMPARE = 5  # events
-_LONGEST_DELAY = 0.5  # s; a table may well correct the triggers by less
-_CODE_IN_NAME = re.compile(r"(?:Stimulus/S\s*|/Marker/)?(-?\d+)(?:\.0)?")
-
-
-@dataclass
-class RunEvents:
-    """All the events of one run: tables by where they come from, in order of precedence."""
-
-    sources: dict[str, pd.DataFrame]
-    annotations: pd.DataFrame
-    sfreq: float
-    triggers: Triggers | None = None
-    remarks: dict[str, list[str]] = field(default_factory=dict)  # for a source's default use
-
-    @property
-    def problems(self) -> list[str]:
-        """Say why trigger channels could not be read."""
-        return self.triggers.refusals if self.triggers else []
 
 
 def is_event_table(events: Any) -> bool:
@@ -59,6 +48,7 @@ def gather_events(
     ]
     if lines := [run.triggers for run in gathered if run and run.triggers]:
         name_events(lines)
+    part_streams([run for run in gathered if run])
     for run in gathered:
         if run and run.triggers:
             own = run.sources
@@ -74,8 +64,9 @@ def _run_events(source: Any, raw: mne.io.BaseRaw, table: Any, options: TriggerOp
     if isinstance(table, str | PathLike):
         path = existing_path(table)
         if path.suffix.lower() in (".tsv", ".csv"):
-            _add_table(run, "table", path)
-            _warn_if_shifted(unmarked(run.sources["table"])["sample"].to_numpy(), raw, path)
+            add_table(run, "table", path, raw)
+            triggers = read_triggers(raw, TriggerOptions(), annotated=True)
+            compare_with_triggers(run, "table", triggers.events, path)
         else:
             with reading(path):
                 run.sources["table"] = _from_array(mne.read_events(path), raw.first_samp)
@@ -84,43 +75,17 @@ def _run_events(source: Any, raw: mne.io.BaseRaw, table: Any, options: TriggerOp
     else:
         annotated = run.sources["annotations"] = _from_annotations(run)
         run.triggers = read_triggers(raw, options, len(unmarked(annotated)) > 0)
-        _add_table_beside(run, source)
+        _add_table_beside(run, source, raw)
     return run
 
 
-def _add_table(run: RunEvents, origin: str, path: Path) -> None:
-    events = run.sources[origin] = _from_rows(read_events(path), run, origin, path)
-    marks = events.loc[events["mark"], ["start", "stop", "name"]]
-    run.annotations = pd.concat([run.annotations, marks])
-
-
-def _warn_if_shifted(samples: np.ndarray, raw: mne.io.BaseRaw, path: Path) -> None:
-    """Notice a table that holds the triggers' own pattern, but counts from another start."""
-    if samples.size < _FEWEST_TO_COMPARE:
-        return
-    found = read_triggers(raw, TriggerOptions(), annotated=True).events["sample"]
-    triggers, sfreq = np.unique(found.to_numpy(np.int64)), raw.info["sfreq"]
-
-    def fits(shift: int) -> bool:
-        moved = samples - shift
-        near = triggers.searchsorted(moved + 2) > triggers.searchsorted(moved - 1)
-        return bool(near.mean() >= 0.9)
-
-    shifts = sorted(np.sort(samples)[samples.size // 2] - triggers, key=abs)
-    if (shift := next(filter(fits, shifts), 0)) and abs(shift) > _LONGEST_DELAY * sfreq:
-        warn(
-            f"The events of '{path}' lie {abs(shift) / sfreq:.4g} s "
-            f"{'after' if shift > 0 else 'before'} the same pattern on the trigger channel. Onsets "
-            "count from the recording's first sample. If the table counts from elsewhere, correct "
-            "it, or read the triggers: leave it out, and in read_study name the stim_channel=."
-        )
-
-
-def _add_table_beside(run: RunEvents, source: Any) -> None:
+def _add_table_beside(run: RunEvents, source: Any, raw: mne.io.BaseRaw) -> None:
     if isinstance(source, str | PathLike) and (path := sidecar(source, "events.tsv")):
         own = [*run.sources.values(), *([run.triggers.events] if run.triggers else [])]
         try:
-            _add_table(run, "events.tsv", path)
+            add_table(run, "events.tsv", path, raw)
+            if run.triggers:
+                compare_with_triggers(run, "events.tsv", run.triggers.events, path)
             if any(len(unmarked(table)) for table in own):
                 run.remarks["beside"] = [
                     "By default the recording's own events are read. To take those of the BIDS "
@@ -133,13 +98,8 @@ def _add_table_beside(run: RunEvents, source: Any) -> None:
 def all_bad_stretches(source: Any, raw: mne.io.BaseRaw) -> list[tuple[float, float, str]]:
     """List a recording's bad stretches and breaks, with those of a BIDS table beside it."""
     run = RunEvents({}, own_annotations(raw), raw.info["sfreq"])
-    _add_table_beside(run, source)
+    _add_table_beside(run, source, raw)
     return bad_stretches(run.annotations)
-
-
-def _codes(names: Any) -> np.ndarray:
-    matches = (_CODE_IN_NAME.fullmatch(name) for name in names)
-    return np.array([float(match[1]) if match else np.nan for match in matches])
 
 
 def _from_array(events: Any, first_sample: int) -> pd.DataFrame:
@@ -162,6 +122,7 @@ def _from_annotations(run: RunEvents) -> pd.DataFrame:
         for name in table["name"][table["stop"] - table["start"] > 1.001].unique()
         if name.lower().startswith("bad") and not is_mark(name)
     }
+    doubtful |= set(filter(is_plain_word, table["name"][table["stop"] == table["start"]].unique()))
     if doubtful:
         run.remarks["annotations"] = [
             f"The annotations {listing(sorted(doubtful))} were taken as bad stretches, as MNE "
@@ -169,55 +130,9 @@ def _from_annotations(run: RunEvents) -> pd.DataFrame:
         ]
     return table.assign(
         sample=table["start"].round().astype(np.int64),
-        code=_codes(table["name"]),
-        mark=np.array([is_mark(name) or name in doubtful for name in table["name"]], dtype=bool),
+        code=codes_in(table["name"]),
+        mark=are_marks(table["name"]) | table["name"].isin(doubtful),
     )
-
-
-def _from_rows(rows: pd.DataFrame, run: RunEvents, source: str, path: Path) -> pd.DataFrame:
-    remarks = run.remarks.setdefault(source, [])
-    if (timeless := rows["onset"].isna()).any():
-        message = (
-            f"{timeless.sum()} row(s) of '{path}' have no onset and were left out; the first is "
-            f"line {rows.index[timeless][0]} ({rows['label'][timeless].iloc[0]!r})."
-        )
-        (warn if source == "table" else remarks.append)(message)
-        rows = rows[~timeless]
-    start = rows["onset"] * run.sfreq
-    events = pd.DataFrame(
-        {
-            "sample": start.round().astype(np.int64),
-            "start": start,
-            "stop": start + rows["duration"].fillna(0) * run.sfreq,
-            "code": rows["code"] if "code" in rows else _codes(rows["label"]),
-            "name": rows["label"],
-            "label": rows["label"],
-            "mark": np.array([is_mark(name) for name in rows["label"]], dtype=bool),
-        }
-    )
-    if words := sorted({"bad", "Bad", "edge", "Edge"} & set(rows["label"])):
-        argument = "event_id" if source == "table" else "events"
-        remarks.append(
-            f"In '{path}', the rows {listing(words)} were taken as bad stretches or breaks. If "
-            f"they are events, name them in {argument}=."
-        )
-    usual = rows[~events["mark"]]
-    if "value" not in rows or usual.empty:
-        return events
-    events["value"] = rows["value"]
-    events["keep_value"] = finer = bool(usual.groupby("label")["value"].nunique().max() > 1)
-    if finer and usual["label"].nunique() == 1:
-        if usual["code"].isna().all():
-            events["name"] = events["name"].mask(
-                ~events["mark"], rows["label"] + "/" + rows["value"]
-            )
-        else:
-            remarks.append(
-                f"Every trial_type in '{path}' is {usual['label'].iloc[0]!r}, so there is one "
-                "condition. To tell the values apart, choose them with event_id=, or split the "
-                "trials by their coordinate 'value'."
-            )
-    return events
 
 
 def choose_events(
@@ -272,10 +187,19 @@ def _pass_on_remarks(
     doubts = []
     if run.triggers and "triggers" in used:
         lines = events["line"].dropna().unique()
-        doubts = [doubt for line in lines for doubt in run.triggers.doubts[line]] + run.problems
-    remarks = [text for source in used for text in run.remarks.get(source, [])] * by_default
+        doubts = [
+            doubt for line in lines for doubt in run.triggers.doubts.get(line, [])
+        ] + run.problems
+    remarks, notes = [], []
+    for source in used:
+        doubts += run.doubts.get(source, [])
+        notes += run.notes.get(source, [])
+        argument = "event_id" if source == "table" else "events"
+        remarks += about_bad_rows(run.sources[source], set(events["name"]), by_default, argument)
+        if by_default:
+            remarks += run.remarks.get(source, [])
     if by_default and "events.tsv" not in used:
         remarks += run.remarks.get("beside", [])
     for message in doubts + remarks:
         warn(message)
-    return doubts
+    return doubts + notes

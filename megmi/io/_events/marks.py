@@ -1,7 +1,7 @@
 """Annotations that mark bad stretches and breaks, as opposed to events."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import mne
 import numpy as np
@@ -12,7 +12,9 @@ PAUSE = "BAD boundary (pause)"
 _BREAK = re.compile(
     r"(?i:((bad|edge)[ _])?boundary|edge|new segment(/.*)?|bad_acq_skip|bad boundary.*)|EDGE\b.*"
 )
-_BAD = re.compile(r"BAD|[Bb]ad(?![a-z])")
+_BAD = re.compile(r"BAD(?![A-Z])|[Bb]ad(?![a-z])")
+# Keys of an annotation's extras: its XDF stream, and whether that may hold measurements.
+STREAM, MEASURED = "megmi_stream", "megmi_measured"
 
 
 def is_break(name: str) -> bool:
@@ -21,8 +23,19 @@ def is_break(name: str) -> bool:
 
 
 def is_mark(name: str) -> bool:
-    """Tell a break or a BAD label from an event, whose name may be a word such as "bada"."""
+    """Tell a break or a BAD label from an event, whose name may be a word such as "BADGE"."""
     return bool(_BAD.match(name)) or is_break(name)
+
+
+def are_marks(names: Iterable[str]) -> np.ndarray:
+    """Apply `is_mark` to many names, most of which repeat."""
+    which, distinct = pd.factorize(np.asarray(names, dtype=object))
+    return np.array([is_mark(name) for name in distinct], dtype=bool)[which]
+
+
+def is_plain_word(name: str) -> bool:
+    """Tell a mark whose name could as well be a word that was played or shown."""
+    return name.lower() in ("bad", "edge") or name in ("Boundary", "BOUNDARY")
 
 
 def annotation_table(annotations: mne.Annotations, sfreq: float, first_time: float) -> pd.DataFrame:
@@ -30,7 +43,11 @@ def annotation_table(annotations: mne.Annotations, sfreq: float, first_time: flo
     start = (annotations.onset - first_time) * sfreq
     names = np.array([str(name) for name in annotations.description], dtype=object)
     stop = start + np.nan_to_num(annotations.duration) * sfreq
-    return pd.DataFrame({"start": start, "stop": stop, "name": names})
+    table = pd.DataFrame({"start": start, "stop": stop, "name": names})
+    if any(STREAM in extra for extra in annotations.extras):
+        table["line"] = np.array([extra.get(STREAM) for extra in annotations.extras], dtype=object)
+        table["measured"] = [bool(extra.get(MEASURED)) for extra in annotations.extras]
+    return table
 
 
 def own_annotations(raw: mne.io.BaseRaw) -> pd.DataFrame:

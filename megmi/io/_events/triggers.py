@@ -77,7 +77,7 @@ def read_triggers(raw: mne.io.BaseRaw, options: TriggerOptions, annotated: bool)
 
 def _configured(raw: mne.io.BaseRaw) -> list[str]:
     """Return the trigger channels that the user has set in MNE's own configuration."""
-    keys = ("MNE_STIM_CHANNEL" + f"_{number}" * bool(number) for number in count())
+    keys = (f"MNE_STIM_CHANNEL_{number}" if number else "MNE_STIM_CHANNEL" for number in count())
     return list(takewhile(raw.ch_names.__contains__, map(mne.get_config, keys)))
 
 
@@ -99,7 +99,7 @@ def _decoded(raw: mne.io.BaseRaw, lines: list[str], options: TriggerOptions) -> 
         triggers.notes += [f"{line!r} {note}." for note in found.notes]
         triggers.doubts[line] = [f"The trigger channel {line!r} {text}." for text in found.doubts]
         if found.refusal:
-            only = f", with stim_channel={line!r}" * (len(lines) > 1)
+            only = f", with stim_channel={line!r}" if len(lines) > 1 else ""
             triggers.refusals.append(f"The trigger channel {line!r} {found.refusal}{only}.")
         elif found.samples.size:
             other = np.nan if found.other_codes is None else found.other_codes

@@ -120,8 +120,7 @@ def close_pauses(raw: mne.io.BaseRaw, own: bool, encoding: str = "utf8") -> mne.
             f"'{path}' is discontinuous: it has {resumed.size} pause(s), the first after "
             f"{header.seconds * resumed[0]:g} s. Its own events were put back on their samples. "
             "Times, also in a table of events, count the samples and leave the pauses out."
-            + f" {outside} annotation(s) fell where nothing was recorded."
-            * bool(outside)
+            + (f" {outside} annotation(s) fell where nothing was recorded." if outside else "")
         )
     return raw
 
@@ -149,12 +148,14 @@ def _move_annotations(
     if not (own or stale or all(onset >= end for onset, _, _ in late)):
         return 0  # the user has replaced them
     raw.annotations.delete(stale)
-    outside = 0
+    outside, moved = 0, []
     for onset, duration, text in late:
         start, inside = recorded(onset)
         length = recorded(onset + duration)[0] - start
         if not (inside or length):
             outside += 1
         elif raw.first_time <= start < end:
-            raw.annotations.append(start, length, text)
+            moved.append((start, length, text))
+    if moved:
+        raw.annotations.append(*map(list, zip(*moved, strict=True)))
     return outside

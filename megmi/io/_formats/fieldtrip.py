@@ -15,13 +15,11 @@ import xarray as xr
 from ..._core.axes import sampling_rate
 from ..._core.checks import listing, warn
 from ..._geometry.channels import units_of_types
-from ..._geometry.sides import standard_positions
+from ..._geometry.sides import in_head_axes, standard_positions
 from .matrices import epochs_from, set_first_time
 from .request import Request
 from .units import METRES_PER, Units, given_unit, parse_unit
 
-_NOSE_ALONG_X = ("ctf", "4d", "bti", "eeglab", "als", "yokogawa")
-_NOSE_ALONG_Y = ("neuromag", "itab", "ras", "mni", "spm", "acpc", "tal")
 _TYPES = {"megmag": "mag", "meggrad": "mag", "megaxial": "mag", "megplanar": "grad"}
 _TYPES |= {"meg": "mag", "trigger": "stim", "digital trigger": "stim", "analog trigger": "stim"}
 _TYPES |= {name: name for name in ("eeg", "eog", "ecg", "emg", "ecog", "seeg", "dbs")}
@@ -116,13 +114,13 @@ def _info(
         types |= dict.fromkeys(
             labels, "misc" if field == "grad" and "chantype" in sensors else kind
         )
-        # Positions in axes that the file does not name cannot tell left from right.
-        system = str(sensors.get("coordsys", "")).lower()
-        if "chanpos" in sensors and system in _NOSE_ALONG_X + _NOSE_ALONG_Y:
-            scale = METRES_PER.get(sensors.get("unit", "m"), 1)
-            xyz = np.reshape(sensors["chanpos"], (-1, 3)) * scale
-            turned = xyz[:, [1, 0, 2]] * [-1, 1, 1] if system in _NOSE_ALONG_X else xyz
-            positions.update(zip(labels, turned, strict=True))
+        if "chanpos" in sensors:
+            xyz = np.reshape(sensors["chanpos"], (-1, 3)) * METRES_PER.get(
+                sensors.get("unit", "m"), 1
+            )
+            # Positions in axes that the file does not name cannot tell left from right.
+            if (turned := in_head_axes(xyz, str(sensors.get("coordsys", "")))) is not None:
+                positions.update(zip(labels, turned, strict=True))
     for name, kind in _stated(structure, names, "chantype").items():
         reference = "ref" in kind.lower() and types.get(name) != "eeg" and name not in in_volts
         types[name] = "ref_meg" if reference else _TYPES.get(kind.lower(), "misc")

@@ -12,6 +12,7 @@ from ..._core.checks import check_number, check_positive, listing, warn
 from .request import Request
 
 _SUFFIXES = (".npy", ".npz", ".mat")
+SAME_RATE = 0.02  # the share by which a nominal rate may differ from one that rounded times give
 _RATE_NAMES = ("sfreq", "fs", "srate", "fsample", "sampling_rate")
 _TIME_NAMES = ("time", "times", "t")
 _SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
@@ -84,14 +85,21 @@ def from_matrices(
         scale = seconds_per_unit(time_unit, 1 / rate, f"the times in '{path}'")
         if sfreq is None:
             sfreq = rate / scale
-        elif abs(check_positive("sfreq", sfreq) * scale / rate - 1) > 0.02:
+        elif abs(check_positive("sfreq", sfreq) * scale / rate - 1) > SAME_RATE:
             warn(
                 f"sfreq={sfreq:g} is used, but the times in '{path}' give {rate / scale:.6g} Hz. "
                 "Leave sfreq out, or check time_unit."
             )
         tmin = times[0] * scale if tmin is None else tmin
-    if sfreq is None:
-        sfreq = next((small[name] for name in _RATE_NAMES if name in small), None)
+    if (rate_name := next((name for name in _RATE_NAMES if name in small), None)) is not None:
+        stated = small[rate_name]
+        if sfreq is None:
+            sfreq = stated
+        elif stated.ndim == 0 and abs(stated / check_positive("sfreq", sfreq) - 1) > SAME_RATE:
+            warn(
+                f"The rate of {sfreq:.6g} Hz is used, but {rate_name!r} in '{path}' says "
+                f"{stated:.6g} Hz. If that is right, pass sfreq={stated:.15g}."
+            )
     if tmin is None:
         tmin = small.get("tmin")
     if missing := [name for name, value in (("sfreq", sfreq), ("tmin", tmin)) if value is None]:

@@ -4,7 +4,12 @@ import numpy as np
 import pandas as pd
 import scipy.ndimage
 
-_SAMPLES_PER_SIDE = 96
+_SAMPLES_PER_SIDE = 96  # of a step, whose medians are compared: a few chunks of an amplifier
+_LASTING = 20 * _SAMPLES_PER_SIDE  # samples; a shift that outlasts these is no late chunk
+_ALIKE = 0.5  # the share by which a shift may differ between the short and the long view
+_PARTS = 20  # of a recording, whose mean errors are independent even if jitter comes in chunks
+_STANDARD_ERRORS = 3
+_MOST_STAMPS = (5, 95)  # percentiles
 
 
 def typical_step(stamps: np.ndarray) -> float:
@@ -30,28 +35,69 @@ def place_samples(
         jumps = 1 + _lost_samples(stamps, lines, row)
     places = np.concatenate([[0], np.cumsum(jumps)]).astype(np.int64)
 
-    # Each unbroken stretch has its own offset, so a gap's uncertain length cannot bend the slope.
-    stretch = np.concatenate([[0], np.cumsum(jumps > 1)])
-    place, stamp = (
-        values - (np.bincount(stretch, values) / np.bincount(stretch))[stretch]
-        for values in (places, stamps - stamps[0])
+    line = _Line(stamps, places)
+    _check_steady(line, lines, row)
+    return places, line.rate()
+
+
+class _Line:
+    """The least-squares line through the timestamps.
+
+    Each unbroken stretch has its own offset, so a gap's uncertain length cannot bend the slope.
+    """
+
+    def __init__(self, stamps: np.ndarray, places: np.ndarray) -> None:
+        self.firsts = np.concatenate([[0], np.flatnonzero(np.diff(places) > 1) + 1])
+        counts = np.diff(self.firsts, append=places.size)
+        elapsed = stamps - stamps[0]
+        self.mean_place = np.add.reduceat(places, self.firsts) / counts
+        self.mean_time = np.add.reduceat(elapsed, self.firsts) / counts
+        place = places - np.repeat(self.mean_place, counts)
+        time = elapsed - np.repeat(self.mean_time, counts)
+        self.period = float(place @ time / (place @ place))
+        self.residual, self._span = time - self.period * place, float(np.ptp(place))
+
+    def rate(self) -> float:
+        """Return the fitted rate, or a whole number if that keeps time as well as the stamps do.
+
+        By the end it must have drifted by less than half a sample, than the fit's own error, or
+        than the band in which most timestamps scatter. A few late ones do not widen that band.
+        """
+        nominal = max(round(1 / self.period), 1)
+        drift = abs(1 / nominal - self.period) * self._span
+        means = [
+            part.mean() for part in np.array_split(self.residual, min(_PARTS, self.residual.size))
+        ]
+        # The standard error of a line's rise over n evenly spaced points is their SD × √(12 / n).
+        error = np.std(means) * np.sqrt(12 / len(means))
+        scatter = np.ptp(np.percentile(self.residual, _MOST_STAMPS))
+        if drift <= max(self.period / 2, _STANDARD_ERRORS * error, scatter):
+            return float(nominal)
+        return 1 / self.period
+
+
+def places_at(times: np.ndarray, stamps: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return where other times of the same clock fall among the samples, to a fraction."""
+    line = _Line(stamps, places)
+    stretch = np.maximum(stamps[line.firsts].searchsorted(times, "right") - 1, 0)
+    return line.mean_place[stretch] + (times - stamps[0] - line.mean_time[stretch]) / line.period
+
+
+def _check_steady(line: _Line, lines: np.ndarray, row: str) -> None:
+    """Refuse timestamps that leave the line for long, by much more than they jitter."""
+    count = line.residual.size
+    size = min(int(np.clip(count // _PARTS, _SAMPLES_PER_SIDE, _LASTING)), count)
+    blocks = np.concatenate(
+        [line.residual[: count - count % size].reshape(-1, size), line.residual[np.newaxis, -size:]]
     )
-    period = float(place @ stamp / (place @ place))
-    residual = stamp - period * place
-    drift = scipy.ndimage.median_filter(
-        residual, min(_SAMPLES_PER_SIDE, stamps.size), mode="mirror"
-    )
-    if np.abs(drift).max() > 3 * period + 3 * np.percentile(np.abs(residual - drift), 99):
+    drift = np.median(blocks, axis=1)
+    jitter = np.percentile(np.abs(blocks - drift[:, np.newaxis]), 99)
+    if np.abs(drift).max() > 3 * (line.period + jitter):
         raise ValueError(
             f"the timestamps stray {np.abs(drift).max():.3g} s from any steady rate near {row} "
-            f"{lines[np.abs(drift).argmax()]}. Resample the table, or split it where the rate "
-            "changes"
+            f"{lines[min(np.abs(drift).argmax() * size + size // 2, count - 1)]}. Resample the "
+            "table, or split it where the rate changes"
         )
-    # A whole-number rate is preferred where the timestamps cannot tell it from the fitted one.
-    nominal = max(round(1 / period), 1)
-    if abs(1 / nominal - period) * np.ptp(place) <= np.ptp(residual) + 1e-6 * period:
-        return places, float(nominal)
-    return places, 1 / period
 
 
 def _running_medians(values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -63,6 +109,21 @@ def _running_medians(values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndar
         pd.Series(end[: size - 1]).expanding().median() for end in (values, values[::-1])
     )
     return np.concatenate([first, full]), np.concatenate([full, last[::-1]])
+
+
+def _lasting(shifts: dict[int, float], lateness: np.ndarray) -> dict[int, float]:
+    """Keep the shifts that last. Each is taken out in turn, so that it confirms no smaller one."""
+    kept, removed = {}, np.zeros(lateness.size)
+    for at, shift in sorted(shifts.items(), key=lambda item: -abs(item[1])):
+        around = slice(max(at + 1 - _LASTING, 0), at + 1 + _LASTING)
+        before, after = np.split(
+            lateness[around] - np.cumsum(removed[around]), [at + 1 - around.start]
+        )
+        lasting = float(np.median(after) - np.median(before))
+        if lasting / shift > 1 - _ALIKE:
+            # The long view is the more exact, unless it holds another gap too.
+            kept[at] = removed[at + 1] = lasting if lasting / shift < 1 + _ALIKE else shift
+    return kept
 
 
 def _lost_samples(stamps: np.ndarray, lines: np.ndarray, row: str) -> np.ndarray:
@@ -78,12 +139,17 @@ def _lost_samples(stamps: np.ndarray, lines: np.ndarray, row: str) -> np.ndarray
     edge = np.minimum(np.arange(shift.size), np.arange(shift.size)[::-1]) < side // 2
     shifted = np.abs(shift) > 0.6 * period + np.where(edge, 6, 1.5) * jitter
     steps, lost = np.diff(stamps), np.zeros(shift.size)
-    for (run,) in scipy.ndimage.find_objects(scipy.ndimage.label(shifted)[0]):
-        at = run.start + int(np.abs(steps[run] - period).argmax())
-        if shift[at] < 0:
+    runs = scipy.ndimage.find_objects(scipy.ndimage.label(shifted)[0])
+    found = [run.start + int(np.abs(steps[run] - period).argmax()) for (run,) in runs]
+    shifts = {at: float(shift[at]) for at in found}
+    # A step back shows that whole chunks come late, so a longer view is needed to tell a gap.
+    if any(size < 0 for size in shifts.values()):
+        shifts = _lasting(shifts, lateness)
+    for at, size in sorted(shifts.items()):
+        if size < 0:
             raise ValueError(
-                f"time goes back by {-shift[at]:.3g} s at {row} {lines[at + 1]} and stays back, as "
+                f"time goes back by {-size:.3g} s at {row} {lines[at + 1]} and stays back, as "
                 "when rows are repeated or recordings are joined. Split the table there"
             )
-        lost[at] = max(round(shift[at] / period), 1)
+        lost[at] = max(round(size / period), 1)
     return lost

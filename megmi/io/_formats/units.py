@@ -18,7 +18,7 @@ def parse_unit(unit: str) -> tuple[float, str] | None:
     """Return a unit's size and base unit, or None if it is not a voltage or a field."""
     if (match := _UNIT.fullmatch(unit.strip().lower())) is None:
         return None
-    base = ("V" if match[2] else "T") + "/m" * bool(match[3])
+    base = ("V" if match[2] else "T") + ("/m" if match[3] else "")
     return _PREFIXES[match[1]] / METRES_PER[match[3] or "m"], base
 
 

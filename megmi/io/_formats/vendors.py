@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import scipy.io
 
-from .._bids.sidecars import apply_sidecars
+from .._bids.channels import apply_sidecars
 from .._guard import existing_path, reading
 from .edf import close_pauses, read_header
 from .matrices import set_first_time

@@ -1,7 +1,9 @@
 """Lab Streaming Layer's XDF files, through pyxdf."""
 
 import logging
+import re
 from collections import Counter
+from collections.abc import Sequence
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
@@ -10,10 +12,11 @@ import mne
 import numpy as np
 
 from ..._core.checks import listing, warn
+from .._events.marks import MEASURED, STREAM
 from .._guard import reading
 from .request import Request
 from .tables import raw_on_grid
-from .timestamps import place_samples
+from .timestamps import place_samples, places_at
 from .units import given_unit, parse_unit
 
 _TYPES = {"trigger": "stim", "trg": "stim", "stim": "stim", "marker": "stim", "markers": "stim"}
@@ -31,7 +34,11 @@ def open_file(request: Request) -> tuple[Any, str]:
 
 
 def read_xdf(
-    path: Path, *, stream: str | int | None = None, units: str | None = None
+    path: Path,
+    *,
+    stream: str | int | None = None,
+    marker_stream: str | int | Sequence[str | int] | None = None,
+    units: str | None = None,
 ) -> mne.io.RawArray:
     """Read one stream of samples, with the marker streams as its annotations."""
     streams = [item for item in _load(path) if len(item["time_stamps"])]
@@ -50,16 +57,13 @@ def read_xdf(
     info = mne.create_info(names, rate, types)
     raw = raw_on_grid(values, places, info, path, np.arange(1, stamps.size + 1), "sample")
 
-    # Each unbroken stretch is set on the clock by its own mean, which evens out the jitter.
-    stretch = np.cumsum(np.diff(places, prepend=0) > 1)
-    offsets = np.bincount(stretch, stamps - places / rate) / np.bincount(stretch)
-    starts = stamps[np.flatnonzero(np.diff(stretch, prepend=-1))]
-    for markers in filter(_holds_markers, streams):
-        times = np.asarray(markers["time_stamps"], dtype=float)
-        onsets = times - offsets[np.maximum(starts.searchsorted(times, "right") - 1, 0)]
-        labels = np.array([_label(row) for row in markers["time_series"]], dtype=object)
-        inside = (onsets * rate >= -0.5) & (onsets * rate < raw.n_times - 0.5)
-        raw.annotations.append(np.maximum(onsets[inside], 0), 0, labels[inside].tolist())
+    for markers, about in _marker_streams(streams, marker_stream, path):
+        at = places_at(np.asarray(markers["time_stamps"], dtype=float), stamps, places)
+        inside = (at >= -0.5) & (at < raw.n_times - 0.5)
+        labels = np.array([_label(row) for row in markers["time_series"]], dtype=object)[inside]
+        if labels.size:
+            onsets = np.maximum(at[inside], 0) / rate
+            raw.annotations.append(onsets, 0, labels.tolist(), extras=[about] * labels.size)
         if not inside.all():
             warn(
                 f"'{path}': {np.sum(~inside)} of the {inside.size} markers of "
@@ -109,6 +113,49 @@ def _holds_markers(stream: dict) -> bool:
     return _field(stream, "channel_format") == "string" or (irregular and labelled)
 
 
+def _marker_streams(streams: list[dict], wanted: Any, path: Path) -> list[tuple[dict, dict]]:
+    """Return the streams to annotate, each with what keeps it apart; those that are named pool."""
+    found = {item["info"]["stream_id"]: item for item in streams if _holds_markers(item)}
+    if wanted is not None:
+        chosen: dict[int, dict] = {}
+        for name in [wanted] if isinstance(wanted, str | int) else wanted:
+            own = {key: item for key, item in found.items() if name in (key, _field(item, "name"))}
+            if not own:
+                raise ValueError(
+                    f"'{path}' has no marker stream {name!r}. Choose by name or number among "
+                    f"these: {_described(found)}."
+                )
+            chosen |= own
+        return [(item, {}) for item in chosen.values()]
+    return [
+        (item, {STREAM: _line_name(item, list(found.values())), MEASURED: _is_measured(item)})
+        for item in found.values()
+    ]
+
+
+def _line_name(stream: dict, streams: list[dict]) -> str:
+    """Return a stream's name, with its number if another of that name ran at the same time.
+
+    A stream that was merely restarted keeps its name.
+    """
+    name, times = _field(stream, "name"), stream["time_stamps"]
+    namesakes = (s["time_stamps"] for s in streams if s is not stream and _field(s, "name") == name)
+    if any(other[0] <= times[-1] and times[0] <= other[-1] for other in namesakes):
+        return f"{name} {stream['info']['stream_id']}"
+    return name
+
+
+def _is_measured(stream: dict) -> bool:
+    """Tell irregular numbers that may be measurements, such as heart intervals, from codes."""
+    is_text = _field(stream, "channel_format") == "string"
+    return not (is_text or re.search("marker|event|trigger|stim", _field(stream, "type").lower()))
+
+
+def _described(streams: dict[int, dict]) -> str:
+    each = (f"{key} ({_field(s, 'name')!r}, {_field(s, 'type')})" for key, s in streams.items())
+    return ", ".join(each) or "none"
+
+
 def _label(row: Any) -> str:
     return "/".join(item if isinstance(item, str) else f"{item:.15g}" for item in row) or "marker"
 
@@ -123,13 +170,9 @@ def _signal(streams: list[dict], wanted: str | int | None, path: Path) -> dict:
     else:
         found = [item for key, item in signals.items() if wanted in (key, _field(item, "name"))]
     if len(found) != 1:
-        known = ", ".join(
-            f"{key} ({_field(item, 'name')!r}, {_field(item, 'type')})"
-            for key, item in signals.items()
-        )
         raise ValueError(
-            f"'{path}' has the streams {known}. Choose one by its name or number, as in "
-            f"stream={next(iter(signals))}."
+            f"'{path}' has the streams {_described(signals)}. Choose one by its name or number, "
+            f"as in stream={next(iter(signals))}."
         )
     return found[0]
 
@@ -140,7 +183,7 @@ def _channels(stream: dict, units: str | None, path: Path) -> tuple[list, list, 
     described = described if len(described) == count else [None] * count
     names = [_child(item, "label") or f"channel {n}" for n, item in enumerate(described)]
     repeats = Counter(names)
-    names = [name + f" {n}" * (repeats[name] > 1) for n, name in enumerate(names)]
+    names = [f"{name} {n}" if repeats[name] > 1 else name for n, name in enumerate(names)]
     types, scales, unknown = [], np.ones(count), []
     for at, item in enumerate(described):
         kind = _TYPES.get((_child(item, "type") or _field(stream, "type")).lower(), "misc")

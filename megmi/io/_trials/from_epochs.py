@@ -1,5 +1,7 @@
 """Taking trials that are already cut out of MNE's Epochs and Evoked, without changing them."""
 
+from pathlib import Path
+
 import mne
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ from ..._core.checks import listing, warn
 from ..._geometry.channels import mixing
 from .._events.choice import Choice
 from .._events.marks import annotation_table, bad_stretches, intervals, unbroken
+from .._events.tables import named_events, read_events
 from .._guard import reading
 from .from_raw import Trials
 
@@ -18,9 +21,9 @@ _OWN_COORDS = {
 }
 
 
-def _chosen(names: list[str], codes: np.ndarray | float, choice: Choice) -> pd.Series:
+def _chosen(sources: list[pd.DataFrame], choice: Choice) -> pd.Series:
     """Return the conditions of the chosen trials, indexed by their position."""
-    chosen = choice.among([pd.DataFrame({"name": names, "code": codes})])["condition"]
+    chosen = choice.among(sources)["condition"]
     chosen = chosen[~chosen.reset_index().duplicated().to_numpy()].sort_index()
     if chosen.index.has_duplicates:
         twice = chosen[chosen.index.duplicated(keep=False)][:2]
@@ -35,16 +38,22 @@ def epoch_names(epochs: mne.BaseEpochs) -> list[str]:
 
 
 def take_epochs(
-    epochs: mne.BaseEpochs, names: list[str], choice: Choice, proj: bool, across: bool | None
+    epochs: mne.BaseEpochs,
+    names: list[str],
+    choice: Choice,
+    proj: bool,
+    across: bool | None,
+    table: Path | None,
 ) -> Trials | None:
-    """Take the chosen epochs as they are; None if there are none."""
+    """Take the chosen epochs as they are; None if there are none. A BIDS `table` may name them."""
     if not epochs.preload:
         # Loading drops bad epochs in place.
         with reading(epochs.filename):
             epochs = epochs.copy().load_data()
     if not len(epochs.events):
         raise ValueError("The Epochs object holds no trials. See its drop_log.")
-    conditions = _chosen(epoch_names(epochs), epochs.events[:, 2], choice)
+    own = pd.DataFrame({"name": epoch_names(epochs), "code": epochs.events[:, 2]})
+    conditions = _chosen([own] if table is None else _with_table(own, table), choice)
     if conditions.empty:
         return None
     rows = conditions.index.to_numpy()
@@ -53,10 +62,42 @@ def take_epochs(
     if epochs.metadata is not None:
         for column, values in epochs.metadata.iloc[rows].items():
             name = f"metadata_{column}" if column in _OWN_COORDS else str(column)
-            about[name] = np.asarray(values)
+            about[name] = _without_na(values)
     channels, mix = mixing(epochs.info, names, proj)
     values = mix(epochs.get_data(channels, item=rows, verbose="warning"))
     return Trials(values, epochs.times.copy(), about, notes=notes)
+
+
+def _with_table(own: pd.DataFrame, path: Path) -> list[pd.DataFrame]:
+    """Put a table's names first if it has a row for each epoch, and compare the two."""
+    rows = read_events(path).sort_values("onset", kind="stable")
+    rows = rows[~rows["mark"]].reset_index(drop=True)
+    if len(rows) != len(own):
+        tags = {tag for name in own["name"].unique() for tag in (name, *name.split("/"))}
+        if unknown := sorted(set(rows["label"]) - tags):
+            warn(
+                f"'{path}' has {len(rows)} rows for {len(own)} epochs, so the epochs kept their "
+                f"own names, and {listing(unknown, 6)} cannot be chosen. Give it one row for each "
+                "epoch."
+            )
+        return [own]
+    named = named_events(rows, path, [])
+    if (named["name"] == own["name"]).all() and "value" not in named:
+        return [own]
+    n_pairs = len(set(zip(named["name"], own["name"], strict=True)))
+    clash = named["name"].isin(own["name"]) & (named["name"] != own["name"])
+    if clash.any() or n_pairs > max(named["name"].nunique(), own["name"].nunique()):
+        warn(
+            f"'{path}' sorts the epochs into other conditions than their own events do. The table "
+            "was used. If it is wrong, correct it, or give read_study the files as a list."
+        )
+    return [named, own]
+
+
+def _without_na(column: pd.Series) -> np.ndarray:
+    """Return a column of metadata with NaN for pandas' NA, which NumPy cannot compare."""
+    values = np.asarray(column)
+    return np.where(pd.isna(values), np.nan, values) if values.dtype.kind == "O" else values
 
 
 def epoch_timing(
@@ -131,7 +172,9 @@ def take_averages(
     averages: list[mne.Evoked], names: list[str], choice: Choice, proj: bool
 ) -> Trials | None:
     """Take each chosen average as one trial; None if there are none."""
-    conditions = _chosen([e.comment or "average" for e in averages], np.nan, choice)
+    conditions = _chosen(
+        [pd.DataFrame({"name": [e.comment or "average" for e in averages], "code": np.nan})], choice
+    )
     if conditions.empty:
         return None
     chosen = [averages[row] for row in conditions.index]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import mne
 import numpy as np
@@ -14,6 +15,11 @@ from ..._core.options import check_memory
 from .._events.marks import GAP
 from .._guard import reading
 from .._samples import stretch_reader
+
+_ROUNDING = 1e-3  # samples, by which a stretch may reach into a trial without touching it
+_MANY_TRIALS = 1000  # for fewer, the calls of MNE's reader take no time worth saving
+_VALUES_PER_CALL = 10_000  # a call of MNE's reader costs about as much as reading so many
+_VALUES_AT_ONCE = 200_000
 
 
 @dataclass
@@ -53,10 +59,15 @@ def cut_raw(
             "recording." + (seconds_hint(span, span[1] - span[0] > 20) or " Shorten the trials.")
         )
     starts, stops = events["sample"].to_numpy() + first, events["sample"].to_numpy() + last + 1
+    inner_starts, inner_stops = starts + _ROUNDING, stops - _ROUNDING
     reasons = np.full(len(events), "", dtype=object)
     for start, stop, name in stretches:
         if reject_by_annotation or name == GAP:
-            reasons[(start < stops - 1e-3) & (stop > starts + 1e-3)] = f"annotated {name}"
+            # The events are in order, so those that touch a stretch are neighbours.
+            touching = slice(
+                inner_stops.searchsorted(start, "right"), inner_starts.searchsorted(stop)
+            )
+            reasons[touching] = f"annotated {name}"
     reasons[starts < 0] = "cut off by the start of the recording"
     reasons[stops > raw.n_times] = "cut off by the end of the recording"
     kept = reasons == ""
@@ -66,10 +77,24 @@ def cut_raw(
     )
     values, read = np.empty(shape), stretch_reader(raw, names, proj)
     with reading(raw.filenames[0]):
-        for trial, start, stop in zip(values, starts[kept], stops[kept], strict=True):
-            trial[:] = read(start, stop)
+        firsts, length = starts[kept], shape[-1]
+        for group in _close_together(firsts, length, raw.info["nchan"]):
+            origin = firsts[group.start]
+            stretch = read(origin, firsts[group.stop - 1] + length)
+            for trial, start in zip(values[group], (firsts[group] - origin).tolist(), strict=True):
+                trial[:] = stretch[:, start : start + length]
     about = events[kept].drop(columns="sample")
     return Trials(values, np.arange(first, last + 1) / sfreq, about, Counter(reasons[~kept]))
+
+
+def _close_together(starts: np.ndarray, length: int, n_channels: int) -> list[slice]:
+    """Group the trials that are cheaper to read in one piece than one by one."""
+    if starts.size < _MANY_TRIALS:
+        return [slice(at, at + 1) for at in range(starts.size)]
+    far = (np.diff(starts) - length) * n_channels > _VALUES_PER_CALL
+    full = np.diff(starts * n_channels // _VALUES_AT_ONCE) > 0
+    edges = [0, *(np.flatnonzero(far | full) + 1).tolist(), starts.size]
+    return [slice(first, last) for first, last in pairwise(edges) if last > first]
 
 
 def reject_by_amplitude(

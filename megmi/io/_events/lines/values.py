@@ -49,7 +49,7 @@ def is_digital(values: np.ndarray) -> bool:
     if levels.size == 1 or not near_whole(values, _MOST_NOISE):
         return False
     offset = levels - commonest(levels)
-    n_direct = np.count_nonzero((offset[1:] != 0) & (offset[:-1] != 0))
+    n_direct = int(np.count_nonzero((offset[1:] != 0) & (offset[:-1] != 0)))
     if not near_whole(values, _CALIBRATION_ERROR):
         several = np.unique(levels).size >= _FEWEST_LEVELS
         noisy = np.unique(values).size >= MANY_VALUES

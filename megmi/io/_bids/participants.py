@@ -1,0 +1,78 @@
+"""Matching the rows of ``participants.tsv`` to a study's subjects."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..._core.checks import listing, warn
+from .._text.decoding import MISSING, NUMBER, decimal_mark, parse_numbers
+from .._text.layout import plain_column
+from .sidecars import read_tsv
+
+# What BIDS, R, pandas and Excel write for no value. Among words, "none" and "na" may be meant.
+_NO_WORD = ("n/a", "N/A", "#N/A", "NA", "NaN", "nan", "<NA>")
+
+
+def read_participants(root: Path, subjects: list[str]) -> pd.DataFrame:
+    """Return the columns that say anything, named as written, and as numbers where they are."""
+    # A pipeline's derivatives describe their subjects in the data set that they lie in.
+    folders = [root, root.parent.parent] if root.parent.name == "derivatives" else [root]
+    path = next(filter(Path.is_file, (folder / "participants.tsv" for folder in folders)), None)
+    if path is None:
+        return pd.DataFrame()
+    table = read_tsv(path, "participant_id", as_written=True)
+    ids = table.pop(next(name for name in table if plain_column(name) == "participant_id"))
+    lines = _lines_of(subjects, ids[ids != ""], path)
+    columns = {}
+    for name, cells in table.reindex(lines, fill_value="").items():
+        words = cells.mask(cells.isin(_NO_WORD), "").str.replace("\xa0", " ")
+        if (words != "").any():
+            numbers = _numbers(words, path)
+            columns[str(name)] = words.to_numpy(str) if numbers is None else numbers
+    return pd.DataFrame(columns, subjects)
+
+
+def _loosely(label: str) -> str:
+    """Undo what a spreadsheet or a typist does to an id: case, separators and leading zeros."""
+    plain = re.sub(r"^sub[-_ ]?(?=\d)|\.0$|[-_\s]", "", label.casefold().removeprefix("sub-"))
+    return re.sub(r"(?<!\d)0+(?=\d)", "", plain)
+
+
+def _lines_of(subjects: list[str], ids: pd.Series, path: Path) -> list[int]:
+    """Return each subject's line, or 0. An id as written outranks one that is only alike."""
+    written = ids.str.removeprefix("sub-")
+    others = written[~written.isin(subjects)].map(_loosely)
+    keys = list(map(_loosely, subjects))
+    lines = []
+    for subject, key in zip(subjects, keys, strict=True):
+        found = written.index[written == subject]
+        if found.empty and keys.count(key) == 1:
+            found = others.index[others == key]
+        if len(found) > 1:
+            raise ValueError(
+                f"'{path}' lists {subject!r} twice, on lines {listing(found)}. Keep one."
+            )
+        lines.append(int(found[0]) if len(found) else 0)
+    if absent := [subject for subject, line in zip(subjects, lines, strict=True) if not line]:
+        warn(
+            f"'{path}' has no row for {listing(absent)}, so nothing is known of them. Its ids are "
+            f"{listing(ids, 6)}; write each as its folder is named, as in sub-{absent[0]}."
+        )
+    return lines
+
+
+def _numbers(words: pd.Series, path: Path) -> np.ndarray | None:
+    """Return a column as numbers, or None if it holds words."""
+    given = words[~words.str.lower().isin(MISSING)]
+    is_number = np.array([bool(NUMBER.fullmatch(cell)) for cell in given], bool)
+    if is_number.sum() <= len(given) / 2:
+        return None
+    remedy = "The column was kept as text. If it holds numbers, write them as in 12.5, or n/a."
+    try:
+        numbers = parse_numbers(words, decimal_mark(given.tolist(), path, remedy), path, remedy)
+    except ValueError as error:
+        warn(str(error))
+        return None
+    return numbers.astype(np.int64) if words.str.fullmatch(r"[-+]?\d{1,15}").all() else numbers

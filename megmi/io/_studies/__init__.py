@@ -1,0 +1,1 @@
+"""The parts of `read_study`: who the subjects are, reading one, and matching their labels."""

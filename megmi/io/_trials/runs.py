@@ -1,0 +1,80 @@
+"""Checking that several runs can be read as one recording, and joining their trials."""
+
+from collections import Counter
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy.spatial.transform import Rotation
+
+from ..._core.checks import listing, warn
+from ..._core.joining import CLOCK_TOLERANCE
+from ..._geometry.coils import lacks_head_position
+from .from_raw import Trials
+
+# A head is usually held to within 5 mm, and a turn of 5° moves the auditory cortex about as far.
+_MOST_MOVEMENT = 0.005  # m
+_MOST_TURN = 5.0  # degrees
+_SAME_TIME = 1e-5  # s
+
+
+def check_runs_agree(infos: list[mne.Info], names: list[str]) -> None:
+    """Refuse runs whose channels differ, and warn of those in which the head sat elsewhere."""
+    types = infos[0].get_channel_types(names)
+    for number, info in enumerate(infos[1:], 1):
+        if missing := [name for name in names if name not in info["ch_names"]]:
+            raise ValueError(f"Run {number} lacks {listing(missing)}. Choose channels with picks=.")
+        if info.compensation_grade != infos[0].compensation_grade:
+            raise ValueError(
+                f"Runs 0 and {number} differ in CTF compensation. Give them one grade with "
+                "MNE's apply_gradient_compensation."
+            )
+        both = zip(names, types, info.get_channel_types(names), strict=True)
+        if retyped := [name for name, first, own in both if first != own]:
+            warn(
+                f"Runs 0 and {number} give {listing(retyped)} different types, and those of run 0 "
+                "were used. If they are wrong, leave these channels out with picks=."
+            )
+    if {"mag", "grad"} & set(types):
+        _warn_if_head_moved(infos)
+
+
+def _warn_if_head_moved(infos: list[mne.Info]) -> None:
+    found = []
+    for number, info in enumerate(infos[1:], 1):
+        unknown = [lacks_head_position(each) for each in (infos[0], info)]
+        if any(unknown):
+            if not all(unknown):
+                found.append(f"only one of runs 0 and {number} records it")
+            continue
+        first, own = (np.linalg.inv(each["dev_head_t"]["trans"]) for each in (infos[0], info))
+        distance = np.linalg.norm(own[:3, 3] - first[:3, 3])
+        turn = np.degrees(Rotation.from_matrix(own[:3, :3] @ first[:3, :3].T).magnitude())
+        if distance > _MOST_MOVEMENT or turn > _MOST_TURN:
+            found.append(f"run {number} is {1e3 * distance:.0f} mm and {turn:.0f}° from run 0")
+    if found:
+        warn(
+            f"The runs differ in head position: {'; '.join(found)}. A channel then sees another "
+            "part of the brain in each, yet all were given the sensor positions and coil geometry "
+            "of run 0. Read the runs apart, or bring them to one position with the destination= "
+            "of mne.preprocessing.maxwell_filter."
+        )
+
+
+def join_runs(runs: dict[int, Trials]) -> Trials:
+    """Put the trials of the numbered runs one after another, on the first one's time axis."""
+    parts, first = list(runs.values()), min(runs)
+    if len(parts) == 1:
+        return parts[0]
+    times = parts[0].times
+    half_sample = np.ptp(times) / max(times.size - 1, 1) / 2
+    slack = _SAME_TIME + np.minimum(CLOCK_TOLERANCE * np.abs(times), half_sample)
+    for number, part in runs.items():
+        if part.times.shape != times.shape or (np.abs(part.times - times) > slack).any():
+            raise ValueError(
+                f"Runs {first} and {number} have different time axes ({times.size} and "
+                f"{part.times.size} samples). Resample or crop them to one, or read them apart."
+            )
+    about = pd.concat([part.about for part in parts])
+    dropped = sum((part.dropped for part in parts), Counter())
+    return Trials(np.concatenate([part.values for part in parts]), times, about, dropped)
