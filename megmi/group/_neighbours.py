@@ -21,7 +21,7 @@ _REACH = 1.5  # times the distance to the third nearest site: just past a square
 _FARTHEST = 0.09  # m; neighbours in a 10-20 cap are within this
 _SAME_SITE = 0.002
 # A link strays if it passes twice as many nearer sensors as a sensor usually has links.
-_MOST_STRAY_LINKS = 0.25
+_MOST_STRAY_LINKS = 0.1  # as a share; in MNE's own matrices it is up to 0.03
 
 
 def adjacency(

@@ -165,3 +165,22 @@ def test_landmarks_or_names_settle_an_unknown_frame(tmp_path):
     path, true = cap_with_its_nose_along_x(tmp_path / "b", "Other", "biosemi32")
     with pytest.warns(UserWarning, match="x to the nose"):
         np.testing.assert_allclose(positions(megmi.read(path)), true, atol=1e-9)
+
+
+def test_words_that_look_alike_are_joined_or_named(root):
+    write_tsv(
+        root / "participants.tsv",
+        participant_id=[1, 2, 10],
+        town=["Le Pré", "Le\xa0Pré", "Le Pre\u0301"],
+        group=["control", "Control", "patient"],
+        age=["20,5", "30", "41"],
+        income=["900", "1.200", "800"],
+    )
+    with cautions() as messages:
+        assert set(megmi.read_study(root).town.values) == {"Le Pré"}
+    assert "'control', 'Control', which differ only in case" in messages[0]
+    assert "'1.200' is ambiguous" in messages[1]
+    table = write_tsv(root / "typed.tsv", onset=[2, 4], trial_type=["left", "Left"])
+    with pytest.warns(UserWarning, match="'Left' differ .* only in case"):
+        assert counts(megmi.read(SHORT, events=table, event_id="left")) == {"left": 1}
+    assert counts(megmi.read(SHORT, events=table, event_id={"a": ["left", "Left"]})) == {"a": 2}

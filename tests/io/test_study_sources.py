@@ -186,7 +186,7 @@ def test_neighbours_are_matched_by_name(cap):
     xr.testing.assert_identical(by_order, by_name)
     with pytest.warns(UserWarning, match="another order than the data"):
         adjacency(values.sortby("channel"), ["channel"], {"channel": matrix})
-    with pytest.warns(UserWarning, match=f"does not name {names[0]!r}"):
+    with pytest.warns(UserWarning, match=f"does not name '{names[0]}'"):
         found = adjacency(values, ["channel"], {"channel": frame.iloc[1:]})[0].toarray()
     assert not found[0, 1:].any()
     with pytest.raises(ValueError, match="matrix of this layout"):
@@ -241,7 +241,7 @@ scipy.io.wavfile.write(sound, 8000, np.random.default_rng(0).standard_normal(800
 
 def prepare(sensors, **how):
     envelope = dask.delayed(megmi.tracking.envelope)(sound, sfreq=100)
-    inner = megmi.read_study({"a": file}, lazy=True)
+    inner = megmi.read_study({"a": file}, lazy=True, positions="file")
     return float(sum(part.sum() for part in dask.compute(envelope, inner, **how)))
 
 made = {name: short() for name in "abcde"}

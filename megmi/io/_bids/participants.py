@@ -25,12 +25,14 @@ def read_participants(root: Path, subjects: list[str]) -> pd.DataFrame:
     table = read_tsv(path, "participant_id", as_written=True)
     ids = table.pop(next(name for name in table if plain_column(name) == "participant_id"))
     lines = _lines_of(subjects, ids[ids != ""], path)
+    table = table.reindex(lines, fill_value="")
+    has_decimal_commas = any(re.fullmatch(r"-?\d+,\d{1,2}", cell) for cell in table.to_numpy().flat)
     columns = {}
-    for name, cells in table.reindex(lines, fill_value="").items():
-        words = cells.mask(cells.isin(_NO_WORD), "").str.replace("\xa0", " ")
+    for name, cells in table.items():
+        words = cells.mask(cells.isin(_NO_WORD), "")
         if (words != "").any():
-            numbers = _numbers(words, path)
-            columns[str(name)] = words.to_numpy(str) if numbers is None else numbers
+            numbers = _numbers(words, path, has_decimal_commas)
+            columns[str(name)] = _words(words, path) if numbers is None else numbers
     return pd.DataFrame(columns, subjects)
 
 
@@ -63,13 +65,30 @@ def _lines_of(subjects: list[str], ids: pd.Series, path: Path) -> list[int]:
     return lines
 
 
-def _numbers(words: pd.Series, path: Path) -> np.ndarray | None:
+def _words(words: pd.Series, path: Path) -> np.ndarray:
+    distinct = words.drop_duplicates()
+    if len(alike := distinct[distinct.str.casefold().duplicated(keep=False)]):
+        warn(
+            f"The column {words.name!r} of '{path}' has {listing(alike)}, which differ only in "
+            "case and were kept apart. If they mean the same, spell them alike."
+        )
+    return words.to_numpy(str)
+
+
+def _numbers(words: pd.Series, path: Path, has_decimal_commas: bool) -> np.ndarray | None:
     """Return a column as numbers, or None if it holds words."""
     given = words[~words.str.lower().isin(MISSING)]
     is_number = np.array([bool(NUMBER.fullmatch(cell)) for cell in given], bool)
     if is_number.sum() <= len(given) / 2:
         return None
     remedy = "The column was kept as text. If it holds numbers, write them as in 12.5, or n/a."
+    dotted = given[given.str.contains(".", regex=False)]
+    if has_decimal_commas and len(dotted) and dotted.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all():
+        warn(
+            f"In '{path}', {dotted.iloc[0]!r} is ambiguous: other cells have decimal commas, so "
+            f"the point may mark thousands. {remedy}"
+        )
+        return None
     try:
         numbers = parse_numbers(words, decimal_mark(given.tolist(), path, remedy), path, remedy)
     except ValueError as error:

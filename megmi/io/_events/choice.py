@@ -53,6 +53,7 @@ class Choice:
             condition = found["name"] if label is None else str(label)
             chosen.append(found.assign(condition=condition, by_code=by_code))
         events = pd.concat(chosen)
+        _warn_of_other_spellings(events, sources, [selector for _, selector in self._wanted])
         # Codes that were asked for one by one stay apart, though a table gives them one name.
         codes = events["code"].where(events["by_code"]).to_numpy()
         n_codes = pd.Series(codes).groupby(events["condition"].to_numpy()).transform("nunique")
@@ -134,6 +135,21 @@ class Choice:
                         ]
                     )
                 )
+
+
+def _warn_of_other_spellings(
+    chosen: pd.DataFrame, sources: list[pd.DataFrame], selectors: list[Any]
+) -> None:
+    """Name the events that were left out though only their letter case is not as asked."""
+    asked = {selector.casefold() for selector in selectors if isinstance(selector, str)}
+    left = {name for source in sources for name in unmarked(source)["name"].unique()}
+    if alike := sorted(
+        name for name in left - set(chosen["name"]) - set(selectors) if name.casefold() in asked
+    ):
+        warn(
+            f"The events {listing(alike)} differ from those that were asked for only in case, and "
+            "were left out. To take them too, list every spelling."
+        )
 
 
 def _is_another_trigger(found: pd.DataFrame, table: pd.DataFrame, code: float) -> bool:

@@ -6,6 +6,7 @@ only the lines and cells that are not plain are looked at one by one.
 
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -101,7 +102,9 @@ def read_numbers(
 
 def read_words(path: Path, key: str) -> pd.DataFrame:
     """Return every cell as stripped text, by line number, under the header that names `key`."""
-    text = decode_text(path, None, "Save it as UTF-8.")
+    # Words that look the same must be the same, whichever keyboard or web page they came from.
+    text = unicodedata.normalize("NFC", decode_text(path, None, "Save it as UTF-8."))
+    text = text.replace("\xa0", " ")
     layout = layout_with_column(text, path, key)
     names = _named_columns(layout)
     text = join_broken_cells(text, layout)

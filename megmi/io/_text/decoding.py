@@ -24,7 +24,7 @@ def decode_text(path: Path, encoding: str | None, remedy: str) -> str:
     """Return a file's text, with line feeds as its only line ends."""
     raw = path.read_bytes()
     candidates = [encoding] if encoding else [name for mark, name in _MARKS if raw.startswith(mark)]
-    if not candidates and b"\0" in raw[:200]:
+    if not candidates and raw[:200].count(0) > len(raw[:200]) / 10:  # UTF-16 has many zero bytes
         little = raw[1:200:2].count(0) > raw[:200:2].count(0)
         candidates = ["utf-16-le" if little else "utf-16-be"]
     for candidate in candidates or ["utf-8", "cp1252"]:
