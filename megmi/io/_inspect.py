@@ -133,22 +133,11 @@ def _inspect_recording(
     is_path = isinstance(source, str | PathLike)
     variable = "raw" if run else "evoked" if isinstance(opened, list) else "epochs"
     if study is None:
-        function, written = _arguments(given, found, run, duration)
-        target = repr(fspath(source)) if is_path else variable
+        call = _call(
+            repr(fspath(source)) if is_path else variable, *_arguments(given, found, run, duration)
+        )
     else:
-        options = {
-            name: value for name, value in given.items() if not isinstance(value, StudyTable)
-        }
-        function, written = _arguments(study[1] | options, found, run, duration)
-        if function == "read_continuous":
-            written["continuous"] = "True"
-        elif "events" not in options and not (
-            run and found["onset"][found["first"].astype(bool)].duplicated().any()
-        ):
-            written.pop("events", None)  # other subjects may have events that this one lacks
-        function, target = "read_study", repr(study[0])
-    arguments = [target, *(f"{name}={value}" for name, value in written.items())]
-    call = f"megmi.{function}({', '.join(arguments)})"
+        call = _study_call(*study, given, found, run, duration)
     return Summary(
         name=Path(source).name if is_path else type(source).__name__,
         format=name,
@@ -249,10 +238,34 @@ def _channel_table(info: mne.Info, positions: np.ndarray) -> pd.DataFrame:
     return table.groupby(pd.Index(types, name="type"), sort=False).sum()
 
 
+def _call(source: str, function: str, written: dict[str, str]) -> str:
+    arguments = [source, *(f"{name}={value}" for name, value in written.items())]
+    return f"megmi.{function}({', '.join(arguments)})"
+
+
+def _study_call(
+    folder: str,
+    choice: dict[str, Any],
+    given: dict[str, Any],
+    found: pd.DataFrame,
+    run: RunEvents | None,
+    duration: float,
+) -> str:
+    """Write the call that reads every subject as `_arguments` would read the first."""
+    options = {name: value for name, value in given.items() if not isinstance(value, StudyTable)}
+    function, written = _arguments(choice | options, found, run, duration)
+    coincide = run is not None and found["onset"][found["first"].astype(bool)].duplicated().any()
+    if function == "read_continuous":
+        written["continuous"] = "True"
+    elif "events" not in options and not coincide:
+        written.pop("events", None)  # other subjects may have events that this one lacks
+    return _call(repr(folder), "read_study", written)
+
+
 def _arguments(
     given: dict[str, Any], found: pd.DataFrame, run: RunEvents | None, duration: float
 ) -> tuple[str, dict[str, str]]:
-    """Write the call that reads the default events, or the samples if no trial would fit."""
+    """Return the function and arguments that read the default events, or else the samples."""
     written = {name: _as_code(name, value) for name, value in given.items()}
     first = found[found["first"].astype(bool)]
     if run is None or first["onset"].between(-_TMIN, duration - _TMAX - 1 / run.sfreq).any():

@@ -106,3 +106,21 @@ def test_heart_intervals_are_no_conditions_and_a_restarted_stream_is_one(tmp_pat
     assert_on_the_spikes(megmi.read(path, events=1), {"1": 20})
     assert len(megmi.read(path, marker_stream="pulse")) == 44
     assert set(megmi.inspect(path).events["source"]) == {"tones", "pulse"}
+
+
+def test_a_header_and_timestamps_that_give_other_rates_get_a_warning(tmp_path):
+    stamps = 1.6e9 + np.arange(7500) / 125
+    path = write_xdf(
+        tmp_path / "run.xdf", [("amp", "EEG", 250, CHANNEL, stamps, np.ones((7500, 1)))]
+    )
+    with pytest.warns(UserWarning, match="says 250 Hz, but its timestamps give 125 Hz"):
+        assert megmi.read_continuous(path).time[1] == 1 / 125
+    lines = [
+        "%OpenBCI Raw EEG Data",
+        "%Sample Rate = 250 Hz",
+        "Sample Index, EXG Channel 0, Timestamp",
+    ]
+    lines += [f"{n % 256}, 1.5, {stamp:.3f}" for n, stamp in enumerate(stamps)]
+    (path := tmp_path / "OpenBCI-RAW.txt").write_text("\n".join(lines))
+    with pytest.warns(UserWarning, match="says 250 Hz, but its timestamps give 125 Hz"):
+        assert megmi.read_continuous(path).time[1] == 1 / 250

@@ -189,6 +189,7 @@ def test_bad_arguments(options, message):
         megmi.read(eeg_raw(), **options)
 
 
+@pytest.mark.skipif(mne.__version__.startswith("1.10."), reason="MNE 1.10 cannot write BDF")
 def test_bdf_and_eeglab_epochs(tmp_path):
     raw = eeg_raw()
     raw.copy().pick("eeg").export(tmp_path / "run.bdf")

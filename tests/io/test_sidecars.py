@@ -6,6 +6,7 @@ import mne
 import mne_bids
 import numpy as np
 import pytest
+import scipy.io
 
 import megmi
 from tests.io.build import ONSETS, cautions, counts, pulses, recording, write_bids, write_tsv
@@ -184,3 +185,15 @@ def test_words_that_look_alike_are_joined_or_named(root):
     with pytest.warns(UserWarning, match="'Left' differ .* only in case"):
         assert counts(megmi.read(SHORT, events=table, event_id="left")) == {"left": 1}
     assert counts(megmi.read(SHORT, events=table, event_id={"a": ["left", "Left"]})) == {"a": 2}
+
+
+def test_fieldtrip_positions_in_an_unknown_frame_are_not_dropped_in_silence(tmp_path):
+    labels = np.array(["A1", "A2"], dtype=object)
+    grad = {"label": labels, "chanpos": [[0, 0.1, 0], [0, -0.1, 0]]}
+    data = {"label": labels, "time": np.arange(5) / 100, "avg": np.zeros((2, 5)), "grad": grad}
+    scipy.io.savemat(path := tmp_path / "average.mat", {"data": data})
+    with pytest.warns(UserWarning, match="coordsys is missing or unknown"):
+        assert megmi.read(path).x.isnull().all()
+    grad["coordsys"] = "ctf"
+    scipy.io.savemat(path, {"data": data})
+    assert megmi.read(path).x.values.tolist() == [-0.1, 0.1]

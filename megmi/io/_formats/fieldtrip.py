@@ -121,6 +121,11 @@ def _info(
             # Positions in axes that the file does not name cannot tell left from right.
             if (turned := in_head_axes(xyz, str(sensors.get("coordsys", "")))) is not None:
                 positions.update(zip(labels, turned, strict=True))
+            elif set(labels) & set(names):
+                warn(
+                    f"The positions in FieldTrip's {field} were not used, because its coordsys is "
+                    "missing or unknown. Set that field, as to 'ctf' or 'neuromag', and save again."
+                )
     for name, kind in _stated(structure, names, "chantype").items():
         reference = "ref" in kind.lower() and types.get(name) != "eeg" and name not in in_volts
         types[name] = "ref_meg" if reference else _TYPES.get(kind.lower(), "misc")

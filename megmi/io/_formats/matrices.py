@@ -10,9 +10,9 @@ import xarray as xr
 from ..._core.axes import sampling_rate
 from ..._core.checks import check_number, check_positive, listing, warn
 from .request import Request
+from .timestamps import SAME_RATE
 
 _SUFFIXES = (".npy", ".npz", ".mat")
-SAME_RATE = 0.02  # the share by which a nominal rate may differ from one that rounded times give
 _RATE_NAMES = ("sfreq", "fs", "srate", "fsample", "sampling_rate")
 _TIME_NAMES = ("time", "times", "t")
 _SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6}

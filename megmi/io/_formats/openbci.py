@@ -12,6 +12,7 @@ from .._text.decoding import decode_text
 from .._text.layout import Layout, numbered_lines, split_line
 from .request import Request
 from .tables import TABLE_SUFFIXES, annotate_markers, raw_on_grid
+from .timestamps import SAME_RATE, warn_if_rates_differ
 
 _TYPES = {"EXG": "eeg", "Accel": "misc", "Analog": "misc", "Digital": "stim"}
 _MARKER = re.compile("marker.*")
@@ -53,7 +54,11 @@ def read_openbci(path: Path) -> mne.io.RawArray:
     table = parse_body(text, layout, columns, ".", _MARKER)
     values = (table.numbers(name) * (1e-6 if types[name] == "eeg" else 1) for name in types)
     stamps = table.numbers("Timestamp") if "Timestamp" in header else None
+    if stamps is not None and np.median(stamps) > _IN_MILLISECONDS:
+        stamps = stamps / 1000
     places = _places(table.numbers(header[0]), stamps, rate)
+    if stamps is not None and (seconds := stamps[-1] - stamps[0]) > _SHORTEST_PAUSE / SAME_RATE:
+        warn_if_rates_differ(rate, places[-1] / seconds, path, "header's")
     info = mne.create_info(list(types), rate, list(types.values()))
     raw = raw_on_grid(values, places, info, path, table.lines)
     if marker:
@@ -82,6 +87,6 @@ def _places(counter: np.ndarray, stamps: np.ndarray | None, rate: float) -> np.n
         if usual and np.mean(steps == usual) > _REGULAR:
             jumps = np.maximum(np.round(steps / usual), 1)
     if stamps is not None and jumps.size:
-        seconds = np.diff(stamps) / (1000 if np.median(stamps) > _IN_MILLISECONDS else 1)
+        seconds = np.diff(stamps)
         jumps = np.where(seconds > _SHORTEST_PAUSE, np.round(seconds * rate), jumps)
     return np.concatenate([[0], np.cumsum(jumps)]).astype(np.int64)

@@ -17,7 +17,7 @@ from .._text.cells import TextTable, read_numbers
 from .._text.decoding import MISSING
 from .matrices import seconds_per_unit
 from .request import Request
-from .timestamps import place_samples, typical_step
+from .timestamps import SAME_RATE, place_samples, typical_step
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _TIME = re.compile(r"(t|times?|time ?_?stamps?|seconds|secs?|ms)([ _\[(/]+(?P<unit>\w+)[\])]?)?")
@@ -66,7 +66,7 @@ def read_table(
     table = whole.only(~between) if between.any() else whole
     if time is not None:
         places, fitted = _sample_places(table, time, time_unit)
-        if sfreq is not None and abs(check_positive("sfreq", sfreq) / fitted - 1) > 0.02:
+        if sfreq is not None and abs(check_positive("sfreq", sfreq) / fitted - 1) > SAME_RATE:
             raise ValueError(
                 f"sfreq={sfreq:g}, but the times in '{path}' give {fitted:.6g} Hz. "
                 "Leave sfreq out, or check time_unit."

@@ -1,9 +1,14 @@
 """The sampling rate and the real gaps behind timestamps that may jitter or run backwards."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import scipy.ndimage
 
+from ..._core.checks import warn
+
+SAME_RATE = 0.02  # the share by which a nominal rate may differ from one that rounded times give
 _SAMPLES_PER_SIDE = 96  # of a step, whose medians are compared: a few chunks of an amplifier
 _LASTING = 20 * _SAMPLES_PER_SIDE  # samples; a shift that outlasts these is no late chunk
 _ALIKE = 0.5  # the share by which a shift may differ between the short and the long view
@@ -16,6 +21,15 @@ def typical_step(stamps: np.ndarray) -> float:
     """Estimate the sample period over spans long enough to even out jitter and rounding."""
     span = int(np.clip(stamps.size // 20, 1, 5 * _SAMPLES_PER_SIDE))
     return float(np.median(stamps[span:] - stamps[:-span]) / span)
+
+
+def warn_if_rates_differ(stated: float, timed: float, path: Path, used: str) -> None:
+    """Compare the rate in a header, if it has one, with that of the timestamps."""
+    if stated and abs(timed / stated - 1) > SAME_RATE:
+        warn(
+            f"The header of '{path}' says {stated:.6g} Hz, but its timestamps give {timed:.6g} Hz. "
+            f"The {used} rate was used. Check the recorder's settings, and whether it lost samples."
+        )
 
 
 def place_samples(

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +80,10 @@ def _open_with_mne(path: Path, proj: bool, options: dict[str, Any]) -> tuple[Any
     whole = header is not None and header.records >= max(header.stated_records, 1)
     paused = header is not None and header.discontinuous
     with reading(path, whole=whole, handled="outside (the )?data range" if paused else None):
+        if suffix == ".mff":
+            # Up to version 1.12, MNE uses this module without importing it.
+            with suppress(ImportError):  # MNE says so itself if it needs what is missing
+                import_module("defusedxml.ElementTree")
         raw = reader(path, **options)
         if suffix == ".vhdr":
             _check_brainvision_length(path, raw)

@@ -16,7 +16,7 @@ from .._events.marks import MEASURED, STREAM
 from .._guard import reading
 from .request import Request
 from .tables import raw_on_grid
-from .timestamps import place_samples, places_at
+from .timestamps import place_samples, places_at, warn_if_rates_differ
 from .units import given_unit, parse_unit
 
 _TYPES = {"trigger": "stim", "trg": "stim", "stim": "stim", "marker": "stim", "markers": "stim"}
@@ -52,6 +52,7 @@ def read_xdf(
         raise ValueError(
             f"In the stream {_field(signal, 'name')!r} of '{path}', {error}."
         ) from None
+    warn_if_rates_differ(float(_field(signal, "nominal_srate") or 0), rate, path, "timestamps'")
     names, types, scales = _channels(signal, units, path)
     values = np.asarray(signal["time_series"], dtype=float).T * scales[:, None]
     info = mne.create_info(names, rate, types)
