@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterable, Mapping
 from importlib.util import find_spec
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from .._core.threads import parallel_map
 from .._geometry.channels import match_names
 from ._bids.sidecars import sidecar
 from ._events.gathering import is_event_table
-from ._events.tables import StudyTable
+from ._events.tables import StudyTable, warn_if_values_differ
 from ._studies.labels import respell
 from ._studies.sources import Sources, find_sources
 from ._studies.subject import UNNAMED, Header, Outcome, Subject
@@ -120,13 +121,14 @@ def _with_event_tables(runs_of: dict[str, list[Any]], options: dict[str, Any]) -
             "In a BIDS folder each recording has its own events.tsv. Leave out the table of "
             "events, and choose among theirs by name or code."
         )
-    subjects = []
+    subjects, tables, wanted = [], {}, options.get("event_id", options.get("events"))
     for label, runs in runs_of.items():
         own: dict[str, Any] = {"source": runs}
         if not (lacking := tuple(run for run in runs if table_of[run] is None)):
-            own["events"] = [StudyTable(table_of[run]) for run in runs]
-            own["event_id"] = options.get("event_id", options.get("events"))
+            own |= {"events": [StudyTable(table_of[run]) for run in runs], "event_id": wanted}
+            tables[label] = list(map(Path, own["events"]))
         subjects.append(Subject(label, options | own, False, False, lacking))
+    warn_if_values_differ(tables, wanted)
     return subjects
 
 

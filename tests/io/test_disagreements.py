@@ -75,6 +75,15 @@ def test_runs_that_number_their_events_differently_get_a_warning(tmp_path):
         megmi.read([recording(100)] * 2, events=tables, event_id={"tone": 1})
 
 
+def test_subjects_that_number_their_events_differently_get_a_warning(tmp_path):
+    for subject, names in (("01", ["deviant", "standard"]), ("02", ["standard", "target"])):
+        table = {"onset": ONSETS, "trial_type": names * 10, "value": [1, 2] * 10}
+        write_bids(tmp_path, subject, recording(100), **table)
+    with pytest.warns(UserWarning, match="'standard' for '01', but 'target' for '02'"):
+        megmi.read_study(tmp_path, events={"tone": 2})
+    assert n_trials(megmi.read_study(tmp_path, events="standard")) == [10, 10]
+
+
 @pytest.mark.parametrize(("sfreq", "decimals"), [(100, 0), (250, 1), (1000, 2)])
 def test_rounded_onsets_give_way_to_the_samples(tmp_path, sfreq, decimals):
     samples = np.round(sfreq * UNEVEN).astype(int) + np.arange(20) % 5

@@ -7,6 +7,7 @@ A BIDS table's ``type_code`` and ``trigger_code`` are what its other accounts ca
 """
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,11 @@ class Choice:
         self._pool_lines = pool_lines
         self._seen: list[pd.DataFrame] = []
         self._labels: dict[Any, set[str]] = {}  # of each code, in the first table that had it
+
+    @property
+    def codes(self) -> set[float]:
+        """The events that were asked for by number."""
+        return {float(selector) for _, selector in self._wanted if isinstance(selector, Real)}
 
     def among(self, sources: list[pd.DataFrame]) -> pd.DataFrame:
         """Label the events of each code, name or ``a/b`` tag, from the first table that has it.

@@ -2,17 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 
-from ..._core.checks import listing, warn
+from ..._core.checks import collected_warnings, listing, warn
 from .._bids.sidecars import NO_VALUE, read_tsv
 from .._text.decoding import decimal_mark, parse_numbers
-from .choice import unmarked
+from .choice import Choice, unmarked
 from .comparing import describe_difference, find_shift, nearest, reconcile_onsets
 from .marks import are_marks, is_plain_word
 from .run import RunEvents
@@ -111,6 +112,33 @@ def named_events(rows: pd.DataFrame, path: Path, remarks: list[str]) -> pd.DataF
                 "trials by their coordinate 'value'."
             )
     return events
+
+
+def warn_if_values_differ(tables: Mapping[str, list[Path]], wanted: Any) -> None:
+    """Warn if a ``value`` that is asked for names other events for one subject than for another.
+
+    mne-bids numbers each recording's names afresh, so one that lacks a name shifts the rest.
+    """
+    if not (codes := Choice(wanted).codes):
+        return
+    first: dict[float, tuple[str, set[str]]] = {}
+    for subject, paths in tables.items():
+        try:
+            with collected_warnings():
+                rows = pd.concat(map(read_events, paths))
+        except ValueError:
+            continue  # reading the subject will report it
+        for code in list(codes) if "code" in rows else []:
+            if not (labels := set(rows["label"][rows["code"] == code])):
+                continue
+            other, known = first.setdefault(code, (subject, labels))
+            if known.isdisjoint(labels):
+                codes.remove(code)
+                warn(
+                    f"The value {code:g} has the trial_type {listing(sorted(known), 4)} for "
+                    f"{other!r}, but {listing(sorted(labels), 4)} for {subject!r}. If the subjects "
+                    "number their events differently, ask for them by name."
+                )
 
 
 def compare_with_triggers(run: RunEvents, origin: str, triggers: pd.DataFrame, path: Path) -> None:
