@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+from hypothesis import given
+from hypothesis import strategies as st
 from mffpy.bin_writer import BinWriter
 
 import megmi
@@ -263,3 +265,14 @@ def test_the_remedies_for_size_and_shape_work(tmp_path):
     with pytest.raises(ValueError, match="trial_axis=1"):
         megmi.from_arrays(tall, tall, sfreq=250)
     np.testing.assert_array_equal(megmi.from_arrays(tall, tall, sfreq=250, trial_axis=1)[:, 0], EEG)
+
+
+@given(st.lists(st.text('12-,,,x"', max_size=90) | st.just("1," + "2" * 61 + ",3"), min_size=1))
+def test_the_fast_check_for_plain_lines_is_the_obvious_one(lines):
+    plain = all(
+        line[:1] in set("12-") and line.count(",") == 2 and '"' not in line for line in lines
+    )
+    assert _cells._is_plain("\n".join(lines).encode(), ",", 3) == plain
+    flags = np.array([letter == "," for letter in "".join(lines)], bool)
+    counted = _cells._counts_before(flags, np.arange(flags.size + 1))
+    np.testing.assert_array_equal(counted, np.cumsum([0, *flags]))

@@ -145,6 +145,8 @@ def _lost_samples(stamps: np.ndarray, lines: np.ndarray, row: str) -> np.ndarray
     period = typical_step(stamps)
     lateness = stamps - stamps[0] - period * np.arange(stamps.size)
     side = int(np.clip(stamps.size // 10, 1, _SAMPLES_PER_SIDE))
+    if side == _SAMPLES_PER_SIDE:
+        side += 1  # the median of an odd number takes half the time
     up_to, onwards = _running_medians(lateness, side)
     before, after = up_to[:-1], onwards[1:]
     shift = after - before

@@ -33,7 +33,6 @@ from .layout import (
 _BLOCK = 4_000_000  # characters
 _SAMPLED_LINES = 2000
 _PLAIN_START = frozenset("0123456789-+.")
-_ODD_START = re.compile(rb"\n(?![-+.\d])")
 # Before 3.1, pandas' fast parser is exact only up to 15 digits, and without a large exponent.
 _ALWAYS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _NEEDS_CARE = re.compile(r"[\d.,]{17}|\d[eE][-+]?(0?0?[89]|0?[1-9]\d)")
@@ -229,12 +228,23 @@ def _tidied(rows: str, block: _Block, layout: Layout) -> tuple[np.ndarray, bytes
 
 def _is_plain(block: bytes, delimiter: str, size: int) -> bool:
     """Tell whether each line starts a number, and has `size` cells and no quotes."""
-    marks = f'{delimiter}\n"'.encode()
-    skeleton = block.translate(None, bytes(byte for byte in range(256) if byte not in marks))
-    count = (len(skeleton) + 1) // size
-    if skeleton + b"\n" != (f"{delimiter * (size - 1)}\n" * count).encode():
+    if not block or b'"' in block or block.endswith(b"\n"):
         return False
-    return block[:1].decode("latin-1") in _PLAIN_START and not _ODD_START.search(block)
+    letters = np.frombuffer(block, np.uint8)
+    starts = np.concatenate([[0], np.flatnonzero(letters == ord("\n")) + 1])
+    if not np.isin(letters[starts], list(map(ord, _PLAIN_START))).all():
+        return False
+    before = _counts_before(letters == ord(delimiter), np.append(starts, letters.size))
+    return bool((np.diff(before) == size - 1).all())
+
+
+def _counts_before(flags: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Count the flags before each place. As bits, 64 at a time, that is far faster than cumsum."""
+    packed = np.packbits(flags, bitorder="little")
+    words = np.pad(packed, (0, 8 - packed.size % 8)).view("<u8")
+    word, bit = np.divmod(places, 64)
+    in_whole_words = np.cumsum(np.bitwise_count(words), dtype=np.int64)[word]
+    return in_whole_words - np.bitwise_count(words[word] >> bit.astype(np.uint64))
 
 
 def _joined(row: list[str], joint: str) -> str:
