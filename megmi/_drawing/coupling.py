@@ -164,6 +164,6 @@ def coherency_parts(result: xr.Dataset) -> Picture:
         models = [result["model_real"].values, result["model_imaginary"].values]
         layers.append(lines(frequencies, models, INK, "model", line_dash="dashed", line_width=1.5))
         model = {"none": "no lag", "both": "two lags"}.get(result["leader"].item(), "one lag")
-        title = f"Coherency, and the model with {model}"
+        title = f"Coherency and model: {model}"
     layers.append(marker(0, vertical=False))
     return finish(layers, result, title, "frequency (Hz)", "coherency")

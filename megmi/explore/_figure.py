@@ -23,13 +23,15 @@ from .._drawing.picture import WIDE, Picture, Table
 class Panel:
     """A picture with what a click at (x, y), or a drag from x to x, does.
 
-    An explorer's ``plot`` leaves out the panels that are only `beside` the main one.
+    An explorer's ``plot`` leaves out the panels that are only `beside` the main one. `paired`
+    panels stand at most two to a row, so that each stays next to the one it is compared with.
     """
 
     picture: Picture | Table
     on_click: Callable[[float, float], None] | None = None
     on_drag: Callable[[float, float], None] | None = None
     beside: bool = False
+    paired: bool = False
 
 
 class Figure(anywidget.AnyWidget):
@@ -63,6 +65,7 @@ class Figure(anywidget.AnyWidget):
         if self._drawn is None or self._drawn.structure != (structure(picture), gesture):
             self._drawn = Drawn(picture, gesture)
             self.layout.flex = _flex(picture)
+            self.layout.min_width = "40%" if panel.paired else None
         values = self._drawn.frame(picture)
         if (self._drawn.page, values) != (self.page, self.frame.get("values")):
             self._png = None

@@ -89,15 +89,9 @@ class _SensorExplorer(Explorer):
         data, fit = self._run(chosen), self._run(result)
         averages = sketch(plot.channel_averages, data, fit=fit).but(height=250)
         if "position" in fit:
-            maps = [each.but(**_SMALL_HEAD) for each in sketch(plot.dipole_fields, fit)]
-            places = [each.but(**_SMALL_HEAD) for each in sketch(plot.dipoles, fit)]
-            rows: list[Any] = [
-                Panel(averages, on_drag=self._set_window),
-                places,
-                maps[:2],
-                maps[2:],
-            ]
-            return Shown(result, rows, _reading(fit))
+            pictures = [*sketch(plot.dipoles, fit), *sketch(plot.dipole_fields, fit)]
+            pairs = [Panel(each.but(**_SMALL_HEAD), paired=True) for each in pictures]
+            return Shown(result, [Panel(averages, on_drag=self._set_window), *pairs], _reading(fit))
         maps = [*sketch(plot.field_maps, data, fit), sketch(plot.sensor_weights, fit)]
         panels: list[Any] = [
             Panel(averages, on_drag=self._set_window),

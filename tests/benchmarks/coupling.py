@@ -84,7 +84,9 @@ def inference(filtered):
 def lag(trials, filtered):
     test = best_time(lambda: coupling.permutation_test(filtered, window=WINDOW, seed=0), 20)
     ours = best_time(lambda: coupling.lagged_delay(trials, window=WINDOW, seed=0), 20)
-    report_speed("Lagged delay: test, intervals and two-way fit", ours, "999 permutations of MI", test, 2)
+    report_speed(
+        "Lagged delay: test, intervals and two-way fit", ours, "999 permutations of MI", test, 2
+    )
 
 
 def scaling(filtered):

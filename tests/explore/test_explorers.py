@@ -368,3 +368,23 @@ def test_compiling_is_noticed_and_loading_is_not():
         with when_compiling(lambda: notices.append("compiling")):
             assert double(2) == 4
     assert notices == ["compiling"]
+
+
+def test_the_sensor_explorer_shows_dipoles_in_every_view_and_its_code_fits_them():
+    sensors = megmi.read(
+        megmi.simulate.head_recording(n_trials=15, sfreq=100, response=8e-8, seed=0)
+    )
+    explorer = megmi.explore.sensors(sensors, method="dipole")
+    titles = [panel.picture.title for panel in explorer._panels]
+    assert [title.split()[0] for title in titles[1:]] == [
+        *("Dipoles", "Dipoles", "Measured,", "Modelled:", "Measured,", "Modelled:")
+    ]
+    assert "goodness of fit" in explorer.message
+    assert explorer.result.sensor_type == "meg"
+    scope = {"megmi": megmi, "sensors": sensors}
+    exec(explorer.code, scope)
+    xr.testing.assert_identical(scope["result"], explorer.result)
+    for view in ("By position", "Virtual sensors"):
+        explorer.controls["view"].value = view
+        assert explorer.result is not None, explorer.message
+    explorer.close()
