@@ -1,8 +1,8 @@
 """Mapping an array kernel over the dimensions that it does not know about.
 
-This is the one place that handles dimension order, absent trials, stray NaN, threads, progress,
-the memory limit and Dask. Data in memory bypass ``xarray.apply_ufunc``, whose overhead is as
-long as a whole MI curve.
+This is the one place that handles dimension order, absent trials, trials that end early, stray
+NaN, threads, progress, the memory limit and Dask. Data in memory bypass ``xarray.apply_ufunc``,
+whose overhead is as long as a whole MI curve.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from .checks import TooFewTrialsError, check_dims
+from .lengths import before_end, how_to_cut, lengths_of
 from .options import check_memory
 from .results import result_attrs
 from .threads import parallel_map, single_threaded
@@ -93,6 +94,7 @@ def _map(
     repeats: str = "trial",
     members: bool = False,
     lacking_channels: bool = False,
+    unequal_lengths: bool = False,
 ) -> tuple[xr.Coordinates, dict]:
     """Call `kernel` on each slice of `data`; return the labelled outputs and their attributes.
 
@@ -130,6 +132,9 @@ def _map(
     lacking_channels
         Whether a kernel that sees ``channel`` copes with one that is all NaN, because this subject
         of a study lacks it. Otherwise that is an error.
+    unequal_lengths
+        Whether the kernel copes with trials that end early. It then sees NaN from their ends on,
+        which are the same in all channels. Otherwise an error says how to cut the trials.
     """
     check_dims(data, *(dim for dim in core if dim not in optional))
     dims, lengths = data.dims, data.sizes
@@ -160,6 +165,7 @@ def _map(
         repeats=repeats,
         members=core[0] if members else None,
         lacking_channels=lacking_channels,
+        unequal_lengths=unequal_lengths,
         of_a_study="subject" in own_coords or "subject" in dims,
     )
 
@@ -247,6 +253,7 @@ class _Job:
     repeats: str
     members: str | None
     lacking_channels: bool
+    unequal_lengths: bool
     of_a_study: bool
 
     @property
@@ -340,7 +347,8 @@ class _Job:
             for axis, dim in enumerate(dims)
             if dim != self.repeats and (dim in _RECORDED_TOGETHER or dim in self.core)
         )
-        absent = np.isnan(block).all(axis=together, keepdims=True)
+        missing = np.isnan(block)
+        absent = missing.all(axis=together, keepdims=True)
         if absent.all() and positions.size == math.prod(self.outer.values()):
             raise ValueError("The data are all NaN. Check the selection that made them.")
         # A subject of a study may lack a channel, and so a pair, in all its trials.
@@ -349,7 +357,7 @@ class _Job:
         if lackable in dims:
             others = [a for a, dim in enumerate(dims) if a in together or dim == self.repeats]
             others = [axis for axis in others if dims[axis] != lackable]
-            lacked = np.isnan(block).all(axis=tuple(others), keepdims=True)
+            lacked = missing.all(axis=tuple(others), keepdims=True)
             if lackable in self.outer or self.members:
                 absent = absent | lacked
             elif not self.lacking_channels:
@@ -357,6 +365,8 @@ class _Job:
                     lacked & ~lacked.all(dims.index(lackable), keepdims=True), positions
                 )
         stray = ~(np.isfinite(block) | absent | lacked)
+        if "time" in dims and stray.any():
+            stray &= ~self._after_the_ends(missing, together, stray)
         if stray.any():
             at = np.unravel_index(stray.argmax(), stray.shape)
             where = self._where(positions[at[: positions.ndim]], [*map(int, at[positions.ndim :])])
@@ -368,6 +378,18 @@ class _Job:
         n_trials = block.shape[dims.index(self.repeats)] if self.repeats in self.core else 1
         per_slice = absent.reshape(*absent.shape[: positions.ndim], -1, n_trials)
         return np.broadcast_to(~per_slice, (*positions.shape, *per_slice.shape[-2:]))
+
+    def _after_the_ends(
+        self, missing: np.ndarray, together: tuple[int, ...], stray: np.ndarray
+    ) -> np.ndarray:
+        """Mark the times after each trial's end, or refuse them if they are the only fault."""
+        time = (*self.outer, *self.core).index("time")
+        silent = missing.all(axis=tuple(axis for axis in together if axis != time), keepdims=True)
+        lengths = lengths_of(np.moveaxis(np.where(silent, np.float32("nan"), 0), time, -1))
+        ended = np.moveaxis(~before_end(lengths, missing.shape[time]), -1, time)
+        if not self.unequal_lengths and "time" in self.labels and not (stray & ~ended).any():
+            raise ValueError(how_to_cut(self.labels["time"].values, lengths))
+        return ended
 
     def _refuse_lacking(self, lacked: np.ndarray, positions: np.ndarray) -> None:
         if lacked.any():

@@ -1,7 +1,7 @@
 """Frequency windows, notch filters, and sliding bands and time windows."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,12 @@ import xarray as xr
 
 from .._core.axes import EDGE_TOLERANCE, BandsLike, parse_bands, sampling_rate
 from .._core.checks import check_choice, check_dims, check_number, check_positive, check_sweep, warn
+from .._core.lengths import lengths_of, of_each_length
 from .._core.mapping import Output, map_array
 from .._core.options import check_memory
 from .._core.passband import pass_band, warn_if_filtered_out
 from .._core.results import units_of
+from .sound import warn_if_sound_is_filtered
 
 _NOTCH_SLOPE = 0.5  # Hz on each side of a stop band
 # `verbose` swaps MNE's one log level and back, which threads would leave muddled.
@@ -30,7 +32,8 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
     Parameters
     ----------
     data : xarray.DataArray
-        Signals with a ``time`` dimension.
+        Signals with a ``time`` dimension. A trial that ends early, and is NaN from there on, is
+        filtered over the samples that it has.
     bands : pair, list of pairs, or dict of pairs
         Edges in Hz, both included. A list or a dict adds the dimension ``band``. A band that
         earlier filters have removed gets a warning.
@@ -44,14 +47,22 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
         The filtered signals, with the coordinates ``band``, ``fmin``, ``fmax`` and ``frequency``.
     """
     check_choice("method", method, ("fft", "fir"))
+    if isinstance(data, np.ndarray | list):
+        raise TypeError(
+            f"data must be an xarray.DataArray, not {type(data).__name__}, since a filter needs "
+            "the times. For a stimulus, use megmi.tracking.align_stimulus(recording, values); for "
+            "any one signal, xr.DataArray(values, {'time': np.arange(len(values)) / sfreq})."
+        )
     sfreq = sampling_rate(check_dims(data, "time"))
     parsed = parse_bands(bands, sfreq)
     warn_if_filtered_out(data, parsed.edges)
-    n_times = data.sizes["time"]
+    warn_if_sound_is_filtered(data, sfreq, parsed.edges)
     if method == "fft":
-        kept = [_fourier_bins(low, high, n_times, sfreq) for low, high in parsed.edges]
-        kernel = partial(_keep_bins, kept=kept)
+        for low, high in parsed.edges:
+            _fourier_bins(low, high, data.sizes["time"], sfreq)  # refuses an empty band at once
+        kernel = partial(_keep_bins, sfreq=sfreq, edges=parsed.edges.tolist())
     else:
+        n_times = _shortest(data)
         edges = [(low or None, high if high < sfreq / 2 else None) for low, high in parsed.edges]
         for (low, high), label in zip(edges, parsed.coords["band"].values.flat, strict=True):
             taps = mne.filter.create_filter(None, sfreq, low, high, verbose="error")
@@ -73,7 +84,7 @@ def notch(
     Parameters
     ----------
     data : xarray.DataArray
-        Signals with a ``time`` dimension.
+        Signals with a ``time`` dimension; trials may end early, as in `bandpass`.
     frequencies : float or list of float
         In Hz, for example ``[50, 100, 150]``.
     width : float, optional
@@ -95,7 +106,7 @@ def notch(
             "Leave that frequency out."
         )
     n_taps = round(3.3 / _NOTCH_SLOPE * sfreq)  # MNE's rule for its default Hamming window
-    _warn_if_longer(n_taps, data.sizes["time"], sfreq, "The notch filter")
+    _warn_if_longer(n_taps, _shortest(data), sfreq, "The notch filter")
     kernel = partial(_fir_notch, sfreq=sfreq, centres=centres, widths=widths)
     return _filter(kernel, data, {}, notch_frequencies=centres, notch_widths=widths)
 
@@ -139,7 +150,7 @@ def _filter(kernel: Any, data: xr.DataArray, coords: dict, **parameters: Any) ->
         (*added, "trial", "time"), data.attrs.get("long_name", "signal"), units_of(data)
     )
     result = map_array(
-        kernel,
+        partial(_within_each_trial, kernel=kernel),
         data,
         ("trial", "time"),
         str(data.name or "signal"),
@@ -148,8 +159,33 @@ def _filter(kernel: Any, data: xr.DataArray, coords: dict, **parameters: Any) ->
         optional=("trial",),
         parameters=parameters,
         task="Filtering",
+        unequal_lengths=True,
     )
     return result.transpose(..., *data.dims)
+
+
+def _within_each_trial(
+    values: np.ndarray, kernel: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Filter (trial, time) values up to each trial's end."""
+    lengths = lengths_of(values)
+    if lengths.min() == values.shape[1]:
+        return kernel(values)
+    parts = [
+        (trials, kernel(values[trials, :length])) for trials, length in of_each_length(lengths)
+    ]
+    filtered = np.full((*parts[0][1].shape[:-2], *values.shape), np.nan)
+    for trials, part in parts:
+        filtered[..., trials, : part.shape[-1]] = part
+    return filtered
+
+
+def _shortest(data: xr.DataArray) -> int:
+    """Count the samples of the shortest trial; lazy data are taken to fill their time axis."""
+    if data.chunks is not None:
+        return data.sizes["time"]
+    lengths = lengths_of(data.transpose(..., "time").values)
+    return int(lengths[lengths > 0].min(initial=data.sizes["time"]))
 
 
 def _fourier_bins(low: float, high: float, n_times: int, sfreq: float) -> slice:
@@ -164,7 +200,8 @@ def _fourier_bins(low: float, high: float, n_times: int, sfreq: float) -> slice:
     return slice(first, last + 1)
 
 
-def _keep_bins(values: np.ndarray, kept: list[slice]) -> np.ndarray:
+def _keep_bins(values: np.ndarray, sfreq: float, edges: list[list[float]]) -> np.ndarray:
+    kept = [_fourier_bins(low, high, values.shape[1], sfreq) for low, high in edges]
     # Taking out each trial's first sample keeps a flat signal exactly flat, not rounding noise.
     offsets = values[:, :1]
     spectra = scipy.fft.rfft(values - offsets)

@@ -24,7 +24,7 @@ def tracking(
     shared_noise: float = 0.0,
     n_trials: int = 10,
     n_stimuli: int = 1,
-    duration: float = 30.0,
+    duration: float | Sequence[float] = 30.0,
     sfreq: float = 128.0,
     n_channels: int | None = None,
     seed: int | None = None,
@@ -41,8 +41,9 @@ def tracking(
         The correlation between the two sides' backgrounds.
     n_trials, n_stimuli : int
         How many trials, and how many different stimuli take turns in them.
-    duration : float
-        Of a trial, in seconds.
+    duration : float or list
+        Of a trial, in seconds. A list gives each stimulus its own, and so sets `n_stimuli`; a
+        trial is NaN after its end.
     sfreq : float
         In Hz.
     n_channels : int, optional
@@ -61,8 +62,12 @@ def tracking(
         raise ValueError(f"latency={latency} is above 0.5 s. Times are in seconds.")
     shared = check_probability("shared_noise", shared_noise) if shared_noise else 0.0
     n_trials, seed = check_integer("n_trials", n_trials, 1), resolve_seed(seed)
-    n_stimuli = min(check_integer("n_stimuli", n_stimuli, 1), n_trials)
-    n_times = round(check_number("duration", duration, 1) * check_number("sfreq", sfreq, 25))
+    n_stimuli, sfreq = check_integer("n_stimuli", n_stimuli, 1), check_number("sfreq", sfreq, 25)
+    durations = list(np.ravel(duration)) if np.ndim(duration) else [duration] * n_stimuli
+    if n_stimuli not in (1, len(durations)) or not durations:
+        raise ValueError(f"duration has {len(durations)} values for {n_stimuli} stimuli.")
+    lengths = [round(check_number("duration", each, 1) * sfreq) for each in durations[:n_trials]]
+    n_stimuli, n_times = len(lengths), max(lengths)
     n_signals = 2 if n_channels is None else check_integer("n_channels", n_channels, 4)
     check_memory(32.0 * n_trials * n_signals * n_times, "This simulation")
     generator, margin = stream(seed), round(_LEAD_IN * sfreq)
@@ -87,6 +92,8 @@ def tracking(
         signal = _on_helmet(signal, n_signals, sfreq, generator)
     about = signal.attrs | {"long_name": "envelope", "units": "a.u."}
     envelope = xr.Variable(("trial", "time"), envelopes[heard, trial], about)
+    for number, length in enumerate(np.take(lengths, heard)):
+        signal.values[number, :, length:] = envelope.values[number, length:] = np.nan
     return xr.Dataset(
         {"signal": signal, "envelope": envelope if n_stimuli > 1 else envelope[0]},
         attrs={name: value for name, value in about.items() if name not in ("long_name", "units")},

@@ -4,5 +4,6 @@ from ._decompose import decompose
 from ._envelope import envelope
 from ._mi import delayed_mi
 from ._permutation import permutation_test
+from ._sources import align_stimulus
 
-__all__ = ["decompose", "delayed_mi", "envelope", "permutation_test"]
+__all__ = ["align_stimulus", "decompose", "delayed_mi", "envelope", "permutation_test"]

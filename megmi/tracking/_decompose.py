@@ -10,12 +10,14 @@ from .._core.checks import check_dims, left_then_right
 from .._core.mapping import Output, map_slices
 from .._estimators.pairs import gaussian_information, side_ranges
 from .._estimators.stimulus import Copula
+from ._heard import Heard
 from ._plan import Plan, planned
+from ._sources import StimulusLike
 
 
 def decompose(
     trials: xr.DataArray,
-    stimulus: xr.DataArray | np.ndarray,
+    stimulus: StimulusLike,
     *,
     delays: Interval = (-0.1, 0.4),
     window: Interval | None = None,
@@ -43,7 +45,7 @@ def decompose(
         exceeds the larger. ``redundant``, both ``unique`` and ``synergy`` add up to ``joint``.
     """
     trials = left_then_right(check_dims(trials, "hemisphere", "time", name="trials"))
-    plan, options = planned(trials, stimulus, delays=delays, window=window, unit=unit)
+    trials, plan, options = planned(trials, stimulus, delays=delays, window=window, unit=unit)
     del options["coords"]["q"]
     together, each = ("band", "delay"), ("band", "hemisphere", "delay")
     return map_slices(
@@ -64,11 +66,13 @@ def decompose(
 
 
 def _decompose(bands: np.ndarray, stimulus: np.ndarray, plan: Plan) -> tuple[np.ndarray, ...]:
-    correlations = []
-    for sides, heard in zip(bands, plan.stimuli(stimulus, bands.shape[2], len(bands)), strict=True):
-        side_ranges(sides, plan.window)
-        one, other = (Copula(side[:, plan.window], heard) for side in sides)
-        alone = (side.correlation(heard.own)[0] for side in (one, other))
+    correlations, heard = [], Heard.of([stimulus], bands[0, 0], len(bands), plan, null=False)
+    for sides, own in zip(bands, heard.stimuli, strict=True):
+        responses = [heard.cut(side) for side in sides]
+        samples = np.stack([own.samples(response).reshape(1, -1) for response in responses])
+        side_ranges(samples, slice(0, samples.shape[2]))  # refuses a flat side
+        one, other = (Copula(response, own) for response in responses)
+        alone = (side.correlation() for side in (one, other))
         correlations.append([*alone, one.correlation_with(other)])
     left, right, between = np.swapaxes(correlations, 0, 1)
     # What the right side adds to the left; nothing, if it is a copy.

@@ -1,23 +1,25 @@
 """The amplitude envelope of a sound."""
 
-import struct
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import scipy.fft
-import scipy.io.wavfile
 import xarray as xr
 
 from .._core.axes import SECONDS, sampling_rate, times_of
-from .._core.catching import caught_warnings
 from .._core.checks import check_dims, check_integer, check_positive, warn
+from .._core.lengths import before_end, lengths_of, padded
 from .._core.options import check_memory
-from .._core.results import result_attrs
+from .._core.results import loaded, result_attrs
 from ._stimulus import resampled
+from ._wav import read_wav
 
 _SPEECH = (100.0, 8000.0)  # Hz, over which bands are spread
 _MOST_CHANNELS = 64
+_ALIKE = 0.9  # the least correlation between the envelopes of one sound's channels
+_BAND = ("fmin", "fmax", "frequency")  # coordinates that describe the sound, and not its envelope
+_INHERITED = ("simulated", "n_dropped")
 
 
 def envelope(
@@ -35,6 +37,8 @@ def envelope(
     ----------
     sound : path, array or xarray.DataArray
         A WAV file; samples as ``(time)`` or ``(time, channel)``; or a DataArray over ``time``.
+        A DataArray's other dimensions, such as ``trial``, are kept, and so a sound that was
+        recorded in a channel can be passed as `megmi.read` gives it. Trials may end early.
     audio_rate : float, optional
         Of an array's samples, in Hz. A file and a DataArray have their own.
     sfreq : float
@@ -51,9 +55,10 @@ def envelope(
     Returns
     -------
     xarray.DataArray
-        Over ``time``, from the sound's start. A file's full scale is 1.
+        Over ``time``, from the sound's start, and NaN after a trial's end. A file's full scale
+        is 1.
     """
-    samples, rate, start = _samples(sound, audio_rate)
+    labelled, rate, start = _samples(sound, audio_rate)
     sfreq, exponent = check_positive("sfreq", sfreq), check_positive("exponent", exponent)
     n_bands = check_integer("n_bands", n_bands, 1)
     if sfreq > rate:
@@ -61,74 +66,82 @@ def envelope(
     if n_bands > 1 and rate / 2 < 10 * _SPEECH[0]:
         raise ValueError(f"A sound sampled at {rate:g} Hz has no bands of speech. Use n_bands=1.")
     if channel is not None:
-        if check_integer("channel", channel, 0) >= len(samples):
-            raise ValueError(f"channel={channel}, but the sound has {len(samples)}, from 0.")
-        samples = samples[[int(channel)]]
-    n_kept = round(samples.shape[1] * sfreq / rate)
-    if n_kept < 2:
+        if check_integer("channel", channel, 0) >= (n_channels := labelled.sizes["channel"]):
+            raise ValueError(f"channel={channel}, but the sound has {n_channels}, from 0.")
+        labelled = labelled.isel(channel=[int(channel)])
+    n_samples = labelled.sizes["time"]
+    if (n_kept := round(n_samples * sfreq / rate)) < 2:
         raise ValueError(
-            f"The sound lasts {samples.shape[1] / rate:.3g} s, under two samples at {sfreq:g} Hz. "
+            f"The sound lasts {n_samples / rate:.3g} s, under two samples at {sfreq:g} Hz. "
             "Check its rate, or raise sfreq."
         )
-    check_memory(56.0 * samples.shape[1], "This envelope", "Cut the sound into parts")
-    times = np.arange(n_kept) / sfreq
-    each = np.array(
-        [resampled(_magnitude(one, rate, n_bands, exponent), rate, times, sfreq) for one in samples]
-    )
-    _warn_if_unlike(each)
+    check_memory(56.0 * n_samples, "This envelope", "Cut the sound into parts")
+    sounds = labelled.values.reshape(-1, *labelled.shape[-2:])
+    times, envelopes, likeness = np.arange(n_kept) / sfreq, [], 1.0
+    for channels, length in zip(sounds, _checked_lengths(sounds), strict=True):
+        own = times[: round(length * sfreq / rate)]
+        each = np.empty((len(channels), own.size))
+        if own.size:
+            for row, samples in zip(each, channels[:, :length], strict=True):
+                row[:] = resampled(_magnitude(samples, rate, n_bands, exponent), rate, own, sfreq)
+            likeness = min(likeness, _likeness(each))
+        envelopes.append(each.mean(axis=0))
+    if likeness < _ALIKE:
+        warn(
+            f"The sound's channels differ: their envelopes correlate at {likeness:.2f}, and were "
+            "averaged. Choose one with channel=0 or channel=1."
+        )
+    about = labelled.isel(time=0, channel=0, drop=True)
     settings = {"audio_rate": rate, "n_audio_bands": n_bands, "exponent": exponent}
+    settings |= {name: about.attrs[name] for name in _INHERITED if name in about.attrs}
     return xr.DataArray(
-        each.mean(axis=0),
-        {"time": ("time", start + times, SECONDS)},
+        padded(envelopes, n_kept).reshape(*about.shape, n_kept),
+        {
+            **about.drop_vars(_BAND, errors="ignore").coords,
+            "time": ("time", start + times, SECONDS),
+        },
+        (*about.dims, "time"),
         name="envelope",
         attrs=result_attrs(None, long_name="envelope", units="a.u.", **settings),
     )
 
 
-def _samples(sound: object, audio_rate: float | None) -> tuple[np.ndarray, float, float]:
-    """Return (channel, time) samples, their rate and the time of the first."""
+def _samples(sound: object, audio_rate: float | None) -> tuple[xr.DataArray, float, float]:
+    """Return (..., channel, time) samples, their rate and the time of the first."""
     start = 0.0
-    if isinstance(sound, str | PathLike):
-        rate, values = _read_wav(Path(sound).expanduser())
-    elif isinstance(sound, xr.DataArray):
+    if isinstance(sound, xr.DataArray):
         rate, start = sampling_rate(check_dims(sound, "time", name="sound")), times_of(sound)[0]
-        values = sound.transpose("time", ...).values
-        if values.ndim > 1 and sound.dims not in (("time", "channel"), ("channel", "time")):
-            raise ValueError(f"sound has the dimensions {sound.dims}. Select one sound at a time.")
-    elif audio_rate is None:
-        raise ValueError("An array of samples needs audio_rate, its sampling rate in Hz.")
+        labelled = loaded(sound if "channel" in sound.dims else sound.expand_dims("channel"))
     else:
-        rate, values = check_positive("audio_rate", audio_rate), np.asarray(sound)
+        if isinstance(sound, str | PathLike):
+            rate, values = read_wav(Path(sound).expanduser())
+        elif audio_rate is None:
+            raise ValueError("An array of samples needs audio_rate, its sampling rate in Hz.")
+        else:
+            rate, values = check_positive("audio_rate", audio_rate), np.asarray(sound)
+        if values.dtype.kind not in "fiu" or values.ndim not in (1, 2) or not values.size:
+            raise ValueError("sound must hold real samples, as (time) or (time, channel).")
+        if values.ndim == 2 and values.shape[1] > _MOST_CHANNELS:
+            raise ValueError(
+                f"sound has {values.shape[1]:,} channels. Put time first: pass sound.T. If its "
+                "rows are trials, pass xr.DataArray(sound, {'time': seconds}, ('trial', 'time'))."
+            )
+        labelled = xr.DataArray(values.reshape(len(values), -1), dims=("time", "channel"))
     if audio_rate is not None and abs(check_positive("audio_rate", audio_rate) / rate - 1) > 1e-6:
         raise ValueError(f"audio_rate={audio_rate:g}, but the sound has {rate:g} Hz. Leave it out.")
-    if values.dtype.kind not in "fiu" or values.ndim not in (1, 2) or not values.size:
-        raise ValueError("sound must hold real samples, as (time) or (time, channel).")
-    if values.ndim == 2 and values.shape[1] > _MOST_CHANNELS:
-        raise ValueError(f"sound has {values.shape[1]:,} channels. Put time first: pass sound.T.")
-    if not np.isfinite(values).all():
-        raise ValueError("The sound holds NaN or infinite samples. Repair them; silence is 0.")
-    return values.reshape(len(values), -1).T, rate, start
+    return labelled.transpose(..., "channel", "time"), rate, start
 
 
-def _read_wav(path: Path) -> tuple[float, np.ndarray]:
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no file '{path}' (the working folder is {Path.cwd()}).")
-    with caught_warnings() as caught:
-        try:
-            rate, values = scipy.io.wavfile.read(path)
-        except (ValueError, EOFError, struct.error, UnboundLocalError) as error:
-            raise ValueError(
-                f"'{path}' cannot be read as a WAV file ({error}). Convert it to uncompressed WAV."
-            ) from error
-    for message in map(str, caught):
-        if "EOF" in message:
-            raise ValueError(f"'{path}' looks truncated ({message}) Copy it again.")
-        if "non-data" not in message:  # tags and cue points, which hold no sound
-            warn(f"'{path}': {message}")
-    if values.dtype.kind in "iu":
-        half = 2.0 ** (8 * values.itemsize - 1)
-        values = values / half - (values.dtype.kind == "u")
-    return float(rate), values
+def _checked_lengths(sounds: np.ndarray) -> np.ndarray:
+    """Count the samples of each (channel, time) sound."""
+    lengths = lengths_of(sounds).max(axis=1)
+    stray = ~np.isfinite(sounds) & before_end(lengths, sounds.shape[2])[:, np.newaxis]
+    if stray.any() or not lengths.any():
+        raise ValueError(
+            "The sound holds NaN or infinite samples. Repair them: a pause is 0, and NaN may only "
+            "follow the end of a trial."
+        )
+    return lengths
 
 
 def _magnitude(samples: np.ndarray, rate: float, n_bands: int, exponent: float) -> np.ndarray:
@@ -155,10 +168,7 @@ def _erb_number(frequencies: np.ndarray) -> np.ndarray:
     return 21.4 * np.log10(1 + 0.00437 * frequencies)
 
 
-def _warn_if_unlike(envelopes: np.ndarray) -> None:
+def _likeness(envelopes: np.ndarray) -> float:
+    """Return the least correlation between the channels that are not silent."""
     sounding = envelopes[np.ptp(envelopes, axis=1) > 0]
-    if len(sounding) > 1 and (least := np.corrcoef(sounding).min()) < 0.9:
-        warn(
-            f"The sound's channels differ: their envelopes correlate at {least:.2f}, and were "
-            "averaged. Choose one with channel=0 or channel=1."
-        )
+    return float(np.corrcoef(sounding).min()) if len(sounding) > 1 else 1.0

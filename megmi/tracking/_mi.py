@@ -9,14 +9,18 @@ import xarray as xr
 from .._core.axes import Interval
 from .._core.mapping import Members, Output, map_array
 from .._core.threads import parallel_map
-from .._estimators.stimulus import Stimulus, Tracker, track
+from .._estimators.stimulus import Tracker
+from ._heard import Heard
 from ._plan import Orders, Plan, over_signals, planned
+from ._sources import GivenLike, StimulusLike
 
 
 def delayed_mi(
     data: xr.DataArray,
-    stimulus: xr.DataArray | np.ndarray,
+    stimulus: StimulusLike,
     *,
+    given: GivenLike = None,
+    given_delays: Interval | None = None,
     delays: Interval = (-0.1, 0.4),
     estimator: str = "gaussian_copula",
     q: Orders = 1,
@@ -34,10 +38,21 @@ def delayed_mi(
     ----------
     data : xarray.DataArray
         Sensor or hemisphere data, as trials or as one long recording. Other dimensions broadcast.
-    stimulus : xarray.DataArray or array
-        ``(time)``, or ``(trial, time)`` for one per trial. It must span the same times as the
-        data, and is resampled to their rate; a plain array must have their samples. Its other
-        dimensions, such as ``band``, ``subject`` or ``condition``, are matched by label.
+        A trial may end early, and is NaN from there on. Channels that are no brain signal, such
+        as misc and EOG, are left out, unless there are no others.
+    stimulus : xarray.DataArray, array, channel name, WAV file, list or dict
+        One for all trials, or one for each: as ``(trial, time)``, as a list in the order of
+        presentation, or as a dict whose keys are a label along ``trial``, such as the condition.
+        A list may include the trials that were dropped. A DataArray must start with the data and
+        is resampled to their rate; its other dimensions, such as ``band`` or ``subject``, are
+        matched by label. A plain array must have the samples of its trial. Of a WAV file the
+        `envelope` is taken, and filtered as `megmi.bandpass` has filtered the data.
+    given : a stimulus, or a tuple of them, optional
+        Other features. The result is then the conditional MI: what the stimulus tells beyond
+        them and their delayed copies. It needs the Gaussian copula.
+    given_delays : pair, optional
+        The delays, in seconds, over which the brain may respond to the given features. The
+        default covers `delays`, and at least -0.1 to 0.4 s.
     delays : pair
         In seconds. Every whole number of samples from the first to the second is computed.
     estimator : {"gaussian_copula", "binned"}
@@ -57,10 +72,17 @@ def delayed_mi(
     -------
     xarray.DataArray
         Over ``delay``, and over ``q`` if that was a list. A flat channel has 0.
+
+    See Also
+    --------
+    permutation_test : Tests these values, and gives the signed correlation too.
+    align_stimulus : Shows which stimulus each trial gets.
     """
-    plan, options = planned(
+    data, plan, options = planned(
         data,
         stimulus,
+        given=given,
+        given_delays=given_delays,
         delays=delays,
         window=window,
         unit=unit,
@@ -81,21 +103,21 @@ def delayed_mi(
     )
 
 
-def trackers(signals: Members, stimuli: list[Stimulus], plan: Plan) -> list[Callable[[], Tracker]]:
+def heard_by(signals: Members, features: dict[str, np.ndarray], plan: Plan, null: bool) -> Heard:
+    """Prepare the stimuli of one recording."""
+    first = signals.apply(np.asarray, 0, 0, 0)
+    return Heard.of(list(features.values()), first, signals.shape[2], plan, null)
+
+
+def trackers(signals: Members, heard: Heard) -> list[Callable[[], Tracker]]:
     """Return, for each channel, side and band in turn, a call that prepares its estimator."""
-
-    def prepare(values: np.ndarray, band: int) -> Tracker:
-        return track(values[:, plan.window], stimuli[band], plan.settings)
-
     return [
-        partial(signals.apply, partial(prepare, band=index[2]), *index)
+        partial(signals.apply, partial(heard.tracker, band=index[2]), *index)
         for index in np.ndindex(signals.shape[:3])
     ]
 
 
-def _curves(signals: Members, stimulus: np.ndarray, plan: Plan) -> np.ndarray:
-    stimuli = plan.stimuli(stimulus, signals.shape[3], signals.shape[2])
-    curves = parallel_map(
-        lambda tracker: tracker().observed(), trackers(signals, stimuli, plan), task="Tracking"
-    )
+def _curves(signals: Members, plan: Plan, **features: np.ndarray) -> np.ndarray:
+    makers = trackers(signals, heard_by(signals, features, plan, null=False))
+    curves = parallel_map(lambda make: make().observed(), makers, task="Tracking")
     return np.array(list(curves)) / plan.nats_per_unit

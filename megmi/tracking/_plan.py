@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,17 +18,25 @@ from .._core.axes import (
     times_of,
     window_slice,
 )
-from .._core.checks import check_bins, check_choice, check_dims, check_positive, check_sweep
+from .._core.checks import (
+    check_bins,
+    check_choice,
+    check_dims,
+    check_positive,
+    check_sweep,
+    listing,
+)
 from .._core.entropy import nats_per
-from .._core.memo import Memo
 from .._core.options import check_memory
 from .._core.results import is_simulated
 from .._estimators.pairs import Settings
-from .._estimators.stimulus import Stimulus
-from ._stimulus import aligned
+from .._preparing.brain import brain_signals
+from ._sources import GivenLike, features_of, laid_over
 
 Orders = float | Sequence[float] | np.ndarray
 _DELAY = {"units": "s", "long_name": "delay (positive: the brain follows)"}
+# The cortex answers speech within these delays, so a given feature is removed over at least these.
+_RESPONSE_DELAYS = (-0.1, 0.4)
 
 
 @dataclass(frozen=True)
@@ -37,26 +47,7 @@ class Plan:
     lags: np.ndarray
     window: slice
     nats_per_unit: float
-
-    def stimuli(self, values: np.ndarray, n_trials: int, n_bands: int) -> list[Stimulus]:
-        """Prepare each band's stimulus from (band, time) or (trial, band, time) values."""
-        values = values[..., self.window]
-        if np.isnan(values).any():
-            raise ValueError("A trial has data but no stimulus. Supply it, or drop that trial.")
-        if values.ndim == 2:
-            rows, heard = values[np.newaxis], np.zeros(n_trials, np.int64)
-        else:
-            numbers: dict[bytes, int] = {}
-            heard = np.array([numbers.setdefault(one.tobytes(), len(numbers)) for one in values])
-            rows = values[np.unique(heard, return_index=True)[1]]
-        if (np.ptp(rows, axis=2) <= 1e-14 * np.abs(rows).max(axis=2)).all(axis=0).any():
-            raise ValueError(
-                "The stimulus is flat in the window, so there is nothing to track. Check its "
-                "channel, and that the band and the window hold some of it."
-            )
-        memo = Memo()
-        each = [Stimulus(band, heard, self.lags, memo) for band in rows.swapaxes(0, 1)]
-        return each * (n_bands // len(each))
+    given_lags: np.ndarray | None
 
 
 def planned(
@@ -70,14 +61,20 @@ def planned(
     q: Orders = 1,
     bins: int = 8,
     binning: str = "quantile",
-) -> tuple[Plan, dict[str, Any]]:
-    """Check the arguments of `delayed_mi`; return the plan, and the options for the mapping."""
+    given: GivenLike = None,
+    given_delays: Interval | None = None,
+) -> tuple[xr.DataArray, Plan, dict[str, Any]]:
+    """Check the arguments of `delayed_mi`.
+
+    Return the brain's signals, the plan, and the options for the mapping, which hands the kernel
+    the stimulus and then each given feature as keyword arguments.
+    """
     check_choice("estimator", estimator, ("binned", "gaussian_copula"))
     check_choice("binning", binning, ("quantile", "width"))
     orders, bins = check_sweep("q", q, check_positive), check_bins(bins)
     sfreq, times = sampling_rate(check_dims(data, "time")), times_of(data)
     samples = window_slice(times, window)
-    lags = _lags(delays, sfreq, samples.stop - samples.start)
+    lags = _lags("delays", delays, sfreq, samples.stop - samples.start)
     parameters: dict[str, Any] = {"estimator": estimator, "delays": delays, "window": window}
     if estimator == "binned":
         n_bytes = 16.0 * np.abs(lags).max() * bins**2
@@ -88,14 +85,49 @@ def planned(
             f"estimator='gaussian_copula' gives Shannon's MI only, not q={q}. "
             "Use q=1, or estimator='binned'."
         )
-    if isinstance(stimulus, xr.DataArray) and is_simulated(stimulus):
+    others, given_lags = features_of(given, stimulus, data), None
+    if others:
+        if estimator == "binned":
+            raise ValueError("given= needs estimator='gaussian_copula'. Leave out the estimator.")
+        if given_delays is None:
+            given_delays = min(delays[0], _RESPONSE_DELAYS[0]), max(delays[1], _RESPONSE_DELAYS[1])
+        given_lags = _lags("given_delays", given_delays, sfreq, samples.stop - samples.start)
+        n_columns = (2 * len(others) + 1) * (given_lags.size + lags.size)
+        check_memory(16.0 * n_columns**2, "The regression on given=", "Lower the sampling rate")
+        parameters |= {"given": listing(map(_title, others)), "given_delays": given_delays}
+    elif given_delays is not None:
+        raise ValueError("given_delays belong to the features in given=. Give those too.")
+
+    features = {"stimulus": laid_over(stimulus, data, "stimulus")}
+    for number, other in enumerate(others):
+        features[f"given_{number}"] = laid_over(other, data, "given feature")
+    if any(map(is_simulated, features.values())):
         parameters["simulated"] = True
+    data, left_out = brain_signals(data, [stimulus, *others])
+    if left_out:
+        parameters["channels_left_out"] = listing(left_out, len(left_out))
     settings = Settings(tuple(orders.ravel().tolist()), 0, bins, binning, "histograms", estimator)
-    return Plan(settings, lags, samples, nats_per(unit)), {
+    options = {
         "coords": {"q": orders, "delay": ("delay", lags / sfreq, _DELAY)},
-        "alongside": {"stimulus": aligned(stimulus, data)},
+        "alongside": {name: _for_kernel(feature) for name, feature in features.items()},
         "parameters": parameters,
+        "unequal_lengths": True,
     }
+    return data, Plan(settings, lags, samples, nats_per(unit), given_lags), options
+
+
+def _title(feature: Any) -> str:
+    if isinstance(feature, xr.DataArray):
+        if "channel" in feature.coords and feature["channel"].size == 1:
+            return str(feature["channel"].item())
+        return str(feature.name or "unnamed")
+    return Path(feature).name if isinstance(feature, str | PathLike) else "unnamed"
+
+
+def _for_kernel(feature: xr.DataArray) -> xr.DataArray:
+    if "band" not in feature.dims:
+        feature = feature.expand_dims("band")
+    return feature.transpose(..., "trial", "band", "time", missing_dims="ignore")
 
 
 def over_signals(data: xr.DataArray) -> dict[str, Any]:
@@ -104,12 +136,12 @@ def over_signals(data: xr.DataArray) -> dict[str, Any]:
     return {"core": core, "optional": core[:-1], "members": True}
 
 
-def _lags(delays: Interval, sfreq: float, n_times: int) -> np.ndarray:
-    first, last = check_interval("delays", delays)
+def _lags(name: str, delays: Interval, sfreq: float, n_times: int) -> np.ndarray:
+    first, last = check_interval(name, delays)
     reach, length = max(-first, last), n_times / sfreq
     if reach > length / 2:
         raise ValueError(
-            f"delays=({first:g}, {last:g}) reach past half of the {length:.3g} s that are analysed."
+            f"{name}=({first:g}, {last:g}) reach past half of the {length:.3g} s that are analysed."
             + (
                 seconds_hint((first, last), 10 <= reach < 500 * length)
                 or " Use shorter delays or longer trials."
@@ -121,6 +153,6 @@ def _lags(delays: Interval, sfreq: float, n_times: int) -> np.ndarray:
     )
     if not lags.size:
         raise ValueError(
-            f"delays=({first:g}, {last:g}) hold no whole sample of {1 / sfreq:.3g} s. Widen them."
+            f"{name}=({first:g}, {last:g}) hold no whole sample of {1 / sfreq:.3g} s. Widen them."
         )
     return lags

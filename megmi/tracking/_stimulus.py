@@ -1,19 +1,20 @@
 """Laying a stimulus over the data's trials and time axis."""
 
-from typing import Any
-
 import numpy as np
 import scipy.interpolate
 import scipy.signal
 import xarray as xr
 
 from .._core.axes import sampling_rate, times_of
-from .._core.checks import check_dims, listing
+from .._core.checks import check_dims, warn
+from .._core.lengths import before_end, lengths_of, of_each_length
 from .._core.results import loaded
-from .._core.trials import check_same_trials
+from .._preparing.sound import REMEDY, looks_like_sound
+from ._matching import SIGNAL_DIMS, matched
 
-SIGNAL_DIMS = ("channel", "pair", "hemisphere")
 _SMOOTH_ENOUGH = 16  # samples per new one, from which straight lines interpolate well
+# A trial may outlast its stimulus by about one response without being another stimulus's trial.
+_SPARE_SECONDS = 0.5
 
 
 def resampled(values: np.ndarray, rate: float, at: np.ndarray, new_rate: float) -> np.ndarray:
@@ -33,102 +34,127 @@ def resampled(values: np.ndarray, rate: float, at: np.ndarray, new_rate: float) 
     return scipy.interpolate.make_interp_spline(samples, values, axis=-1)(positions)
 
 
-def aligned(stimulus: Any, data: xr.DataArray) -> xr.DataArray:
-    """Return the stimulus as (..., trial, band, time), at the data's times; it may lack `trial`."""
-    if not isinstance(stimulus, xr.DataArray):
-        stimulus = _labelled(stimulus, data)
-    stimulus = loaded(check_dims(stimulus, "time", name="stimulus")).astype(float)
-    check_same_trials(stimulus, data, "stimulus")
-    stimulus = _on_times(stimulus.transpose(..., "time"), data)
-    for dim in map(str, stimulus.dims[:-1]):
-        stimulus = _matched(stimulus, data, dim)
-    stimulus = stimulus.drop_vars(list(stimulus.coords))
-    if "band" not in stimulus.dims:
-        stimulus = stimulus.expand_dims("band")
-    return stimulus.transpose(..., "trial", "band", "time", missing_dims="ignore")
+def aligned(
+    stimulus: xr.DataArray, data: xr.DataArray, name: str, *, ends: str = "together"
+) -> xr.DataArray:
+    """Return the stimulus at the data's times and in the order of its labels, without coordinates.
 
-
-def _labelled(stimulus: Any, data: xr.DataArray) -> xr.DataArray:
-    values = np.asarray(stimulus)
-    if values.dtype.kind not in "fiub" or values.ndim not in (1, 2):
-        raise TypeError(
-            "stimulus must be a DataArray, or an array over (time) or (trial, time). "
-            "tracking.envelope makes one from a WAV file."
+    `ends` says what is known of where the stimuli end. "together": with the data, unless they are
+    of several lengths. "timed": anywhere. "counted": with their trials, since only their numbers
+    of samples show that they have the data's rate.
+    """
+    stimulus = loaded(check_dims(stimulus, "time", name=name)).astype(float, copy=False)
+    stimulus, trial_lengths = stimulus.transpose(..., "time"), _trial_lengths(data)
+    lengths = _checked_lengths(stimulus, name)
+    if ends == "together" and (lengths[lengths > 0] < stimulus.sizes["time"]).any():
+        ends = "timed"
+    n_times = int(trial_lengths.max()) or data.sizes["time"]
+    stimulus = on_times(stimulus, data, name, n_times if ends == "together" else None)
+    stimulus = matched(stimulus, data, name).transpose(..., "time")
+    if ends != "together":
+        own = xr.Variable(stimulus.dims[:-1], lengths_of(stimulus.values))
+        _compare_ends(own, trial_lengths, sampling_rate(data), name, counted=ends == "counted")
+    values = stimulus.values[..., : data.sizes["time"]]
+    if missing := data.sizes["time"] - values.shape[-1]:
+        values = np.pad(
+            values, [(0, 0)] * (values.ndim - 1) + [(0, missing)], constant_values=np.nan
         )
-    if values.shape[-1] != data.sizes["time"]:
+    return xr.DataArray(values, dims=stimulus.dims)
+
+
+def _trial_lengths(data: xr.DataArray) -> xr.Variable:
+    """Count each trial's samples, or return a 0 for lazy data, whose lengths are not known yet."""
+    if data.chunks is not None:
+        return xr.Variable((), 0)
+    signals = [dim for dim in (*SIGNAL_DIMS, "band") if dim in data.dims]
+    every = data.variable.transpose(*signals, ..., "time")
+    lengths = lengths_of(every.values[(0,) * len(signals)])
+    if not lengths.all():  # a subject may lack the first channel
+        lengths = lengths_of(every.values).max(axis=tuple(range(len(signals))))
+    return xr.Variable(every.dims[len(signals) : -1], lengths)
+
+
+def _checked_lengths(stimulus: xr.DataArray, name: str) -> np.ndarray:
+    lengths = lengths_of(stimulus.values)
+    stray = ~np.isfinite(stimulus.values) & before_end(lengths, stimulus.sizes["time"])
+    if stray.any():
+        time = stimulus["time"].values[np.nonzero(stray)[-1][0]]
         raise ValueError(
-            f"The stimulus has {values.shape[-1]:,} samples and the data {data.sizes['time']:,}. "
-            "Cut them to one length or, if their rates differ, give the stimulus as a DataArray "
-            "with a 'time' coordinate in seconds."
+            f"The {name} is NaN or infinite at time={time:.6g} ({stray.sum():,} such in all). "
+            "Repair it: a pause in the sound is 0, and NaN may only follow its end."
         )
-    return xr.DataArray(1.0 * values, {"time": times_of(data)}, ("trial", "time")[-values.ndim :])
+    return lengths
 
 
-def _on_times(stimulus: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
+def on_times(
+    stimulus: xr.DataArray, data: xr.DataArray, name: str, n_times: int | None
+) -> xr.DataArray:
+    """Resample to the data's time points, continued as far as the stimulus goes.
+
+    Given `n_times`, it must end after that many of them, or with the data's time axis.
+    """
     try:
         own, rate = times_of(stimulus), sampling_rate(stimulus)
     except ValueError as error:
-        raise ValueError(f"In the stimulus: {error}") from None
+        raise ValueError(f"In the {name}: {error}") from None
     times, sfreq = times_of(data), sampling_rate(data)
+    duration, slack = own.size / rate, 1.001 / min(rate, sfreq)
+    fitting = [n for n in (times.size, n_times) if n and abs(duration - n / sfreq) <= slack]
+    if abs(own[0] - times[0]) > slack or (n_times and not fitting):
+        raise ValueError(
+            f"The {name} lasts {duration:.6g} s from {own[0]:.6g} s, and the data last "
+            f"{(n_times or times.size) / sfreq:.6g} s from {times[0]:.6g} s. Cut both to the same "
+            "stretch with .sel(time=slice(start, stop)), on a clock that they share. Trials start "
+            "with their events if they are read with tmin=0."
+        )
     values = stimulus.values
-    absent = np.isnan(values).all(axis=-1, keepdims=True)
-    if (stray := ~(np.isfinite(values) | absent)).any():
-        raise ValueError(
-            f"The stimulus is NaN or infinite at time={own[np.nonzero(stray)[-1][0]]:.6g} "
-            f"({stray.sum():,} such in all). Repair it; silence is 0."
-        )
-    lengths, slack = (own.size / rate, times.size / sfreq), 1.001 / min(rate, sfreq)
-    if abs(own[0] - times[0]) > slack or abs(lengths[0] - lengths[1]) > slack:
-        raise ValueError(
-            f"The stimulus lasts {lengths[0]:.6g} s from {own[0]:.6g} s, and the data last "
-            f"{lengths[1]:.6g} s from {times[0]:.6g} s. Cut both to the same stretch with "
-            ".sel(time=slice(start, stop)), on a clock that they share."
-        )
-    if own.size == times.size and np.abs(own - times).max() < 0.01 / sfreq:
+    if looks_like_sound(values, rate):
+        warn(f"The {name} looks like a sound's waveform, not like its envelope. {REMEDY}")
+    shared = min(own.size, times.size)
+    on_grid = np.abs(own[:shared] - times[:shared]).max() < 0.01 / sfreq
+    if on_grid and (not fitting or own.size == fitting[0] or not n_times):
         return stimulus
-    # Taking out the first sample keeps a flat stimulus exactly flat.
-    first = values[..., :1]
-    moved = first + resampled(np.nan_to_num(values - first), rate, times - own[0], sfreq)
-    return xr.DataArray(moved, stimulus.isel(time=0, drop=True).coords, stimulus.dims)
+    n_new = fitting[0] if fitting else round(duration * sfreq)
+    at = np.append(times, times[-1] + np.arange(1, n_new - times.size + 1) / sfreq) - own[0]
+    rows = values.reshape(-1, own.size)
+    moved = np.full((len(rows), n_new), np.nan)
+    for chosen, length in of_each_length(lengths_of(rows)):
+        count = n_new if length == own.size else min(round(length / rate * sfreq), n_new)
+        # Taking out the first sample keeps a flat stimulus exactly flat.
+        first = rows[chosen, :1]
+        moved[chosen, :count] = first + resampled(
+            rows[chosen, :length] - first, rate, at[:count], sfreq
+        )
+    coords = stimulus.isel(time=0, drop=True).coords
+    moved = moved.reshape(*values.shape[:-1], n_new)
+    return xr.DataArray(moved, coords, stimulus.dims, attrs=stimulus.attrs)
 
 
-def _matched(stimulus: xr.DataArray, data: xr.DataArray, dim: str) -> xr.DataArray:
-    """Give one of the stimulus's dimensions the data's order, or spread it over the trials."""
-    size = stimulus.sizes[dim]
-    if dim in SIGNAL_DIMS or (dim not in data.dims and dim not in data.coords):
-        if size == 1:
-            return stimulus.squeeze(dim, drop=True)
+def _compare_ends(
+    stimuli: xr.Variable, trials: xr.Variable, sfreq: float, name: str, counted: bool
+) -> None:
+    """Notice stimuli that do not end with their trials, as after a wrong match or rate."""
+    dims = dict(stimuli.sizes) | dict(trials.sizes)
+    own, wanted = (each.set_dims(dims).values.ravel() for each in (stimuli, trials))
+    present = (own > 0) & (wanted > 0)
+    if not present.any():
+        return
+    own, wanted = own[present], wanted[present]
+    spare = 1 if counted else _SPARE_SECONDS * sfreq
+    # MNE's epochs all have one length, which has to hold the longest stimulus.
+    if np.ptp(wanted) == 0 and abs(own.max() - wanted[0]) <= spare:
+        return
+    if not (unlike := np.abs(own - wanted) > spare).any():
+        return
+    worst = np.abs(own - wanted).argmax()
+    if counted:
         raise ValueError(
-            f"The stimulus has {size} values along {dim!r}, and one feature is tracked at a time. "
-            f"Select one, as with .isel({dim}=0)."
+            f"The {name} has {own[worst]:,} samples and the data {wanted[worst]:,}, and "
+            f"{unlike.sum()} of {unlike.size} trials differ like that. Check their order. If their "
+            "rates or their ends differ, give DataArrays with a 'time' coordinate in seconds."
         )
-    labelled = dim in stimulus.coords and dim in data.coords
-    if labelled and dim != "trial":
-        wanted, known = data[dim].variable.compute(), stimulus.indexes[dim]
-        if not known.is_unique:
-            raise ValueError(f"The stimulus has a {dim} label twice. Give each one once.")
-        places = known.get_indexer(wanted.values.ravel()).reshape(wanted.shape)
-        # The absent trials of a study have no label.
-        unlabelled = wanted.isnull().values | (wanted.values == "")
-        if (lacking := (places < 0) & ~unlabelled).any():
-            raise ValueError(
-                f"There is no stimulus for the {dim} "
-                f"{listing(dict.fromkeys(wanted.values[lacking].tolist()))}; "
-                f"there are {listing(known)}. Add it, or select the data that have one."
-            )
-        chosen = stimulus.drop_vars(list(stimulus.coords.keys() - set(stimulus.dims) | {dim}))
-        chosen = chosen.isel({dim: xr.Variable(wanted.dims, places)})
-        return chosen.where(xr.Variable(wanted.dims, places >= 0))
-    if size != data.sizes.get(dim, 1):
-        raise ValueError(
-            f"The stimulus has {size} along {dim!r} and the data {data.sizes.get(dim, 1)}. "
-            f"Give one stimulus for all, or one for each {dim}."
-        )
-    if dim not in data.dims:
-        return stimulus.squeeze(dim, drop=True)
-    if labelled and not np.array_equal(stimulus[dim], data[dim]):
-        raise ValueError(
-            "The trials of the stimulus and of the data are numbered differently. Match them with "
-            "stimulus.sel(trial=data.trial), or by position with stimulus.drop_vars('trial')."
-        )
-    return stimulus
+    warn(
+        f"{unlike.sum()} of {unlike.size} trials do not end with their {name}: one lasts "
+        f"{wanted[worst] / sfreq:.4g} s and its {name} {own[worst] / sfreq:.4g} s. Only the times "
+        "that both have are used. Check that they belong together, and start together."
+    )

@@ -66,7 +66,9 @@ def test_trials_that_only_one_reading_dropped_are_noticed(analysis):
     with pytest.warns(UserWarning, match="Dropped 1 of 21"):
         both = megmi.read(raw, picks="all", reject={"eeg": 1e-4})
     data, apart = both.sel(channel=["a"]), megmi.read(raw, picks="ECG")
-    for signal in (apart, apart.sel(trial=data.trial)):
+    # Tracking matches the whole second reading by its onsets; tests/tracking checks that.
+    whole = [apart] if analysis is megmi.regress_out else []
+    for signal in (*whole, apart.sel(trial=data.trial)):
         with pytest.raises(ValueError, match=r"18 trials .* other onsets"):
             analysis(data, signal)
     together = both.sel(channel="ECG")

@@ -74,7 +74,7 @@ def test_curves_shifts_and_surrogates_equal_a_plain_version(seed, first, span, n
     others = np.array([rolled(stimulus.scores, by) for by in shifts])
     np.testing.assert_allclose(tracker.observed()[:, 0], expected[:1], atol=1e-10)
     np.testing.assert_allclose(tracker.shifted(0, shifts)[:, 0], expected[1:], atol=1e-10)
-    replaced = tracker.replaced(0, 3, lambda: others)
+    replaced = tracker.replaced(0, 3, lambda rows: others)
     np.testing.assert_allclose(replaced[:, 0], expected[1:], atol=1e-10)
 
 
@@ -179,7 +179,7 @@ def test_a_stimulus_at_another_rate_is_resampled_without_delay_or_aliasing(rate)
         (lambda s: s.values[:, :250], {}, "250 samples and the data 300"),
         (lambda s: s.assign_coords(time=s.time + 0.2), {}, "6 s from 0.2 s"),
         (lambda s: s[:3], {}, "3 along 'trial' and the data 4"),
-        (lambda s: s[::-1], {}, "numbered differently"),
+        (lambda s: s.assign_coords(trial=s.trial + 1), {}, "numbered differently"),
         (lambda s: s.where(s.time != 1), {}, "NaN or infinite at time=1 "),
         (lambda s: s.where(s.trial != 1), {}, "data but no stimulus"),
         (lambda s: 0 * s + 2, {}, "stimulus is flat"),

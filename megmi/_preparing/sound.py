@@ -1,0 +1,65 @@
+"""Noticing a sound's waveform where its envelope was meant."""
+
+import numpy as np
+import xarray as xr
+
+from .._core.checks import listing, warn
+from .._core.lengths import lengths_of
+
+_BLOCK_SECONDS = 0.02  # over which an envelope hardly changes, while a waveform swings
+_FEWEST_PER_BLOCK = 4
+_LOWEST_RATE = 100.0  # Hz; below it nothing of a sound is left to recognise
+_MOST_SAMPLES = 500_000  # are looked at
+_FAST_SHARE = 0.6  # of the variance, within blocks; white noise has at least 0.75, an envelope 0.1
+_SLOW_LOUDNESS = 0.3  # correlation of neighbouring blocks' sizes; steady noise has none
+_DEPTH = 0.2  # the SD of the blocks' sizes over their mean; speech has about 1
+_SURE = 4.0  # standard errors of that correlation
+_BALANCE = 0.2  # of the swings down and up; onsets and pulses go only one way
+_FASTEST_ENVELOPE = 50.0  # Hz
+REMEDY = "Make its envelope first, with megmi.tracking.envelope on the unfiltered sound."
+
+
+def looks_like_sound(values: np.ndarray, rate: float) -> bool:
+    """Tell whether (..., time) values swing fast and both ways, with a size that changes slowly."""
+    if rate < _LOWEST_RATE:
+        return False
+    size = max(round(_BLOCK_SECONDS * rate), _FEWEST_PER_BLOCK)
+    series = values[..., :_MOST_SAMPLES].reshape(-1, min(values.shape[-1], _MOST_SAMPLES))
+    series = series[: _MOST_SAMPLES // series.shape[1]].astype(float, copy=False)
+    blocks = np.concatenate(
+        [
+            one[: length // size * size].reshape(-1, size)
+            for one, length in zip(series, lengths_of(series), strict=True)
+        ]
+    )
+    if len(blocks) <= _SURE**2 or not np.isfinite(blocks).all():
+        return False
+    sizes = blocks.std(axis=1)
+    if (
+        not np.square(sizes).mean() > _FAST_SHARE * blocks.var()
+        or sizes.std() <= _DEPTH * sizes.mean()
+    ):
+        return False
+    smaller, larger = sorted([blocks.max() - blocks.mean(), blocks.mean() - blocks.min()])
+    sizes -= sizes.mean()
+    slowness = sizes[1:] @ sizes[:-1] / (sizes @ sizes)
+    needed = max(_SLOW_LOUDNESS, _SURE / np.sqrt(sizes.size))
+    return bool(smaller > _BALANCE * larger and slowness > needed)
+
+
+def warn_if_sound_is_filtered(data: xr.DataArray, rate: float, edges: np.ndarray) -> None:
+    """Warn where a low band is taken of a misc channel's sound; afterwards nothing can tell."""
+    types = data.coords.get("channel_type")
+    if types is None or data.chunks is not None or edges.max() > _FASTEST_ENVELOPE:
+        return
+    if "channel" not in data.coords or types.dims not in ((), ("channel",)):
+        return
+    if not (misc := np.flatnonzero(types.values == "misc")).size:
+        return
+    channels = data if "channel" in data.dims else data.expand_dims("channel")
+    channels = channels.transpose("channel", ..., "time")
+    if sounds := [at for at in misc if looks_like_sound(channels.values[at], rate)]:
+        warn(
+            f"{listing(channels['channel'].values[sounds])} looks like a sound's waveform, and a "
+            f"filter up to {edges.max():g} Hz does not give its envelope. {REMEDY}"
+        )

@@ -1,0 +1,193 @@
+"""Finding the stimulus that each trial heard."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.checks import listing, warn
+from .._core.trials import check_same_trials
+
+SIGNAL_DIMS = ("channel", "pair", "hemisphere")
+# Each trial's place among the events, counted before any was dropped; `read` sets it.
+EVENT_NUMBER = "event_number"
+# These say when a trial came, and not what it was.
+TIMING = ("trial", "onset", "isi", "previous_isi", EVENT_NUMBER)
+ALIGNED = "aligned"  # the attribute of a stimulus that `align_stimulus` has matched already
+
+
+def matched(stimulus: xr.DataArray, data: xr.DataArray, name: str) -> xr.DataArray:
+    """Give the stimulus's dimensions the data's order, or spread them over the trials."""
+    for dim in sorted(map(str, stimulus.dims[:-1]), key=lambda dim: dim == "trial"):
+        size = stimulus.sizes[dim]
+        if dim in SIGNAL_DIMS or (dim not in data.dims and dim not in data.coords):
+            if size > 1:
+                raise ValueError(
+                    f"The {name} has {size} values along {dim!r}, and one feature is tracked at a "
+                    f"time. Select one, as with .isel({dim}=0)."
+                )
+            stimulus = stimulus.squeeze(dim, drop=dim != "channel")
+        elif dim == "trial":
+            stimulus = _by_trial(stimulus, data, name)
+        elif dim in stimulus.coords and dim in data.coords:
+            stimulus = _taken(stimulus, dim, _places_of_labels(stimulus, data, dim, name))
+        else:
+            stimulus = _by_position(stimulus, data, dim, name)
+    return stimulus
+
+
+def is_labelled(labels: xr.Variable) -> np.ndarray:
+    """Mark the entries that have a label; the absent trials of a study have none."""
+    return ~(pd.isna(labels.values) | (labels.values == ""))
+
+
+def _find(known: Any, wanted: xr.Variable) -> xr.Variable:
+    """Return the place of each wanted label among the known ones, or -1."""
+    places = pd.Index(known).get_indexer(pd.Index(wanted.values.ravel()))
+    return xr.Variable(wanted.dims, places.reshape(wanted.shape))
+
+
+def _taken(stimulus: xr.DataArray, dim: str, places: xr.Variable) -> xr.DataArray:
+    along = [name for name, coord in stimulus.coords.items() if dim in coord.dims]
+    return stimulus.drop_vars(along).isel({dim: places}).where(places >= 0)
+
+
+def _places_of_labels(
+    stimulus: xr.DataArray, data: xr.DataArray, dim: str, name: str
+) -> xr.Variable:
+    wanted, known = data[dim].variable.compute(), stimulus.indexes[dim]
+    if not known.is_unique:
+        raise ValueError(f"The {name} has a {dim} label twice. Give each one once.")
+    places = _find(known, wanted)
+    if (lacking := (places.values < 0) & is_labelled(wanted)).any():
+        raise ValueError(
+            f"There is no {name} for the {dim} "
+            f"{listing(dict.fromkeys(wanted.values[lacking].tolist()))}; "
+            f"there are {listing(known)}. Add it, or select the data that have one."
+        )
+    return places
+
+
+def _by_position(stimulus: xr.DataArray, data: xr.DataArray, dim: str, name: str) -> xr.DataArray:
+    if stimulus.sizes[dim] != data.sizes.get(dim, 1):
+        raise ValueError(
+            f"The {name} has {stimulus.sizes[dim]} along {dim!r} and the data "
+            f"{data.sizes.get(dim, 1)}. Give one for all, or one for each {dim}."
+            + (_more_ways(data) if dim == "trial" else "")
+        )
+    return stimulus if dim in data.dims else stimulus.squeeze(dim, drop=True)
+
+
+def _more_ways(data: xr.DataArray) -> str:
+    text = " Or give a dict, whose keys are a label along 'trial', such as the condition."
+    if (n_events := _n_events(data)) not in (None, data.sizes.get("trial", 1)):
+        return f"{text} Or give one for each of the {n_events} events, dropped trials included."
+    return text
+
+
+def _n_events(data: xr.DataArray) -> int | None:
+    return data[EVENT_NUMBER].attrs.get("n_events") if EVENT_NUMBER in data.coords else None
+
+
+def _by_trial(stimulus: xr.DataArray, data: xr.DataArray, name: str) -> xr.DataArray:
+    """Match by a label that both have, else by the events' order, else by number or position."""
+    as_many = stimulus.sizes["trial"] == data.sizes.get("trial", 1)
+    # Trials with onsets come from a reading, and another order of them is a deliberate shuffle.
+    if not (as_many and "onset" in stimulus.coords):
+        for find in (_places_by_shared_label, _places_by_event):
+            if (places := find(stimulus, data)) is not None:
+                return _taken(stimulus, "trial", places)
+    check_same_trials(stimulus, data, name)
+    numbered = "trial" in stimulus.coords and "trial" in data.coords
+    if not numbered or ("trial" not in data.dims and as_many):
+        return _by_position(stimulus, data, "trial", name)
+    if np.array_equal(stimulus["trial"], data["trial"]):
+        _warn_if_chosen_by_number(stimulus, data, name)
+        return stimulus
+    if (places := _places_by_number(stimulus, data)) is not None:
+        return _taken(stimulus, "trial", places)
+    if as_many:
+        raise ValueError(
+            f"The trials of the {name} and of the data are numbered differently. If they are in "
+            "the same order, match them by position with .drop_vars('trial')." + _more_ways(data)
+        )
+    return _by_position(stimulus, data, "trial", name)
+
+
+def _places_if_all_found(known: xr.Variable, wanted: xr.Variable) -> xr.Variable | None:
+    if known.dims != ("trial",) or not (is_labelled(known).all() and is_labelled(wanted).any()):
+        return None
+    if not pd.Index(known.values).is_unique:
+        return None
+    places = _find(known.values, wanted)
+    return places if (places.values >= 0)[is_labelled(wanted)].all() else None
+
+
+def _places_by_shared_label(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Variable | None:
+    """Use a coordinate that tells the stimulus's trials apart, such as the story or the onset."""
+    names = [name for name in stimulus.coords if name in data.coords and name not in TIMING]
+    if "onset" in stimulus.coords and "onset" in data.coords:
+        names.append("onset")
+    if _n_events(data) is not None and _n_events(data) == _n_events(stimulus):
+        names.append(EVENT_NUMBER)
+    found = {
+        name: _places_if_all_found(stimulus[name].variable, data[name].variable.compute())
+        for name in names
+    }
+    usable = {name: places for name, places in found.items() if places is not None}
+    if not usable or stimulus.sizes["trial"] == 1:
+        return None
+    first, *others = usable.values()
+    if not all(first.broadcast_equals(other) for other in others):
+        raise ValueError(
+            f"The labels {listing(usable)} match the stimulus to the trials in different ways. "
+            "Keep one of them, and remove the others from the stimulus with .drop_vars."
+        )
+    return first
+
+
+def _places_by_event(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Variable | None:
+    """Use the order of presentation, where there is a stimulus for each event and some are gone."""
+    size = stimulus.sizes["trial"]
+    if _n_events(data) != size:
+        return None
+    numbers = data[EVENT_NUMBER].variable.compute()
+    if size == data.sizes.get("trial", 1):
+        has_gaps_itself = bool(stimulus.isel(time=0).isnull().any())
+        if is_labelled(numbers).all() or has_gaps_itself:
+            return None
+    if "trial" in numbers.dims:
+        steps = np.diff(np.sort(numbers.transpose(..., "trial").values))
+        if (steps == 0).any():  # several readings were joined, and each counts from 0
+            return None
+    order = np.arange(size)
+    if "trial" in stimulus.coords and np.array_equal(np.sort(stimulus["trial"]), order):
+        order = stimulus["trial"].values
+    return _places_if_all_found(xr.Variable("trial", order), numbers)
+
+
+def _places_by_number(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Variable | None:
+    """Use the numbers along ``trial``, unless the data's may have been given after a drop."""
+    wanted = data["trial"].variable
+    if EVENT_NUMBER in data.coords:
+        afresh = not wanted.broadcast_equals(data[EVENT_NUMBER].variable)
+    else:
+        fewer = wanted.size < stimulus.sizes["trial"]
+        afresh = fewer and np.array_equal(wanted, np.arange(wanted.size))
+    if afresh or data.attrs.get("n_dropped"):
+        return None
+    return _places_if_all_found(stimulus["trial"].variable, wanted)
+
+
+def _warn_if_chosen_by_number(stimulus: xr.DataArray, data: xr.DataArray, name: str) -> None:
+    """Notice ``stimulus.sel(trial=data.trial)`` after a drop, which takes the wrong stimuli."""
+    recorded = "channel" in stimulus.coords or {"n_dropped", ALIGNED} & set(stimulus.attrs)
+    if recorded or EVENT_NUMBER not in data.coords or data[EVENT_NUMBER].dims != ("trial",):
+        return
+    if (data[EVENT_NUMBER] > data["trial"]).any():
+        warn(
+            "Some trials were dropped, and the others numbered afresh, so .sel(trial=data.trial) "
+            f"gives them the wrong {name}. Pass it whole, with the dropped trials, and megmi will "
+            "match it. If these are the right ones already, say so with .drop_vars('trial')."
+        )

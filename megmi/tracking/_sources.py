@@ -1,0 +1,261 @@
+"""The forms in which a stimulus can be given: a channel, arrays, or WAV files."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from .._core.axes import sampling_rate, times_of
+from .._core.checks import check_dims, find_channels, listing
+from .._core.lengths import padded
+from .._core.results import is_simulated, result_attrs, units_of
+from .._preparing.brain import is_channel
+from .._preparing.filters import bandpass
+from ._envelope import envelope
+from ._matching import ALIGNED, EVENT_NUMBER, SIGNAL_DIMS, TIMING, is_labelled
+from ._stimulus import aligned, on_times
+
+One: TypeAlias = xr.DataArray | np.ndarray | str | PathLike
+StimulusLike: TypeAlias = One | Sequence[Any] | Mapping[Any, Any]
+GivenLike: TypeAlias = StimulusLike | xr.Dataset | None
+
+
+def align_stimulus(
+    data: xr.DataArray, stimulus: StimulusLike, *, by: str | None = None
+) -> xr.DataArray:
+    """Lay a stimulus over the data's trials and times, as the tracking analyses do.
+
+    Use it to check which stimulus each trial gets, or to filter arrays with `megmi.bandpass`.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        Sensor or hemisphere data.
+    stimulus : xarray.DataArray, array, channel name, WAV file, list or dict
+        As in `delayed_mi`.
+    by : str, optional
+        The coordinate that holds the keys of a dict, where several could.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over the data's ``time``, and over ``trial`` if the trials' stimuli differ. A stimulus
+        that ends early is NaN from there on.
+
+    Examples
+    --------
+    >>> import megmi
+    >>> data = megmi.simulate.tracking(n_trials=3, duration=2, sfreq=50, seed=0).signal
+    >>> data = data.assign_coords(story=("trial", ["b", "a", "b"]))
+    >>> align_stimulus(data, {"a": np.zeros(100), "b": np.ones(100)}).values[:, 0]
+    array([1., 0., 1.])
+    """
+    sampling_rate(check_dims(data, "time"))
+    if by is not None and not isinstance(stimulus, Mapping):
+        raise ValueError(f"by={by!r} says where to find the keys of a dict. Give a dict.")
+    result = laid_over(stimulus, data, "stimulus", by)
+    coords = {
+        name: coord.variable
+        for name, coord in data.coords.items()
+        if coord.dims and set(coord.dims) <= set(result.dims)
+    }
+    return result.assign_coords(coords).rename("stimulus").assign_attrs({ALIGNED: 1})
+
+
+def laid_over(stimulus: Any, data: xr.DataArray, name: str, by: str | None = None) -> xr.DataArray:
+    """Return a stimulus in any form at the data's times and in the order of their labels."""
+    ends = "together"
+    if is_channel(stimulus, data):
+        stimulus = data.isel(channel=find_channels([stimulus], data["channel"].values.tolist())[0])
+    elif isinstance(stimulus, str | PathLike):
+        stimulus, ends = _of_files([stimulus], data, "file").isel(file=0), "timed"
+    elif isinstance(stimulus, Mapping):
+        stimulus, ends = _from_dict(stimulus, data, name, by)
+    elif _is_list_of_stimuli(stimulus, data):
+        stimulus, ends = _stacked(list(stimulus), data, name, "trial")
+    elif not isinstance(stimulus, xr.DataArray):
+        stimulus = _from_array(stimulus, data, name)
+    about = {"long_name": stimulus.attrs.get("long_name", name), "units": units_of(stimulus)}
+    if is_simulated(stimulus):
+        about["simulated"] = True
+    return aligned(stimulus, data, name, ends=ends).assign_attrs(result_attrs(None, **about))
+
+
+def features_of(given: GivenLike, stimulus: Any, data: xr.DataArray) -> list[Any]:
+    """Return the features in `given`, each as a stimulus of its own."""
+    if given is None:
+        return []
+    if isinstance(given, xr.Dataset):
+        return list(given.data_vars.values())
+    if isinstance(given, xr.DataArray) and "feature" in given.dims:
+        return list(given.transpose("feature", ...))
+    if not isinstance(given, list | tuple) or (given and _is_number(given[0])):
+        return [given]
+    if isinstance(given, tuple) or len(given) < 2 or not all(_is_one(each, data) for each in given):
+        return list(given)
+    if isinstance(stimulus, list) and len(stimulus) == len(given):
+        return [given]
+    n_events = data[EVENT_NUMBER].attrs.get("n_events") if EVENT_NUMBER in data.coords else None
+    if len(given) in (data.sizes.get("trial"), n_events):
+        raise ValueError(
+            f"given could be {len(given)} features, or one feature for each of as many trials. "
+            "For features give a tuple, as in given=(a, b); for trials, given=[[a, b]]."
+        )
+    return list(given)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.number)
+
+
+def _is_one(item: Any, data: xr.DataArray) -> bool:
+    """Tell whether this could be the stimulus of a single trial."""
+    if isinstance(item, str | PathLike):
+        return not is_channel(item, data)
+    return isinstance(item, xr.DataArray | np.ndarray) and item.squeeze().ndim == 1
+
+
+def _is_list_of_stimuli(stimulus: Any, data: xr.DataArray) -> bool:
+    """Tell a list with an entry for each trial from numbers, or a matrix, written as a list."""
+    cells = isinstance(stimulus, np.ndarray) and stimulus.dtype == object
+    if not (cells or isinstance(stimulus, list | tuple)) or not len(stimulus):
+        return False
+    if _is_number(stimulus[0]):
+        return False
+    return cells or any(np.shape(item) != (data.sizes["time"],) for item in stimulus)
+
+
+def _numbers(stimulus: Any, name: str) -> np.ndarray:
+    values = np.asarray(stimulus)
+    if values.dtype.kind not in "fiub" or values.ndim not in (1, 2) or not values.size:
+        raise TypeError(
+            f"The {name} must be a DataArray, an array over (time) or (trial, time), a channel's "
+            "name, a WAV file, or a list or dict of arrays or WAV files."
+        )
+    return 1.0 * (values[:, 0] if values.shape[1:] == (1,) else values)
+
+
+def _from_array(stimulus: Any, data: xr.DataArray, name: str) -> xr.DataArray:
+    values, times = _numbers(stimulus, name), times_of(data)
+    if values.shape[-1] != times.size:
+        if len(values) == times.size:
+            raise ValueError(
+                f"The {name} has time along its first axis, and {values.shape[1]} columns. If "
+                "they are trials, pass its transpose; if they are features, pass one column."
+            )
+        raise ValueError(
+            f"The {name} has {values.shape[-1]:,} samples and the data {times.size:,}. "
+            "Cut them to one length or, if their rates differ, give it as a DataArray with a "
+            "'time' coordinate in seconds. A sound's waveform needs tracking.envelope first."
+        )
+    return xr.DataArray(values, {"time": times}, ("trial", "time")[-values.ndim :])
+
+
+def _from_dict(
+    stimuli: Mapping[Any, Any], data: xr.DataArray, name: str, by: str | None
+) -> tuple[xr.DataArray, str]:
+    """Make a dimension of the coordinate whose labels are the keys; 1 and "1" are one label."""
+    keys = {_as_key(key): item for key, item in stimuli.items()}
+    labels = {
+        coord: {_as_key(label): label for label in values.values[is_labelled(values)].tolist()}
+        for coord in _label_coordinates(data, by)
+        if is_labelled(values := data[coord].variable.compute()).any()
+    }
+    fitting = [coord for coord, own in labels.items() if own.keys() <= keys.keys()]
+    fitting = [coord for coord in fitting if coord not in TIMING] or fitting
+    if not fitting:
+        nearest = sorted(labels, key=lambda coord: -len(labels[coord].keys() & keys.keys()))[:3]
+        found = "; ".join(f"{coord} has {listing(labels[coord].values(), 6)}" for coord in nearest)
+        raise ValueError(
+            f"The keys of the {name} are {listing(stimuli, 6)}, and no coordinate of the data has "
+            f"all its labels among them ({found or 'there are no labels'}). Add what is missing, "
+            "or label the trials, as with .assign_coords(story=('trial', names))."
+        )
+    first, *others = (data[coord].variable.astype(str) for coord in fitting)
+    if not all(first.broadcast_equals(other) for other in others):
+        raise ValueError(
+            f"The keys of the {name} could be the labels of {listing(fitting)}. Say which, as in "
+            f"tracking.align_stimulus(data, stimulus, by={fitting[0]!r})."
+        )
+    dim, own = str(fitting[0]), labels[fitting[0]]
+    stacked, ends = _stacked([keys[key] for key in own], data, name, dim)
+    return stacked.assign_coords({dim: list(own.values())}), ends
+
+
+def _as_key(label: Any) -> str:
+    whole = isinstance(label, float) and label.is_integer()
+    return str(int(label) if whole else label)
+
+
+def _label_coordinates(data: xr.DataArray, by: str | None) -> list[Hashable]:
+    if by is not None:
+        if by not in data.coords:
+            raise ValueError(f"by={by!r} is no coordinate. The data have {listing(data.coords)}.")
+        return [by]
+    # A reading numbers its trials afresh, so their numbers would shift after a drop.
+    numbers = EVENT_NUMBER if EVENT_NUMBER in data.coords else "trial"
+    return [
+        name
+        for name, coord in data.coords.items()
+        if not {"time", *SIGNAL_DIMS} & set(coord.dims) and (name not in TIMING or name == numbers)
+    ]
+
+
+def _stacked(items: list[Any], data: xr.DataArray, name: str, dim: str) -> tuple[xr.DataArray, str]:
+    """Stack stimuli on the data's time points, and say what is known of their ends."""
+    if any(files := [isinstance(item, str | PathLike) for item in items]):
+        if not all(files):
+            raise TypeError(
+                f"The {name} mixes files and arrays. Use tracking.envelope on the files."
+            )
+        return _of_files(items, data, dim), "timed"
+    timed = [isinstance(item, xr.DataArray) and "time" in item.coords for item in items]
+    rows = []
+    for item, has_times in zip(items, timed, strict=True):
+        values = item.squeeze(drop=True) if has_times else _numbers(item, name).squeeze()
+        if values.ndim != 1:
+            raise ValueError(
+                f"Each entry of the {name} must be one feature over time, and one has the shape "
+                f"{values.shape}. Select one, and filter to several bands after align_stimulus."
+            )
+        rows.append(on_times(values, data, name, None).values if has_times else values)
+    stacked = _on_grid(rows, data, dim)
+    if any(isinstance(item, xr.DataArray) and is_simulated(item) for item in items):
+        stacked.attrs["simulated"] = 1
+    return stacked, "timed" if all(timed) else "counted"
+
+
+def _on_grid(rows: list[np.ndarray], data: xr.DataArray, dim: str) -> xr.DataArray:
+    values = padded(rows)
+    times = times_of(data)[0] + np.arange(values.shape[1]) / sampling_rate(data)
+    return xr.DataArray(values, {"time": times}, (dim, "time"))
+
+
+def _of_files(files: list[Any], data: xr.DataArray, dim: str) -> xr.DataArray:
+    """Make the envelopes of WAV files, and filter them as `bandpass` has filtered the data."""
+    rows = {}
+    for file in dict.fromkeys(files):
+        if not Path(file).suffix and not Path(file).exists():
+            raise ValueError(
+                f"There is no file {str(file)!r}. A channel's name works as the whole stimulus, "
+                "with sensor data that have that channel; or pass sensors.sel(channel=name)."
+            )
+        if Path(file).suffix.lower() in (".mat", ".npy", ".npz", ".csv"):
+            raise ValueError(
+                f"'{file}' is no WAV file. Read the feature in it first, with "
+                "megmi.read_continuous(file, picks=name), or megmi.read if it holds trials."
+            )
+        made = envelope(file, sfreq=sampling_rate(data))
+        rows[file] = on_times(made, data, f"sound in '{file}'", None).values
+    stacked = _on_grid([rows[file] for file in files], data, dim)
+    stacked.attrs["long_name"] = "envelope"
+    if not {"fmin", "fmax"} <= set(data.coords) or set(data["fmin"].dims) - {"band"}:
+        return stacked
+    edges = np.column_stack([np.ravel(data["fmin"]), np.ravel(data["fmax"])]).tolist()
+    method = str(data.attrs.get("filter_method", "fft"))
+    if "band" not in data.dims:
+        return bandpass(stacked, edges[0], method=method)
+    return bandpass(stacked, dict(zip(data["band"].values, edges, strict=True)), method=method)
