@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+import xarray as xr
 
 import megmi
 from tests.support.awkward import awkward_inputs, in_units_of
@@ -101,3 +102,40 @@ def test_impossible_bands(bands, message):
 )
 def test_awkward_inputs(check, analysis):
     check(lambda data: in_units_of(data, analysis(data)), noise_trials(n_trials=4, n_times=1600))
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda data: megmi.bandpass(data, [(0, 4), (4, 8)]),
+        lambda data: megmi.bandpass(data, (2, 8), method="fir"),
+        lambda data: megmi.notch(data, 20),
+    ],
+    ids=["fft", "fir", "notch"],
+)
+@pytest.mark.parametrize("n_channels", [None, 4])
+def test_a_trial_that_ends_early_is_filtered_as_it_would_be_alone(step, n_channels):
+    lengths = {"duration": [8, 9.06, 11], "n_trials": 4, "sfreq": 50}
+    data = megmi.simulate.tracking(n_channels=n_channels, seed=0, **lengths).signal
+    data = data.reindex(trial=range(5))
+    filtered = step(data)
+    assert (filtered.isnull() == data.isnull()).all()
+    for trial in range(4):
+        alone = step(data[trial].dropna("time"))
+        np.testing.assert_allclose(filtered.sel(trial=trial, time=alone.time), alone, atol=1e-25)
+    np.testing.assert_allclose(step(data.chunk()), filtered, atol=1e-25)
+
+
+def test_the_shortest_trial_decides_whether_a_filter_is_too_long():
+    data = megmi.simulate.tracking(duration=[2, 20], sfreq=50, seed=0).signal
+    with pytest.warns(UserWarning, match="the signal only 2 s"):
+        megmi.bandpass(data, (1, 8), method="fir")
+
+
+def test_the_remedy_for_a_plain_array_works():
+    values = np.sin(2 * np.pi * 4 * np.arange(100) / 50)
+    with pytest.raises(TypeError, match="for any one signal") as error:
+        megmi.bandpass(values + 1, (1, 8))
+    remedy = str(error.value).partition("one signal, ")[2].rstrip(".")
+    labelled = eval(remedy, {"xr": xr, "np": np, "values": values + 1, "sfreq": 50})
+    np.testing.assert_allclose(megmi.bandpass(labelled, (1, 8)), values, atol=1e-12)

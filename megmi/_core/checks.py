@@ -29,6 +29,7 @@ _LABELS = [
     "condition",
     "run",
     "onset",
+    "event_number",
     "isi",
     "previous_isi",
     "fmin",

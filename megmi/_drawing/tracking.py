@@ -15,14 +15,24 @@ FOLLOWS_AXIS = "delay of the brain after the stimulus (ms)"
 _MOST_CHANNELS = 8
 
 
+def is_signed(values: xr.DataArray) -> bool:
+    """Tell a test's correlation, whose peak may lie below zero, from MI."""
+    return values.name == "correlation"
+
+
+def strengths(values: xr.DataArray) -> xr.DataArray:
+    """Return what is largest at the peak."""
+    return abs(values) if is_signed(values) else values
+
+
 def tracking_curves(result: xr.DataArray | xr.Dataset, reserve: bool) -> Picture:
-    """Draw MI against delay; `reserve` leaves room for a test."""
+    """Draw MI, or the signed correlation, against delay; `reserve` leaves room for a test."""
     mi, layers = values_of(result, "mi"), list[Layer]()
     delays = milliseconds(mi["delay"])
     if mi.sizes.get("channel", 0) > _MOST_CHANNELS:
         mi = only(mi, "channel", "delay")
         layers.append(lines(delays, mi.values, GREY, "other channels", alpha=0.5).silent())
-        result = result.isel(channel=[int(np.nanargmax(mi.values.max(axis=1)))])
+        result = result.isel(channel=[int(np.nanargmax(strengths(mi).values.max(axis=1)))])
     parts = list(series(result, "delay"))
     for label, colour, part in parts:
         if reserve or isinstance(part, xr.Dataset):
@@ -32,9 +42,11 @@ def tracking_curves(result: xr.DataArray | xr.Dataset, reserve: bool) -> Picture
     title = "Tracking against delay"
     if len(parts) == 1:
         part = parts[0][2]
-        peak = part.isel(delay=values_of(part, "mi").values.argmax())
+        peak = part.isel(delay=strengths(values_of(part, "mi")).values.argmax())
         where = f" at {peak['channel'].item()}" if "channel" in peak.coords else ""
         title = f"Tracking{where}: peak at {1e3 * float(peak['delay']):.0f} ms"
         if isinstance(peak, xr.Dataset) and peak["p_value"] > result.attrs["alpha"]:
             title += ", within the null"
+    if is_signed(mi):
+        layers.append(marker(0, vertical=False))
     return finish([*layers, marker(0)], result, title, FOLLOWS_AXIS, axis_label(mi))

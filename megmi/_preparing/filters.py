@@ -146,19 +146,26 @@ def sliding(
 
 def _filter(kernel: Any, data: xr.DataArray, coords: dict, **parameters: Any) -> xr.DataArray:
     added = ("band",) if coords else ()
-    output = Output(
-        (*added, "trial", "time"), data.attrs.get("long_name", "signal"), units_of(data)
-    )
+    core: tuple[str, ...] = ("trial", "time")
+    # Setting up a transform for each length is slow, so the channels share that work.
+    if (
+        "channel" in data.dims
+        and data.chunks is None
+        and data.variable.isel(time=-1).isnull().any()
+    ):
+        core = ("trial", "channel", "time")
+    output = Output((*added, *core), data.attrs.get("long_name", "signal"), units_of(data))
     result = map_array(
         partial(_within_each_trial, kernel=kernel),
         data,
-        ("trial", "time"),
+        core,
         str(data.name or "signal"),
         output,
         coords=coords,
         optional=("trial",),
         parameters=parameters,
         task="Filtering",
+        lacking_channels=True,
         unequal_lengths=True,
     )
     return result.transpose(..., *data.dims)
@@ -167,17 +174,18 @@ def _filter(kernel: Any, data: xr.DataArray, coords: dict, **parameters: Any) ->
 def _within_each_trial(
     values: np.ndarray, kernel: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Filter (trial, time) values up to each trial's end."""
-    lengths = lengths_of(values)
-    if lengths.min() == values.shape[1]:
-        return kernel(values)
-    parts = [
-        (trials, kernel(values[trials, :length])) for trials, length in of_each_length(lengths)
-    ]
-    filtered = np.full((*parts[0][1].shape[:-2], *values.shape), np.nan)
-    for trials, part in parts:
-        filtered[..., trials, : part.shape[-1]] = part
-    return filtered
+    """Filter (trial, ..., time) values up to each trial's end; the kernel may add leading axes."""
+    rows = values.reshape(-1, values.shape[-1])
+    lengths = lengths_of(rows)
+    if lengths.min() == rows.shape[1]:
+        return kernel(rows)
+    filtered = None
+    for chosen, length in of_each_length(lengths):
+        part = kernel(rows[chosen, :length])
+        if filtered is None:
+            filtered = np.full((*part.shape[:-2], *rows.shape), np.nan)
+        filtered[..., chosen, :length] = part
+    return rows if filtered is None else filtered
 
 
 def _shortest(data: xr.DataArray) -> int:

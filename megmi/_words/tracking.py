@@ -30,10 +30,25 @@ def tracking_reading(result: xr.DataArray | xr.Dataset, family: str) -> str:
     if not significant[at]:
         at, largest = _largest(mi.where(significant))
         sentence += f"The largest above chance is {largest} (p = {float(p_value[at]):.2g}). "
+    if "correlation" in result:
+        signed = result["correlation"].isel(at, missing_dims="ignore")
+        sentence += f"The {signed.attrs['long_name']} there is r = {float(signed):+.2g}. "
     if "channel" in mi.dims:
         count = int(significant.any("delay").sum())
         sentence += f"{count} of {mi.sizes['channel']} channels are above chance at some delay. "
     return sentence + "The stimulus is smooth, so one response spreads over nearby delays."
+
+
+def chosen_channels_reading(names: dict[str, str]) -> str:
+    """Say that these sides' channels were picked for their strength."""
+    if not names:
+        return ""
+    which = " and ".join(f"{name} on the {side}" for side, name in names.items())
+    were = "were chosen as each side's" if len(names) > 1 else "was chosen as that side's"
+    return (
+        f"{which} {were} strongest channel when the explorer opened. Choosing on the same data "
+        "makes the values a little too large."
+    )
 
 
 def decomposition_reading(parts: xr.Dataset) -> str:

@@ -9,30 +9,34 @@ import xarray as xr
 from .. import plot
 from .. import tracking as analysis
 from .._core.axes import sampling_rate
-from .._core.checks import check_dims, check_variables
+from .._core.checks import check_dims, check_variables, collected_warnings
 from .._core.passband import swept_range
 from .._drawing.elements import sketch
 from .._drawing.layers import marker
 from .._drawing.palette import PINNED
 from .._drawing.tested import significance_map, values_of
 from .._drawing.tracking import tracking_curves
+from .._geometry.positions import MIDLINE, positions_of
+from .._preparing.brain import brain_signals
 from .._preparing.filters import bandpass
 from .._words.steps import Runner, Step, call
-from .._words.tracking import decomposition_reading, tracking_reading
-from ..sensors import pick_hemispheres
+from .._words.tracking import chosen_channels_reading, decomposition_reading, tracking_reading
+from ..io import pair_channels
 from ._controls import choice, seconds, selected, selectors, slider, switch, within
 from ._explorer import Explorer, Shown
 from ._figure import Panel
 from ._head import channel_chooser, has_positions
 
 _STIMULUS = Step("stimulus")
+# Real listeners track speech best if the slow rhythm of phrases is kept; see docs/tracking.md.
+_BAND = (0.3, 8)
 _OCTAVES = [(1, 2), (2, 4), (4, 8), (8, 16), (16, 32)]
 _ESTIMATE = ["estimator", "q", "bins", "null", "statistics"]
 
 
 def tracking(
     data: xr.DataArray | xr.Dataset,
-    stimulus: xr.DataArray | None = None,
+    stimulus: Any = None,
     *,
     seed: int | None = None,
     view: str | None = None,
@@ -42,13 +46,14 @@ def tracking(
 
     Click the curve to set the delay, and the head to set the channel. Both start at the largest
     MI. The statistics are corrected over all channels and delays, not over the bands that you try.
+    "Two hemispheres" starts on each side's strongest channel.
 
     Parameters
     ----------
     data : xarray.DataArray or xarray.Dataset
         Unfiltered sensor or hemisphere data; other dimensions get a selector. Or a Dataset of
         ``signal`` and ``envelope``, as from `megmi.simulate.tracking`.
-    stimulus : xarray.DataArray, optional
+    stimulus : xarray.DataArray, array, channel name, WAV file, list or dict, optional
         As in `megmi.tracking.delayed_mi`. It is filtered like the data.
     seed, view, **settings
         As in `coupling`.
@@ -62,7 +67,7 @@ def tracking(
 
 
 class _RunnerWithStimulus(Runner):
-    def __init__(self, data: Any, stimulus: xr.DataArray | None) -> None:
+    def __init__(self, data: Any, stimulus: Any) -> None:
         super().__init__(data)
         self._stimulus = stimulus
 
@@ -79,13 +84,23 @@ class _TrackingExplorer(Explorer):
             check_variables(data, "signal", "envelope", name="data", maker="simulate.tracking")
             signal, feature = data["signal"], data["envelope"]
         sfreq = sampling_rate(check_dims(signal, "time"))
-        check_dims(feature, "time", name="stimulus")
+        brain, left_out = brain_signals(signal, [feature])
+        if as_given := isinstance(feature, xr.DataArray):
+            check_dims(feature, "time", name="stimulus")
+        else:
+            with collected_warnings():  # the first view shows them
+                feature = analysis.align_stimulus(signal, feature)
         super().__init__(data, "data", seed)
         self._run, self._heard = _RunnerWithStimulus(data, stimulus), _STIMULUS
         if together:
             self._heard = Step("stimulus", "get", (self._source, "envelope"))
             self._source = Step("signal", "get", (self._source, "signal"))
-        self._signal, self._feature = signal, feature
+        if not as_given:
+            self._heard = call("aligned", analysis.align_stimulus, self._source, self._heard)
+        if left_out:
+            self._source = self._source.method("signal", "drop_sel", channel=left_out)
+        self._signal, self._feature = (signal := brain), feature
+        self._strongest: dict[str, str] = {}
         self._highest = min(int(min(sfreq, sampling_rate(feature)) / 2), 45)
         self._menus = selectors(signal, "trial", "time", "channel", "hemisphere")
         self._channel = selectors(signal, *(str(dim) for dim in signal.dims if dim != "channel"))
@@ -98,13 +113,13 @@ class _TrackingExplorer(Explorer):
         if "left" in self.controls or "hemisphere" in signal.dims:
             views["Two hemispheres"] = self._decomposition, ["band", "left", "right"]
         self._start(views, view, settings, folded=_ESTIMATE)
-        if self._channel and self.result is not None and view in (None, "Tracking"):
-            self._start_at_peak(settings)
+        if self._channel and self.result is not None:
+            self._start_at_peaks(settings)
 
     def _controls(self) -> dict[str, Any]:
         estimators = {"Gaussian copula (q = 1)": "gaussian_copula", "binned": "binned"}
         controls = {
-            "band": slider("band (Hz)", (1, 8), 0, self._highest, 0.5, "Of brain and stimulus"),
+            "band": slider("band (Hz)", _BAND, 0, self._highest, 0.1, "Of brain and stimulus"),
             "delays": slider("delays (ms)", (-100, 400), -500, 1000, 10, "Positive: brain follows"),
         }
         if self._channel:
@@ -124,18 +139,36 @@ class _TrackingExplorer(Explorer):
             "bins": slider("bins", 8, 2, 32, 1, "For the stimulus and the brain"),
         }
 
-    def _start_at_peak(self, settings: dict[str, Any]) -> None:
-        mi, moves = self.result.transpose("channel", ...), {}
-        if "channel" not in settings:
-            moves["channel"] = int(mi.max(mi.dims[1:]).argmax("channel"))
-        if "delay" not in settings:
-            curve = mi[moves.get("channel", self.controls["channel"].value)].fillna(0)
-            moves["delay"] = round(1e3 * float(curve.idxmax("delay")))
-        self._move(**moves)
+    def _start_at_peaks(self, settings: dict[str, Any]) -> None:
+        """Move the channels and the delay that were not set to where the MI is largest."""
+        both = self._filtered(self._chosen(), self.controls["band"].value)
+        try:
+            with collected_warnings():
+                mi = self._run(call("result", analysis.delayed_mi, *both, **self._estimate()))
+        except ValueError:  # the views that use this band will say why
+            return
+        mi, moves = mi.transpose("channel", ...).fillna(-np.inf), dict[str, Any]()
+        peaks = mi.max(mi.dims[1:]).values
+        if self.controls["view"].value == "Tracking":
+            channel = self.controls["channel"].value if "channel" in settings else peaks.argmax()
+            moves["channel"] = int(channel)
+            if "delay" not in settings:
+                moves["delay"] = round(1e3 * float(mi[channel].idxmax("delay")))
+        across = positions_of(self._signal, "channel")[:, 0]
+        for side, own in (("left", across <= -MIDLINE), ("right", across >= MIDLINE)):
+            if side in self.controls and side not in settings and own.any():
+                self._strongest[side] = mi["channel"].values[own][peaks[own].argmax()].item()
+        self._move(**moves, **self._strongest)
 
     def _inapplicable(self) -> Collection[str]:
-        off = ["q", "bins"] * (self.controls["estimator"].value != "binned")
-        return off + ["null"] * (not self.controls["statistics"].value)
+        off = [] if self.controls["estimator"].value == "binned" else ["q", "bins"]
+        return off if self.controls["statistics"].value else [*off, "null"]
+
+    def _estimate(self) -> dict[str, Any]:
+        settings = {"delays": seconds(self.controls["delays"])}
+        if self.controls["estimator"].value == "binned":
+            settings |= {name: self.controls[name].value for name in ("estimator", "q", "bins")}
+        return settings
 
     def _filtered(self, signal: Step, bands: Any) -> tuple[Step, Step]:
         # The analysis matches the stimulus's other dimensions by their labels, if they have any.
@@ -150,9 +183,7 @@ class _TrackingExplorer(Explorer):
         self, signal: Step, bands: Any, panels: Callable[[Any], list[Any]], family: str
     ) -> Shown:
         """Show the MI at once, and its test when that is ready."""
-        settings = {"delays": seconds(self.controls["delays"])}
-        if self.controls["estimator"].value == "binned":
-            settings |= {name: self.controls[name].value for name in ("estimator", "q", "bins")}
+        settings = self._estimate()
         both, null = self._filtered(signal, bands), self.controls["null"].value
         result = call("result", analysis.delayed_mi, *both, **settings)
         test = call(
@@ -223,15 +254,22 @@ class _TrackingExplorer(Explorer):
             return [Panel(sketch(plot.tracking_landscape, result), on_click=show)]
 
         signal = selected(self._source, self._signal, self._menus | self._channel)
-        family = "delays and bands" + " at this channel alone" * bool(self._channel)
+        family = "delays and bands at this channel alone" if self._channel else "delays and bands"
         return self._tested(signal, bands, panels, family)
 
     def _decomposition(self) -> Shown:
         sides = self._chosen()
         if self._channel:
-            names = {side: self.controls[side].value for side in ("left", "right")}
-            sides = call("sides", pick_hemispheres, sides, **names)
+            names = self.controls["left"].value, self.controls["right"].value
+            pairs = call("pairs", pair_channels, sides, pairs=[names])
+            sides = pairs.method("sides", "isel", pair=0)
         both = self._filtered(sides, self.controls["band"].value)
         result = call("result", analysis.decompose, *both, delays=seconds(self.controls["delays"]))
         parts = self._run(result)
-        return Shown(result, [sketch(plot.decomposition, parts)], decomposition_reading(parts))
+        chosen = {
+            side: name
+            for side, name in self._strongest.items()
+            if self.controls[side].value == name
+        }
+        reading = f"{decomposition_reading(parts)}\n{chosen_channels_reading(chosen)}"
+        return Shown(result, [sketch(plot.decomposition, parts)], reading)

@@ -6,13 +6,13 @@ import xarray as xr
 from .._core.axes import seconds_hint
 from .._core.checks import check_number, check_variables
 from .._drawing.elements import drawn
-from .._drawing.labels import milliseconds, ticks
-from .._drawing.layers import line, marker
-from .._drawing.palette import INK, SERIES, SIDE_COLOURS
+from .._drawing.labels import axis_label, milliseconds, ticks
+from .._drawing.layers import image, line, marker
+from .._drawing.palette import DIVERGING, INK, SERIES, SIDE_COLOURS
 from .._drawing.picture import Picture, finish
 from .._drawing.selection import only
 from .._drawing.tested import significance_map, tested_landscape, values_of
-from .._drawing.tracking import FOLLOWS_AXIS, tracking_curves
+from .._drawing.tracking import FOLLOWS_AXIS, is_signed, strengths, tracking_curves
 
 _MOST_TICKS = 32
 
@@ -26,6 +26,7 @@ def tracking(result: xr.DataArray | xr.Dataset) -> Picture:
     result : xarray.DataArray or xarray.Dataset
         From `megmi.tracking.delayed_mi`, with a curve for each slice of other dimensions; or from
         `megmi.tracking.permutation_test`, which adds the null band and the significant stretch.
+        A test's ``correlation`` shows the response's polarity.
 
     Returns
     -------
@@ -55,7 +56,7 @@ def tracking_map(result: xr.DataArray | xr.Dataset, *, delay: float | None = Non
     result = only(result, "channel", "delay")
     mi = values_of(result, "mi")
     delays = mi["delay"].values
-    at = int(mi.max("channel").values.argmax())
+    at = int(strengths(mi).max("channel").values.argmax())
     if delay is not None:
         at = int(np.abs(delays - check_number("delay", delay)).argmin())
         if abs(delays[at] - delay) > np.diff(delays).max(initial=1e-3):
@@ -64,7 +65,8 @@ def tracking_map(result: xr.DataArray | xr.Dataset, *, delay: float | None = Non
                 + seconds_hint(delay, delays[0] <= delay / 1000 <= delays[-1] and abs(delay) > 5)
             )
     title = f"Tracking at {1e3 * delays[at]:.0f} ms"
-    return significance_map(result.isel(delay=at), "mi", title, largest=float(mi.max()))
+    look = {"largest": float(strengths(mi).max()), "signed": is_signed(mi)}
+    return significance_map(result.isel(delay=at), "mi", title, False, **look)
 
 
 @drawn
@@ -89,6 +91,9 @@ def tracking_landscape(result: xr.DataArray | xr.Dataset) -> Picture:
         result = result.stack(row=("hemisphere", dim), create_index=False).transpose("row", ...)
     x, y = milliseconds(result["delay"]), np.arange(len(labels))
     layers, title = tested_landscape(x, y, result, f"Tracking over delay and {dim}")
+    if isinstance(result, xr.DataArray) and is_signed(result):
+        reach = float(abs(result).max()) or 1
+        layers[0] = image(x, y, result, axis_label(result), cmap=DIVERGING, clim=(-reach, reach))
     named = ticks(labels)[:: -(-len(labels) // _MOST_TICKS)]
     size = {"width": 760, "height": max(330, 100 + 13 * len(named))}
     return finish(layers, result, title, FOLLOWS_AXIS, dim, size, yticks=named, padding=0)

@@ -122,6 +122,11 @@ def unequal_speed(label, lengths):
             f"{label}, {name}: {1e3 * unequal:.4g} ms, {unequal / equal:.2f}x equal trials "
             f"(target at most 1.5x, {'met' if unequal <= 1.5 * equal else 'MISSED'})"
         )
+    # The equal trials above have a length that suits the Fourier transform, which few lengths do.
+    shorter = [recordings[1].signal.isel(time=slice(-cut)) for cut in range(1, 11)]
+    usual = np.median([best_time(partial(megmi.bandpass, each, BAND), 2) for each in shorter])
+    unequal = best_time(partial(megmi.bandpass, recordings[0].signal, BAND))
+    print(f"{label}, bandpass: {unequal / usual:.2f}x equal trials that are 1-10 samples shorter")
 
 
 def spread_lengths(mean, n_trials):

@@ -66,3 +66,51 @@ def test_the_reading_names_a_significant_value_where_the_largest_is_not():
     reading = tracking_reading(test, "delays")
     assert "0.3 bits, at 0 ms (p = 0.5," in reading
     assert "above chance is 0.2 bits, at 100 ms (p = 0.02)" in reading
+
+
+@pytest.mark.parametrize("view", [None, "Two hemispheres"])
+def test_two_hemispheres_opens_on_each_sides_strongest_channel_and_says_so(view):
+    sizes = {"duration": [20, 26, 31], "n_trials": 3, "sfreq": 50, "n_channels": 30}
+    listener = megmi.simulate.tracking(strength=(0.6, 0.9), seed=0, **sizes)
+    explorer = explore.tracking(listener, view=view, seed=0)
+    explorer.controls["view"].value = "Two hemispheres"
+    mi = tracking.delayed_mi(*(megmi.bandpass(each, (0.3, 8)) for each in listener.values()))
+    for side, own in (("left", mi.x < 0), ("right", mi.x > 0)):
+        strongest = mi[own].max("delay").idxmax().item()
+        assert explorer.controls[side].value == strongest
+        assert f"{strongest} on the {side}" in explorer.message
+    assert "unique to the right" in explorer.message
+    explorer.controls["left"].index = int(mi.where(mi.x < -0.02).max("delay").argmin("channel"))
+    assert "on the left" not in explorer.message
+    assert "on the right was chosen" in explorer.message
+    explorer.close()
+
+
+def test_the_explorer_takes_a_channels_name_and_shows_only_the_brain():
+    brain, envelope = result("listening").values()
+    misc = brain.isel(channel=[0]).copy(data=envelope.values * np.ones((3, 1, 1)))
+    misc = misc.assign_coords(channel=["envelope"], channel_type=("channel", ["misc"]))
+    data = xr.concat([misc, brain], "channel")
+    explorer = explore.tracking(data, "envelope", seed=0)
+    explorer.wait()
+    assert [name for name, _ in explorer.controls["channel"].options] == list(brain.channel.values)
+    expected = tracking.delayed_mi(*(megmi.bandpass(each, (0.3, 8)) for each in (brain, envelope)))
+    np.testing.assert_allclose(explorer.result, expected)
+    scope = {"megmi": megmi, "data": data, "stimulus": "envelope"}
+    exec(explorer.code, scope)
+    xr.testing.assert_identical(scope["result"], explorer.result)
+    test = scope["test"]
+    assert f"r = {float(test.correlation[test.mi.argmax(...)]):+.2g}" in explorer.message
+    explorer.close()
+
+
+def test_the_correlation_is_drawn_with_its_sign():
+    signed = result("tracking test").correlation
+    signed = signed.copy(data=signed * -np.sign(signed[abs(signed).argmax(...)].item()))
+    peak = signed[signed.argmin(...)]
+    curve = layer(plot.tracking(signed), peak.channel.item()).array([0, 1])
+    assert curve[:, 1].min() == peak
+    for picture in (plot.tracking_map(signed), plot.tracking_landscape(signed)):
+        assert picture.get(0).opts.get().kwargs["clim"] == pytest.approx(
+            (peak.item(), -peak.item())
+        )
