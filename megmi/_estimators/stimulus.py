@@ -398,7 +398,7 @@ class _Binned:
             "Use fewer bins, a lower sampling rate or estimator='gaussian_copula'",
         )
         responses = stimulus.by_row(self._sides[1].bins[:, np.newaxis] == levels[:, None])
-        tables = []
+        tables: list[tuple[np.ndarray, ...]] = []
         for row, bins in enumerate(stimulus.continued(self._rows)):
             period, response = stimulus.periods[row], responses[row, :, : stimulus.lengths[row]]
             circular = circular_counts(bins[:period], response)

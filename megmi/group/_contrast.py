@@ -149,6 +149,18 @@ def warn_if_biased(values: xr.DataArray) -> None:
         )
 
 
+def warn_if_chance_is_shared(values: xr.DataArray) -> None:
+    """Notice tracking's signed correlation, whose errors listeners share with their stimulus."""
+    # Only tracking records its range of `delays`.
+    if values.name == "correlation" and "delays" in values.attrs:
+        warn(
+            "Listeners who heard the same stimulus share its chance correlations with the brain, "
+            "which this test takes for an effect: about a third of such tests are falsely "
+            "significant. Unless each listener heard a different stimulus, test the `excess`, and "
+            "use the correlation only to describe the polarity."
+        )
+
+
 def warn_if_floors_differ(first: xr.DataArray, second: xr.DataArray, paired: bool) -> None:
     """Notice raw information that differs even where it is lowest, as its bias would.
 

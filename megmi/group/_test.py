@@ -27,6 +27,7 @@ from ._contrast import (
     two_groups,
     values_to_test,
     warn_if_biased,
+    warn_if_chance_is_shared,
     warn_if_floors_differ,
 )
 from ._delay import with_group_delay
@@ -123,6 +124,8 @@ def test(
     ):
         values = lagged = with_direction(values)
     values, contrast = values_to_test(values, dim), "against zero"
+    if groups is None:
+        warn_if_chance_is_shared(values)
     if paired is not None:
         values, contrast = paired_difference(values, paired, dim)
     elif groups is None:

@@ -215,7 +215,7 @@ def _stacked(items: list[Any], data: xr.DataArray, name: str, dim: str) -> tuple
     timed = [isinstance(item, xr.DataArray) and "time" in item.coords for item in items]
     rows = []
     for item, has_times in zip(items, timed, strict=True):
-        values = item.squeeze(drop=True) if has_times else _numbers(item, name).squeeze()
+        values: Any = item.squeeze(drop=True) if has_times else _numbers(item, name).squeeze()
         if values.ndim != 1:
             raise ValueError(
                 f"Each entry of the {name} must be one feature over time, and one has the shape "

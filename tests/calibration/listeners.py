@@ -4,17 +4,21 @@ import argparse
 import os
 from pathlib import Path
 
+import mne
 import numpy as np
 import scipy.signal
 import scipy.stats
 import xarray as xr
+from mne.decoding import ReceptiveField
 
 import megmi
 from megmi import group, phase_coding, tracking
 from megmi._core.checks import collected_warnings
 from tests.calibration.coupling import print_table
+from tests.calibration.tracking import onsets_of
 
 BANDS = {"1-3 Hz": (1, 3), "3-5 Hz": (3, 5), "5-7 Hz": (5, 7)}
+WIDE = (0.3, 8)
 
 
 def listeners(folder, picks=None):
@@ -41,9 +45,113 @@ def shifted(eeg, generator):
     return eeg.copy(data=[np.roll(x, by, axis=-1) for x, by in zip(eeg.values, moves, strict=True)])
 
 
-def tracked(eeg, envelope, **options):
-    both = (megmi.bandpass(each, (1, 8)) for each in (eeg, envelope))
+def tracked(eeg, envelope, band=(1, 8), **options):
+    both = (megmi.bandpass(each, band) for each in (eeg, envelope))
     return tracking.permutation_test(*both, **options)
+
+
+def receptive_field(eeg, envelope):
+    """MNE's forward model over tracking's default delays, as (channel, delay).
+
+    Both signals are standardised, and the ridge equals the envelope's sum of squares.
+    """
+    x, y = (
+        envelope.transpose("time", "trial", ...).values,
+        eeg.transpose("time", "trial", ...).values,
+    )
+    model = ReceptiveField(-6 / 64, 25 / 64, 64.0, estimator=float(x.size))
+    with mne.use_log_level("error"):
+        model.fit(x.reshape(*x.shape[:2], 1) / x.std(), y / y.std(axis=(0, 1)))
+    coords = {"channel": eeg.channel.values, "delay": model.delays_ / 64}
+    return xr.DataArray(model.coef_[:, 0], coords)
+
+
+def against_receptive_field(study, band):
+    """Return the listeners' mean correlation and their mean forward model."""
+    tests = joined(tracked(*each, band, n_permutations=19, seed=0) for each in study)
+    fields = joined(receptive_field(*(megmi.bandpass(x, band) for x in each)) for each in study)
+    return tests.correlation.mean("subject"), fields.mean("subject")
+
+
+def latency(signed):
+    """The delay of the largest value at any channel."""
+    return float(abs(signed).max("channel").idxmax())
+
+
+def bands(study):
+    rows, quick = [], {"n_permutations": 199, "seed": 0}
+    for band in ((1, 8), (0.5, 8), (0.3, 8), (0.1, 8), (0.3, 15), (0.3, 4)):
+        whole = sum(tracked(*each, band, **quick).p_value.min() <= 0.05 for each in study)
+        single = sum(
+            tracked(eeg[trial], envelope[trial], band, **quick).p_value.min() <= 0.05
+            for eeg, envelope in study
+            for trial in range(len(eeg))
+        )
+        ours, theirs = against_receptive_field(study, band)
+        maps = [each.sel(delay=latency(ours)).values for each in (ours, theirs)]
+        rows.append(
+            [
+                f"{band[0]:g}-{band[1]:g}",
+                *(str(int(count)) for count in (whole, single)),
+                *(f"{1e3 * latency(each):.0f}" for each in (ours, theirs)),
+                f"{np.corrcoef(maps)[0, 1]:.2f}",
+                str(int((np.sign(maps[0]) == np.sign(maps[1])).sum())),
+            ]
+        )
+    titles = ["band, Hz", "listeners of 10", "single trials of 100", "peak, ms", "TRF's peak, ms"]
+    print_table([*titles, "maps' r", "same sign, of 32"], rows)
+
+
+def print_rate(name, outcomes):
+    low, high = scipy.stats.binomtest(sum(outcomes), len(outcomes)).proportion_ci()
+    print(f"- {name}: {sum(outcomes)} of {len(outcomes)} ({low:.1%}-{high:.1%})")
+
+
+def tracking_in_real_noise(study, n_runs):
+    """Shifted trials of unequal length, to which responses to known features are added."""
+    generator, found = np.random.default_rng(0), {}
+    for eeg, envelope in study:
+        envelope = envelope.squeeze("channel", drop=True)
+        onsets = onsets_of(envelope)
+        to_envelope, to_onsets = (
+            (eeg.std("time") * each / each.std()).shift(time=8, fill_value=0)
+            for each in (envelope - envelope.mean(), onsets - onsets.mean())
+        )
+        for _ in range(n_runs):
+            ends = xr.DataArray(generator.uniform(15, 50, len(eeg)), dims="trial")
+            noise = shifted(eeg, generator).where(eeg.time < ends)
+            heard, rises = (
+                megmi.bandpass(x.where(eeg.time < ends), WIDE) for x in (envelope, onsets)
+            )
+            follows = noise + 0.2 * to_envelope
+            for name, (brain, stimulus, given) in {
+                "false positives, unequal trials": (noise, heard, None),
+                "power for the envelope": (follows, heard, None),
+                "onsets found without given": (follows, rises, None),
+                "false positives of onsets given the envelope": (follows, rises, heard),
+                "power for onsets given the envelope": (follows + 0.2 * to_onsets, rises, heard),
+            }.items():
+                options = {"given": given, "n_permutations": 39, "seed": generator.integers(2**31)}
+                test = tracking.permutation_test(megmi.bandpass(brain, WIDE), stimulus, **options)
+                found.setdefault(name, []).append(float(test.p_value.min()) <= 0.05)
+    for name, outcomes in found.items():
+        print_rate(name, outcomes)
+
+
+def shared_chance(study, n_runs):
+    """Group tests of a feature that nobody heard: the envelope with random phases."""
+    averages = joined(eeg.isel(channel=slice(0, None, 4)).mean("trial") for eeg, _ in study)
+    averages, envelope = (megmi.bandpass(x, WIDE) for x in (averages, study[0][1][0, 0]))
+    found = {"correlation": [], "excess": []}
+    for seed in range(n_runs):
+        unheard = megmi.phase_surrogates(envelope.reset_coords(drop=True), seed=seed)
+        tests = tracking.permutation_test(averages, unheard, n_permutations=99, seed=seed)
+        for name, outcomes in found.items():
+            with collected_warnings():  # the warning about just this
+                test = group.test(tests[name], n_permutations=199, seed=seed)
+            outcomes.append(float(test.p_value.min()) <= 0.05)
+    for name, outcomes in found.items():
+        print_rate(f"false positives of a group test of the {name}", outcomes)
 
 
 def at_cz(study):
@@ -97,10 +205,7 @@ def false_positives(study, n_runs):
             }.items():
                 found.setdefault(name, []).append(float(test.p_value.min()) <= 0.05)
     for name, outcomes in found.items():
-        low, high = scipy.stats.binomtest(sum(outcomes), len(outcomes)).proportion_ci()
-        print(
-            f"- {name}, shifted trials: {sum(outcomes)} of {len(outcomes)} ({low:.1%}-{high:.1%})"
-        )
+        print_rate(f"{name}, shifted trials", outcomes)
 
 
 def independence(study):
@@ -128,9 +233,14 @@ def independence(study):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=20, help="of shifted trials, per listener")
-    runs = parser.parse_args().runs
+    parser.add_argument("--speech", action="store_true", help="only what docs/tracking.md quotes")
+    arguments = parser.parse_args()
     megmi.set_options(progress=False, threads=1)
     everyone = list(listeners(os.environ.get("MEGMI_TEST_DATA", "../shared/data")))
-    for calibration in (at_cz, independence, everywhere):
-        calibration(everyone)
-    false_positives(everyone, runs)
+    if not arguments.speech:
+        for calibration in (at_cz, independence, everywhere):
+            calibration(everyone)
+        false_positives(everyone, arguments.runs)
+    bands(everyone)
+    tracking_in_real_noise(everyone, arguments.runs)
+    shared_chance(everyone, 10 * arguments.runs)

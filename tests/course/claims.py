@@ -212,7 +212,7 @@ def notebook_11(tests, result, clusters, at_truth, sensors, fit, best, nothing, 
     assert (raw.p_value <= 0.05).mean() > 0.8
 
 
-def notebook_12(test, everywhere, parts, explorer, deaf, synergy, **_):
+def notebook_12(test, everywhere, alone, beyond, parts, explorer, deaf, synergy, **_):
     echoes = test.p_value.sel(hemisphere="right").sel(delay=[0.03, 0.25], method="nearest")
     assert (echoes <= 0.05).all()
     assert explorer.result.equals(everywhere.mi)
@@ -223,6 +223,13 @@ def notebook_12(test, everywhere, parts, explorer, deaf, synergy, **_):
     best = everywhere.mi.max("delay").sortby(everywhere.mi.max("delay"))[-4:]
     assert (abs(best.x) > 0.06).all()
     assert best.y.min() < 0 < best.y.max()
+    signed = everywhere.correlation.sel(delay=0.13, method="nearest")
+    for side in (signed[signed.x < 0], signed[signed.x > 0]):
+        assert side.min() < -0.1 < 0.1 < side.max()
+    assert alone.p_value.min() <= 0.05 < beyond.p_value.min()
+    explorer.controls["view"].value = "Two hemispheres"
+    assert "unique to the right" in explorer.message
+    assert "strongest channel" in explorer.message
     assert parts.synergy.max() == approx(parts.redundant.max().item(), rel=0.15)
     assert deaf.p_value.min() > 0.05
     assert synergy[1] < synergy[0] / 2

@@ -177,3 +177,16 @@ def test_given_features_are_matched_by_band():
     x, y, z = (megmi.bandpass(each, bands) for each in (*data.values(), other))
     both = tracking.delayed_mi(x, y, given=z[::-1])
     np.testing.assert_allclose(both.isel(band=1), tracking.delayed_mi(x[1], y[1], given=z[1]))
+
+
+def test_a_group_test_of_the_signed_correlation_warns():
+    data = [listening(seed=seed, strength=1) for seed in range(6)]
+    study = xr.concat(data, "subject")
+    tests = tracking.permutation_test(*study.values(), n_permutations=19, seed=0)
+    with pytest.warns(UserWarning, match="share its chance correlations"):
+        megmi.group.test(tests.correlation.sel(delay=0.12), seed=0)
+    with pytest.warns(UserWarning, match="share its chance correlations"):
+        megmi.group.test(tests.correlation, paired="hemisphere", seed=0)
+    assert megmi.group.test(tests, seed=0).p_value.min() < 0.05
+    # Two groups share the chance correlations alike, so their difference is free of them.
+    megmi.group.test(tests.correlation, groups=list("aaabbb"), alpha=0.2, seed=0)

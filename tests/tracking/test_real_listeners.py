@@ -1,10 +1,22 @@
 """The known values of ten real listeners."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from megmi import group, phase_coding
-from tests.calibration.listeners import butterworth_phase, joined, listeners, shifted, tracked
+import megmi
+from megmi import group, phase_coding, tracking
+from tests.calibration.listeners import (
+    against_receptive_field,
+    butterworth_phase,
+    joined,
+    latency,
+    listeners,
+    shifted,
+    tracked,
+)
 
 
 @pytest.fixture(scope="module")
@@ -39,3 +51,39 @@ def test_shifted_trials_give_neither(study):
         p_values.append([test.p_value.min() for test in (phase, tracked(null, envelope, **quick))])
     assert (np.sum(np.array(p_values) <= 0.05, axis=0) <= 6).all()
     np.testing.assert_allclose(np.mean(p_values, axis=0), 0.51, atol=0.14)
+
+
+@pytest.fixture(scope="module")
+def whole_heads(study, real_data):
+    return list(listeners(real_data))
+
+
+@pytest.mark.parametrize("band", [(0.3, 8), (1, 8)])
+def test_latency_and_sign_are_those_of_a_receptive_field(whole_heads, band):
+    ours, theirs = against_receptive_field(whole_heads, band)
+    assert latency(ours) == pytest.approx(latency(theirs), abs=1.01 / 64)
+    ours, theirs = (each.sel(delay=latency(ours)).values for each in (ours, theirs))
+    assert np.corrcoef(ours, theirs)[0, 1] > 0.9
+    clear = abs(theirs) > 0.2 * abs(theirs).max()
+    np.testing.assert_array_equal(np.sign(ours[clear]), np.sign(theirs[clear]))
+
+
+def test_the_recommended_band_finds_more_single_trials(whole_heads):
+    def count(band):
+        quick = {"n_permutations": 99, "seed": 0}
+        tests = (tracked(x[n], y[n], band, **quick) for x, y in whole_heads for n in range(5))
+        return sum(test.p_value.min() <= 0.05 for test in tests)
+
+    assert count((0.3, 8)) > 1.5 * count((1, 8))
+
+
+def test_the_manuals_way_to_a_group_map(study, real_data, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/tracking.md").read_text("utf-8")
+    program, scope = re.search(r"```py\n(.*?)```", page, re.DOTALL)[1], {"megmi": megmi}
+    monkeypatch.chdir(real_data)
+    exec(program, scope | {"tracking": tracking}, scope)
+    over_group = scope["over_group"]
+    assert dict(over_group.per_subject.sizes) == {"subject": 10, "channel": 32, "delay": 32}
+    assert scope["peak"] == 0.125
+    assert over_group.p_value.sel(channel=["FC5", "FC6"], delay=0.125).max() < 0.01
+    assert scope["tests"].mi.max() < 0.1  # the envelope's own channel would give 20 bits
