@@ -91,12 +91,12 @@ def delayed_mi(
         bins=bins,
         binning=binning,
     )
-    signals = over_signals(data)
+    signals, long_name = over_signals(data), plan.named("mutual information", "conditional")
     return map_array(
         partial(_curves, plan=plan),
         data,
         name="mi",
-        output=Output((*signals["core"][:3], "q", "delay"), "mutual information", unit),
+        output=Output((*signals["core"][:3], "q", "delay"), long_name, unit),
         task="Tracking",
         **signals,
         **options,

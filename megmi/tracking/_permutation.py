@@ -102,9 +102,8 @@ def permutation_test(
     options["parameters"] |= {"null": null, **recorded}
     signals = over_signals(data)
     dims = (*signals["core"][:3], "q", "delay")
-    outputs = test_outputs("mi", "mutual information", dims, unit)
-    signed = "correlation" if plan.given_lags is None else "partial correlation"
-    outputs["correlation"] = Output((*dims[:3], "delay"), signed, "1")
+    outputs = test_outputs("mi", plan.named("mutual information", "conditional"), dims, unit)
+    outputs["correlation"] = Output((*dims[:3], "delay"), plan.named("correlation", "partial"), "1")
     return map_slices(
         partial(_test, plan=plan, draws=draws, null=null),
         data,

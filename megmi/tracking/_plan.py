@@ -49,6 +49,10 @@ class Plan:
     nats_per_unit: float
     given_lags: np.ndarray | None
 
+    def named(self, plain: str, qualifier: str) -> str:
+        """Return a measure's name, with the word that it gets if other features are given."""
+        return plain if self.given_lags is None else f"{qualifier} {plain}"
+
 
 def planned(
     data: xr.DataArray,
