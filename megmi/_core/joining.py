@@ -153,15 +153,30 @@ def _common_axes(parts: Parts) -> dict[Hashable, pd.Index]:
                 max(parts[s][dim].min() for s in having),
                 min(parts[s][dim].max() for s in having),
             )
+            if any(_has_unequal_trials(parts[s]) for s in having):
+                stop = max(
+                    parts[s][dim].max() for s in having
+                )  # more NaN after the ends is harmless
             longer = [
                 s for s in having if parts[s][dim].min() < start or parts[s][dim].max() > stop
             ]
-            warn(
-                f"{listing(longer)} were cut to {start:.4g}-{stop:.4g} s, which all subjects have."
-            )
+            if longer:
+                warn(
+                    f"{listing(longer)} were cut to {start:.4g}-{stop:.4g} s, which all subjects "
+                    "have."
+                )
             parts |= {s: parts[s].sel(time=slice(start, stop)) for s in longer}
-            axes[dim] = parts[having[0]].indexes[dim]
+            axes[dim] = max((parts[s].indexes[dim] for s in having), key=len)
     return axes
+
+
+def _has_unequal_trials(part: xr.Dataset) -> bool:
+    """Tell whether some trial ends early, and is NaN from there on."""
+    return any(
+        (array.isel(time=0).notnull() & array.isel(time=-1).isnull()).any()
+        for array in part.data_vars.values()
+        if {"trial", "time"} <= set(array.dims)
+    )
 
 
 def _in_shared_order(labels: pd.Index, each: list[pd.Index], cap: Sequence[str]) -> pd.Index:

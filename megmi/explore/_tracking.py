@@ -21,7 +21,7 @@ from .._preparing.brain import brain_signals
 from .._preparing.filters import bandpass
 from .._words.steps import Runner, Step, call
 from .._words.tracking import chosen_channels_reading, decomposition_reading, tracking_reading
-from ..io import pair_channels
+from ..sensors import pair_channels
 from ._controls import choice, seconds, selected, selectors, slider, switch, within
 from ._explorer import Explorer, Shown
 from ._figure import Panel

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.checks import collected_warnings, listing
+from .._geometry.channels import BRAIN_TYPES
 from .._geometry.sides import locate, standard_positions
 from ._events.choice import unmarked
 from ._events.gathering import gather_events, is_event_table
@@ -113,6 +114,7 @@ def _inspect_recording(
     notes += [finding.message for finding in findings]
     if pending := sum(not item["active"] for item in info["projs"]):
         notes.append(f"{pending} SSP projector(s) will be applied, unless proj=False.")
+    notes += _misc_notes(info)
     triggers, stretches = [], []
     if run is None:
         times = (opened[0] if isinstance(opened, list) else opened).times
@@ -208,6 +210,19 @@ def _run_notes(run: RunEvents, raw: mne.io.BaseRaw, stretches: list) -> list[str
             f"are resampled to {run.sfreq:.6g} Hz."
         )
     return notes
+
+
+def _misc_notes(info: mne.Info) -> list[str]:
+    """Name the misc channels that `read` leaves out, since a stimulus is often among them."""
+    types = info.get_channel_types()
+    misc = [name for name, kind in zip(info["ch_names"], types, strict=True) if kind == "misc"]
+    brain = [kind for kind in dict.fromkeys(types) if kind in BRAIN_TYPES]
+    if not (misc and brain):
+        return []
+    return [
+        f"The misc channels ({listing(misc, 8)}) are not read by default. To keep them, as for "
+        f"tracking a stimulus, add picks={[*brain, 'misc']!r}."
+    ]
 
 
 def _event_table(found: pd.DataFrame) -> pd.DataFrame:

@@ -26,7 +26,8 @@ from ._events.triggers import TriggerOptions
 from ._formats.opening import info_of, open_source, split_parts
 from ._guard import reading
 from ._samples import stretch_reader
-from ._trials.from_epochs import take_averages, take_epochs
+from ._trials.ends import Ends
+from ._trials.from_epochs import count_events, take_averages, take_epochs
 from ._trials.from_raw import Trials, cut_raw, reject_by_amplitude
 from ._trials.runs import check_runs_agree, join_runs
 
@@ -43,7 +44,8 @@ def read(
     *,
     events: Any = None,
     tmin: float = _TMIN,
-    tmax: float = _TMAX,
+    tmax: float | Sequence[float] | str = _TMAX,
+    until: Any = None,
     picks: Picks = None,
     event_id: Any = None,
     stim_channel: str | Sequence[str] | None = None,
@@ -75,6 +77,10 @@ def read(
     tmin, tmax : float
         Where to cut a continuous recording around each event, in seconds. Epochs and averages
         are read as they are. For a plain matrix, `tmin` is the time of the first sample.
+        For trials of unequal length, `tmax` is a list with the end of each, or ``"duration"``
+        for each event's own duration. A trial is NaN after its end. That shortens epochs too.
+    until : code, name or list, optional
+        In place of `tmax`: the event that closes each of the trials chosen in `events`.
     picks : str or list, optional
         Channel names, indices, types (``"meg"``, ``"mag"``, ``"grad"``, ``"eeg"``, ``"ref_meg"``)
         or ``"all"``. The default is the MEG and EEG channels that are not marked bad.
@@ -109,7 +115,8 @@ def read(
     **format_options
         For text tables: ``sfreq``, ``time_column``, ``marker_column``, ``time_unit``,
         ``encoding`` and ``decimal``. For matrices: ``sfreq``, ``trial_axis`` and ``time_unit``.
-        For FieldTrip: ``units``. For XDF: ``stream``, ``marker_stream`` and ``units``. For other
+        For FieldTrip: ``units``. For CND: ``units`` and ``variable``.
+        For XDF: ``stream``, ``marker_stream`` and ``units``. For other
         files: the options of MNE's reader, such as ``allow_maxshield``.
 
     Returns
@@ -117,7 +124,8 @@ def read(
     xarray.DataArray
         ``(trial, channel, time)``. A warning and the attribute ``dropped`` say how many trials
         were dropped and why. The attributes ``triggers``, ``intervals`` and ``positions`` are
-        there if anything was assumed about those.
+        there if anything was assumed about those. The trials are numbered afresh, and the
+        coordinate ``event_number`` has their places before any was dropped, here or in MNE.
     """
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
@@ -136,11 +144,27 @@ def read(
     gathered = gather_events(sources, runs, tables, lines)
 
     parts, assumed, choice = {}, [], Choice(wanted, pool_lines=stim_channel is not None)
+    if until is not None and (tmax is not _TMAX or choice.takes_all):
+        raise ValueError(
+            "until= ends each trial at another event. Leave out tmax, and name the events that "
+            "start the trials, as in events='start', until='end'."
+        )
+    ends = Ends.of(tmax, until, pool_lines=stim_channel is not None)
+    chosen = [choose_events(own, choice) if own else None for own in gathered]
+    counts = [
+        len(own[0]) if own else count_events(run) for own, run in zip(chosen, runs, strict=True)
+    ]
+    problems = [text for own in gathered if own for text in own.problems]
+    if ends is not None:
+        if all(chosen):  # a misspelt event is a better explanation than a wrong count
+            choice.check_all_found(problems)
+        ends.check_count(sum(counts))
     for number, (run, table, own) in enumerate(zip(runs, tables, gathered, strict=True)):
-        if own is not None:
-            span = check_interval("(tmin, tmax)", (tmin, tmax))
-            found, stretches, doubts = choose_events(own, choice)
+        n_earlier, late = sum(counts[:number]), delay
+        if own and (in_run := chosen[number]):
+            found, stretches, doubts = in_run
             assumed += doubts
+            span = _span(found, own, tmin, tmax, ends, n_earlier)
             shift = round(delay * own.sfreq)
             found = found.assign(sample=found["sample"] + shift)
             part = cut_raw(run, names, found, stretches, span, proj, reject_by_annotation)
@@ -148,37 +172,39 @@ def read(
         elif table is not None and not isinstance(table, StudyTable):
             raise ValueError("These trials are already cut, so events can only choose among them.")
         elif isinstance(run, list):
-            part, late = take_averages(run, names, choice, proj), delay
+            part = take_averages(run, names, choice, proj)
         else:
-            part, late = (
-                take_epochs(
-                    run, names, choice, proj, isi_across_ignored, Path(table) if table else None
-                ),
-                delay,
-            )
+            beside = Path(table) if table else None
+            part = take_epochs(run, names, choice, proj, isi_across_ignored, beside)
         if part is None:
             continue
+        part.numbers = part.numbers + n_earlier
         if own is None:
-            _warn_if_span_is_ignored(part.times, tmin, tmax)
+            _warn_if_span_is_ignored(part.times, tmin, _TMAX if ends else tmax)
         if delay:
             part.times = part.times - round(late, 12)
             part.about = part.about.assign(onset=part.about["onset"] + delay)
+        if ends is not None and own is None:
+            ends.shorten(part, infos[number]["sfreq"])
         if reject is not None:
             reject_by_amplitude(part, reject, types)
         if len(runs) > 1:
             part.about = part.about.assign(run=number)
         parts[number] = part
-    choice.check_all_found([text for own in gathered if own for text in own.problems])
+    choice.check_all_found(problems)
+    if ends is not None and ends.closing is not None:
+        ends.closing.check_all_found(problems)
     _warn_of_missing_tables(sources, gathered, parts)
-    trials = join_runs(parts)
+    trials = join_runs(parts, ends is not None or any(part.end_early for part in parts.values()))
+    trials.trim()
     dropped = _report_dropped(trials)
     if baseline is not None:
-        inside = window_slice(trials.times, baseline, "baseline")
-        trials.values -= trials.values[..., inside].mean(axis=-1, keepdims=True)
+        _subtract_baseline(trials, baseline)
     coords, more = _located_channels(infos, names, bads, positions, proj)
     notes = {"triggers": assumed, "intervals": [n for part in parts.values() for n in part.notes]}
     more |= {name: " ".join(dict.fromkeys(texts)) for name, texts in notes.items() if texts}
     more |= {"stimulus_delay": delay} if delay else {}
+    coords["event_number"] = "trial", trials.numbers, {"n_events": sum(counts)}
     coords |= {name: ("trial", _plain_column(column)) for name, column in trials.about.items()}
     coords |= {"trial": np.arange(len(trials.values)), "time": ("time", trials.times, SECONDS)}
     used = [infos[number] for number in parts]
@@ -201,7 +227,7 @@ def read_continuous(
     Parameters
     ----------
     source : path or Raw
-        A continuous recording.
+        A continuous recording. Of plain matrices, the longest axis is taken as time.
     picks, proj, positions, **format_options
         As in `read`.
     tmin, tmax : float, optional
@@ -212,7 +238,7 @@ def read_continuous(
     xarray.DataArray
         ``(channel, time)``.
     """
-    raw = open_source(source, format_options, proj, 0.0)
+    raw = open_source(source, format_options, proj, 0.0, continuous=True)
     if not isinstance(raw, mne.io.BaseRaw):
         raise ValueError("This source holds trials or averages. Use megmi.read for it.")
     names = pick_names(raw.info, picks, raw.info["bads"])
@@ -266,6 +292,24 @@ def _without_split_parts(sources: list[Any], runs: list[Any]) -> tuple[list[Any]
     return [sources[number] for number in kept], [runs[number] for number in kept]
 
 
+def _span(
+    events: pd.DataFrame, run: RunEvents, tmin: float, tmax: Any, ends: Ends | None, n_earlier: int
+) -> tuple[int, np.ndarray]:
+    """Return the trials' first sample and each one's last, rounded as in ``mne.Epochs``."""
+    if ends is not None:
+        first = round(check_number("tmin", tmin) * run.sfreq)
+        return first, ends.in_recording(events, run, n_earlier)
+    first, last = (round(edge * run.sfreq) for edge in check_interval("(tmin, tmax)", (tmin, tmax)))
+    return first, np.full(len(events), float(last))
+
+
+def _subtract_baseline(trials: Trials, baseline: Interval) -> None:
+    inside = trials.values[..., window_slice(trials.times, baseline, "baseline")]
+    if (np.isnan(inside[..., -1]) & ~np.isnan(trials.values[..., 0])).all(axis=1).any():
+        raise ValueError("Some trials end before the baseline does. Choose one that they all have.")
+    trials.values -= inside.mean(axis=-1, keepdims=True)
+
+
 def _checked_delay(value: Any) -> float:
     delay = check_number("stimulus_delay", value)
     if abs(delay) >= 1:
@@ -308,7 +352,7 @@ def _warn_of_missing_tables(
         )
 
 
-def _warn_if_span_is_ignored(times: np.ndarray, tmin: float, tmax: float) -> None:
+def _warn_if_span_is_ignored(times: np.ndarray, tmin: float, tmax: Any) -> None:
     step = np.ptp(times) / max(times.size - 1, 1)
     for given, default, actual in ((tmin, _TMIN, times[0]), (tmax, _TMAX, times[-1])):
         if given is not default and abs(given - actual) > 1.001 * step:

@@ -183,7 +183,7 @@ def _places_by_number(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Variable
 def _warn_if_chosen_by_number(stimulus: xr.DataArray, data: xr.DataArray, name: str) -> None:
     """Notice ``stimulus.sel(trial=data.trial)`` after a drop, which takes the wrong stimuli."""
     recorded = "channel" in stimulus.coords or {"n_dropped", ALIGNED} & set(stimulus.attrs)
-    if recorded or EVENT_NUMBER not in data.coords or data[EVENT_NUMBER].dims != ("trial",):
+    if recorded or _n_events(data) is None or data[EVENT_NUMBER].dims != ("trial",):
         return
     if (data[EVENT_NUMBER] > data["trial"]).any():
         warn(

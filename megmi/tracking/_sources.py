@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.axes import sampling_rate, times_of
-from .._core.checks import check_dims, find_channels, listing
+from .._core.checks import check_dims, find_channels, listing, warn
 from .._core.lengths import padded
 from .._core.results import is_simulated, result_attrs, units_of
 from .._preparing.brain import is_channel
@@ -21,6 +21,8 @@ from ._stimulus import aligned, on_times
 One: TypeAlias = xr.DataArray | np.ndarray | str | PathLike
 StimulusLike: TypeAlias = One | Sequence[Any] | Mapping[Any, Any]
 GivenLike: TypeAlias = StimulusLike | xr.Dataset | None
+# Numbers that describe a filter or a sensor, and could equal a dict's key by chance.
+_OF_THE_SIGNAL = ("fmin", "fmax", "frequency", "x", "y", "z")
 
 
 def align_stimulus(
@@ -165,7 +167,6 @@ def _from_dict(
         if is_labelled(values := data[coord].variable.compute()).any()
     }
     fitting = [coord for coord, own in labels.items() if own.keys() <= keys.keys()]
-    fitting = [coord for coord in fitting if coord not in TIMING] or fitting
     if not fitting:
         nearest = sorted(labels, key=lambda coord: -len(labels[coord].keys() & keys.keys()))[:3]
         found = "; ".join(f"{coord} has {listing(labels[coord].values(), 6)}" for coord in nearest)
@@ -181,6 +182,12 @@ def _from_dict(
             f"tracking.align_stimulus(data, stimulus, by={fitting[0]!r})."
         )
     dim, own = str(fitting[0]), labels[fitting[0]]
+    counts_trials = len(keys) == data.sizes.get("trial") and all(map(str.isdigit, keys))
+    if by is None and counts_trials and len(own) < len(keys):
+        warn(
+            f"The keys of the {name} were taken as the {dim}, which has only {listing(own)}. If "
+            f"they number the trials, give a list; if not, use align_stimulus with by={dim!r}."
+        )
     stacked, ends = _stacked([keys[key] for key in own], data, name, dim)
     return stacked.assign_coords({dim: list(own.values())}), ends
 
@@ -197,10 +204,11 @@ def _label_coordinates(data: xr.DataArray, by: str | None) -> list[Hashable]:
         return [by]
     # A reading numbers its trials afresh, so their numbers would shift after a drop.
     numbers = EVENT_NUMBER if EVENT_NUMBER in data.coords else "trial"
+    unfit = {*TIMING, *_OF_THE_SIGNAL} - {numbers}
     return [
         name
         for name, coord in data.coords.items()
-        if not {"time", *SIGNAL_DIMS} & set(coord.dims) and (name not in TIMING or name == numbers)
+        if name not in unfit and not {"time", *SIGNAL_DIMS} & set(coord.dims)
     ]
 
 

@@ -64,8 +64,7 @@ def test_latency_and_sign_are_those_of_a_receptive_field(whole_heads, band):
     assert latency(ours) == pytest.approx(latency(theirs), abs=1.01 / 64)
     ours, theirs = (each.sel(delay=latency(ours)).values for each in (ours, theirs))
     assert np.corrcoef(ours, theirs)[0, 1] > 0.9
-    clear = abs(theirs) > 0.2 * abs(theirs).max()
-    np.testing.assert_array_equal(np.sign(ours[clear]), np.sign(theirs[clear]))
+    assert (np.sign(ours) == np.sign(theirs)).sum() >= 31  # of 32, as the manual says
 
 
 def test_the_recommended_band_finds_more_single_trials(whole_heads):

@@ -80,6 +80,11 @@ def test_the_keys_of_a_dict(listener):
     np.testing.assert_array_equal(found, expected)
     with pytest.raises(ValueError, match="story has 'fox', 'owl', 'hen'"):
         tracking.delayed_mi(listener.signal, {"fox": each[0], "owl": each[1]})
+    one_code = listener.signal.assign_coords(condition=("trial", ["1"] * 4))
+    with pytest.warns(UserWarning, match="If they number the trials, give a list"):
+        tracking.delayed_mi(
+            one_code.isel(time=slice(300)), {n + 1: x.values[:300] for n, x in enumerate(each)}
+        )
     apart = tracking.delayed_mi(megmi.split(coded, "condition"), by_code)
     np.testing.assert_allclose(apart[1], tracking.delayed_mi(coded[1], each[1]))
 

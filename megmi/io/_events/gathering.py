@@ -131,6 +131,7 @@ def _from_annotations(run: RunEvents) -> pd.DataFrame:
     return table.assign(
         sample=table["start"].round().astype(np.int64),
         code=codes_in(table["name"]),
+        duration=(table["stop"] - table["start"]) / run.sfreq,
         mark=are_marks(table["name"]) | table["name"].isin(doubtful),
     )
 
@@ -140,7 +141,7 @@ def choose_events(
 ) -> tuple[pd.DataFrame, list[tuple[float, float, str]], list[str]]:
     """Return the chosen events in order, the bad stretches, and what was assumed of the triggers.
 
-    The events have ``sample``, ``condition``, ``onset`` and the intervals.
+    The events have ``sample``, ``condition``, ``onset`` and the intervals, and any ``duration``.
     """
     origins, tables = list(run.sources), list(run.sources.values())
     if choice.takes_all and run.problems and run.sources["triggers"].empty:
@@ -177,6 +178,8 @@ def choose_events(
         numeric = events["code"].notna().all()
         events = events.assign(value=events["code" if numeric else "value"])
         columns.append("value")
+    if "duration" in events:
+        columns.append("duration")
     return events[columns], stretches, assumed
 
 

@@ -60,6 +60,7 @@ def read_events(path: Path) -> pd.DataFrame:
     rows["duration"] = np.nan
     for which, advice in ((marks, remedy), (near, None)):
         rows.loc[which, "duration"] = parse_numbers(times["duration"][which], decimal, path, advice)
+    rows["stated_duration"] = parse_numbers(times["duration"], decimal, path, None)
     if "sample" in cells:
         rows["sample"] = parse_numbers(cells["sample"], decimal, path, None)
     if "value" in cells:
@@ -84,6 +85,7 @@ def add_table(run: RunEvents, origin: str, path: Path, raw: mne.io.BaseRaw) -> N
         sample=start.round().astype(np.int64),
         start=start,
         stop=start + rows["duration"].fillna(0) * run.sfreq,
+        duration=rows["stated_duration"],
     )
     marks = events.loc[events["mark"], ["start", "stop", "name"]]
     run.annotations = pd.concat([run.annotations, marks]) if len(run.annotations) else marks

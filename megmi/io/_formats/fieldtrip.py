@@ -14,17 +14,15 @@ import xarray as xr
 
 from ..._core.axes import sampling_rate
 from ..._core.checks import listing, warn
-from ..._geometry.channels import units_of_types
+from ..._core.lengths import padded
 from ..._geometry.sides import in_head_axes, standard_positions
 from .matrices import epochs_from, set_first_time
 from .request import Request
-from .units import METRES_PER, Units, given_unit, parse_unit
+from .units import METRES_PER, Units, given_unit, parse_unit, warn_if_too_large
 
 _TYPES = {"megmag": "mag", "meggrad": "mag", "megaxial": "mag", "megplanar": "grad"}
 _TYPES |= {"meg": "mag", "trigger": "stim", "digital trigger": "stim", "analog trigger": "stim"}
 _TYPES |= {name: name for name in ("eeg", "eog", "ecg", "emg", "ecog", "seeg", "dbs")}
-# No brain signal varies by this much in MNE's unit, and each does in the unit that is usual for it.
-_TOO_LARGE = {"eeg": (0.05, "uV"), "mag": (1e-5, "fT"), "grad": (1e-3, "fT/cm")}
 
 
 def recognises(request: Request) -> bool:
@@ -60,13 +58,12 @@ def from_fieldtrip(structure: dict[str, Any], path: Path, *, units: Units = None
     axes = structure["time"] if np.ndim(structure["time"][0]) else [structure["time"]]
     times = np.asarray(axes[0], dtype=float)
     sfreq = sampling_rate(xr.Dataset(coords={"time": times}))
-    if any(len(axis) != times.size or abs(axis[0] - times[0]) > 0.5 / sfreq for axis in axes):
-        raise ValueError(
-            f"The trials in '{path}' have different time axes. Cut them to one with "
-            "ft_redefinetrial or ft_selectdata."
-        )
     stored = structure["trial" if "trial" in structure else "avg"]
-    values = np.array(list(stored), dtype=float).reshape(-1, len(names), times.size)
+    if all(len(axis) == times.size and abs(axis[0] - times[0]) <= 0.5 / sfreq for axis in axes):
+        values = np.array(list(stored), dtype=float).reshape(-1, len(names), times.size)
+    else:
+        trials = [np.asarray(trial, float).reshape(len(names), -1) for trial in stored]
+        values, times = _from_common_start(trials, axes, sfreq, path)
     stated = _stated(structure, names, "chanunit")
     info = _info(structure, names, sfreq, stated)
     values *= _scales(structure, values, info, stated, units, path)[:, None]
@@ -83,6 +80,33 @@ def from_fieldtrip(structure: dict[str, Any], path: Path, *, units: Units = None
             order = np.arange(len(values))
             events = np.column_stack([order, 0 * order, table[:, 0]]).astype(int)
     return epochs_from(values, info, times[0], events=events, metadata=metadata)
+
+
+def _from_common_start(
+    trials: list[np.ndarray], axes: Any, sfreq: float, path: Path
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return trials of unequal length, which are NaN after their ends, and their times."""
+    starts, ends = (np.array([axis[at] for axis in axes], float) for at in (0, -1))
+    lengths = np.array([trial.shape[1] for trial in trials])
+    if (np.abs((ends - starts) * sfreq - (lengths - 1)) > 0.5).any():
+        raise ValueError(
+            f"The trials in '{path}' have different time axes, with unlike rates. Give them one "
+            "with ft_resampledata."
+        )
+    skipped = np.round((starts.max() - starts) * sfreq).astype(int)
+    if (lengths - skipped < 2).any():
+        raise ValueError(
+            f"The trials in '{path}' have different time axes, with no stretch in common. Count "
+            "each one's time from its own event, with the offset of ft_redefinetrial."
+        )
+    if skipped.any():
+        warn(
+            f"The trials in '{path}' start at different times, and were cut to start at "
+            f"{starts.max():.4g} s, as the latest does. To keep more, align their starts with the "
+            "offset of ft_redefinetrial."
+        )
+    values = padded([trial[:, n:] for trial, n in zip(trials, skipped, strict=True)])
+    return values, starts.max() + np.arange(values.shape[-1]) / sfreq
 
 
 def _stated(structure: dict[str, Any], names: list[str], field: str) -> dict[str, str]:
@@ -160,13 +184,5 @@ def _scales(
             "it converts their positions, so the data were taken as T/m. Say which they are with "
             f"units={{'grad': 'T/m'}} or units={{'grad': {unit!r}}}."
         )
-    for kind, (limit, usual) in _TOO_LARGE.items():
-        rows = types == kind
-        spread = np.ptp(np.nan_to_num(values[0, rows]), axis=1) * scales[rows]
-        if rows.any() and np.median(spread) > limit and not given_unit(units, kind):
-            warn(
-                f"The {kind} channels of '{path}' swing by {np.median(spread):.3g} "
-                f"{units_of_types([kind])}, so the file lacks their unit or has it wrong. If they "
-                f"are in {usual}, pass units={{{kind!r}: {usual!r}}}."
-            )
+    warn_if_too_large(values[0], scales, types, units, path)
     return scales

@@ -7,21 +7,23 @@ from typing import Any
 import mne
 
 from .._guard import existing_path
-from . import fieldtrip, matrices, openbci, tables, vendors, xdf
+from . import cnd, fieldtrip, matrices, openbci, tables, vendors, xdf
 from .edf import close_pauses
 from .request import Request, check_options
 
 # The first that recognises a file opens it, so the more particular ones come first.
-_FORMATS: tuple[Any, ...] = (openbci, tables, xdf, fieldtrip, matrices, vendors)
+_FORMATS: tuple[Any, ...] = (openbci, tables, xdf, fieldtrip, cnd, matrices, vendors)
 
 
-def open_source(source: Any, options: dict[str, Any], proj: bool, tmin: float | None) -> Any:
+def open_source(
+    source: Any, options: dict[str, Any], proj: bool, tmin: float | None, continuous: bool = False
+) -> Any:
     """Return an MNE Raw, an Epochs or a list of Evoked; large files stay on disk."""
-    return open_named(source, options, proj, tmin)[0]
+    return open_named(source, options, proj, tmin, continuous)[0]
 
 
 def open_named(
-    source: Any, options: dict[str, Any], proj: bool, tmin: float | None
+    source: Any, options: dict[str, Any], proj: bool, tmin: float | None, continuous: bool = False
 ) -> tuple[Any, str]:
     """Open a source as `open_source` does, and name its format."""
     if not isinstance(source, str | PathLike):
@@ -34,7 +36,7 @@ def open_named(
         if isinstance(source, mne.io.BaseRaw):
             source = close_pauses(source, own=False)
         return [source] if isinstance(source, mne.Evoked) else source, "MNE object"
-    request = Request(existing_path(source), options, proj, tmin)
+    request = Request(existing_path(source), options, proj, tmin, continuous)
     if request.suffix == ".nc":
         raise ValueError(f"'{request.path}' is a netCDF file. Open it with megmi.load.")
     return next(each for each in _FORMATS if each.recognises(request)).open_file(request)

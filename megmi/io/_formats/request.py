@@ -22,6 +22,7 @@ class Request:
     options: dict[str, Any]
     proj: bool
     tmin: float | None
+    continuous: bool = False  # whether the user asked for an unbroken recording
 
     @property
     def suffix(self) -> str:

@@ -2,8 +2,12 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 
-from ..._core.checks import listing
+import numpy as np
+
+from ..._core.checks import listing, warn
+from ..._geometry.channels import units_of_types
 
 Units = str | Mapping[str, str] | None
 
@@ -12,6 +16,8 @@ _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "
 _PREFIXES |= {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12, "femto": 1e-15}
 _UNIT = re.compile(rf"({'|'.join(_PREFIXES)}) ?(?:(v|volts?)|t|tesla)(?:/([dcm]?m))?")
 _BASE_UNITS = {"mag": ("T",), "ref_meg": ("T", "T/m"), "grad": ("T/m", "T")}
+# No brain signal varies by this much in MNE's unit, and each does in the unit that is usual for it.
+_TOO_LARGE = {"eeg": (0.05, "uV"), "mag": (1e-5, "fT"), "grad": (1e-3, "fT/cm")}
 
 
 def parse_unit(unit: str) -> tuple[float, str] | None:
@@ -34,3 +40,18 @@ def given_unit(units: Units, kind: str) -> str | None:
             "as in units='uV' or units={'mag': 'fT', 'grad': 'fT/cm'}."
         )
     return unit if parsed[1] == fitting[0] or isinstance(units, Mapping) else None
+
+
+def warn_if_too_large(
+    trial: np.ndarray, scales: np.ndarray, types: np.ndarray, units: Units, path: Path
+) -> None:
+    """Warn if a (channel, time) trial, once scaled, cannot be in MNE's units."""
+    for kind, (limit, usual) in _TOO_LARGE.items():
+        rows = types == kind
+        spread = np.ptp(np.nan_to_num(trial[rows]), axis=1) * scales[rows]
+        if rows.any() and np.median(spread) > limit and not given_unit(units, kind):
+            warn(
+                f"The {kind} channels of '{path}' swing by {np.median(spread):.3g} "
+                f"{units_of_types([kind])}, so the file lacks their unit or has it wrong. If they "
+                f"are in {usual}, pass units={{{kind!r}: {usual!r}}}."
+            )

@@ -76,7 +76,7 @@ class Subject:
     def _open(self, run: Any) -> Any:
         known = signature(read).parameters
         options = {name: value for name, value in self.options.items() if name not in known}
-        return open_source(run, options, True, 0.0)
+        return open_source(run, options, True, 0.0, self.continuous)
 
     def header(self) -> Header:
         """Look at the first run's header. What is wrong with it is left for `run` to report."""

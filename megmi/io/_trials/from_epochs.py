@@ -65,7 +65,18 @@ def take_epochs(
             about[name] = _without_na(values)
     channels, mix = mixing(epochs.info, names, proj)
     values = mix(epochs.get_data(channels, item=rows, verbose="warning"))
-    return Trials(values, epochs.times.copy(), about, notes=notes)
+    numbers = _presented(epochs).searchsorted(epochs.selection[rows])
+    return Trials(values, epochs.times.copy(), about, numbers, notes=notes)
+
+
+def _presented(epochs: mne.BaseEpochs) -> np.ndarray:
+    """Return the places in MNE's log of the epochs that are there or were dropped."""
+    return np.flatnonzero([tuple(why) != ("IGNORED",) for why in epochs.drop_log])
+
+
+def count_events(cut: mne.BaseEpochs | list[mne.Evoked]) -> int:
+    """Count the averages, or the epochs with those that MNE has dropped."""
+    return len(cut) if isinstance(cut, list) else _presented(cut).size
 
 
 def _with_table(own: pd.DataFrame, path: Path) -> list[pd.DataFrame]:
@@ -188,4 +199,4 @@ def take_averages(
     times += offset if abs(offset := chosen[0].times[0] - times[0]) > 1e-6 else 0
     mixes = [mixing(e.info, names, proj) for e in chosen]
     values = [mix(e.get_data(rows)) for e, (rows, mix) in zip(chosen, mixes, strict=True)]
-    return Trials(np.stack(values), times, about)
+    return Trials(np.stack(values), times, about, conditions.index.to_numpy())

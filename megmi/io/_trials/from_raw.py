@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..._core.axes import seconds_hint
 from ..._core.checks import check_positive, listing
+from ..._core.lengths import lengths_of
 from ..._core.options import check_memory
 from .._events.marks import GAP
 from .._guard import reading
@@ -24,11 +25,15 @@ _VALUES_AT_ONCE = 200_000
 
 @dataclass
 class Trials:
-    """One run's values (trial, channel, time), a row about each trial, and what was dropped."""
+    """One run's values (trial, channel, time), a row about each trial, and what was dropped.
+
+    `numbers` are the trials' places among the events, counted before any was dropped.
+    """
 
     values: np.ndarray
     times: np.ndarray
     about: pd.DataFrame
+    numbers: np.ndarray
     dropped: Counter = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)  # about the intervals
 
@@ -36,7 +41,19 @@ class Trials:
         """Remove some trials and note why."""
         if unwanted.any():
             self.values, self.about = self.values[~unwanted], self.about[~unwanted]
+            self.numbers = self.numbers[~unwanted]
             self.dropped[reason] += int(unwanted.sum())
+
+    @property
+    def end_early(self) -> bool:
+        """Tell whether some trial is NaN in all its channels at the last time."""
+        return bool(np.isnan(self.values[..., -1]).all(axis=1).any())
+
+    def trim(self) -> None:
+        """End the time axis with the longest trial."""
+        if len(self.values) and np.isnan(self.values[..., -1]).all():
+            longest = int(lengths_of(self.values).max()) or self.times.size
+            self.values, self.times = self.values[..., :longest], self.times[:longest]
 
 
 def cut_raw(
@@ -44,47 +61,63 @@ def cut_raw(
     names: list[str],
     events: pd.DataFrame,
     stretches: list[tuple[float, float, str]],
-    span: tuple[float, float],
+    span: tuple[int, np.ndarray],
     proj: bool,
     reject_by_annotation: bool,
 ) -> Trials | None:
-    """Cut trials around events, rounding to samples as ``mne.Epochs`` does; None for no events."""
+    """Cut trials around events; None for no events.
+
+    `span` is the first sample and each trial's last, counted from its event; NaN if it has no end.
+    """
     if events.empty:
         return None
-    sfreq = raw.info["sfreq"]
-    first, last = (round(edge * sfreq) for edge in span)
-    if last - first >= raw.n_times:
-        raise ValueError(
-            f"tmin={span[0]:g} to tmax={span[1]:g} is longer than the {raw.n_times / sfreq:.4g} s "
-            "recording." + (seconds_hint(span, span[1] - span[0] > 20) or " Shorten the trials.")
-        )
-    starts, stops = events["sample"].to_numpy() + first, events["sample"].to_numpy() + last + 1
+    sfreq, (first, lasts) = raw.info["sfreq"], span
+    unclosed = np.isnan(lasts)
+    lasts = np.where(unclosed, first + 1, lasts).astype(np.int64)
+    _check_span(first, lasts, raw)
+    starts, stops = events["sample"].to_numpy() + first, events["sample"].to_numpy() + lasts + 1
     inner_starts, inner_stops = starts + _ROUNDING, stops - _ROUNDING
+    furthest = np.maximum.accumulate(inner_stops)
     reasons = np.full(len(events), "", dtype=object)
     for start, stop, name in stretches:
         if reject_by_annotation or name == GAP:
-            # The events are in order, so those that touch a stretch are neighbours.
-            touching = slice(
-                inner_stops.searchsorted(start, "right"), inner_starts.searchsorted(stop)
-            )
-            reasons[touching] = f"annotated {name}"
+            # The events are in order, so those that may touch a stretch are neighbours.
+            near = slice(furthest.searchsorted(start, "right"), inner_starts.searchsorted(stop))
+            reasons[near][inner_stops[near] > start] = f"annotated {name}"
     reasons[starts < 0] = "cut off by the start of the recording"
     reasons[stops > raw.n_times] = "cut off by the end of the recording"
+    reasons[unclosed] = "without a closing event before the next trial"
     kept = reasons == ""
-    shape = (int(kept.sum()), len(names), last - first + 1)
+    starts, stops = starts[kept], stops[kept]
+    lengths = stops - starts
+    shape = (int(kept.sum()), len(names), int(lengths.max(initial=lasts.min() - first + 1)))
     check_memory(
         8.0 * np.prod(shape), "These trials", "Read fewer channels with picks=, or fewer events"
     )
-    values, read = np.empty(shape), stretch_reader(raw, names, proj)
+    values = np.empty(shape) if (lengths == shape[-1]).all() else np.full(shape, np.nan)
+    read = stretch_reader(raw, names, proj)
     with reading(raw.filenames[0]):
-        firsts, length = starts[kept], shape[-1]
-        for group in _close_together(firsts, length, raw.info["nchan"]):
-            origin = firsts[group.start]
-            stretch = read(origin, firsts[group.stop - 1] + length)
-            for trial, start in zip(values[group], (firsts[group] - origin).tolist(), strict=True):
-                trial[:] = stretch[:, start : start + length]
-    about = events[kept].drop(columns="sample")
-    return Trials(values, np.arange(first, last + 1) / sfreq, about, Counter(reasons[~kept]))
+        for group in _close_together(starts, shape[-1], raw.info["nchan"]):
+            origin = starts[group.start]
+            stretch = read(origin, stops[group].max())
+            places = zip((starts[group] - origin).tolist(), lengths[group].tolist(), strict=True)
+            for trial, (start, length) in zip(values[group], places, strict=True):
+                trial[:, :length] = stretch[:, start : start + length]
+    about = events[kept].drop(columns=["sample", "duration"], errors="ignore")
+    times = np.arange(first, first + shape[-1]) / sfreq
+    return Trials(values, times, about, np.flatnonzero(kept), Counter(reasons[~kept]))
+
+
+def _check_span(first: int, lasts: np.ndarray, raw: mne.io.BaseRaw) -> None:
+    sfreq = raw.info["sfreq"]
+    tmin, tmax = first / sfreq, lasts.min() / sfreq
+    if lasts.min() < first:
+        raise ValueError(f"A trial would end at {tmax:g} s, before tmin={tmin:g}. Lower tmin.")
+    if lasts.min() - first >= raw.n_times:
+        raise ValueError(
+            f"tmin={tmin:g} to tmax={tmax:g} is longer than the {raw.n_times / sfreq:.4g} s "
+            "recording." + (seconds_hint((tmin, tmax), tmax - tmin > 20) or " Shorten the trials.")
+        )
 
 
 def _close_together(starts: np.ndarray, length: int, n_channels: int) -> list[slice]:
@@ -113,5 +146,7 @@ def reject_by_amplitude(
                 "Add that type to picks=, or leave it out of reject."
             )
         limit = check_positive(f"reject[{kind!r}]", limit)
-        swings = np.ptp(trials.values, axis=2)[:, types == kind]
+        # These two pass over the NaN after a trial's end.
+        highest, lowest = (each.reduce(trials.values, axis=2) for each in (np.fmax, np.fmin))
+        swings = (highest - lowest)[:, types == kind]
         trials.drop((swings > limit).any(axis=1), f"above {limit:g} peak to peak on {kind}")

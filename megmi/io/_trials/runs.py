@@ -61,20 +61,33 @@ def _warn_if_head_moved(infos: list[mne.Info]) -> None:
         )
 
 
-def join_runs(runs: dict[int, Trials]) -> Trials:
-    """Put the trials of the numbered runs one after another, on the first one's time axis."""
+def join_runs(runs: dict[int, Trials], unequal: bool) -> Trials:
+    """Put the trials of the numbered runs one after another, on the first one's time axis.
+
+    Where the trials are of `unequal` length, that axis goes on as far as the longest run's.
+    """
     parts, first = list(runs.values()), min(runs)
     if len(parts) == 1:
         return parts[0]
-    times = parts[0].times
+    if unequal:
+        first = max(runs, key=lambda number: runs[number].times.size)
+    times = runs[first].times
     half_sample = np.ptp(times) / max(times.size - 1, 1) / 2
     slack = _SAME_TIME + np.minimum(CLOCK_TOLERANCE * np.abs(times), half_sample)
     for number, part in runs.items():
-        if part.times.shape != times.shape or (np.abs(part.times - times) > slack).any():
+        own = slice(part.times.size if unequal else None)
+        if (
+            part.times.shape != times[own].shape
+            or (np.abs(part.times - times[own]) > slack[own]).any()
+        ):
             raise ValueError(
                 f"Runs {first} and {number} have different time axes ({times.size} and "
                 f"{part.times.size} samples). Resample or crop them to one, or read them apart."
             )
     about = pd.concat([part.about for part in parts])
     dropped = sum((part.dropped for part in parts), Counter())
-    return Trials(np.concatenate([part.values for part in parts]), times, about, dropped)
+    values = np.full((len(about), parts[0].values.shape[1], times.size), np.nan)
+    stops = np.cumsum([len(part.values) for part in parts])
+    for part, stop in zip(parts, stops, strict=True):
+        values[stop - len(part.values) : stop, :, : part.times.size] = part.values
+    return Trials(values, times, about, np.concatenate([part.numbers for part in parts]), dropped)
