@@ -104,6 +104,12 @@ def _add_report_options(report: argparse.ArgumentParser) -> None:
     add("--events-file", metavar="PATH", help="a BIDS events.tsv or an MNE event file")
     add("--channels", nargs="+", metavar="NAME", help="channels or types to fit virtual sensors on")
     add(
+        "--sensors",
+        choices=["dipole", "gaussian", "extrema", "planar"],
+        help="how to fit the virtual sensors; dipole is recommended (default: the papers' method "
+        "for the type of channel)",
+    )
+    add(
         "--left",
         nargs="+",
         metavar="NAME",
@@ -237,6 +243,7 @@ def _compile(options: argparse.Namespace, passed_on: list[str]) -> int:
     with remembering(Memo()):
         megmi.coupling.delayed_mi(trials)
     megmi.coupling.joint_histogram(trials)
+    megmi.coupling.lagged_delay(trials, n_permutations=19)
     values = trials.isel(hemisphere=0, time=slice(5))
     for method in ("cluster", "tfce"):
         megmi.group.test(values, dim="trial", method=method, n_permutations=19)

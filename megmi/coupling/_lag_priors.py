@@ -56,11 +56,17 @@ class Assumptions:
     mirror_under_floor: bool = True
     # The likelihood takes the noise for Gaussian, and the bootstrap of whole trials does not.
     bootstrap_widens: bool = True
-    # In two-way coupling, each path carries the spectrum of the side that it comes from.
+    # Where the sides' spectra differ, so do those of the two paths, which start from them.
     paths_follow_spectra: bool = True
     # The prior of each path's size is b² times a normal density. A plain normal one is highest at
     # zero, so that one-way coupling would be two-way coupling too, and could never be preferred.
     paths_avoid_zero: bool = True
+    # That density's standard deviation, which the two paths share. It puts the likeliest size at
+    # ±0.35 for signals that are the sources themselves, and at ±0.1 for sensors outside a head.
+    path_scales: tuple[float, ...] = (0.25, 0.07)
+    # One pathway can answer twice, as a neuron's burst and the pause after it do. In the imaginary
+    # part that echo equals a path in the other direction, so two paths must beat it too.
+    echo_competes: bool = True
 
 
 ASSUMED = Assumptions(
@@ -94,8 +100,6 @@ ASSUMED = Assumptions(
     },
 )
 
-# The standard deviation in the prior of each path's size, which is then highest at ±0.35.
-PATH_SD = 0.25
 # A shorter path, in seconds, could not be told from sharing at zero lag.
 SHORTEST_PATH = 0.004
 

@@ -6,13 +6,13 @@ import numpy as np
 import scipy.special
 
 from .._core.mapping import Output
-from .._estimators.lags import DELAY, DIRECTION, direction_of
+from .._estimators.lags import DELAY, DIRECTION, PATHS, direction_of
 from .._resampling.bootstrap import BootstrapPlan
-from ._lag_fit import OneWay, TwoWay, fit_two_way, strength_limit
+from ._lag_fit import OneWay, strength_limit
 from ._lag_model import LagModel
+from ._two_way import TwoWay, fit_two_way
 
 FAMILY = ("pair", "band", "window")
-PATHS = ("left_to_right", "right_to_left")
 # Two paths are reported if they are this many times as likely as one: Jeffreys' "substantial".
 _CLEAR_EVIDENCE = 3
 
@@ -30,7 +30,7 @@ OUTPUTS = {
     "probability": Output((*FAMILY, "lag"), "probability of the delay", "1"),
     "direction": Output(FAMILY, DIRECTION, "1"),
     "strength_limit": Output(FAMILY, "upper limit on a one-way lagged correlation", "1"),
-    "two_way_evidence": Output(FAMILY, "log₁₀ Bayes factor of two paths against one", "1"),
+    "two_way_evidence": Output(FAMILY, "log₁₀ Bayes factor of two directions against one", "1"),
     "unexplained": Output(FAMILY, "share of the imaginary part that is not explained", "1"),
     "may_be_mirrored": Output(FAMILY, "shared noise could have exchanged the sides", "1", bool),
     **{
@@ -73,13 +73,14 @@ def verdicts(
     two = fit_two_way(model, one.ratios, lags[-1], bootstrap.confidence)
     low, high = one.interval(bootstrap.interval(one.resampled(batches)), bootstrap.confidence)
     inside = slice((model.lags.size - lags.size) // 2, (model.lags.size + lags.size) // 2)
-    direction, log_factor = float(direction_of(one.evidence, model.lags)), np.nan
+    direction, log_factor = float(direction_of(one.evidence[inside], lags)), np.nan
     if two is not None:
         # The lags beyond the range count too, or a delay there would pass for two inside it.
         log_factor = two.evidence - scipy.special.logsumexp(one.evidence) + np.log(lags.size)
+        log_factor = min(log_factor, two.against_echo)
         direction += scipy.special.expit(log_factor) * (two.direction - direction)
     at_edge = abs(one.delay) >= lags[-1]
-    none = dict.fromkeys(OUTPUTS, np.nan) | {
+    none: dict[str, Any] = dict.fromkeys(OUTPUTS, np.nan) | {
         "leader": "none",
         **({} if at_edge else {"delay": one.delay, "ci_low": low, "ci_high": high}),
         "at_edge": at_edge,
@@ -98,6 +99,8 @@ def verdicts(
         best, found = two, none | _both(two, lags)
     elif at_edge or low <= 0 <= high or _contradicts(two, log_factor, low, high):
         found = none | {"leader": "unsettled"}
+        if at_edge:  # of a lag beyond the range, those inside it may show only a mirror image
+            found["direction"] = float(direction_of(one.evidence, model.lags))
         if one.may_be_mirrored:
             either = (none["probability"] + none["probability"][::-1]) / 2
             found |= {"direction": 0.0, "probability": either}
@@ -146,7 +149,8 @@ def _spectra(
     observed, expected = spectra.cross.sum(axis=0) / power, model.expected(lagged, sharing)
     influence = (spectra.cross - observed * spectra.power) / power * np.sqrt(len(spectra.cross))
     errors = (part.std(axis=0, ddof=1) for part in (influence.real, influence.imag))
-    curves = (observed.real, observed.imag, *errors, expected.real, expected.imag)
+    # The fit works on conj(left) × right. Shown, as by `coherency`, is left × conj(right).
+    curves = (observed.real, -observed.imag, *errors, expected.real, -expected.imag)
     return {
         name: np.interp(frequencies, spectra.frequencies, curve, np.nan, np.nan)
         for name, curve in zip(SPECTRA, curves, strict=True)
