@@ -119,7 +119,9 @@ class _TrackingExplorer(Explorer):
     def _controls(self) -> dict[str, Any]:
         estimators = {"Gaussian copula (q = 1)": "gaussian_copula", "binned": "binned"}
         controls = {
-            "band": slider("band (Hz)", _BAND, 0, self._highest, 0.1, "Of brain and stimulus"),
+            "band": slider(
+                "band (Hz)", _BAND, 0, self._highest, 0.1, "0.3-8 finds more; 1-8 is sharper"
+            ),
             "delays": slider("delays (ms)", (-100, 400), -500, 1000, 10, "Positive: brain follows"),
         }
         if self._channel:
