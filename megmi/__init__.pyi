@@ -25,9 +25,9 @@ from .io import (
     read_continuous,
     read_study,
     save,
+    segment,
     split,
 )
-from .io._segment import segment
 from .sensors import (
     fit_virtual_sensors,
     from_labels,

@@ -1,5 +1,7 @@
 """Cutting long signals into trials of one length."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
@@ -7,9 +9,28 @@ from .._core.axes import SECONDS, seconds_hint, times_of
 from .._core.checks import check_dims, check_positive
 from .._core.results import result_attrs
 
-# The coordinate along ``time`` that marks BAD annotations and gaps, and what follows a break.
-UNUSABLE = "unusable"
+# The coordinates along ``time`` that mark BAD annotations and gaps, and the sample after a break.
+_UNUSABLE, _AFTER_BREAK = "unusable", "after_break"
+_SLACK = 1e-3  # samples by which rounding may have moved an annotation
 _GAP = 1.5  # sampling intervals between two times, beyond which samples are missing
+
+
+def marks_along_time(spans: list[tuple[float, float]], n_times: int) -> dict[str, tuple]:
+    """Return the coordinates for bad (start, stop) samples; one without a duration is a break."""
+    unusable, after_break = np.zeros((2, n_times), bool)
+    for start, stop in spans:
+        first, end = max(math.floor(start + _SLACK), 0), math.ceil(stop - _SLACK)
+        unusable[first:end] = True
+        after_break[first] |= end <= first
+    return {_UNUSABLE: ("time", unusable), _AFTER_BREAK: ("time", after_break)}
+
+
+def _marked(data: xr.DataArray, name: str) -> xr.DataArray:
+    """Return a mark along ``time``; in a study, that of any subject."""
+    if name not in data.coords:
+        return xr.DataArray(np.zeros(data.sizes["time"], bool), dims="time")
+    mark = data[name].reset_coords(drop=True) == 1
+    return mark.any([dim for dim in mark.dims if dim != "time"]).compute()
 
 
 def cut_segments(data: xr.DataArray, duration: float) -> xr.DataArray:
@@ -23,9 +44,8 @@ def cut_segments(data: xr.DataArray, duration: float) -> xr.DataArray:
     long = data if has_trials else data.expand_dims("trial")
     missing = _missing(long)
     usable = ~missing.all([dim for dim in missing.dims if dim not in ("trial", "time")])
-    if UNUSABLE in long.coords:
-        marked = long[UNUSABLE] == 1
-        usable &= ~marked.any([dim for dim in marked.dims if dim not in ("trial", "time")])
+    usable &= ~_marked(long, _UNUSABLE)
+    follows &= ~_marked(long, _AFTER_BREAK).values
     stretches = [_stretches(row, follows) for row in usable.transpose("trial", "time").values]
     places = [
         (row, first)

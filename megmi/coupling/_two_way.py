@@ -7,6 +7,7 @@ the leakage, the scale of the sizes' prior, and which path has which side's spec
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -110,11 +111,9 @@ class _Pairs:
             np.broadcast_to(model.log_weights[:, None], self._models),
         )
         scales = np.array(model.assumed.path_scales, float)
-        log_sum, self.probability, self.direction, self._best = _integrate(
-            *(np.array(each.reshape(-1, *each.shape[3:]), order="C") for each in products),
-            scales,
-            model.assumed.paths_avoid_zero,
-        )
+        arguments: list[Any] = [np.array(p.reshape(-1, *p.shape[3:]), order="C") for p in products]
+        arguments += [scales, model.assumed.paths_avoid_zero]
+        log_sum, self.probability, self.direction, self._best = _integrate(*arguments)
         n_variants = ratios.size * scales.size * self._models[2]
         self.evidence = float(log_sum - np.log(n_variants * self.probability.size))
 

@@ -149,12 +149,24 @@ def selectors(data: xr.DataArray, *shown: str) -> dict[str, widgets.Dropdown]:
     """Make a menu for each dimension other than `shown`."""
     return {
         str(dim): widgets.Dropdown(
-            options=[(str(label), at) for at, label in enumerate(data[dim].values.tolist())],
+            options=_options(data, str(dim)),
             **_look(str(dim), f"Which {dim} to show"),
         )
         for dim in data.dims
         if dim not in shown
     }
+
+
+def _options(data: xr.DataArray, dim: str) -> list[tuple[str, int]]:
+    return [(str(label), at) for at, label in enumerate(data[dim].values.tolist())]
+
+
+def relabel(menus: Mapping[str, widgets.Dropdown], data: xr.DataArray) -> None:
+    """Give the `selectors` the labels that the data have now; each keeps its position."""
+    for dim, menu in menus.items():
+        if dim in data.dims and list(menu.options) != (options := _options(data, dim)):
+            position, menu.options = menu.value, options
+            menu.value = position
 
 
 def selected(

@@ -22,7 +22,7 @@ from .._drawing.elements import to_holoviews
 from .._drawing.picture import Drawing
 from .._words.steps import Runner, Step, script
 from ._cells import follow_cells
-from ._controls import apply_settings, summary
+from ._controls import apply_settings, relabel, summary
 from ._figure import Figure, Panel
 from ._layout import Frame, Line, as_html, with_descendants
 from ._still import Stills
@@ -222,6 +222,15 @@ class Explorer(widgets.VBox):
             self._holding = False
         self._refresh()
 
+    def _relabel(self) -> None:
+        """Keep the menus true to labels that were edited in place."""
+        self._holding = True
+        try:
+            if isinstance(self._data, xr.DataArray):
+                relabel(vars(self).get("_menus", {}), self._data)
+        finally:
+            self._holding = False
+
     def _refresh(self, change: Any = None) -> None:
         if self._holding:
             return
@@ -229,6 +238,8 @@ class Explorer(widgets.VBox):
             self._stop.set()
             self._stop, self._ready = threading.Event(), None
             if (now := list(map(fingerprint, self._inputs()))) != self._fingerprints:
+                if self._fingerprints:
+                    self._relabel()
                 self._fingerprints = now
                 self._run.forget()
             view = self._views[self.controls["view"].value]

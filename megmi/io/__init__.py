@@ -1,6 +1,6 @@
 """Reading recordings, and saving and loading results.
 
-The entry points are `_read`, `_inspect`, `_study`, `_arrays` and `_netcdf`. They draw on:
+The entry points are `_read`, `_inspect`, `_study`, `_segment`, `_arrays` and `_netcdf`. They use:
 
 ============  ==================================================================================
 ``_formats``  opens a file of any format as an MNE object
@@ -20,6 +20,7 @@ from ._formats.opening import recording_info
 from ._inspect import inspect
 from ._netcdf import load, save
 from ._read import read, read_continuous
+from ._segment import segment
 from ._study import read_study
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "read_study",
     "recording_info",
     "save",
+    "segment",
     "split",
 ]
 

@@ -17,6 +17,7 @@ from .._core.results import SIMULATED_BY, result_attrs
 from .._geometry import coils
 from .._geometry.channels import Picks, channel_coords, pick_names, units_of_types
 from .._geometry.sides import locate, report
+from .._preparing.segments import marks_along_time
 from ._events.choice import Choice
 from ._events.gathering import all_bad_stretches, choose_events, gather_events, is_event_table
 from ._events.marks import GAP
@@ -236,8 +237,35 @@ def read_continuous(
     Returns
     -------
     xarray.DataArray
-        ``(channel, time)``.
+        ``(channel, time)``. If it includes BAD annotations or breaks, the coordinates ``unusable``
+        and ``after_break`` mark them along ``time``, for `segment`.
     """
+    data, spoilt = read_with_marks(source, picks, tmin, tmax, proj, positions, **format_options)
+    for start, stop, name in spoilt:
+        if name == GAP:
+            raise ValueError(
+                f"The recording has a gap from {start:.4f} to {stop:.4f} s. Read an unbroken "
+                "stretch with tmin= and tmax=, or give the recording to megmi.segment."
+            )
+    if spoilt:
+        warn(
+            f"The data include {len(spoilt)} bad stretch(es) or break(s), the first "
+            f"({spoilt[0][2]}) at {spoilt[0][0]:.4g} s. Choose a clean one with tmin= and tmax=, "
+            "or cut trials around them with megmi.segment."
+        )
+    return data
+
+
+def read_with_marks(
+    source: Any,
+    picks: Picks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    proj: bool = True,
+    positions: str | None = None,
+    **format_options: Any,
+) -> tuple[xr.DataArray, list[tuple[float, float, str]]]:
+    """Read as `read_continuous` does, and list the bad stretches, breaks and gaps in seconds."""
     raw = open_source(source, format_options, proj, 0.0, continuous=True)
     if not isinstance(raw, mne.io.BaseRaw):
         raise ValueError("This source holds trials or averages. Use megmi.read for it.")
@@ -247,27 +275,20 @@ def read_continuous(
     size = 8.0 * len(names) * (inside.stop - inside.start)
     check_memory(size, "This recording", "Read less with picks=, tmin= and tmax=")
     spoilt = [
-        (start / raw.info["sfreq"], stop / raw.info["sfreq"], name)
+        (start, stop, name)
         for start, stop, name in all_bad_stretches(source, raw)
         if start < inside.stop - 1e-3 and stop > inside.start + 1e-3
     ]
-    for start, stop, name in spoilt:
-        if name == GAP:
-            raise ValueError(
-                f"The recording has a gap from {start:.4f} to {stop:.4f} s. "
-                "Read an unbroken stretch with tmin= and tmax=."
-            )
-    if spoilt:
-        warn(
-            f"The data include {len(spoilt)} bad stretch(es) or break(s), the first "
-            f"({spoilt[0][2]}) at {spoilt[0][0]:.4g} s. Choose a clean one with tmin= and tmax=."
-        )
     with reading(raw.filenames[0]):
         values = stretch_reader(raw, names, proj)(inside.start, inside.stop)
     coords, located = _located_channels([raw.info], names, raw.info["bads"], positions, proj)
     coords["time"] = ("time", raw.times[inside].copy(), SECONDS)
-    attrs = _attrs([raw.info], coords, **located)
-    return xr.DataArray(values, coords, ("channel", "time"), "signal", attrs)
+    if spoilt:
+        spans = [(start - inside.start, stop - inside.start) for start, stop, _ in spoilt]
+        coords |= marks_along_time(spans, values.shape[1])
+    attrs, sfreq = _attrs([raw.info], coords, **located), raw.info["sfreq"]
+    data = xr.DataArray(values, coords, ("channel", "time"), "signal", attrs)
+    return data, [(start / sfreq, stop / sfreq, name) for start, stop, name in spoilt]
 
 
 def _located_channels(

@@ -1,11 +1,15 @@
 """Trials from a recording that has no events."""
 
+from typing import Any
+
 import xarray as xr
 
+from .._core.checks import listing
 from .._preparing.segments import cut_segments
+from ._read import read_with_marks
 
 
-def segment(continuous: xr.DataArray, duration: float) -> xr.DataArray:
+def segment(continuous: Any, duration: float, **read_options: Any) -> xr.DataArray:
     """Cut continuous data or long trials into trials of one length, around gaps and BAD spans.
 
     Trials follow each other without overlap, because the tests and intervals take them to be
@@ -13,11 +17,13 @@ def segment(continuous: xr.DataArray, duration: float) -> xr.DataArray:
 
     Parameters
     ----------
-    continuous : xarray.DataArray
-        Sensor or hemisphere data, with or without ``trial``. No trial includes a NaN, a jump in
-        ``time``, or a BAD annotation or break that `read_continuous` has marked.
+    continuous : xarray.DataArray, path or Raw
+        Sensor or hemisphere data, with or without ``trial``; or a continuous recording. No trial
+        includes a NaN, a gap in time, a BAD annotation or a break.
     duration : float
         Of each trial, in seconds. It is rounded to whole samples.
+    **read_options
+        For a recording, the arguments of `read_continuous`, such as ``picks``.
 
     Returns
     -------
@@ -25,4 +31,11 @@ def segment(continuous: xr.DataArray, duration: float) -> xr.DataArray:
         With ``time`` from zero, and each trial's ``onset`` in the recording. Pieces of long
         trials keep those trials' labels, and have their ``source_trial`` and ``source_time``.
     """
+    if not isinstance(continuous, xr.DataArray):
+        continuous = read_with_marks(continuous, **read_options)[0]
+    elif read_options:
+        raise TypeError(
+            f"These data are already read, so {listing(read_options)} cannot apply. Select from "
+            "them with .sel."
+        )
     return cut_segments(continuous, duration)

@@ -16,7 +16,11 @@ from ._fit import fit_virtual_sensors
 
 
 def virtual_sensors(
-    sensors: xr.DataArray, *, fit: xr.Dataset | None = None, method: str | None = None
+    sensors: xr.DataArray,
+    *,
+    fit: xr.Dataset | None = None,
+    method: str | None = None,
+    **fit_options: Any,
 ) -> xr.DataArray:
     """Form one signal per hemisphere, with the same weights for every trial.
 
@@ -29,6 +33,8 @@ def virtual_sensors(
         has no response to fit, so it needs one.
     method : {"dipole", "gaussian", "extrema", "planar"}, optional
         How to fit them, as in `fit_virtual_sensors`. ``"dipole"`` is recommended.
+    **fit_options
+        The other arguments of `fit_virtual_sensors`, such as ``channel_type`` or ``window``.
 
     Returns
     -------
@@ -42,7 +48,12 @@ def virtual_sensors(
                 "A continuous recording has no averaged response to fit. Pass "
                 "fit=megmi.fit_virtual_sensors(megmi.read(...)), made from its trials."
             )
-        fit = fit_virtual_sensors(sensors, method=method)
+        fit = fit_virtual_sensors(sensors, method=method, **fit_options)
+    elif fit_options:
+        raise ValueError(
+            f"The fit is already made, so {listing(fit_options)} would change nothing. Pass those "
+            "to fit_virtual_sensors, or leave out fit."
+        )
     weights = check_variables(fit, "weight", name="fit", maker="fit_virtual_sensors")["weight"]
     if method not in (None, made_by := fit.attrs.get("sensor_method")):
         raise ValueError(
@@ -134,6 +145,7 @@ def _combine(
         alongside={"weights": weights.transpose(..., "hemisphere", "channel")},
         parameters=parameters,
         lacking_channels=True,
+        unequal_lengths=True,
     )
 
 

@@ -120,3 +120,12 @@ def test_a_cell_that_is_run_again_frees_the_old_data_and_an_edit_redraws(lab):
     run(3)
     lab.wait_for_change(before)
     assert lab.plotted() != before
+
+
+def test_menus_follow_labels_that_were_edited_in_place():
+    trials = megmi.simulate.coupling(n_trials=12, sfreq=100, seed=0)
+    explorer = megmi.explore.coupling(trials, condition="right ear", statistics=False)
+    trials["condition"] = ["a", "b", "c"]
+    explorer.wait()
+    assert explorer.controls["condition"].label == explorer.result.condition == "b"
+    explorer.close()

@@ -84,7 +84,9 @@ def test_subjects_that_number_their_events_differently_get_a_warning(tmp_path):
     assert n_trials(megmi.read_study(tmp_path, events="standard")) == [10, 10]
 
 
-@pytest.mark.parametrize(("sfreq", "decimals"), [(100, 0), (250, 1), (1000, 2)])
+@pytest.mark.parametrize(
+    ("sfreq", "decimals"), [(100, 0), (250, 1), (1000, 2), (200, 2), (250, 2), (2048, 3)]
+)
 def test_rounded_onsets_give_way_to_the_samples(tmp_path, sfreq, decimals):
     samples = np.round(sfreq * UNEVEN).astype(int) + np.arange(20) % 5
     onsets = (samples / sfreq).round(decimals)

@@ -292,6 +292,10 @@ def test_bad_input(spoil, options, message):
 def test_a_fit_and_another_method_are_refused_together():
     with pytest.raises(ValueError, match="Give either fit or method"):
         megmi.virtual_sensors(megmi.read(recording()), fit=fitted(recording()), method="gaussian")
+    with pytest.raises(ValueError, match="would change nothing"):
+        megmi.virtual_sensors(megmi.read(recording()), fit=fitted(recording()), window=(0, 0.2))
+    one_type = megmi.virtual_sensors(megmi.read(recording()), method="dipole", channel_type="grad")
+    assert one_type.sensor_type == "grad"
 
 
 def test_current_source_density_takes_the_papers_methods():

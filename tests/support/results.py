@@ -124,6 +124,18 @@ RESULTS = {
         *result("listening").values(), n_permutations=99, seed=0
     ),
     "decomposition": lambda: tracking.decompose(*simulate.tracking(sfreq=50, seed=0).values()),
+    "unequal stories": lambda: simulate.tracking(
+        duration=[20, 26, 31], n_trials=3, sfreq=50, seed=0
+    ),
+    "unequal tracking test": lambda: tracking.permutation_test(
+        *result("unequal stories").values(), n_permutations=99, seed=0
+    ),
+    "conditional tracking test": lambda: tracking.permutation_test(
+        *result("unequal stories").values(),
+        given=result("unequal stories").envelope ** 2,
+        n_permutations=99,
+        seed=0,
+    ),
     "envelope": lambda: tracking.envelope(result("noise")[0], sfreq=20),
     "levels": lambda: simulate.steady_state(n_subjects=3, n_trials=20, sfreq=200, seed=0),
     "response": lambda: steady_state.response(result("levels")),

@@ -52,11 +52,13 @@ def read_tsv(path: Path, key: str, *, as_written: bool = False) -> pd.DataFrame:
     """
     table, content = read_words(path, key), path.read_bytes()
     if b"\0" not in content and content.decode("utf-8", "ignore").encode() != content:
-        odd = next(letter for letter in content.decode("cp1252", "replace") if not letter.isascii())
-        warn(
-            f"'{path}' is not in UTF-8, as BIDS asks, and was read as Windows-1252. If a label "
-            f"should have no {odd!r}, save the file as UTF-8."
-        )
+        # The µ of a unit is the same in nearly every code page, and changes no reading.
+        text = content.decode("cp1252", "replace").replace("µV", "")
+        if odd := next((letter for letter in text if not letter.isascii()), ""):
+            warn(
+                f"'{path}' is not in UTF-8, as BIDS asks, and was read as Windows-1252. It then "
+                f"holds the character {odd!r}; if that is wrong, save the file as UTF-8."
+            )
     names = pd.Index([plain_column(name) for name in table])
     if names.has_duplicates:
         raise ValueError(

@@ -22,15 +22,22 @@ def reconcile_onsets(
     start = rows["onset"] * sfreq
     if "sample" not in rows or (off := (rows["sample"] - start).dropna()).empty:
         return start, []
-    # Some programs count samples from the start of the acquisition, as MNE does.
-    if min(off.abs().max(), (off - first_sample).abs().max()) <= _SAME_SAMPLE:
-        return start, []
     onsets = rows["onset"][off.index]
     decimals = (n for n in range(_MOST_DECIMALS) if (onsets.round(n) == onsets).all())
     step = 10.0 ** -next(decimals, _MOST_DECIMALS)
+    # Some programs count samples from the start of the acquisition, as MNE does.
     for origin in (0, first_sample):
-        varies = np.ptp(off.to_numpy()) > _SAME_SAMPLE or len(off) == 1
-        if varies and (off - origin).abs().max() <= step * sfreq + 1:
+        furthest = (off - origin).abs().max()
+        if furthest <= _SAME_SAMPLE:
+            # Counting from 1 moves every event alike, and rounding the onsets only some.
+            moves_some = (rows["sample"] - start.round()).nunique() > 1
+            is_rounded = moves_some and furthest <= step * sfreq / 2 + 1e-6
+            if not is_rounded:
+                return start, []
+        else:
+            varies = np.ptp(off.to_numpy()) > _SAME_SAMPLE or len(off) == 1
+            is_rounded = varies and furthest <= step * sfreq + 1
+        if is_rounded:
             return (rows["sample"] - origin).fillna(start), [
                 f"The onsets in '{path}' are rounded to {step:g} s, so its column 'sample' was "
                 "used. To use the onsets, remove that column."

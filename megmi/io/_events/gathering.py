@@ -76,6 +76,8 @@ def _run_events(source: Any, raw: mne.io.BaseRaw, table: Any, options: TriggerOp
         annotated = run.sources["annotations"] = _from_annotations(run)
         run.triggers = read_triggers(raw, options, len(unmarked(annotated)) > 0)
         _add_table_beside(run, source, raw)
+        if options.channel is not None:  # the user has chosen the triggers, and needs no advice
+            run.remarks.pop("beside", None)
     return run
 
 

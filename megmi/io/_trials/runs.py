@@ -23,7 +23,10 @@ def check_runs_agree(infos: list[mne.Info], names: list[str]) -> None:
     types = infos[0].get_channel_types(names)
     for number, info in enumerate(infos[1:], 1):
         if missing := [name for name in names if name not in info["ch_names"]]:
-            raise ValueError(f"Run {number} lacks {listing(missing)}. Choose channels with picks=.")
+            raise ValueError(
+                f"Run {number} lacks {listing(missing)}. Choose channels with picks=, or, if the "
+                "runs spell them differently, rename them with MNE's rename_channels."
+            )
         if info.compensation_grade != infos[0].compensation_grade:
             raise ValueError(
                 f"Runs 0 and {number} differ in CTF compensation. Give them one grade with "
