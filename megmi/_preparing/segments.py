@@ -12,6 +12,7 @@ from .._core.results import result_attrs
 # The coordinates along ``time`` that mark BAD annotations and gaps, and the sample after a break.
 _UNUSABLE, _AFTER_BREAK = "unusable", "after_break"
 _SLACK = 1e-3  # samples by which rounding may have moved an annotation
+_MANY_MS = 100  # a duration this long, if it does not fit, was probably meant in ms
 _GAP = 1.5  # sampling intervals between two times, beyond which samples are missing
 
 
@@ -57,7 +58,7 @@ def cut_segments(data: xr.DataArray, duration: float) -> xr.DataArray:
         longest = step * max((stop - start for own in stretches for start, stop in own), default=0)
         raise ValueError(
             f"No usable stretch lasts duration={duration:g} s; the longest lasts {longest:.4g} s."
-            + (seconds_hint(duration, 2 * step <= duration / 1000 <= longest) or " Shorten it.")
+            + (seconds_hint(duration, _MANY_MS <= duration <= 1000 * longest) or " Shorten it.")
         )
     rows, firsts = np.transpose(places)
     selection = {

@@ -6,7 +6,7 @@
 import numpy as np
 import xarray as xr
 
-from .._estimators.lags import PATHS, SHORTEST_LIMITED
+from .._estimators.lags import MUCH_UNEXPLAINED, PATHS, SHORTEST_LIMITED
 from .._preparing.evoked import CLEAR_SNR
 
 Finding = xr.Dataset | str
@@ -17,8 +17,6 @@ _NEXT_TO_NOTHING = 0.05  # a correlation
 # Beside a zero-lag correlation this strong, a lagged one of under a third of it rests on small
 # departures from the model. On a muscle, such fits named the wrong side in a third of the cases.
 _STRONG_SHARING, _SMALL_BESIDE_IT = 0.5, 1 / 3
-# Simulations that follow the model hardly ever leave this share of the imaginary part.
-_MUCH_UNEXPLAINED = 0.1
 # The values of ``leader`` in words, for titles and lists.
 VERDICTS = {
     "left": "left leads",
@@ -131,11 +129,12 @@ def _zero_lag(lagged: xr.Dataset) -> str:
     )
     if abs(float(lagged["zero_lag"])) < _NEXT_TO_NOTHING:
         return f"{text}, which is next to nothing."
+    causes = "field spread"
     if lagged.attrs.get("sensor_method") == "dipole":
-        return f"{text}. Other sources that both virtual sensors hear cause such zero-lag sharing."
-    eeg = lagged.attrs.get("signal_units") == "V"
-    causes = "Field spread and a shared EEG reference cause" if eeg else "Field spread causes"
-    return f"{text}. {causes} such zero-lag sharing."
+        causes = "other sources that both virtual sensors hear"
+    elif lagged.attrs.get("signal_units") == "V":
+        causes = "field spread and a shared EEG reference"
+    return f"{text}. That usually comes from {causes}."
 
 
 def _limit(lagged: xr.Dataset) -> str:
@@ -182,11 +181,11 @@ def _cautions(response: Finding | None, lagged: xr.Dataset, before: Finding | No
         reach = 0.002 + abs(float(response["delay"])) / 2
         if lagged["ci_low"] - reach <= high and low <= lagged["ci_high"] + reach:
             cautions.append(_VARYING_RESPONSES.format("is absent" if tested else "was not tested"))
-    if (unexplained := float(lagged.get("unexplained", 0))) > _MUCH_UNEXPLAINED:
+    if (unexplained := float(lagged.get("unexplained", 0))) > MUCH_UNEXPLAINED:
         cautions.append(
             f"The model leaves at least {unexplained:.0%} of the imaginary part of the coherency "
             "unexplained, so no single delay describes this coupling well. Compare the model with "
-            "the coherency before you report a delay."
+            "the coherency, and try a longer max_delay, before you report a delay."
         )
     if lagged["leader"] == "unsettled":
         return cautions

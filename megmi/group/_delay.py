@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from .._core.checks import warn
+from .._core.checks import listing, warn
 from .._core.random import stream
 from .._core.results import loaded
-from .._estimators.lags import DELAY, population_evidence
+from .._estimators.lags import DELAY, MUCH_UNEXPLAINED, population_evidence
 from .._resampling.bootstrap import BootstrapPlan
 
 _N_DRAWS = 2000
@@ -22,61 +22,69 @@ _NAMES = {
 }
 
 
+# Why a significant direction may be no lead. All but the last hold if half of the subjects show it.
+_DOUBTS = {
+    "two-way": "at least half of the subjects are coupled in both directions, so it only says "
+    "which path is the stronger. See their left_to_right_delay and right_to_left_delay.",
+    "at the edge": "in at least half of the subjects the best delay lies at the edge of the range "
+    "or beyond it. Run lagged_delay with a longer max_delay.",
+    "unexplained": "in at least half of the subjects no single delay describes the coherency. Look "
+    "at it with megmi.plot.coherency, and try a longer max_delay.",
+    "mirrored": "in at least half of the subjects the lagged coupling has the opposite polarity to "
+    "stronger zero-lag sharing, above a noise floor. Noise that reaches both sides, from muscle or "
+    "a reference electrode, gives that picture when the other side leads. Do not report this "
+    "direction until that noise is removed or ruled out.",
+    "short": "the group's delay is too short to measure in this band. Coupling in both directions "
+    "with unequal delays looks like such a short lag, and can favour either side. Report a lagged "
+    "dependence, and not a leading side.",
+}
+
+
 def with_group_delay(test: xr.Dataset, lagged: xr.Dataset) -> xr.Dataset:
-    """Add the delay, and its interval over subjects, wherever the direction is significant."""
+    """Add the group's delay and its interval, where the direction is significant and sound."""
     dim, dims = test.attrs["subject_dim"], test["p_value"].dims
-    lagged = loaded(lagged).transpose(*dims, dim, ...)
-    lags = lagged["lag"].values
-    highest = lagged["fmax_used"].broadcast_like(lagged["leader"]).transpose(*dims, dim).values
+    lagged, lags = loaded(lagged), lagged["lag"].values
     plan = BootstrapPlan(_N_DRAWS, test.attrs["confidence"], test.attrs["seed"])
     found = np.full((len(_NAMES), *test["p_value"].shape), np.nan)
-    n_mirrored = n_two_way = n_short = 0
+    doubted: dict[str, list[str]] = {}
     for at in map(tuple, np.argwhere(test["p_value"].values <= test.attrs["alpha"])):
-        fit, leader = lagged["fit"].values[at], lagged["leader"].values[at]
-        present = np.isfinite(fit).all(axis=1)
-        if "may_be_mirrored" in lagged:
-            n_mirrored += lagged["may_be_mirrored"].values[at][present].mean() > 0.5
-        # Of two paths, one lag fits only the difference. Where that is the rule, it is likely in
-        # the other subjects too.
-        if (leader[present] == "both").mean() >= 0.5:
-            n_two_way += 1
-            continue
-        shortest = _FEWEST_CYCLES / np.nanmax(highest[at])
-        side = lags * np.sign(test["mean"].values[at]) >= shortest - 1e-9
-        one_way = fit[present & (leader != "both")][:, side] * np.log(10)
-        found[:, *at], may_be_shorter = _estimate(one_way, lags[side], plan)
-        n_short += may_be_shorter
-    if n_short:
-        warn(
-            "The direction is significant, but the group's delay may be too short to measure in "
-            "this band. Coupling in both directions with unequal delays looks like such a short "
-            "lag, and can favour either side. Report a lagged dependence, and not a leading side."
-        )
-    if n_two_way:
-        warn(
-            "At least half of the subjects are coupled in both directions, so a significant "
-            "direction only says which path is the stronger, and there is no single delay. See "
-            "their left_to_right_delay and right_to_left_delay."
-        )
-    if n_mirrored:
-        warn(
-            "In most subjects the lagged coupling has the opposite polarity to stronger zero-lag "
-            "sharing, above a noise floor. Noise that reaches both sides, from muscle or a "
-            "reference electrode, gives that picture when the other side leads. Do not report this "
-            "direction until that noise is removed or ruled out."
-        )
-    return test.assign(
-        {
-            name: (dims, values, test.attrs | {"long_name": text, "units": "s"})
-            for (name, text), values in zip(_NAMES.items(), found, strict=True)
+        own = lagged.isel(dict(zip(dims, at, strict=True))).transpose(dim, ...)
+        own = own.isel({dim: np.isfinite(own["fit"].values).all(axis=1)})
+        leader, at_edge = own["leader"].values, own["at_edge"].values == 1
+        signs = {
+            "two-way": leader == "both",
+            "at the edge": at_edge,
+            "unexplained": own.get("unexplained", 0) > MUCH_UNEXPLAINED,
+            "mirrored": own.get("may_be_mirrored", 0) == 1,
         }
-    )
+        doubt = next((name for name, shown in signs.items() if np.mean(shown) >= 0.5), None)
+        if doubt is None:
+            shortest = _FEWEST_CYCLES / float(own["fmax_used"].max())
+            side = lags * np.sign(test["mean"].values[at]) >= shortest - 1e-9
+            # One lag inside the range does not describe two paths, nor a significant one beyond it.
+            described = (leader != "both") & ~(at_edge & (leader != "none"))
+            evidence = own["fit"].values[described][:, side] * np.log(10)
+            found[:, *at], is_short = _estimate(evidence, lags[side], plan)
+            doubt = "short" if is_short else None
+        if doubt is not None:
+            doubted.setdefault(doubt, []).append(
+                ", ".join(str(test[name].values[i]) for name, i in zip(dims, at, strict=True))
+            )
+    for doubt, places in doubted.items():
+        where = f" at {listing(places, 4)}" if dims else ""
+        warn(f"The direction is significant{where}, but {_DOUBTS[doubt]}")
+    delays = {
+        name: (dims, values, test.attrs | {"long_name": text, "units": "s"})
+        for (name, text), values in zip(_NAMES.items(), found, strict=True)
+    }
+    # A t interval does not know that a direction lies between -1 and 1.
+    return test.assign(delays | {end: test[end].clip(-1, 1) for end in ("ci_low", "ci_high")})
 
 
 def _estimate(
     evidence: np.ndarray, lags: np.ndarray, plan: BootstrapPlan
 ) -> tuple[np.ndarray, bool]:
-    """Return the delay with its interval, and whether that reaches the shortest of the lags.
+    """Return the delay with its interval, and whether it is the shortest of the lags.
 
     `evidence` is (subject, lag) on one side of zero. A delay at either end of the lags is NaN.
     """
@@ -90,8 +98,8 @@ def _estimate(
     delay, *draws = lags[best.argmax(axis=1) % lags.size]
     ends, half_step = np.append(plan.interval(np.array(draws)), delay), (lags[1] - lags[0]) / 2
     low, high = ends.min() - half_step, ends.max() + half_step
-    if may_be_shorter := bool(np.abs(ends).min() == shortest):
+    if np.abs(ends).min() == shortest:  # shorter lags were not tried, so are not ruled out
         low, high = min(low, 0), max(high, 0)
-    return np.full(3, np.nan) if delay in lags[[0, -1]] else np.array(
-        [delay, low, high]
-    ), may_be_shorter
+    if delay in lags[[0, -1]]:
+        return np.full(3, np.nan), bool(abs(delay) == shortest)
+    return np.array([delay, low, high]), False

@@ -68,8 +68,7 @@ def study_report(
         }
     )
     doubted = [name for name in subjects if name in doubted or name in cautions]
-    with collected_warnings() as warnings:
-        tests = _group_tests(study, seed) if len(subjects) > 1 else {}
+    tests, warnings = _group_tests(study, seed) if len(subjects) > 1 else ({}, [])
     body = [
         tag("h2", "Conclusion"),
         tag("p", _conclusion(study, tests, len(failed)), "conclusion"),
@@ -117,27 +116,26 @@ def _as_delay(test: xr.Dataset) -> xr.Dataset:
     return test.assign(mean=test["delay"], ci_low=test["delay_low"], ci_high=test["delay_high"])
 
 
-def _group_tests(study: xr.Dataset, seed: int) -> dict[str, xr.Dataset]:
+def _group_tests(study: xr.Dataset, seed: int) -> tuple[dict[str, xr.Dataset], list[str]]:
     """Test the delays of clear peaks, every subject's direction of lagged coupling, and the MI."""
-    tests = {}
+    values: dict[str, xr.DataArray | xr.Dataset] = {}
     if "response_delay" in study:
         weak = (study["response_snr"] < CLEAR_SNR).any("hemisphere")
-        delays = study["response_delay"].where((study["response_at_edge"] == 0) & ~weak)
-        if _is_testable(delays):
-            tests["response"] = group.test(delays, method="max_t", seed=seed)
+        values["response"] = study["response_delay"].where((study["response_at_edge"] == 0) & ~weak)
     if "lagged_direction" in study:
-        lagged = _own_result(study, "lagged")
+        values["lagged"] = lagged = _own_result(study, "lagged")
         # A pooled result stands under each of its conditions, and speaks of none of them.
         lagged.update(lagged[["direction", "fit"]].where(lagged["pooled"] == 0))
-        if _is_testable(lagged["direction"]):
-            tests["lagged"] = group.test(lagged, method="max_t", seed=seed)
-    if "excess" in study and _is_testable(study["excess"]):
-        tests["excess"] = group.test(study["excess"], seed=seed)
-    return tests
-
-
-def _is_testable(values: xr.DataArray) -> bool:
-    return bool((values.count("subject") > 1).any())
+    if "excess" in study:
+        values["excess"] = study["excess"]
+    tests, warnings = {}, []
+    for name, each in values.items():
+        if ((each["direction"] if name == "lagged" else each).count("subject") > 1).any():
+            with collected_warnings() as messages:
+                method = "cluster" if name == "excess" else "max_t"
+                tests[name] = group.test(each, method=method, seed=seed)
+            warnings += [f"The test of the {_DELAYS.get(name, 'MI')}: {text}" for text in messages]
+    return tests, warnings
 
 
 def _finding(name: str, own: xr.Dataset) -> str:
@@ -150,10 +148,12 @@ def _finding(name: str, own: xr.Dataset) -> str:
             f"{abs(float(own['mean'])) * 1e3:.1f} ms ({evidence} with a clear result)"
         )
     if np.isnan(own["delay"]):
-        size = "though no single delay fits"
-    else:
-        low, high = sorted(abs(float(own[end])) * 1e3 for end in ("delay_low", "delay_high"))
-        size = f"by {abs(float(own['delay'])) * 1e3:.1f} ms, 95% interval {low:.1f} to {high:.1f}"
+        return (
+            f"there is lagged dependence under '{condition}' ({evidence}), but no single delay "
+            "describes it, so no side can be said to lead"
+        )
+    low, high = sorted(abs(float(own[end])) * 1e3 for end in ("delay_low", "delay_high"))
+    size = f"by {abs(float(own['delay'])) * 1e3:.1f} ms, 95% interval {low:.1f} to {high:.1f}"
     return f"the {side} side leads under '{condition}', {size} ({evidence})"
 
 

@@ -74,7 +74,8 @@ def virtual_sensors(
     if absent.size and (needed := (absent != 0).any(set(absent.dims) - {"channel"})).any():
         raise ValueError(
             f"The fit needs the channels {listing(absent['channel'].values[needed.values])}, "
-            "which these data lack. Read them too, or fit again on the channels that both have."
+            "which these data lack; `read` leaves out those marked as bad. Read them too, or fit "
+            "again on the channels that both have."
         )
     weights = weights.reindex(channel=sensors["channel"].values, fill_value=0.0)
     parameters = {name: value for name, value in fit.attrs.items() if name.startswith("sensor_")}

@@ -20,6 +20,9 @@ _REGULARISATION = 0.05
 # Directions with less of the mean variance were removed, by ICA, Maxwell filtering or
 # interpolation. Rounding to single precision leaves about 1e-13, and sensor noise over 1e-5.
 _EMPTY = 1e-8
+# If a channel is dropped afterwards, a little variance returns to such a direction, but far less
+# than the sensors' noise puts into any other. This is the limit, as a share of the others' median.
+_NEARLY_EMPTY = 0.05
 # A sphere hides radial currents from MEG. Orientations this much weaker than the best are left out.
 _SILENT = 1e-3
 _N_ROUNDS = 3  # of fitting each side with the other's field projected out
@@ -44,7 +47,8 @@ def signal_space(covariance: np.ndarray, removed: np.ndarray) -> np.ndarray:
     """
     kept = scipy.linalg.null_space(removed.T, 1e-5) if removed.any() else np.eye(len(covariance))
     variances, axes = np.linalg.eigh(kept.T @ covariance @ kept)
-    return (kept @ axes[:, variances > _EMPTY * variances.mean()]).T
+    usual = np.median(variances[variances > _EMPTY * variances.mean()])
+    return (kept @ axes[:, variances > max(_EMPTY * variances.mean(), _NEARLY_EMPTY * usual)]).T
 
 
 def whitening(covariance: np.ndarray, space: np.ndarray) -> np.ndarray:

@@ -76,6 +76,24 @@ def test_shared_noise_does_not_give_a_group_the_wrong_side(real_data):
     assert group.test(pool, seed=0).p_value > 0.05
 
 
+@pytest.mark.parametrize("truth", [Truth(0.7, 60, n_trials=60), Truth(0.7, -75, n_trials=60)])
+def test_a_path_beyond_the_range_gives_a_warning_and_no_delay(truth):
+    with pytest.warns(UserWarning, match="longer max_delay"):
+        tested = group.test(study(truth, n_subjects=8, spread=0), seed=0)
+    assert tested.delay.isnull()
+    assert abs(tested.ci_high) <= 1
+
+
+@pytest.mark.parametrize(
+    ("variable", "words"), [("unexplained", "no single delay"), ("may_be_mirrored", "noise floor")]
+)
+def test_a_doubt_that_most_subjects_share_is_named_with_its_place(variable, words):
+    doubted = weak().assign({variable: xr.ones_like(weak()[variable])})
+    both = xr.concat([weak(), doubted], xr.Variable("condition", ["sound", "doubted"]))
+    with pytest.warns(UserWarning, match=f"significant at 'doubted', but .*{words}"):
+        assert group.test(both, seed=0).delay.notnull().values.tolist() == [True, False]
+
+
 def test_delays_without_their_leader_get_a_warning():
     with pytest.warns(UserWarning, match="noise wherever the leader is 'none'"):
         group.test(weak().delay, seed=0)

@@ -201,6 +201,16 @@ def test_the_real_n100_gives_mirrored_dipoles_at_the_auditory_cortices(real_data
     assert (fit.orientation.sel(axis="z") < -0.5).all()  # a negative vertex
 
 
+@pytest.mark.parametrize("reference", ["Cz", "T7", "O1"])
+def test_real_eeg_that_lacks_a_component_gives_the_same_dipoles_under_any_reference(
+    real_data, reference
+):
+    epochs = mne.read_epochs(real_data / "eeg/oddball-epo.fif")
+    with collected_warnings():  # the reference electrode is flat, and so is left out
+        expected, found = fitted(epochs), fitted(epochs.copy().set_eeg_reference([reference]))
+    np.testing.assert_allclose(found.position, expected.position, atol=0.003)
+
+
 @pytest.mark.parametrize("real", [False, True])
 def test_dipoles_hear_more_of_their_cortex_in_a_head_that_is_not_as_assumed(real_data, real):
     shares = []
