@@ -5,6 +5,11 @@ import xarray as xr
 
 from .checks import check_dims
 
+_READ_TOGETHER = (
+    "Read both in one call to megmi.read, and select the channels from that. To match them as "
+    "they lie, use .drop_vars('onset')."
+)
+
 
 def trial_groups(
     trials: xr.DataArray, names: tuple[str, ...] = ("condition", "run")
@@ -42,7 +47,9 @@ def pool(data: xr.DataArray, dim: str) -> xr.DataArray:
     return pooled.assign_coords({dim: ("trial", labels), "trial": np.arange(labels.size)})
 
 
-def check_same_trials(other: xr.DataArray, data: xr.DataArray, name: str) -> None:
+def check_same_trials(
+    other: xr.DataArray, data: xr.DataArray, name: str, remedy: str = _READ_TOGETHER
+) -> None:
     """Refuse trials of one recording that share their numbers with the data's but not their onsets.
 
     Each reading numbers the trials that it keeps afresh. The same onsets in another order are a
@@ -61,6 +68,5 @@ def check_same_trials(other: xr.DataArray, data: xr.DataArray, name: str) -> Non
     if n_unlike := int((abs(own - wanted) > 0).sum()):
         raise ValueError(
             f"{n_unlike} trials of the {name} have other onsets than the data's of the same "
-            "number, as when only one reading dropped trials. Read both in one call to megmi.read, "
-            "and select the channels from that. To match them as they lie, use .drop_vars('onset')."
+            f"number, as when only one reading dropped trials. {remedy}"
         )

@@ -17,7 +17,7 @@ from .._core.mapping import Output, map_array
 from .._core.options import check_memory
 from .._core.passband import pass_band, warn_if_filtered_out
 from .._core.results import units_of
-from .sound import warn_if_sound_is_filtered
+from .sound import note_sounds
 
 _NOTCH_SLOPE = 0.5  # Hz on each side of a stop band
 # `verbose` swaps MNE's one log level and back, which threads would leave muddled.
@@ -56,7 +56,7 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
     sfreq = sampling_rate(check_dims(data, "time"))
     parsed = parse_bands(bands, sfreq)
     warn_if_filtered_out(data, parsed.edges)
-    warn_if_sound_is_filtered(data, sfreq, parsed.edges)
+    sounds = note_sounds(data, sfreq, parsed.edges)
     if method == "fft":
         for low, high in parsed.edges:
             _fourier_bins(low, high, data.sizes["time"], sfreq)  # refuses an empty band at once
@@ -71,7 +71,7 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
     # The new band takes over the coordinates, so an earlier one is kept in the attributes.
     names = ("highpass", "lowpass") * ("fmin" in data.coords)
     earlier = dict(zip(names, pass_band(data), strict=False))
-    return _filter(kernel, data, parsed.coords, filter_method=method, **earlier)
+    return _filter(kernel, data, parsed.coords, filter_method=method, **earlier, **sounds)
 
 
 def notch(

@@ -1,5 +1,7 @@
 """Noticing a sound's waveform where its envelope was meant."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -16,6 +18,7 @@ _DEPTH = 0.2  # the SD of the blocks' sizes over their mean; speech has about 1
 _SURE = 4.0  # standard errors of that correlation
 _BALANCE = 0.2  # of the swings down and up; onsets and pulses go only one way
 _FASTEST_ENVELOPE = 50.0  # Hz
+_FILTERED = "filtered_waveforms"  # the attribute that names such channels after `bandpass`
 REMEDY = "Make its envelope first, with megmi.tracking.envelope on the unfiltered sound."
 
 
@@ -47,19 +50,42 @@ def looks_like_sound(values: np.ndarray, rate: float) -> bool:
     return bool(smaller > _BALANCE * larger and slowness > needed)
 
 
-def warn_if_sound_is_filtered(data: xr.DataArray, rate: float, edges: np.ndarray) -> None:
-    """Warn where a low band is taken of a misc channel's sound; afterwards nothing can tell."""
+def note_sounds(data: xr.DataArray, rate: float, edges: np.ndarray) -> dict[str, str]:
+    """Return an attribute that names the misc channels whose sound a low band will remove.
+
+    Afterwards nothing else can tell. Beside other channels a sound may never be used, so its
+    warning waits for `warn_if_filtered_sound`.
+    """
     types = data.coords.get("channel_type")
     if types is None or data.chunks is not None or edges.max() > _FASTEST_ENVELOPE:
-        return
+        return {}
     if "channel" not in data.coords or types.dims not in ((), ("channel",)):
-        return
+        return {}
     if not (misc := np.flatnonzero(types.values == "misc")).size:
-        return
+        return {}
     channels = data if "channel" in data.dims else data.expand_dims("channel")
     channels = channels.transpose("channel", ..., "time")
-    if sounds := [at for at in misc if looks_like_sound(channels.values[at], rate)]:
-        warn(
-            f"{listing(channels['channel'].values[sounds])} looks like a sound's waveform, and a "
-            f"filter up to {edges.max():g} Hz does not give its envelope. {REMEDY}"
-        )
+    names = channels["channel"].values.tolist()
+    sounds = [names[at] for at in misc if looks_like_sound(channels.values[at], rate)]
+    if sounds == names:
+        _warn_of_filtered(sounds)
+        return {}
+    return {_FILTERED: json.dumps(sounds)} if sounds else {}
+
+
+def warn_if_filtered_sound(feature: xr.DataArray) -> None:
+    """Warn if a feature is a channel that `note_sounds` has named."""
+    if "channel" not in feature.coords:
+        return
+    # Where the subjects of a study differ in an attribute, it has become a coordinate.
+    notes = np.ravel(feature.coords.get(_FILTERED, feature.attrs.get(_FILTERED, "")))
+    sounds = {name for note in notes if note for name in json.loads(note)}
+    if used := [name for name in np.ravel(feature["channel"]).tolist() if name in sounds]:
+        _warn_of_filtered(used)
+
+
+def _warn_of_filtered(names: list[str]) -> None:
+    warn(
+        f"{listing(names)} looks like a sound's waveform before the filter, and a low band of it "
+        f"is not its envelope. {REMEDY}"
+    )

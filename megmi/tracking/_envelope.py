@@ -12,6 +12,8 @@ from .._core.checks import check_dims, check_integer, check_positive, warn
 from .._core.lengths import before_end, lengths_of, padded
 from .._core.options import check_memory
 from .._core.results import loaded, result_attrs
+from .._preparing.sound import warn_if_filtered_sound
+from ._matching import ALIGNED, EVENT_NUMBER
 from ._stimulus import resampled
 from ._wav import read_wav
 
@@ -92,6 +94,8 @@ def envelope(
             "averaged. Choose one with channel=0 or channel=1."
         )
     about = labelled.isel(time=0, channel=0, drop=True)
+    if {"channel", EVENT_NUMBER} <= set(labelled.coords):
+        about = about.assign_coords({ALIGNED: True})
     settings = {"audio_rate": rate, "n_audio_bands": n_bands, "exponent": exponent}
     settings |= {name: about.attrs[name] for name in _INHERITED if name in about.attrs}
     return xr.DataArray(
@@ -111,6 +115,7 @@ def _samples(sound: object, audio_rate: float | None) -> tuple[xr.DataArray, flo
     start = 0.0
     if isinstance(sound, xr.DataArray):
         rate, start = sampling_rate(check_dims(sound, "time", name="sound")), times_of(sound)[0]
+        warn_if_filtered_sound(sound)
         labelled = loaded(sound if "channel" in sound.dims else sound.expand_dims("channel"))
     else:
         if isinstance(sound, str | PathLike):

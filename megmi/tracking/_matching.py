@@ -14,7 +14,13 @@ SIGNAL_DIMS = ("channel", "pair", "hemisphere")
 EVENT_NUMBER = "event_number"
 # These say when a trial came, and not what it was.
 TIMING = ("trial", "onset", "isi", "previous_isi", EVENT_NUMBER)
-ALIGNED = "aligned"  # the attribute of a stimulus that `align_stimulus` has matched already
+# Marks a stimulus that was aligned or recorded with the trials whose labels it has. Labels alone
+# prove nothing, since .sel(trial=data.trial) copies them. As a coordinate, it survives arithmetic.
+ALIGNED = "aligned"
+_PASS_WHOLE = (
+    "Pass it whole, with the dropped trials and without .sel(trial=data.trial), and megmi will "
+    "match it."
+)
 
 
 def matched(stimulus: xr.DataArray, data: xr.DataArray, name: str) -> xr.DataArray:
@@ -75,6 +81,7 @@ def _by_position(stimulus: xr.DataArray, data: xr.DataArray, dim: str, name: str
             f"The {name} has {stimulus.sizes[dim]} along {dim!r} and the data "
             f"{data.sizes.get(dim, 1)}. Give one for all, or one for each {dim}."
             + (_more_ways(data) if dim == "trial" else "")
+            + (" Several features go in a tuple." if name == "given feature" else "")
         )
     return stimulus if dim in data.dims else stimulus.squeeze(dim, drop=True)
 
@@ -98,12 +105,14 @@ def _by_trial(stimulus: xr.DataArray, data: xr.DataArray, name: str) -> xr.DataA
         for find in (_places_by_shared_label, _places_by_event):
             if (places := find(stimulus, data)) is not None:
                 return _taken(stimulus, "trial", places)
-    check_same_trials(stimulus, data, name)
+    check_same_trials(stimulus, data, name, _PASS_WHOLE)
     numbered = "trial" in stimulus.coords and "trial" in data.coords
     if not numbered or ("trial" not in data.dims and as_many):
-        return _by_position(stimulus, data, "trial", name)
+        stimulus = _by_position(stimulus, data, "trial", name)
+        _warn_if_position_misleads(stimulus, data, name, numbered=False)
+        return stimulus
     if np.array_equal(stimulus["trial"], data["trial"]):
-        _warn_if_chosen_by_number(stimulus, data, name)
+        _warn_if_position_misleads(stimulus, data, name, numbered=True)
         return stimulus
     if (places := _places_by_number(stimulus, data)) is not None:
         return _taken(stimulus, "trial", places)
@@ -180,14 +189,45 @@ def _places_by_number(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Variable
     return _places_if_all_found(stimulus["trial"].variable, wanted)
 
 
-def _warn_if_chosen_by_number(stimulus: xr.DataArray, data: xr.DataArray, name: str) -> None:
-    """Notice ``stimulus.sel(trial=data.trial)`` after a drop, which takes the wrong stimuli."""
-    recorded = "channel" in stimulus.coords or {"n_dropped", ALIGNED} & set(stimulus.attrs)
-    if recorded or _n_events(data) is None or data[EVENT_NUMBER].dims != ("trial",):
+def _warn_if_position_misleads(
+    stimulus: xr.DataArray, data: xr.DataArray, name: str, numbered: bool
+) -> None:
+    """Warn of a match by position where the trials' events suggest another.
+
+    A `numbered` stimulus has the data's numbers along ``trial``.
+    """
+    if _n_events(data) is None or "trial" not in data[EVENT_NUMBER].dims:
         return
-    if (data[EVENT_NUMBER] > data["trial"]).any():
+    events = data[EVENT_NUMBER].variable.compute().transpose(..., "trial")
+    if _comes_from(events, stimulus):
+        return
+    shared = [dim for dim in events.dims if dim not in stimulus.dims]
+    lowest, highest = events.fillna(np.inf).min(shared), events.fillna(-1).max(shared)
+    # Several readings that were joined each count from 0, and so repeat their numbers.
+    distinct = not (np.diff(np.sort(events.values)) == 0).any()
+    if (lowest < highest).any():
         warn(
-            "Some trials were dropped, and the others numbered afresh, so .sel(trial=data.trial) "
-            f"gives them the wrong {name}. Pass it whole, with the dropped trials, and megmi will "
-            "match it. If these are the right ones already, say so with .drop_vars('trial')."
+            f"The {name} was matched by position, so every {shared[0]} got the same "
+            f"{stimulus.sizes['trial']}, though their trials are different events. Give one for "
+            f"each of the {_n_events(data)} events, or a dict whose keys are a label along 'trial'."
         )
+    elif numbered and events.ndim == 1 and (events > data["trial"].variable).any():
+        warn(
+            "Some trials were dropped or moved, and all numbered afresh, so .sel(trial=data.trial) "
+            f"gives them the wrong {name}. {_PASS_WHOLE} If these are the right ones already, say "
+            "so with .drop_vars('trial')."
+        )
+    elif not numbered and distinct and (np.diff(events.values) < 0).any():
+        warn(
+            f"The {name} was matched by position, but the trials are no longer in the order of "
+            "presentation. If it is in that order, pass dict(enumerate(stimuli)); if it is in the "
+            "trials' order, dict(zip(data.event_number.values, stimuli))."
+        )
+
+
+def _comes_from(events: xr.Variable, stimulus: xr.DataArray) -> bool:
+    """Tell whether the stimulus was read or aligned with these very trials."""
+    if not {"channel", ALIGNED} & set(stimulus.coords) and "n_dropped" not in stimulus.attrs:
+        return False
+    own = stimulus[EVENT_NUMBER].values if EVENT_NUMBER in stimulus.coords else events.values
+    return np.array_equal(np.unique(own), np.unique(events.values), equal_nan=True)

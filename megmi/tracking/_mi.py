@@ -46,10 +46,12 @@ def delayed_mi(
         A list may include the trials that were dropped. A DataArray must start with the data and
         is resampled to their rate; its other dimensions, such as ``band`` or ``subject``, are
         matched by label. A plain array must have the samples of its trial. Of a WAV file the
-        `envelope` is taken, and filtered as `megmi.bandpass` has filtered the data.
+        `envelope` is taken, and filtered as `megmi.bandpass` has filtered the data. Arrays are
+        not filtered.
     given : a stimulus, or a tuple of them, optional
         Other features. The result is then the conditional MI: what the stimulus tells beyond
-        them and their delayed copies. It needs the Gaussian copula.
+        them and their delayed copies. It needs the Gaussian copula. They are filtered as
+        `megmi.bandpass` has filtered the data, unless it has given them that band already.
     given_delays : pair, optional
         The delays, in seconds, over which the brain may respond to the given features. The
         default covers `delays`, and at least -0.1 to 0.4 s.

@@ -89,7 +89,8 @@ def planned(
             f"estimator='gaussian_copula' gives Shannon's MI only, not q={q}. "
             "Use q=1, or estimator='binned'."
         )
-    others, given_lags = features_of(given, stimulus, data), None
+    features = {"stimulus": laid_over(stimulus, data, "stimulus")}
+    others, given_lags = features_of(given, features["stimulus"], data), None
     if others:
         if estimator == "binned":
             raise ValueError("given= needs estimator='gaussian_copula'. Leave out the estimator.")
@@ -102,9 +103,9 @@ def planned(
     elif given_delays is not None:
         raise ValueError("given_delays belong to the features in given=. Give those too.")
 
-    features = {"stimulus": laid_over(stimulus, data, "stimulus")}
+    # A response in the data's band can only be removed with the feature in that band.
     for number, other in enumerate(others):
-        features[f"given_{number}"] = laid_over(other, data, "given feature")
+        features[f"given_{number}"] = laid_over(other, data, "given feature", filter_arrays=True)
     if any(map(is_simulated, features.values())):
         parameters["simulated"] = True
     data, left_out = brain_signals(data, [stimulus, *others])

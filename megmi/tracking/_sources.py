@@ -13,10 +13,10 @@ from .._core.checks import check_dims, find_channels, listing, warn
 from .._core.lengths import padded
 from .._core.results import is_simulated, result_attrs, units_of
 from .._preparing.brain import is_channel
-from .._preparing.filters import bandpass
 from ._envelope import envelope
+from ._filtering import filtered_like, has_band_of
 from ._matching import ALIGNED, EVENT_NUMBER, SIGNAL_DIMS, TIMING, is_labelled
-from ._stimulus import aligned, on_times
+from ._stimulus import aligned, ended_with_trials, on_times
 
 One: TypeAlias = xr.DataArray | np.ndarray | str | PathLike
 StimulusLike: TypeAlias = One | Sequence[Any] | Mapping[Any, Any]
@@ -45,7 +45,8 @@ def align_stimulus(
     -------
     xarray.DataArray
         Over the data's ``time``, and over ``trial`` if the trials' stimuli differ. A stimulus
-        that ends early is NaN from there on.
+        that ends early is NaN from there on. With data that are not filtered yet, one that lacks
+        only its trial's last sample holds its last value, so that a filter treats the two alike.
 
     Examples
     --------
@@ -59,19 +60,32 @@ def align_stimulus(
     if by is not None and not isinstance(stimulus, Mapping):
         raise ValueError(f"by={by!r} says where to find the keys of a dict. Give a dict.")
     result = laid_over(stimulus, data, "stimulus", by)
+    if "fmin" not in data.coords:  # the stimulus may be filtered next, together with the data
+        result = ended_with_trials(result, data)
     coords = {
         name: coord.variable
         for name, coord in data.coords.items()
         if coord.dims and set(coord.dims) <= set(result.dims)
     }
-    return result.assign_coords(coords).rename("stimulus").assign_attrs({ALIGNED: 1})
+    return result.assign_coords(coords | {ALIGNED: True}).rename("stimulus")
 
 
-def laid_over(stimulus: Any, data: xr.DataArray, name: str, by: str | None = None) -> xr.DataArray:
-    """Return a stimulus in any form at the data's times and in the order of their labels."""
+def laid_over(
+    stimulus: Any,
+    data: xr.DataArray,
+    name: str,
+    by: str | None = None,
+    *,
+    filter_arrays: bool = False,
+) -> xr.DataArray:
+    """Return a stimulus in any form at the data's times and in the order of their labels.
+
+    The envelopes of files get the data's filter, and with `filter_arrays` all else that lacks it.
+    """
     ends = "together"
+    needs_filter = _is_files(stimulus) or (filter_arrays and not has_band_of(stimulus, data))
     if is_channel(stimulus, data):
-        stimulus = data.isel(channel=find_channels([stimulus], data["channel"].values.tolist())[0])
+        stimulus, needs_filter = _channel(stimulus, data), False
     elif isinstance(stimulus, str | PathLike):
         stimulus, ends = _of_files([stimulus], data, "file").isel(file=0), "timed"
     elif isinstance(stimulus, Mapping):
@@ -83,11 +97,34 @@ def laid_over(stimulus: Any, data: xr.DataArray, name: str, by: str | None = Non
     about = {"long_name": stimulus.attrs.get("long_name", name), "units": units_of(stimulus)}
     if is_simulated(stimulus):
         about["simulated"] = True
-    return aligned(stimulus, data, name, ends=ends).assign_attrs(result_attrs(None, **about))
+    laid = aligned(stimulus, data, name, ends=ends)
+    if needs_filter:
+        laid = filtered_like(laid, data)
+    return laid.assign_attrs(result_attrs(None, **about))
 
 
-def features_of(given: GivenLike, stimulus: Any, data: xr.DataArray) -> list[Any]:
-    """Return the features in `given`, each as a stimulus of its own."""
+def _channel(name: str, data: xr.DataArray) -> xr.DataArray:
+    try:
+        (place,) = find_channels([name], data["channel"].values.tolist())
+    except ValueError as error:
+        raise ValueError(
+            f"{error} By default only the brain's channels are read. To keep a stimulus's too, "
+            "read with picks=['eeg', 'misc'] or picks=['meg', 'misc']."
+        ) from None
+    return data.isel(channel=place)
+
+
+def _is_files(stimulus: Any) -> bool:
+    if isinstance(stimulus, Mapping):
+        stimulus = list(stimulus.values())
+    if isinstance(stimulus, np.ndarray) and stimulus.dtype == object:
+        stimulus = stimulus.tolist()
+    entries = stimulus if isinstance(stimulus, list | tuple) else [stimulus]
+    return all(isinstance(entry, str | PathLike) for entry in entries)
+
+
+def features_of(given: GivenLike, stimulus: xr.DataArray, data: xr.DataArray) -> list[Any]:
+    """Return the features in `given`, each as a stimulus of its own; `stimulus` is aligned."""
     if given is None:
         return []
     if isinstance(given, xr.Dataset):
@@ -98,7 +135,7 @@ def features_of(given: GivenLike, stimulus: Any, data: xr.DataArray) -> list[Any
         return [given]
     if isinstance(given, tuple) or len(given) < 2 or not all(_is_one(each, data) for each in given):
         return list(given)
-    if isinstance(stimulus, list) and len(stimulus) == len(given):
+    if set(stimulus.dims) - {"band", "time"}:  # each trial has its own stimulus, and features
         return [given]
     n_events = data[EVENT_NUMBER].attrs.get("n_events") if EVENT_NUMBER in data.coords else None
     if len(given) in (data.sizes.get("trial"), n_events):
@@ -243,7 +280,7 @@ def _on_grid(rows: list[np.ndarray], data: xr.DataArray, dim: str) -> xr.DataArr
 
 
 def _of_files(files: list[Any], data: xr.DataArray, dim: str) -> xr.DataArray:
-    """Make the envelopes of WAV files, and filter them as `bandpass` has filtered the data."""
+    """Make the envelopes of WAV files."""
     rows = {}
     for file in dict.fromkeys(files):
         if not Path(file).suffix and not Path(file).exists():
@@ -258,12 +295,4 @@ def _of_files(files: list[Any], data: xr.DataArray, dim: str) -> xr.DataArray:
             )
         made = envelope(file, sfreq=sampling_rate(data))
         rows[file] = on_times(made, data, f"sound in '{file}'", None).values
-    stacked = _on_grid([rows[file] for file in files], data, dim)
-    stacked.attrs["long_name"] = "envelope"
-    if not {"fmin", "fmax"} <= set(data.coords) or set(data["fmin"].dims) - {"band"}:
-        return stacked
-    edges = np.column_stack([np.ravel(data["fmin"]), np.ravel(data["fmax"])]).tolist()
-    method = str(data.attrs.get("filter_method", "fft"))
-    if "band" not in data.dims:
-        return bandpass(stacked, edges[0], method=method)
-    return bandpass(stacked, dict(zip(data["band"].values, edges, strict=True)), method=method)
+    return _on_grid([rows[file] for file in files], data, dim).assign_attrs(long_name="envelope")

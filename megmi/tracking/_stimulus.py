@@ -9,7 +9,7 @@ from .._core.axes import sampling_rate, times_of
 from .._core.checks import check_dims, warn
 from .._core.lengths import before_end, lengths_of, of_each_length
 from .._core.results import loaded
-from .._preparing.sound import REMEDY, looks_like_sound
+from .._preparing.sound import REMEDY, looks_like_sound, warn_if_filtered_sound
 from ._matching import SIGNAL_DIMS, matched
 
 _SMOOTH_ENOUGH = 16  # samples per new one, from which straight lines interpolate well
@@ -44,7 +44,7 @@ def aligned(
     of samples show that they have the data's rate.
     """
     stimulus = loaded(check_dims(stimulus, "time", name=name)).astype(float, copy=False)
-    stimulus, trial_lengths = stimulus.transpose(..., "time"), _trial_lengths(data)
+    stimulus, trial_lengths = stimulus.transpose(..., "time"), lengths_of_trials(data)
     lengths = _checked_lengths(stimulus, name)
     if ends == "together" and (lengths[lengths > 0] < stimulus.sizes["time"]).any():
         ends = "timed"
@@ -62,7 +62,20 @@ def aligned(
     return xr.DataArray(values, dims=stimulus.dims)
 
 
-def _trial_lengths(data: xr.DataArray) -> xr.Variable:
+def ended_with_trials(stimulus: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
+    """Cut aligned stimuli at their trials' ends, and hold the last value of any one sample short.
+
+    `bandpass` then finds the same Fourier frequencies in both.
+    """
+    lengths = lengths_of_trials(data)
+    lengths = lengths.max([dim for dim in lengths.dims if dim not in stimulus.dims])
+    samples = xr.Variable("time", np.arange(data.sizes["time"]))
+    values = stimulus.variable
+    values = values.fillna(values.shift(time=1).where(samples == lengths - 1))
+    return stimulus.copy(data=values.where((samples < lengths) | (lengths == 0)).values)
+
+
+def lengths_of_trials(data: xr.DataArray) -> xr.Variable:
     """Count each trial's samples, or return a 0 for lazy data, whose lengths are not known yet."""
     if data.chunks is not None:
         return xr.Variable((), 0)
@@ -108,6 +121,7 @@ def on_times(
             "with their events if they are read with tmin=0."
         )
     values = stimulus.values
+    warn_if_filtered_sound(stimulus)
     if looks_like_sound(values, rate):
         warn(f"The {name} looks like a sound's waveform, not like its envelope. {REMEDY}")
     shared = min(own.size, times.size)

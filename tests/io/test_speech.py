@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+import scipy.io.wavfile
 import xarray as xr
 
 import megmi
@@ -14,6 +15,7 @@ RATE = 50
 ONSETS, DURATIONS = np.array([1, 23, 51, 84]), np.array([20, 26, 31, 12])
 NAMES = ["fox", "owl", "hen", "cat"]
 CHANNELS = ["T7", "T8"]
+NO_FALSE_ALARM = pytest.mark.filterwarnings("error:.*stimulus")
 TRUTH = 0.5  # bits, for a response as large as the noise
 
 
@@ -168,6 +170,7 @@ def test_epochs_can_be_ended_early_and_stay_as_they_are():
 
 
 @pytest.mark.parametrize("saved", [False, True])
+@NO_FALSE_ALARM
 def test_an_epoch_that_mne_dropped_does_not_shift_the_stimuli(saved, tmp_path):
     source = epochs().drop([1], verbose="error")
     if saved:
@@ -189,6 +192,7 @@ def test_an_epoch_that_mne_dropped_does_not_shift_the_stimuli(saved, tmp_path):
         tracking.delayed_mi(data, heard[:2])
 
 
+@NO_FALSE_ALARM
 def test_subjects_who_lost_different_trials_share_one_list():
     sources = {"all": epochs(), "fewer": epochs().drop([0], verbose="error")}
     study = megmi.read_study(sources, isi_across_ignored=True)
@@ -202,6 +206,135 @@ def test_a_subset_of_epochs_is_refused_and_a_second_reading_is_matched():
         tracking.delayed_mi(read_epochs(epochs()[1:]), heard)
     apart = read_epochs(epochs(), picks="envelope").drop_vars("condition")
     assert peak(read_epochs(epochs()[1:]), apart) == pytest.approx(TRUTH, abs=0.05)
+
+
+def short_stories():
+    return [story[: 12 * RATE] for story in stories()]
+
+
+@NO_FALSE_ALARM
+def test_trials_in_another_order_get_a_warning_whose_remedies_work():
+    data, heard = read_epochs(epochs()).sortby("condition"), short_stories()
+    in_order = [heard[number] for number in data.event_number.values]
+    with pytest.warns(UserWarning, match="no longer in the order of presentation"):
+        assert peak(data, in_order) == pytest.approx(TRUTH, abs=0.05)
+    by_event = dict(zip(data.event_number.values, in_order, strict=True))
+    for stimulus in (dict(enumerate(heard)), by_event):
+        assert peak(data, stimulus) == pytest.approx(TRUTH, abs=0.05)
+
+
+@NO_FALSE_ALARM
+def test_one_position_for_different_events_gets_a_warning():
+    heard = short_stories()
+    apart = megmi.split(read_epochs(epochs()).assign_coords(part=("trial", list("xyxx"))), "part")
+    lost = {"a": epochs().drop([0], verbose="error"), "b": epochs().drop([2], verbose="error")}
+    study = megmi.read_study(lost, isi_across_ignored=True)
+    numbered = xr.DataArray(heard[:3], {"trial": range(3), "time": apart.time.values})
+    for data, dim in ((apart, "part"), (study, "subject")):
+        for stimulus in (heard[:3], numbered):
+            with pytest.warns(UserWarning, match=f"every {dim} got the same 3.*each of the 4"):
+                tracking.delayed_mi(data, stimulus)
+        for stimulus in (heard, tracking.align_stimulus(data, heard)):
+            assert peak(data, stimulus) == pytest.approx(TRUTH, abs=0.05)
+
+
+@NO_FALSE_ALARM
+def test_a_stimulus_selected_by_number_is_to_be_passed_whole():
+    whole = tracking.align_stimulus(read_epochs(epochs()), short_stories())
+    data = read_epochs(epochs().drop([1], verbose="error"))
+    with pytest.raises(ValueError, match=r"other onsets.*Pass it whole") as error:
+        tracking.delayed_mi(data, whole.sel(trial=data.trial))
+    assert "drop_vars" not in str(error.value)
+    with pytest.warns(UserWarning, match="gives them the wrong stimulus"):
+        tracking.delayed_mi(data, whole.sel(trial=data.trial).drop_vars("onset"))
+    assert peak(data, whole) == pytest.approx(TRUTH, abs=0.05)
+
+
+@NO_FALSE_ALARM
+def test_what_is_derived_from_an_aligned_or_recorded_stimulus_gets_no_warning():
+    data = read_epochs(epochs().drop([1], verbose="error"), picks="all")
+    aligned = tracking.align_stimulus(data, short_stories())
+    assert peak(data, (2 * aligned).drop_attrs()) == pytest.approx(TRUTH, abs=0.05)
+    for feature in (aligned, tracking.envelope(data.sel(channel="envelope"), sfreq=RATE)):
+        assert peak(data, feature.differentiate("time").clip(min=0).drop_attrs()) < 0.01
+
+
+@pytest.mark.parametrize("spare", [-1, 0, 1, 10])
+def test_a_sound_is_filtered_over_its_trials_samples(spare, tmp_path):
+    """Trials of 20 s have a Fourier frequency at 1 Hz, and one more sample moves it below."""
+    raw, files = recording(), [tmp_path / f"{name}.wav" for name in NAMES]
+    raw._data[:2] = 0
+    for file, story, onset in zip(files, stories(), ONSETS, strict=True):
+        times = np.arange(story.size * 40) / 2000
+        sound = np.repeat(5 + story, 40) * np.sin(2 * np.pi * 500 * times)
+        scipy.io.wavfile.write(file, 2000, sound.astype(np.float32))
+        made = tracking.envelope(file, sfreq=RATE).values
+        raw._data[:2, onset * RATE : onset * RATE + story.size] = made - made.mean()
+    data = read(raw, tmax=DURATIONS + (spare - 1) / RATE)
+    brain = megmi.bandpass(data, (1, 8))
+    expected = brain.isel(channel=0, drop=True)
+    found = tracking.align_stimulus(brain, files)
+    assert float(abs(found - expected).max()) < 1e-9
+    assert found.count("time").values.tolist() == list(DURATIONS * RATE + min(spare, 0))
+    if spare <= 1:
+        by_hand = megmi.bandpass(tracking.align_stimulus(data, files), (1, 8))
+        assert xr.corr(by_hand, expected) > 0.9995
+
+
+def test_the_other_columns_of_an_events_table_label_the_trials(table, tmp_path):
+    rows = pd.read_csv(table, sep="\t").assign(
+        stim_file=[f"{name}.wav" for name in NAMES],
+        story=NAMES,
+        frequency=["1", "n/a", "3.5", "4"],
+        number=list("abcd"),
+        empty="n/a",
+    )
+    rows[::-1].to_csv(table, sep="\t", index=False)
+    raw = recording()
+    raw.annotations.append(60, 0.5, "BAD_cough")
+    with pytest.warns(UserWarning, match="Dropped 1 of 4"):
+        data = read(raw, events=table, tmax="duration")
+    megmi.save(data, tmp_path / "data.nc")
+    data = megmi.bandpass(megmi.load(tmp_path / "data.nc"), (0, 25))
+    assert data.events_story.values.tolist() == ["fox", "owl", "cat"]
+    np.testing.assert_array_equal(data.events_frequency.astype(float), [1, np.nan, 4])
+    assert data.event_number.values.tolist() == [0, 1, 3]
+    assert "events_empty" not in data.coords
+    for keys in (rows["stim_file"], NAMES):
+        heard = dict(zip(keys, stories(), strict=True))
+        assert peak(data, heard) == pytest.approx(TRUTH, abs=0.03)
+
+
+def test_tables_with_different_columns_join_in_runs_and_studies(table, tmp_path):
+    rows = pd.read_csv(table, sep="\t")
+    for subject, own in (("a", rows.assign(story=NAMES)), ("b", rows), ("c", rows.assign(story=1))):
+        folder = tmp_path / "study" / f"sub-{subject}" / "eeg"
+        folder.mkdir(parents=True)
+        own.to_csv(folder / f"sub-{subject}_task-s_events.tsv", sep="\t", index=False)
+        recording().save(folder / f"sub-{subject}_task-s_eeg.fif", verbose="error")
+    tables = sorted(tmp_path.glob("study/*/eeg/*.tsv"))
+    runs = read([recording()] * 3, events=tables, tmax=1)
+    study = megmi.read_study(tmp_path / "study", events="story", tmin=0, tmax=1)
+    for name, data in (("runs", runs), ("study", study)):
+        megmi.save(data, tmp_path / f"{name}.nc")
+        labels = megmi.load(tmp_path / f"{name}.nc").events_story.values.reshape(3, 4)
+        assert labels[[0, 2]].tolist() == [NAMES, ["1"] * 4]
+        assert pd.isna(labels[1]).all()
+
+
+def test_a_table_beside_epochs_labels_them(table, tmp_path):
+    folder = tmp_path / "study" / "sub-a" / "eeg"
+    folder.mkdir(parents=True)
+    rows = pd.read_csv(table, sep="\t").assign(stim_file=NAMES)
+    rows.to_csv(folder / "sub-a_task-s_events.tsv", sep="\t", index=False)
+    epochs().save(folder / "sub-a_task-s_eeg.fif", verbose="error")
+    study = megmi.read_study(tmp_path / "study", events=["owl", "cat"], isi_across_ignored=True)
+    assert study.stim_file.values.tolist() == ["owl", "cat"]
+
+
+def test_a_stimulus_channel_that_was_not_read_gets_advice():
+    with pytest.raises(ValueError, match=r"no channel 'envelope'.*picks=\['eeg', 'misc'\]"):
+        tracking.delayed_mi(read(recording(), tmax=5), "envelope")
 
 
 def test_inspect_names_the_misc_channels_and_its_advice_keeps_them():

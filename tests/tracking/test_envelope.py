@@ -112,6 +112,7 @@ def test_each_trial_gets_the_envelope_of_its_own_samples():
 
 
 @pytest.mark.parametrize(("rate", "carrier"), [(1000, "noise"), (1000, "tone"), (250, "noise")])
+@pytest.mark.filterwarnings("error:.*waveform")
 def test_a_waveform_gets_a_message_and_its_envelope_is_tracked(rate, carrier):
     rng = np.random.default_rng(0)
     heard = megmi.simulate.tracking(n_trials=3, n_stimuli=3, duration=10, sfreq=rate, seed=0)
@@ -124,7 +125,18 @@ def test_a_waveform_gets_a_message_and_its_envelope_is_tracked(rate, carrier):
     with pytest.warns(UserWarning, match="looks like a sound's waveform"):
         assert tracking.delayed_mi(data, "audio").max() < 0.01
     with pytest.warns(UserWarning, match="'audio' looks like a sound's waveform"):
-        megmi.bandpass(data, (0.3, 8))
+        megmi.bandpass(data.sel(channel="audio"), (0.3, 8))
+    # Beside the brain's channels, the filtered sound gets its warning only where it is used.
+    filtered = megmi.bandpass(data, (0.3, 8))
+    made = megmi.bandpass(tracking.envelope(data.sel(channel="audio")), (0.3, 8))
+    assert tracking.delayed_mi(filtered, made).max() > 0.5
+    for use in (
+        lambda: tracking.delayed_mi(filtered, "audio"),
+        lambda: tracking.delayed_mi(megmi.bandpass(filtered, (1, 8)), made, given="audio"),
+        lambda: tracking.envelope(filtered.sel(channel="audio")),
+    ):
+        with pytest.warns(UserWarning, match="'audio' looks like a sound's waveform before"):
+            use()
     mi = tracking.delayed_mi(data, tracking.envelope(data.sel(channel="audio"), sfreq=40))
     assert mi.channel.values.tolist() == ["Cz"]
     assert float(mi.idxmax("delay")[0]) == pytest.approx(0.1, abs=0.005)

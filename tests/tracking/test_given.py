@@ -99,8 +99,37 @@ def test_two_given_features_in_every_form():
     assert tracking.delayed_mi(data, x, given=both).attrs["given"] == "'a', 'b'"
     one = tracking.delayed_mi(data, list(x), given=list(a))
     assert one.sel(delay=0.1) == pytest.approx(np.log2(3) / 2, abs=0.015)
+    np.testing.assert_array_equal(tracking.delayed_mi(data, x, given=list(a)), one)
+    with pytest.raises(ValueError, match=r"2 along 'trial' and the data 3.*in a tuple"):
+        tracking.delayed_mi(data, x, given=list(a[:2]))
     with pytest.raises(ValueError, match="3 features, or one feature for each"):
-        tracking.delayed_mi(data, x, given=list(a))
+        tracking.delayed_mi(data, x[0], given=list(a))
+
+
+@pytest.mark.parametrize("method", ["fft", "fir"])
+@pytest.mark.parametrize("bands", [(1, 8), [(1, 4), (4, 8)]])
+def test_a_given_feature_gets_the_datas_filter_once(bands, method):
+    rng = np.random.default_rng(0)
+    slow = scipy.signal.lfilter([1], [1, -0.9], rng.standard_normal((3, 1500)))
+    rows = [np.exp(0.3 * row[:n]) for row, n in zip(slow, (1000, 1300, 1500), strict=True)]
+    envelope = signal(padded(rows), RATE, TRIALS)
+    rises = signal(padded([np.gradient(row).clip(0) for row in rows]), RATE, TRIALS)
+    response = envelope.shift(time=6, fill_value=1).where(envelope.notnull())
+    response = response + 0.5 * rng.standard_normal(slow.shape)
+    brain, onsets, filtered = (
+        megmi.bandpass(each, bands, method=method) for each in (response, rises, envelope)
+    )
+    expected = tracking.delayed_mi(brain, onsets, given=filtered)
+    assert expected.max() < 0.05 * tracking.delayed_mi(brain, onsets).max()
+    for form in (envelope, envelope.values, rows, dict(enumerate(rows))):
+        labelled = brain.assign_coords(trial=range(3))
+        found = tracking.delayed_mi(labelled, onsets, given=form)
+        np.testing.assert_allclose(found, expected, atol=1e-7)
+    if bands == (1, 8):  # what was filtered and then cut is left as it is
+        brain, onsets, filtered = (x.isel(time=slice(50, 900)) for x in (brain, onsets, filtered))
+        untold = tracking.delayed_mi(brain.drop_vars(["fmin", "fmax"]), onsets, given=filtered)
+        for form in (filtered, list(filtered)):
+            np.testing.assert_allclose(tracking.delayed_mi(brain, onsets, given=form), untold)
 
 
 def test_narrow_delays_still_remove_the_whole_response_to_the_given_feature():

@@ -104,6 +104,14 @@ def test_wav_files_give_their_envelopes_filtered_like_the_data(listener, bands, 
     expected = tracking.delayed_mi(brain, heard)
     for stimulus in (files, [str(files[name]) for name in listener.story.values]):
         np.testing.assert_allclose(tracking.delayed_mi(brain, stimulus), expected, atol=1e-9)
+    if bands:  # the manual's recipe for onsets
+        played = [files[name] for name in listener.story.values]
+        rises = [tracking.envelope(file).differentiate("time").clip(min=0) for file in played]
+        onsets = megmi.bandpass(tracking.align_stimulus(listener.signal, rises), bands)
+        beyond = tracking.delayed_mi(brain, onsets, given=played)
+        np.testing.assert_allclose(
+            beyond, tracking.delayed_mi(brain, onsets, given=heard), atol=1e-6
+        )
     first = {"trial": [0, 3]}
     np.testing.assert_allclose(
         tracking.delayed_mi(brain[first], files["fox"]),

@@ -23,7 +23,7 @@ from .marks import (
 )
 from .run import RunEvents
 from .streams import part_streams
-from .tables import about_bad_rows, add_table, codes_in, compare_with_triggers
+from .tables import about_bad_rows, add_table, codes_in, compare_with_triggers, further_columns
 from .triggers import TriggerOptions, name_events, read_triggers
 
 _EVENT_FILES = (".tsv", ".csv", ".eve", ".fif", ".fif.gz", ".txt", ".lst")
@@ -182,7 +182,7 @@ def choose_events(
         columns.append("value")
     if "duration" in events:
         columns.append("duration")
-    return events[columns], stretches, assumed
+    return events[columns + further_columns(events)], stretches, assumed
 
 
 def _pass_on_remarks(

@@ -19,6 +19,9 @@ from .marks import are_marks, is_plain_word
 from .run import RunEvents
 
 _CODE_IN_NAME = re.compile(r"(?:Stimulus/S\s*|/Marker/)?(-?\d+)(?:\.0)?")
+_INTERPRETED = ("onset", "duration", "sample", "trial_type", "value")
+# A column may have any name, such as "frequency", and this keeps it apart from megmi's coordinates.
+_PREFIX = "events_"
 
 
 class StudyTable(str):
@@ -33,7 +36,7 @@ def codes_in(names: Iterable[str]) -> np.ndarray:
 
 
 def read_events(path: Path) -> pd.DataFrame:
-    """Return onset, duration, label and mark by line, and any sample, value and code."""
+    """Return onset, duration, label and mark by line, any sample, value and code, and the rest."""
     cells = read_tsv(path, "onset")
     remedy = "Write the times in seconds with a decimal point, as BIDS does."
     times = cells.reindex(columns=["onset", "duration"], fill_value="")
@@ -66,7 +69,18 @@ def read_events(path: Path) -> pd.DataFrame:
     if "value" in cells:
         rows["value"] = cells["value"].mask(cells["value"] == "", "n/a")
         rows["code"] = parse_numbers(cells["value"], decimal, path, None)
+    for column in cells:
+        if column and column not in _INTERPRETED:
+            name = column if column == "stim_file" else _PREFIX + re.sub(r"\W", "_", column)
+            text = cells[column].astype(object)
+            rows[name] = text.mask(text.str.lower().isin(NO_VALUE))
     return rows
+
+
+def further_columns(events: pd.DataFrame) -> list[str]:
+    """Name the columns of a table that only describe these events, and are not empty for all."""
+    names = [name for name in map(str, events) if name == "stim_file" or name.startswith(_PREFIX)]
+    return [name for name in names if events[name].notna().any()]
 
 
 def add_table(run: RunEvents, origin: str, path: Path, raw: mne.io.BaseRaw) -> None:
@@ -94,7 +108,7 @@ def add_table(run: RunEvents, origin: str, path: Path, raw: mne.io.BaseRaw) -> N
 def named_events(rows: pd.DataFrame, path: Path, remarks: list[str]) -> pd.DataFrame:
     """Return the columns by which `Choice` finds the rows of a table."""
     spelt = codes_in(rows["label"])
-    events = rows[["label", "mark"]].assign(
+    events = rows[["label", "mark", *further_columns(rows)]].assign(
         name=rows["label"], code=rows.get("code", spelt), table=str(path)
     )
     usual = rows[~rows["mark"]]

@@ -10,7 +10,7 @@ from ..._core.checks import listing, warn
 from ..._geometry.channels import mixing
 from .._events.choice import Choice
 from .._events.marks import annotation_table, bad_stretches, intervals, unbroken
-from .._events.tables import named_events, read_events
+from .._events.tables import further_columns, named_events, read_events
 from .._guard import reading
 from .from_raw import Trials
 
@@ -53,12 +53,15 @@ def take_epochs(
     if not len(epochs.events):
         raise ValueError("The Epochs object holds no trials. See its drop_log.")
     own = pd.DataFrame({"name": epoch_names(epochs), "code": epochs.events[:, 2]})
-    conditions = _chosen([own] if table is None else _with_table(own, table), choice)
+    sources = [own] if table is None else _with_table(own, table)
+    conditions = _chosen(sources, choice)
     if conditions.empty:
         return None
     rows = conditions.index.to_numpy()
     notes: list[str] = []
     about = conditions.to_frame().assign(**epoch_timing(epochs, rows, across, notes))
+    described = sources[0].iloc[rows]
+    about = about.assign(**{name: described[name] for name in further_columns(described)})
     if epochs.metadata is not None:
         for column, values in epochs.metadata.iloc[rows].items():
             name = f"metadata_{column}" if column in _OWN_COORDS else str(column)
@@ -94,7 +97,7 @@ def _with_table(own: pd.DataFrame, path: Path) -> list[pd.DataFrame]:
         return [own]
     named = named_events(rows, path, [])
     if (named["name"] == own["name"]).all() and "value" not in named:
-        return [own]
+        return [own.join(named[further_columns(named)])]
     n_pairs = len(set(zip(named["name"], own["name"], strict=True)))
     clash = named["name"].isin(own["name"]) & (named["name"] != own["name"])
     if clash.any() or n_pairs > max(named["name"].nunique(), own["name"].nunique()):
