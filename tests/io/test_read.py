@@ -43,6 +43,7 @@ def test_every_source_of_events_gives_the_same_trials(tmp_path):
         }
     )
     table = table.assign(note="timeout", stim_file="a.wav", ear="both", voice="low")
+    further = ["events_note", "stim_file", "events_ear", "events_voice"]
     table.to_csv(tmp_path / "events.tsv", sep="\t", index=False)
     for source in (
         events,
@@ -51,8 +52,10 @@ def test_every_source_of_events_gives_the_same_trials(tmp_path):
         str(tmp_path / "run.eve"),
         tmp_path / "events.tsv",
     ):
-        xr.testing.assert_identical(megmi.read(raw, events=source, event_id=names), expected)
-    xr.testing.assert_identical(megmi.read(raw, events=tmp_path / "events.tsv"), expected)
+        found = megmi.read(raw, events=source, event_id=names)
+        xr.testing.assert_identical(found.drop_vars(further, errors="ignore"), expected)
+    found = megmi.read(raw, events=tmp_path / "events.tsv")
+    xr.testing.assert_identical(found.drop_vars(further), expected)
     annotated = (
         raw.copy().pick("eeg").set_annotations(mne.Annotations(table.onset, 0, list("ababa")))
     )

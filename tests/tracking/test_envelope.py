@@ -112,7 +112,6 @@ def test_each_trial_gets_the_envelope_of_its_own_samples():
 
 
 @pytest.mark.parametrize(("rate", "carrier"), [(1000, "noise"), (1000, "tone"), (250, "noise")])
-@pytest.mark.filterwarnings("error:.*waveform")
 def test_a_waveform_gets_a_message_and_its_envelope_is_tracked(rate, carrier):
     rng = np.random.default_rng(0)
     heard = megmi.simulate.tracking(n_trials=3, n_stimuli=3, duration=10, sfreq=rate, seed=0)

@@ -78,9 +78,8 @@ def read_events(path: Path) -> pd.DataFrame:
 
 
 def further_columns(events: pd.DataFrame) -> list[str]:
-    """Name the columns of a table that only describe these events, and are not empty for all."""
-    names = [name for name in map(str, events) if name == "stim_file" or name.startswith(_PREFIX)]
-    return [name for name in names if events[name].notna().any()]
+    """Name the columns of a table that only describe its events."""
+    return [name for name in map(str, events) if name == "stim_file" or name.startswith(_PREFIX)]
 
 
 def add_table(run: RunEvents, origin: str, path: Path, raw: mne.io.BaseRaw) -> None:
