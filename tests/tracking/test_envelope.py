@@ -124,7 +124,18 @@ def test_a_waveform_gets_a_message_and_its_envelope_is_tracked(rate, carrier):
     with pytest.warns(UserWarning, match="looks like a sound's waveform"):
         assert tracking.delayed_mi(data, "audio").max() < 0.01
     with pytest.warns(UserWarning, match="'audio' looks like a sound's waveform"):
-        megmi.bandpass(data, (0.3, 8))
+        megmi.bandpass(data.sel(channel="audio"), (0.3, 8))
+    # Beside the brain's channels, the filtered sound gets its warning only where it is used.
+    filtered = megmi.bandpass(data, (0.3, 8))
+    made = megmi.bandpass(tracking.envelope(data.sel(channel="audio")), (0.3, 8))
+    assert tracking.delayed_mi(filtered, made).max() > 0.5
+    for use in (
+        lambda: tracking.delayed_mi(filtered, "audio"),
+        lambda: tracking.delayed_mi(megmi.bandpass(filtered, (1, 8)), made, given="audio"),
+        lambda: tracking.envelope(filtered.sel(channel="audio")),
+    ):
+        with pytest.warns(UserWarning, match="'audio' looks like a sound's waveform before"):
+            use()
     mi = tracking.delayed_mi(data, tracking.envelope(data.sel(channel="audio"), sfreq=40))
     assert mi.channel.values.tolist() == ["Cz"]
     assert float(mi.idxmax("delay")[0]) == pytest.approx(0.1, abs=0.005)
