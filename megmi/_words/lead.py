@@ -17,6 +17,7 @@ _NEXT_TO_NOTHING = 0.05  # a correlation
 # Beside a zero-lag correlation this strong, a lagged one of under a third of it rests on small
 # departures from the model. On a muscle, such fits named the wrong side in a third of the cases.
 _STRONG_SHARING, _SMALL_BESIDE_IT = 0.5, 1 / 3
+_STRONG_EVIDENCE = 1  # log₁₀ of a Bayes factor; one path that is taken for two mostly has less
 # The values of ``leader`` in words, for titles and lists.
 VERDICTS = {
     "left": "left leads",
@@ -189,6 +190,11 @@ def _cautions(response: Finding | None, lagged: xr.Dataset, before: Finding | No
         )
     if lagged["leader"] == "unsettled":
         return cautions
+    if lagged["leader"] == "both" and lagged["two_way_evidence"] < _STRONG_EVIDENCE:
+        cautions.append(
+            f"Two paths are only {10 ** float(lagged['two_way_evidence']):.1f} times as likely as "
+            "one, so the weaker path may be chance. Confirm it on more trials."
+        )
     paths = [f"{path}_strength" for path in PATHS] if lagged["leader"] == "both" else ["strength"]
     strength, shared = (
         min(abs(float(lagged[name])) for name in paths),

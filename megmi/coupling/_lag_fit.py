@@ -126,7 +126,8 @@ def strength_limit(model: LagModel, max_delay: float, confidence: float) -> floa
     """Return an upper confidence limit on the size of a one-way lagged correlation.
 
     It rests on the imaginary part alone, so no prior and no zero-lag sharing enters the estimate.
-    The limit at the true delay holds with this confidence, so the largest over all delays does.
+    At each delay it is the outer end of a two-sided interval. That holds at the true delay, with a
+    margin for coupling that varies with frequency, and so the largest over all delays holds too.
     """
     tried = (model.lags >= SHORTEST_LIMITED - 1e-9) & (model.lags <= max_delay + 1e-9)
     if not tried.any():
@@ -135,7 +136,8 @@ def strength_limit(model: LagModel, max_delay: float, confidence: float) -> floa
     by_trial = model.imaginary @ signatures / np.square(signatures).sum(axis=0)
     errors = by_trial.std(axis=0, ddof=1) * np.sqrt(len(by_trial))
     limits = (
-        np.abs(by_trial.sum(axis=0)) + scipy.special.stdtrit(len(by_trial) - 1, confidence) * errors
+        np.abs(by_trial.sum(axis=0))
+        + scipy.special.stdtrit(len(by_trial) - 1, (1 + confidence) / 2) * errors
     )
     # Leakage between the sides shrinks the imaginary part by this much, at most.
     return float(min(limits.max() / np.sqrt(_unshared(model.correlation)), 1))

@@ -77,11 +77,11 @@ def studies(pool, n_studies, size=16):
     rng, rows = np.random.default_rng(0), []
     for seed in range(n_studies):
         chosen = rng.choice(pool.sizes["subject"], size, replace=False)
-        with collected_warnings():
+        with collected_warnings() as warnings:
             test = group.test(pool.isel(subject=chosen), n_permutations=199, seed=seed)
         row = {name: test[name].item() for name in ("delay", "delay_low", "delay_high")}
         side = np.sign(test["mean"].item()) if test.p_value <= 0.05 else 0
-        rows.append(row | {"side": side})
+        rows.append(row | {"side": side, "warned": bool(warnings)})
     return pd.DataFrame(rows)
 
 
@@ -95,6 +95,7 @@ def group_cells(pool, n_studies):
     return [
         _per_cent(*(pool.leader == leader for leader in ("left", "right", "both"))),
         _per_cent(table.side > 0, table.side < 0),
+        _per_cent((table.side != 0) & ~table.warned),
         f"{pool.direction.mean() / pool.direction.std(ddof=1):+.2f}",
         f"{1e3 * (given.delay - true).abs().median():.1f}" if len(given) else "",
         _per_cent((given.delay_low <= true) & (true <= given.delay_high)) if len(given) else "",
@@ -105,7 +106,7 @@ def group_cells(pool, n_studies):
 
 def print_studies(n_subjects, n_studies, backgrounds):
     header = ["world", "sensor", "window", "one subject, left : right : both (%)"]
-    header += ["studies, left : right (%)", "effect size"]
+    header += ["studies, left : right (%)", "without a warning (%)", "effect size"]
     header += ["error of the group's delay (ms)", "covered (%)", "strength_limit", "covered (%)"]
     for real in backgrounds:
         pools = {name: [] for name in WORLDS}

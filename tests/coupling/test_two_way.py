@@ -40,6 +40,8 @@ def test_each_path_is_reported_and_no_single_delay():
     for side in (result.lag > 0, result.lag < 0):
         assert result.probability[side].sum() == pytest.approx(1)
     assert "in both directions" in megmi.plot.reading(result)
+    assert "may be chance" not in megmi.plot.reading(result)
+    assert "only 4.0 times as likely" in megmi.plot.reading(result.assign(two_way_evidence=0.6))
 
 
 @pytest.mark.parametrize("truth", [BOTH, Truth(0.1, 12), Truth(latency=15, leakage=0.3)])
@@ -95,7 +97,7 @@ def test_every_estimate_lies_inside_its_interval():
 def test_the_strength_limit_covers_and_says_something(strength):
     table = leads.outcomes(Truth(strength, 7, latency=15, gain=0.3), 20, window=leads.WINDOW)
     assert (table.strength_limit >= abs(strength)).mean() >= 0.9
-    assert table.strength_limit.median() < abs(strength) + 0.16
+    assert table.strength_limit.median() < abs(strength) + 0.17
 
 
 def test_the_limit_narrows_with_the_trials_and_is_in_the_reading():
