@@ -17,6 +17,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+from threadpoolctl import ThreadpoolController
+
 from .notices import NotebookBar, TextBar, in_notebook
 from .options import CGROUP, MEMBERSHIP, OPTIONS, control_groups
 
@@ -28,6 +30,7 @@ _serial: ContextVar[bool] = ContextVar("serial", default=False)
 _silent: ContextVar[bool] = ContextVar("silent", default=False)
 _progress: ContextVar["Progress | None"] = ContextVar("progress", default=None)
 _BAR_LOCK = threading.Lock()
+_ALGEBRA_LOCK = threading.RLock()
 _stop: ContextVar[tuple[threading.Event, ...]] = ContextVar("stop", default=())
 
 
@@ -55,6 +58,21 @@ def single_threaded() -> Iterator[None]:
 def cancellable(stop: threading.Event) -> Iterator[None]:
     """Show no bar, and raise `Cancelled` at the next piece of work once `stop` is set."""
     with _setting(_stop, (*_stop.get(), stop)), _setting(_silent, True):
+        yield
+
+
+@cache
+def _algebra_libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded_algebra() -> Iterator[None]:
+    """Keep small matrix products on one thread, since BLAS's others spin long after each one.
+
+    The limit is the whole process's, so callers take turns to set and restore it.
+    """
+    with _ALGEBRA_LOCK, _algebra_libraries().limit(limits=1, user_api="blas"):
         yield
 
 

@@ -190,7 +190,7 @@ def drivers_table(n_runs):
                 _percent(each)
                 for each in (leaders != "none", leaders == "left", leaders == "right")
             )
-            _row(f"{name}: {case}", *shares, f"{np.median(strengths):.3f}")
+            _row(f"{name}: {case}", *shares, f"{np.nanmedian(strengths):.3f}")
 
 
 def listeners():
