@@ -1,6 +1,6 @@
 """The explorer of coupling between the hemispheres."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -275,20 +275,9 @@ class _CouplingExplorer(Explorer):
             lines = kept.lines
         elif (kept := remembered.get(lag_key)) is not None:
             lines = [lines[0], *kept.lines[1:]]
-
-        def partly(tested: Any, later: Callable[[], Shown]) -> Shown:
-            return shown(
-                kept, lines, tested, None, cautions=kept.cautions if kept else [], later=later
-            )
-
-        def with_test() -> Shown:
-            try:
-                return partly(self._run(test), with_statistics)
-            except ValueError:
-                return with_statistics()
-
-        # From kept counts, all is ready so soon that one more frame would only delay it.
-        return partly(None, with_test if memo is None else with_statistics)
+        # A frame for the test alone would delay the rest by about as long as it came earlier.
+        doubts = kept.cautions if kept else []
+        return shown(kept, lines, None, None, cautions=doubts, later=with_statistics)
 
     def _conditions(self) -> Step | None:
         others = {dim: menu for dim, menu in self._menus.items() if dim != "condition"}

@@ -15,7 +15,7 @@ from tests.calibration.two_sides import simulated
 CASES = [
     *list(leads.NO_LAG.items())[0:3:2],
     *list(leads.LAG.items())[:5],
-    *(list(leads.HARD.items())[at] for at in (0, 1, 5)),
+    *(list(leads.HARD.items())[at] for at in (0, 1, -1)),
 ]
 
 
