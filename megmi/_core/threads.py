@@ -11,7 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from pathlib import Path
@@ -30,7 +30,9 @@ _serial: ContextVar[bool] = ContextVar("serial", default=False)
 _silent: ContextVar[bool] = ContextVar("silent", default=False)
 _progress: ContextVar["Progress | None"] = ContextVar("progress", default=None)
 _BAR_LOCK = threading.Lock()
-_ALGEBRA_LOCK = threading.RLock()
+_ALGEBRA_LOCK = threading.Lock()
+_ALGEBRA_LIMIT = ExitStack()
+_algebra_callers = 0
 _stop: ContextVar[tuple[threading.Event, ...]] = ContextVar("stop", default=())
 
 
@@ -70,10 +72,20 @@ def _algebra_libraries() -> ThreadpoolController:
 def single_threaded_algebra() -> Iterator[None]:
     """Keep small matrix products on one thread, since BLAS's others spin long after each one.
 
-    The limit is the whole process's, so callers take turns to set and restore it.
+    The limit is the whole process's, so the first caller sets it and the last one lifts it.
     """
-    with _ALGEBRA_LOCK, _algebra_libraries().limit(limits=1, user_api="blas"):
+    global _algebra_callers
+    with _ALGEBRA_LOCK:
+        if _algebra_callers == 0:
+            _ALGEBRA_LIMIT.enter_context(_algebra_libraries().limit(limits=1, user_api="blas"))
+        _algebra_callers += 1
+    try:
         yield
+    finally:
+        with _ALGEBRA_LOCK:
+            _algebra_callers -= 1
+            if _algebra_callers == 0:
+                _ALGEBRA_LIMIT.close()
 
 
 def raise_if_cancelled() -> None:

@@ -26,6 +26,10 @@ VERDICTS = {
     "unsettled": "side unsettled",
     "none": "no one-way lag found",
 }
+_SHARED_NOISE = (
+    "High-frequency noise on both sides, from muscle or a reference electrode, could "
+    "mirror it: remove that noise if there is any."
+)
 _VARYING_RESPONSES = (
     "Responses that vary together from trial to trial would look like this lagged coupling: "
     "its delay agrees with the response delay, and it {} before the tone."
@@ -104,6 +108,8 @@ def _why_unsettled(lagged: xr.Dataset) -> str:
     if lagged["at_edge"]:
         return "The fit is best at the edge of that range or beyond it: try a longer max_delay."
     if lagged.get("two_way_evidence", 0) > 0:
+        if _opposes_stronger_sharing(lagged):
+            return f"It may run in both directions. {_SHARED_NOISE}"
         return "It may run in both directions, and more trials would tell."
     low, high = float(lagged["fmin_used"]), float(lagged["fmax_used"])
     nyquist, band = lagged.attrs["nyquist"], f"{low:.3g}-{high:.3g} Hz"
@@ -115,10 +121,7 @@ def _why_unsettled(lagged: xr.Dataset) -> str:
         remedy = "use unfiltered trials" if filtered else "widen it"
         return f"The band {band} is too narrow for that: {remedy}."
     if _opposes_stronger_sharing(lagged):
-        return (
-            "High-frequency noise on both sides, from muscle or a reference electrode, could "
-            "mirror it: remove that noise if there is any."
-        )
+        return _SHARED_NOISE
     return "More trials or a wider band may settle it, unless it lies in one rhythm alone."
 
 

@@ -23,7 +23,7 @@ from .._core.options import check_memory
 from .._core.passband import pass_band
 from .._core.random import stream
 from .._core.results import units_of
-from .._core.threads import parallel_map
+from .._core.threads import parallel_map, single_threaded_algebra
 from .._core.trials import trial_groups
 from .._preparing.evoked import condition_numbers
 from .._resampling.batches import batches
@@ -227,6 +227,7 @@ class _Analysis:
     frequencies: np.ndarray | None
     outputs: list[str]
 
+    @single_threaded_algebra()
     def __call__(self, pairs: Members, condition: np.ndarray | None = None) -> tuple:
         n_trials = pairs.shape[2]
         check_enough_trials(n_trials)

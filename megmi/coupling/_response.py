@@ -10,6 +10,7 @@ from .._core.axes import Intervals, parse_windows, sampling_rate, times_of
 from .._core.checks import SIDES, check_positive
 from .._core.mapping import Output, map_slices
 from .._core.results import units_of
+from .._core.threads import single_threaded_algebra
 from .._resampling.batches import batches, map_batches
 from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
 from ._sweep import CORE, check_trials
@@ -88,6 +89,7 @@ def response_delay(
     )
 
 
+@single_threaded_algebra()
 def _delays(
     values: np.ndarray, times: np.ndarray, windows: list[slice], plan: BootstrapPlan, width: float
 ) -> tuple[np.ndarray, ...]:

@@ -13,7 +13,6 @@ from .._core.axes import sampling_rate
 from .._core.checks import check_dims, left_then_right, pools_conditions
 from .._core.memo import Memo, remembering
 from .._core.passband import swept_range
-from .._core.threads import single_threaded_algebra
 from .._drawing.coupling import lag_fit, mi_curves
 from .._drawing.elements import sketch
 from .._drawing.layers import marker, span
@@ -253,15 +252,9 @@ class _CouplingExplorer(Explorer):
                         found[step] = self._run(step)
                 except ValueError as error:
                     problems = problems or [f"{what}. {error}"]
-            with single_threaded_algebra():  # the browser needs the other cores
-                lead = who_leads(
-                    self._run,
-                    chosen,
-                    conditions,
-                    seed=self._seed,
-                    peak_window=peak_window,
-                    **lag,
-                )
+            lead = who_leads(
+                self._run, chosen, conditions, seed=self._seed, peak_window=peak_window, **lag
+            )
             remembered.put(lead_key, lead)
             remembered.put(lag_key, lead)
             more = {"cautions": lead.cautions + problems, "statistics": [*found, *lead.steps]}

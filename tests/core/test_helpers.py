@@ -6,6 +6,7 @@ from decimal import Decimal, getcontext
 import numpy as np
 import pytest
 import scipy.stats
+import threadpoolctl
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
@@ -168,3 +169,20 @@ def test_a_limit_can_be_raised_for_a_while():
         megmi.coupling.delayed_mi(noise_trials(), bins=300)
     with pytest.raises(ValueError, match="no option 'thread'"):
         megmi.set_options(thread=1)
+
+
+def test_overlapping_callers_keep_the_algebra_on_one_thread_until_the_last_leaves():
+    def counts():
+        found = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
+        return {library["num_threads"] for library in found}
+
+    if not counts():
+        pytest.skip("this BLAS has no setting for its threads")
+    with threadpoolctl.threadpool_limits(2, user_api="blas"):
+        first, second = threads.single_threaded_algebra(), threads.single_threaded_algebra()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert counts() == {1}
+        second.__exit__(None, None, None)
+        assert counts() == {2}

@@ -13,7 +13,7 @@ from megmi._core.checks import collected_warnings
 from megmi.steady_state._chance import Phases, stabilised
 from tests.calibration.blemishes import Blemish, empty
 from tests.released import record
-from tests.released.test_promises import RELEASED
+from tests.released.test_promises import RELEASES
 from tests.support.data import signal
 from tests.support.results import result
 
@@ -86,7 +86,7 @@ def test_without_detrending_the_released_values_return():
     typed = steady_state.compare(response[["power", "coherence", "n_trials"]], baseline="no noise")
     for name, values in {"response": response, "comparison": typed}.items():
         now = record.fingerprint(values)
-        for variable, sums in RELEASED["results"][name].items():
+        for variable, sums in RELEASES["cff4e80"]["results"][name].items():
             assert now[variable] == pytest.approx(sums, rel=1e-6, abs=0), variable
 
 
