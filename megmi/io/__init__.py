@@ -1,6 +1,7 @@
 """Reading recordings, and saving and loading results.
 
-The entry points are `_read`, `_inspect`, `_study`, `_segment`, `_arrays` and `_netcdf`. They use:
+The entry points are `_read`, `_continuous`, `_inspect`, `_study`, `_arrays` and `_netcdf`.
+They give their results the labels of `_labelling`, and use:
 
 ============  ==================================================================================
 ``_formats``  opens a file of any format as an MNE object
@@ -16,11 +17,11 @@ The entry points are `_read`, `_inspect`, `_study`, `_segment`, `_arrays` and `_
 from typing import Any
 
 from ._arrays import from_arrays, split
+from ._continuous import read_continuous, segment
 from ._formats.opening import recording_info
 from ._inspect import inspect
 from ._netcdf import load, save
-from ._read import read, read_continuous
-from ._segment import segment
+from ._read import read
 from ._study import read_study
 
 __all__ = [

@@ -1,32 +1,24 @@
-"""From files and MNE objects to labelled sensor data."""
+"""From files and MNE objects to labelled trials."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._core.axes import SECONDS, Interval, check_interval, seconds_hint, window_slice
 from .._core.checks import check_number, listing, warn
-from .._core.options import check_memory
-from .._core.results import SIMULATED_BY, result_attrs
-from .._geometry import coils
-from .._geometry.channels import Picks, channel_coords, pick_names, units_of_types
-from .._geometry.sides import locate, report
-from .._preparing.segments import marks_along_time
+from .._geometry.channels import Picks, pick_names
 from ._events.choice import Choice
-from ._events.gathering import all_bad_stretches, choose_events, gather_events, is_event_table
-from ._events.marks import GAP
+from ._events.gathering import choose_events, gather_events, is_event_table
 from ._events.run import RunEvents
 from ._events.tables import StudyTable
 from ._events.triggers import TriggerOptions
 from ._formats.opening import info_of, open_source, split_parts
-from ._guard import reading
-from ._samples import stretch_reader
+from ._labelling import located_channels, sensor_attrs
 from ._trials.ends import Ends
 from ._trials.from_epochs import count_events, take_averages, take_epochs
 from ._trials.from_raw import Trials, cut_raw, reject_by_amplitude
@@ -201,7 +193,7 @@ def read(
     dropped = _report_dropped(trials)
     if baseline is not None:
         _subtract_baseline(trials, baseline)
-    coords, more = _located_channels(infos, names, bads, positions, proj)
+    coords, more = located_channels(infos, names, bads, positions, proj)
     notes = {"triggers": assumed, "intervals": [n for part in parts.values() for n in part.notes]}
     more |= {name: " ".join(dict.fromkeys(texts)) for name, texts in notes.items() if texts}
     more |= {"stimulus_delay": delay} if delay else {}
@@ -209,98 +201,8 @@ def read(
     coords |= {name: ("trial", _plain_column(column)) for name, column in trials.about.items()}
     coords |= {"trial": np.arange(len(trials.values)), "time": ("time", trials.times, SECONDS)}
     used = [infos[number] for number in parts]
-    attrs = _attrs(used, coords, n_dropped=trials.dropped.total(), dropped=dropped, **more)
+    attrs = sensor_attrs(used, coords, n_dropped=trials.dropped.total(), dropped=dropped, **more)
     return xr.DataArray(trials.values, coords, ("trial", "channel", "time"), "signal", attrs)
-
-
-def read_continuous(
-    source: Any,
-    *,
-    picks: Picks = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    proj: bool = True,
-    positions: str | None = None,
-    **format_options: Any,
-) -> xr.DataArray:
-    """Read an unbroken recording from a file or an MNE Raw, which is left unchanged.
-
-    Parameters
-    ----------
-    source : path or Raw
-        A continuous recording. Of plain matrices, the longest axis is taken as time.
-    picks, proj, positions, **format_options
-        As in `read`.
-    tmin, tmax : float, optional
-        The stretch to read, in seconds from the first sample. The default is all of it.
-
-    Returns
-    -------
-    xarray.DataArray
-        ``(channel, time)``. If it includes BAD annotations or breaks, the coordinates ``unusable``
-        and ``after_break`` mark them along ``time``, for `segment`.
-    """
-    data, spoilt = read_with_marks(source, picks, tmin, tmax, proj, positions, **format_options)
-    for start, stop, name in spoilt:
-        if name == GAP:
-            raise ValueError(
-                f"The recording has a gap from {start:.4f} to {stop:.4f} s. Read an unbroken "
-                "stretch with tmin= and tmax=, or give the recording to megmi.segment."
-            )
-    if spoilt:
-        warn(
-            f"The data include {len(spoilt)} bad stretch(es) or break(s), the first "
-            f"({spoilt[0][2]}) at {spoilt[0][0]:.4g} s. Choose a clean one with tmin= and tmax=, "
-            "or cut trials around them with megmi.segment."
-        )
-    return data
-
-
-def read_with_marks(
-    source: Any,
-    picks: Picks = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    proj: bool = True,
-    positions: str | None = None,
-    **format_options: Any,
-) -> tuple[xr.DataArray, list[tuple[float, float, str]]]:
-    """Read as `read_continuous` does, and list the bad stretches, breaks and gaps in seconds."""
-    raw = open_source(source, format_options, proj, 0.0, continuous=True)
-    if not isinstance(raw, mne.io.BaseRaw):
-        raise ValueError("This source holds trials or averages. Use megmi.read for it.")
-    names = pick_names(raw.info, picks, raw.info["bads"])
-    span = (0 if tmin is None else tmin, raw.times[-1] if tmax is None else tmax)
-    inside = window_slice(raw.times, span, "(tmin, tmax)")
-    size = 8.0 * len(names) * (inside.stop - inside.start)
-    check_memory(size, "This recording", "Read less with picks=, tmin= and tmax=")
-    spoilt = [
-        (start, stop, name)
-        for start, stop, name in all_bad_stretches(source, raw)
-        if start < inside.stop - 1e-3 and stop > inside.start + 1e-3
-    ]
-    with reading(raw.filenames[0]):
-        values = stretch_reader(raw, names, proj)(inside.start, inside.stop)
-    coords, located = _located_channels([raw.info], names, raw.info["bads"], positions, proj)
-    coords["time"] = ("time", raw.times[inside].copy(), SECONDS)
-    if spoilt:
-        spans = [(start - inside.start, stop - inside.start) for start, stop, _ in spoilt]
-        coords |= marks_along_time(spans, values.shape[1])
-    attrs, sfreq = _attrs([raw.info], coords, **located), raw.info["sfreq"]
-    data = xr.DataArray(values, coords, ("channel", "time"), "signal", attrs)
-    return data, [(start / sfreq, stop / sfreq, name) for start, stop, name in spoilt]
-
-
-def _located_channels(
-    infos: list[mne.Info], names: list[str], bads: list[str], source: str | None, proj: bool
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the coordinates along ``channel``, and an attribute if they are not simply stored."""
-    info = infos[0]
-    xyz, findings = locate(info, source)
-    origin = report(findings, [info["ch_names"].index(name) for name in names]) or source
-    coords = channel_coords(info, names, bads, xyz)
-    coords[coils.COORDINATE] = "channel", coils.describe_channels(infos, names, xyz, proj)
-    return coords, {"positions": origin} if origin else {}
 
 
 def _without_split_parts(sources: list[Any], runs: list[Any]) -> tuple[list[Any], list[Any]]:
@@ -400,19 +302,3 @@ def _report_dropped(trials: Trials) -> str:
 def _plain_column(column: pd.Series) -> np.ndarray:
     values = np.asarray(column)
     return values.astype(str) if all(isinstance(value, str) for value in values) else values
-
-
-def _attrs(infos: list[mne.Info], coords: dict[str, Any], **more: Any) -> dict:
-    """Describe the runs together: their band is what the filters of all have left."""
-    if infos[0].compensation_grade:
-        more["compensation_grade"] = infos[0].compensation_grade
-    if any((info["description"] or "").startswith(SIMULATED_BY) for info in infos):
-        more["simulated"] = True
-    return result_attrs(
-        None,
-        long_name="signal",
-        units=units_of_types(coords["channel_type"][1]),
-        highpass=max(float(info["highpass"]) for info in infos),
-        lowpass=min(float(info["lowpass"]) for info in infos),
-        **more,
-    )

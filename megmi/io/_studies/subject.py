@@ -18,11 +18,12 @@ from ..._core.catching import ONE_AT_A_TIME
 from ..._core.checks import collected_warnings, listing, warn
 from ..._core.threads import Cancelled, single_threaded
 from .._bids.sidecars import sidecar
+from .._continuous import read_continuous
 from .._events.gathering import gather_events
 from .._events.triggers import TriggerOptions
 from .._formats.opening import info_of, open_source
 from .._netcdf import load
-from .._read import read, read_continuous
+from .._read import read
 
 UNNAMED = "values"  # of a DataArray's one variable, while it is joined as a Dataset
 # xarray and MNE change the process's warning filters, by which a damaged file is known, so one

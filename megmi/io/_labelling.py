@@ -1,0 +1,38 @@
+"""The channel coordinates and the attributes that every reading of sensor data gets."""
+
+from typing import Any
+
+import mne
+
+from .._core.results import SIMULATED_BY, result_attrs
+from .._geometry import coils
+from .._geometry.channels import channel_coords, units_of_types
+from .._geometry.sides import locate, report
+
+
+def located_channels(
+    infos: list[mne.Info], names: list[str], bads: list[str], source: str | None, proj: bool
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the coordinates along ``channel``, and an attribute if they are not simply stored."""
+    info = infos[0]
+    xyz, findings = locate(info, source)
+    origin = report(findings, [info["ch_names"].index(name) for name in names]) or source
+    coords = channel_coords(info, names, bads, xyz)
+    coords[coils.COORDINATE] = "channel", coils.describe_channels(infos, names, xyz, proj)
+    return coords, {"positions": origin} if origin else {}
+
+
+def sensor_attrs(infos: list[mne.Info], coords: dict[str, Any], **more: Any) -> dict:
+    """Describe the runs together: their band is what the filters of all have left."""
+    if infos[0].compensation_grade:
+        more["compensation_grade"] = infos[0].compensation_grade
+    if any((info["description"] or "").startswith(SIMULATED_BY) for info in infos):
+        more["simulated"] = True
+    return result_attrs(
+        None,
+        long_name="signal",
+        units=units_of_types(coords["channel_type"][1]),
+        highpass=max(float(info["highpass"]) for info in infos),
+        lowpass=min(float(info["lowpass"]) for info in infos),
+        **more,
+    )
