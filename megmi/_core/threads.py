@@ -29,6 +29,8 @@ _SECONDS_BEFORE_BAR = 1.0
 _serial: ContextVar[bool] = ContextVar("serial", default=False)
 _silent: ContextVar[bool] = ContextVar("silent", default=False)
 _progress: ContextVar["Progress | None"] = ContextVar("progress", default=None)
+# `verbose` swaps MNE's one log level and back, which threads would leave muddled.
+MNE_LOG_LEVEL = threading.Lock()
 _BAR_LOCK = threading.Lock()
 _ALGEBRA_LOCK = threading.Lock()
 _ALGEBRA_LIMIT = ExitStack()

@@ -1,6 +1,5 @@
 """The fields of dipoles in a spherical head, from MNE's forward model."""
 
-import threading
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._core.threads import MNE_LOG_LEVEL
 from .channels import projector
 from .coils import fitted_sphere
 
@@ -16,8 +16,6 @@ ADULT_RADIUS = 0.09  # of the scalp, in metres, where only MEG is at hand
 # Where the right auditory cortex usually lies from the centre of such a head, in metres.
 AUDITORY_CORTEX = np.array([0.052, 0.008, 0.01])
 MIRROR = np.array([-1.0, 1, 1])  # takes the right side to the left
-# MNE has one log level, which threads that each set and restore it would leave muddled.
-_LOG_LEVEL = threading.Lock()
 
 
 @lru_cache(maxsize=8)
@@ -30,7 +28,7 @@ def lead_field(
 ) -> np.ndarray:
     """Return the (channel, source, direction) lead field of MEG or, given the scalp, of EEG."""
     eeg = scalp_radius is not None
-    with _LOG_LEVEL, mne.use_log_level("error"):
+    with MNE_LOG_LEVEL, mne.use_log_level("error"):
         sphere = _sphere(tuple(origin), scalp_radius)
         normals = np.tile([0.0, 0.0, 1.0], (len(sources), 1))
         space = mne.setup_volume_source_space(pos={"rr": sources, "nn": normals})

@@ -1,6 +1,5 @@
 """Frequency windows, notch filters, and sliding bands and time windows."""
 
-import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -17,11 +16,10 @@ from .._core.mapping import Output, map_array
 from .._core.options import check_memory
 from .._core.passband import pass_band, warn_if_filtered_out
 from .._core.results import units_of
+from .._core.threads import MNE_LOG_LEVEL
 from .sound import note_sounds
 
 _NOTCH_SLOPE = 0.5  # Hz on each side of a stop band
-# `verbose` swaps MNE's one log level and back, which threads would leave muddled.
-_MNE_LOG_LEVEL = threading.Lock()
 
 
 def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr.DataArray:
@@ -227,7 +225,7 @@ def _fir_bands(values: np.ndarray, sfreq: float, edges: list[tuple]) -> np.ndarr
     filtered = np.empty((len(edges), *values.shape))
     flat = np.ptp(values, axis=1) == 0
     for band, (low, high) in zip(filtered, edges, strict=True):
-        with _MNE_LOG_LEVEL:
+        with MNE_LOG_LEVEL:
             band[:] = mne.filter.filter_data(values, sfreq, low, high, verbose="error")
         band[flat] = 0 if low else values[flat]
     return filtered
@@ -236,7 +234,7 @@ def _fir_bands(values: np.ndarray, sfreq: float, edges: list[tuple]) -> np.ndarr
 def _fir_notch(
     values: np.ndarray, sfreq: float, centres: np.ndarray, widths: np.ndarray
 ) -> np.ndarray:
-    with _MNE_LOG_LEVEL:
+    with MNE_LOG_LEVEL:
         filtered = mne.filter.notch_filter(
             values,
             sfreq,
