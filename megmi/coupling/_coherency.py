@@ -79,7 +79,8 @@ def coherency(
         zero by chance, so their intervals are no test. ``evoked`` is the size of the part of the
         coherency that the two averages give.
     """
-    trials, sfreq = check_trials(trials), sampling_rate(check_trials(trials))
+    trials = check_trials(trials)
+    sfreq = sampling_rate(trials)
     if "band" in trials.dims:
         raise ValueError("coherency takes unfiltered trials, and the frequencies as band=.")
     low, high = check_interval("band", (3, min(40, sfreq / 2)) if band is None else band)

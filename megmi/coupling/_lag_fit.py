@@ -86,10 +86,7 @@ class OneWay:
     @property
     def may_be_mirrored(self) -> bool:
         """Whether shared noise could have given this fit, with the other side leading."""
-        model = self._model
-        return model.assumed.mirror_under_floor and model.shapes.floor_could_mirror(
-            self.zero_lag, self.strength
-        )
+        return self._model.could_mirror(self.zero_lag, self.strength)
 
     def resampled(self, batches: list[np.ndarray]) -> np.ndarray:
         """Return the likeliest model's best lag for each row of trial weights."""

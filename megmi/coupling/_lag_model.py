@@ -160,6 +160,12 @@ class LagModel:
         share = self.spectra.share
         return float(self.correlation - share @ self._metrics[0] @ (share * lagged.real))
 
+    def could_mirror(self, zero_lag: float, strength: float) -> bool:
+        """Tell whether shared noise could have given a path, with the other side leading."""
+        return self.assumed.mirror_under_floor and self.shapes.floor_could_mirror(
+            zero_lag, strength
+        )
+
     def expected(self, lagged: np.ndarray, sharing: int) -> np.ndarray:
         """Return the coherency that a lagged spectrum and the likeliest a beside it would give."""
         whitener, share = self._whiteners[sharing], self.spectra.share

@@ -115,9 +115,7 @@ def verdicts(
 
 def _is_settled(two: TwoWay, model: LagModel) -> bool:
     """Hold each path to what a single one must meet: inside the range, and no mirror image."""
-    mirrored = model.assumed.mirror_under_floor and any(
-        model.shapes.floor_could_mirror(two.zero_lag, strength) for strength in two.strengths
-    )
+    mirrored = any(model.could_mirror(two.zero_lag, strength) for strength in two.strengths)
     return not mirrored and not np.isin(two.delays, two.lags[[0, -1]]).any()
 
 

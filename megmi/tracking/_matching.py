@@ -88,12 +88,13 @@ def _by_position(stimulus: xr.DataArray, data: xr.DataArray, dim: str, name: str
 
 def _more_ways(data: xr.DataArray) -> str:
     text = " Or give a dict, whose keys are a label along 'trial', such as the condition."
-    if (n_events := _n_events(data)) not in (None, data.sizes.get("trial", 1)):
+    if (n_events := event_count(data)) not in (None, data.sizes.get("trial", 1)):
         return f"{text} Or give one for each of the {n_events} events, dropped trials included."
     return text
 
 
-def _n_events(data: xr.DataArray) -> int | None:
+def event_count(data: xr.DataArray) -> int | None:
+    """Return how many events the reading had, dropped trials included, if that is known."""
     return data[EVENT_NUMBER].attrs.get("n_events") if EVENT_NUMBER in data.coords else None
 
 
@@ -138,7 +139,7 @@ def _places_by_shared_label(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Va
     names = [name for name in stimulus.coords if name in data.coords and name not in TIMING]
     if "onset" in stimulus.coords and "onset" in data.coords:
         names.append("onset")
-    if _n_events(data) is not None and _n_events(data) == _n_events(stimulus):
+    if event_count(data) is not None and event_count(data) == event_count(stimulus):
         names.append(EVENT_NUMBER)
     found = {
         name: _places_if_all_found(stimulus[name].variable, data[name].variable.compute())
@@ -159,21 +160,24 @@ def _places_by_shared_label(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Va
 def _places_by_event(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Variable | None:
     """Use the order of presentation, where there is a stimulus for each event and some are gone."""
     size = stimulus.sizes["trial"]
-    if _n_events(data) != size:
+    if event_count(data) != size:
         return None
     numbers = data[EVENT_NUMBER].variable.compute()
     if size == data.sizes.get("trial", 1):
         has_gaps_itself = bool(stimulus.isel(time=0).isnull().any())
         if is_labelled(numbers).all() or has_gaps_itself:
             return None
-    if "trial" in numbers.dims:
-        steps = np.diff(np.sort(numbers.transpose(..., "trial").values))
-        if (steps == 0).any():  # several readings were joined, and each counts from 0
-            return None
+    if "trial" in numbers.dims and _are_joined_readings(numbers):
+        return None
     order = np.arange(size)
     if "trial" in stimulus.coords and np.array_equal(np.sort(stimulus["trial"]), order):
         order = stimulus["trial"].values
     return _places_if_all_found(xr.Variable("trial", order), numbers)
+
+
+def _are_joined_readings(event_numbers: xr.Variable) -> bool:
+    """Tell several readings that were joined: each counts from 0, so their numbers repeat."""
+    return bool((np.diff(np.sort(event_numbers.transpose(..., "trial").values)) == 0).any())
 
 
 def _places_by_number(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Variable | None:
@@ -196,20 +200,19 @@ def _warn_if_position_misleads(
 
     A `numbered` stimulus has the data's numbers along ``trial``.
     """
-    if _n_events(data) is None or "trial" not in data[EVENT_NUMBER].dims:
+    if event_count(data) is None or "trial" not in data[EVENT_NUMBER].dims:
         return
     events = data[EVENT_NUMBER].variable.compute().transpose(..., "trial")
     if _comes_from(events, stimulus):
         return
     shared = [dim for dim in events.dims if dim not in stimulus.dims]
     lowest, highest = events.fillna(np.inf).min(shared), events.fillna(-1).max(shared)
-    # Several readings that were joined each count from 0, and so repeat their numbers.
-    distinct = not (np.diff(np.sort(events.values)) == 0).any()
     if (lowest < highest).any():
         warn(
             f"The {name} was matched by position, so every {shared[0]} got the same "
             f"{stimulus.sizes['trial']}, though their trials are different events. Give one for "
-            f"each of the {_n_events(data)} events, or a dict whose keys are a label along 'trial'."
+            f"each of the {event_count(data)} events, or a dict whose keys are a label along "
+            "'trial'."
         )
     elif numbered and events.ndim == 1 and (events > data["trial"].variable).any():
         warn(
@@ -217,7 +220,7 @@ def _warn_if_position_misleads(
             f"gives them the wrong {name}. {_PASS_WHOLE} If these are the right ones already, say "
             "so with .drop_vars('trial')."
         )
-    elif not numbered and distinct and (np.diff(events.values) < 0).any():
+    elif not numbered and not _are_joined_readings(events) and (np.diff(events.values) < 0).any():
         warn(
             f"The {name} was matched by position, but the trials are no longer in the order of "
             "presentation. If it is in that order, pass dict(enumerate(stimuli)); if it is in the "

@@ -15,7 +15,7 @@ from .._core.results import is_simulated, result_attrs, units_of
 from .._preparing.brain import is_channel
 from ._envelope import envelope
 from ._filtering import filtered_like, has_band_of
-from ._matching import ALIGNED, EVENT_NUMBER, SIGNAL_DIMS, TIMING, is_labelled
+from ._matching import ALIGNED, EVENT_NUMBER, SIGNAL_DIMS, TIMING, event_count, is_labelled
 from ._stimulus import aligned, ended_with_trials, on_times
 
 One: TypeAlias = xr.DataArray | np.ndarray | str | PathLike
@@ -137,8 +137,7 @@ def features_of(given: GivenLike, stimulus: xr.DataArray, data: xr.DataArray) ->
         return list(given)
     if set(stimulus.dims) - {"band", "time"}:  # each trial has its own stimulus, and features
         return [given]
-    n_events = data[EVENT_NUMBER].attrs.get("n_events") if EVENT_NUMBER in data.coords else None
-    if len(given) in (data.sizes.get("trial"), n_events):
+    if len(given) in (data.sizes.get("trial"), event_count(data)):
         raise ValueError(
             f"given could be {len(given)} features, or one feature for each of as many trials. "
             "For features give a tuple, as in given=(a, b); for trials, given=[[a, b]]."
