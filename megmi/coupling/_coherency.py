@@ -21,6 +21,7 @@ from .._core.axes import (
 from .._core.checks import SIDES, TooFewTrialsError, check_positive, check_probability, warn
 from .._core.mapping import Output, map_slices
 from .._core.passband import warn_if_filtered_out
+from .._core.recording import recorded
 from .._resampling.bootstrap import FEWEST_TRIALS
 from ._sweep import CORE, check_trials
 
@@ -39,6 +40,7 @@ _CONCENTRATION = 0.9  # Slepian tapers with less of their power inside the bandw
 _EVOKED_COHERENCE, _TIMES_CHANCE = 0.05, 10
 
 
+@recorded()
 def coherency(
     trials: xr.DataArray,
     *,

@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._core.axes import Intervals, sampling_rate
 from .._core.mapping import Output, map_slices
+from .._core.recording import recorded
 from .._core.threads import parallel_map
 from .._estimators.pairs import Estimator, prepare
 from .._resampling.batches import batches, map_batches
@@ -14,6 +15,7 @@ from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
 from ._sweep import CORE, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
 
 
+@recorded()
 def estimate_delay(
     trials: xr.DataArray,
     *,

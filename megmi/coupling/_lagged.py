@@ -22,6 +22,7 @@ from .._core.mapping import Members, Output, map_slices
 from .._core.options import check_memory
 from .._core.passband import pass_band
 from .._core.random import stream
+from .._core.recording import recorded
 from .._core.results import units_of
 from .._core.threads import parallel_map, single_threaded_algebra
 from .._core.trials import trial_groups
@@ -49,6 +50,7 @@ _USED = {
 }
 
 
+@recorded(draws="n_permutations")
 def lagged_delay(
     trials: xr.DataArray,
     *,

@@ -5,6 +5,7 @@ import xarray as xr
 
 from .._core.checks import SIDES, check_dims, check_variables, listing, warn
 from .._core.mapping import Output
+from .._core.recording import recorded
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
 from .._estimators.lags import DELAY, with_direction
@@ -15,6 +16,7 @@ from .._resampling.subjects import across_subjects, with_subjects
 _TESTS = ("lead_p", "asymmetry_p", "n_subjects")
 
 
+@recorded()
 def laterality(
     delays: xr.Dataset | xr.DataArray, *, left_ear: str = "left ear", right_ear: str = "right ear"
 ) -> xr.Dataset:

@@ -11,6 +11,7 @@ from .._core.axes import Intervals
 from .._core.checks import check_choice
 from .._core.mapping import Members, map_slices
 from .._core.random import stream
+from .._core.recording import recorded
 from .._core.surrogates import with_random_phases
 from .._core.threads import raise_if_cancelled
 from .._core.trials import trial_groups
@@ -32,6 +33,7 @@ from ._sweep import (
 )
 
 
+@recorded(draws="n_permutations")
 def permutation_test(
     trials: xr.DataArray,
     *,

@@ -9,6 +9,7 @@ import xarray as xr
 from .._core.axes import Intervals, parse_windows, sampling_rate, times_of
 from .._core.checks import SIDES, check_positive
 from .._core.mapping import Output, map_slices
+from .._core.recording import recorded
 from .._core.results import units_of
 from .._core.threads import single_threaded_algebra
 from .._resampling.batches import batches, map_batches
@@ -18,6 +19,7 @@ from ._sweep import CORE, check_trials
 _DRAWS_PER_BATCH = 250
 
 
+@recorded()
 def response_delay(
     trials: xr.DataArray,
     *,

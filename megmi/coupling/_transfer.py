@@ -13,6 +13,7 @@ from .._core.checks import check_integer, check_positive
 from .._core.entropy import nats_per
 from .._core.mapping import Members, map_slices
 from .._core.options import check_memory
+from .._core.recording import recorded
 from .._core.trials import trial_groups
 from .._estimators.pairs import cross_spectra, gaussian_information, normal_scores
 from .._preparing.sizes import warn_if_sizes_go_together
@@ -24,6 +25,7 @@ from ._sweep import CORE, FAMILY, check_trials, family_members, max_lag_of
 _DIRECTIONS = ["left to right", "right to left"]
 
 
+@recorded(draws="n_permutations")
 def transfer_entropy(
     trials: xr.DataArray,
     *,

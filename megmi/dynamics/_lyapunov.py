@@ -14,6 +14,7 @@ from .._core.checks import check_dims, check_integer, check_positive, check_swee
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.random import resolve_seed
+from .._core.recording import recorded
 from .._core.surrogates import with_random_phases
 from .._core.threads import parallel_map
 from .._resampling.batches import batches, map_batches
@@ -65,6 +66,7 @@ def lyapunov(
     return wolf.mapped(wolf.estimate, data, _OUTPUTS, {})["lyapunov"]
 
 
+@recorded(draws="n_surrogates")
 def lyapunov_test(
     data: xr.DataArray,
     *,

@@ -11,6 +11,7 @@ from .._core.axes import Interval, times_of, window_slice
 from .._core.checks import check_dims, listing
 from .._core.mapping import Output, map_array
 from .._core.random import resolve_seed, stream
+from .._core.recording import recorded
 from .._core.results import labelled, result_attrs, units_of
 from .._core.tables import map_table
 from ._power_law import power_law
@@ -19,6 +20,7 @@ from ._spectrum import spectrum
 _PAIRS = list(itertools.combinations(("exponent", "amplitude", "strength"), 2))
 
 
+@recorded()
 def summary(
     trials: xr.DataArray,
     *,

@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
+from .._core.recording import recorded
 from .._core.results import units_of
 from .._resampling.batches import batches, map_batches
 from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
@@ -19,6 +20,7 @@ from ._search import best_lifetimes
 _DRAWS_PER_BATCH = 125
 
 
+@recorded()
 def bootstrap_lifetime(
     trials: xr.DataArray,
     *,

@@ -16,6 +16,7 @@ from .._core.checks import (
 )
 from .._core.mapping import Output
 from .._core.random import resolve_seed, stream
+from .._core.recording import recorded
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
 from .._resampling.subjects import across_subjects, with_subjects
@@ -28,6 +29,7 @@ _CAUTION = (
 )
 
 
+@recorded()
 def summary(
     fit: xr.Dataset,
     *,

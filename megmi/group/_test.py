@@ -11,8 +11,10 @@ import scipy.stats
 import xarray as xr
 
 from .._core.checks import check_choice, check_probability, collected_warnings, listing, warn
+from .._core.inference import mark_inference
 from .._core.options import check_memory
 from .._core.random import stream
+from .._core.recording import recorded
 from .._core.results import result_attrs, units_of
 from .._core.threads import parallel_map
 from .._estimators.lags import with_direction
@@ -38,6 +40,7 @@ _SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
 _DRAWS_PER_BATCH = 20
 
 
+@recorded()
 def test(
     values: xr.DataArray | xr.Dataset,
     *,
@@ -181,6 +184,8 @@ def test(
         seed=plan.seed,
     )
     result = _labelled(values, design, p_value, cluster, attrs)
+    if not second_null:  # two nulls may differ in size, and then so do the steps of their p values
+        mark_inference(result, maxima.size)
     if lagged is not None and paired is None and groups is None:
         return with_group_delay(result, lagged)
     return result

@@ -18,6 +18,7 @@ from .._core.checks import (
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
+from .._core.recording import recorded
 from .._core.threads import parallel_map
 from .._core.trials import pool
 from .._estimators.phases import binned
@@ -30,6 +31,7 @@ from ._responses import band_pairs, check_phase
 from ._window import in_window
 
 
+@recorded(draws="n_permutations")
 def classify(
     phase: xr.DataArray,
     *,

@@ -9,9 +9,11 @@ import xarray as xr
 
 from .._core.checks import check_choice, check_variables
 from .._core.mapping import Output
+from .._core.recording import recorded
 from .._core.tables import map_table
 
 
+@recorded()
 def compare_pairs(
     classification: xr.Dataset,
     *,

@@ -11,6 +11,7 @@ from .._core.checks import check_bins, check_choice
 from .._core.entropy import nats_per
 from .._core.mapping import Members, map_slices
 from .._core.random import stream
+from .._core.recording import recorded
 from .._estimators.phases import binned
 from .._resampling.batches import Batch, batches
 from .._resampling.maximum import Member, standardised_test
@@ -24,6 +25,7 @@ _DRAWS_PER_BATCH = 250
 _FORGOTTEN = 0.05  # the squared autocorrelation at which a phase no longer counts as remembered
 
 
+@recorded(draws="n_permutations")
 def permutation_test(
     phase: xr.DataArray,
     *,

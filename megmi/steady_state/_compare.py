@@ -16,6 +16,7 @@ from .._core.checks import (
     warn,
 )
 from .._core.mapping import Output
+from .._core.recording import recorded
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
 from ._chance import DEFINED_UP_TO, Phases, power_freedom, stabilised, z_score
@@ -48,6 +49,7 @@ def against_baseline(table: Labelled, baseline: Any, dim: str) -> tuple[Labelled
     return table.isel({dim: np.arange(len(labels)) != at}), table.drop_vars(own).isel({dim: at})
 
 
+@recorded()
 def compare(
     response: xr.Dataset,
     *,

@@ -12,6 +12,7 @@ import xarray as xr
 
 from .._core.checks import check_choice, check_dims, check_variables, warn
 from .._core.mapping import Output
+from .._core.recording import recorded
 from .._core.results import result_attrs
 from .._core.tables import map_table
 from ._chance import unbiased
@@ -56,6 +57,7 @@ def _require_complete(values: np.ndarray) -> None:
         )
 
 
+@recorded()
 def anova(response: xr.Dataset, *, dim: str = "condition") -> xr.Dataset:
     """Run the hemisphere × level repeated-measures ANOVA, which assumes sphericity.
 
@@ -95,6 +97,7 @@ def _anova(values: np.ndarray) -> tuple[np.ndarray, ...]:
     return tuple(map(np.asarray, mne.stats.f_mway_rm(scaled, list(values.shape[1:]), "A*B")))
 
 
+@recorded()
 def dunnett(
     response: xr.Dataset, *, baseline: Any, dim: str = "condition", alternative: str = "two-sided"
 ) -> xr.Dataset:

@@ -10,6 +10,7 @@ from .._core.checks import check_choice, check_dims, check_integer, check_variab
 from .._core.mapping import Output
 from .._core.options import check_limit
 from .._core.random import resolve_seed
+from .._core.recording import recorded
 from .._core.results import result_attrs
 from .._core.tables import map_table
 from .._resampling.batches import batches, map_batches
@@ -32,6 +33,7 @@ _ASSUMPTIONS = {
 }
 
 
+@recorded()
 def max_value_test(
     comparison: xr.Dataset,
     *,

@@ -10,6 +10,7 @@ from .._core.axes import Intervals
 from .._core.checks import check_dims, check_probability, check_test_size
 from .._core.mapping import Output
 from .._core.random import resolve_seed
+from .._core.recording import recorded
 from .._core.results import result_attrs
 from .._core.tables import map_table
 from .._resampling.batches import batches, map_batches
@@ -17,6 +18,7 @@ from ._compare import against_baseline
 from ._response import Frequencies, coefficients
 
 
+@recorded()
 def permutation_test(
     trials: xr.DataArray,
     *,

@@ -12,6 +12,7 @@ from .._core.checks import check_choice, check_dims, check_integer, check_positi
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.passband import warn_if_filtered_out
+from .._core.recording import recorded
 from .._core.results import squared_units, units_of
 
 Frequencies = float | Sequence[float] | np.ndarray
@@ -20,6 +21,7 @@ _SWEPT = ("window", "frequency")
 _OUTLYING_SIZE, _OUTLYING_POWER = 4, 100
 
 
+@recorded()
 def response(
     trials: xr.DataArray,
     *,

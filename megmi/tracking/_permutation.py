@@ -13,6 +13,7 @@ from .._core.checks import check_choice, warn
 from .._core.lengths import lengths_of
 from .._core.mapping import Members, Output, map_slices
 from .._core.random import stream
+from .._core.recording import recorded
 from .._core.surrogates import with_random_phases
 from .._estimators.stimulus import Tracker
 from .._resampling.batches import Batch, batches
@@ -27,6 +28,7 @@ _VALUES_PER_BATCH = 2_000_000
 _RESPONSE_SECONDS = 0.2  # about how far a response outlasts its peak, both ways together
 
 
+@recorded(draws="n_permutations")
 def permutation_test(
     data: xr.DataArray,
     stimulus: StimulusLike,

@@ -1,0 +1,95 @@
+"""Noticing that a result's p values or intervals have been averaged since they were computed.
+
+xarray averages every variable of a Dataset alike, but a mean of p values is no p value, and a
+mean of confidence intervals is no confidence interval. Two records make that visible:
+
+``computed_over``
+    The variable's labelled dimensions. Selecting along one leaves its label behind as a scalar
+    coordinate, whereas ``mean``, ``max`` and the like remove it.
+``p_step``
+    A permutation p value is a whole multiple of 1 / (permutations + 1), and a mean of several
+    rarely is. This also finds smoothing, and means over a dimension that was added later.
+"""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .checks import listing
+
+_P_VALUE = re.compile(r"(\w+_)?p_value|\w+_p")
+_INTERVAL = re.compile(r"\w+_(low|high)")
+# Verdicts and test statistics, which mean nothing without their p values.
+_WITH_THE_TEST = re.compile(r"(\w+_)?significant|threshold|cluster|t|f|effect_size|leader")
+# In steps. Wide enough for p values that were stored in single precision.
+_ROUNDING = 1e-3
+
+
+def is_p_value(name: Any) -> bool:
+    """Tell by its name whether a result's variable holds p values."""
+    return bool(_P_VALUE.fullmatch(str(name)))
+
+
+def _is_inference(name: Any) -> bool:
+    return is_p_value(name) or bool(_INTERVAL.fullmatch(str(name)))
+
+
+def mark_inference(result: xr.Dataset, n_draws: int | None = None) -> None:
+    """Record what a fresh result's p values and intervals were computed over.
+
+    `n_draws` is the number of permutations or surrogates among which ``p_value`` was counted.
+    Variables that an earlier analysis marked keep their record.
+    """
+    variables = result.variables
+    for name in result.data_vars:
+        if _is_inference(name):
+            variable = variables[name]
+            dims = [dim for dim, size in variable.sizes.items() if size > 1 and dim in variables]
+            record = json.dumps(sorted(map(str, dims)), ensure_ascii=False)
+            variable.attrs = {"computed_over": record} | variable.attrs
+    if n_draws and "p_value" in result.data_vars:
+        variables["p_value"].attrs["p_step"] = 1 / (n_draws + 1)
+
+
+def how_reduced(result: xr.DataArray | xr.Dataset) -> str:
+    """Say how a result's p values or intervals were reduced, or return "" if they are intact.
+
+    The words continue "This result was ...".
+    """
+    variables = result.data_vars.values() if isinstance(result, xr.Dataset) else [result]
+    own = [variable for variable in variables if _is_inference(variable.name)]
+    present = {str(name) for name in (*result.dims, *result.coords)}
+    lost = {dim for each in own for dim in json.loads(each.attrs.get("computed_over", "[]"))}
+    if lost := lost - present:
+        return f"averaged or otherwise reduced over {listing(sorted(lost))}"
+    # xarray drops all attributes in a mean, before its version 2025.11 or with keep_attrs=False.
+    if any(not each.attrs or _is_between_steps(each) for each in own):
+        return "averaged, smoothed or otherwise changed after it was computed"
+    return ""
+
+
+def _is_between_steps(p_values: xr.DataArray) -> bool:
+    if "p_step" not in p_values.attrs:
+        return False
+    steps = p_values.values / p_values.attrs["p_step"]
+    return bool((np.abs(steps - np.round(steps)) > _ROUNDING).any())
+
+
+def reduction_message(how: str, consequence: str) -> str:
+    """Explain why a reduced result is no test, and how to get one."""
+    return (
+        f"This result was {how}. An average of p values is no test, and an average of confidence "
+        f"intervals is no confidence interval, so {consequence}. To test over subjects, pass the "
+        "unaveraged result to megmi.group.test. To test a mean over a window or over channels, "
+        "average the values first and test afterwards. If you only selected from the result, keep "
+        "the selected labels: use .sel without drop=True, and do not rename its dimensions."
+    )
+
+
+def without_inference(result: xr.Dataset) -> xr.Dataset:
+    """Drop p values, intervals, test statistics and verdicts, and keep the estimates."""
+    names = [str(name) for name in result.data_vars]
+    return result.drop_vars([n for n in names if _is_inference(n) or _WITH_THE_TEST.fullmatch(n)])
