@@ -54,6 +54,11 @@ def mark_inference(result: xr.Dataset, n_draws: int | None = None) -> None:
         variables["p_value"].attrs["p_step"] = 1 / (n_draws + 1)
 
 
+def corrected_over(p_values: xr.DataArray) -> list[str]:
+    """Return the dimensions over which p values are known to be corrected."""
+    return list(json.loads(p_values.attrs.get("corrected_over", "[]")))
+
+
 def how_reduced(result: xr.DataArray | xr.Dataset) -> str:
     """Say how a result's p values or intervals were reduced, or return "" if they are intact.
 

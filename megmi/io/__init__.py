@@ -9,6 +9,7 @@ They give their results the labels of `_labelling`, and use:
 ``_events``   finds a recording's events, and chooses among them
 ``_trials``   cuts trials around those events, or takes them from MNE's Epochs
 ``_studies``  finds a study's subjects, reads each one, and matches their labels
+``_tables``   makes tidy tables of results, for `_table` and `_save`
 ``_text``     parses text tables, for the formats and for BIDS
 ``_guard``    explains the failures and passes on the warnings of other libraries' readers
 ============  ==================================================================================
@@ -20,9 +21,11 @@ from ._arrays import from_arrays, split
 from ._continuous import read_continuous, segment
 from ._formats.opening import recording_info
 from ._inspect import inspect
-from ._netcdf import load, save
+from ._netcdf import load
 from ._read import read
+from ._save import save
 from ._study import read_study
+from ._table import table
 
 __all__ = [
     "from_arrays",
@@ -37,6 +40,7 @@ __all__ = [
     "save",
     "segment",
     "split",
+    "table",
 ]
 
 

@@ -1,4 +1,4 @@
-"""Saving and loading, as standard netCDF4.
+"""How results are stored as standard netCDF4, and loading them.
 
 Format version 1: the data as xarray writes them, and three global attributes. ``megmi_version``
 and ``megmi_format_version`` say what wrote the file. ``megmi_layout`` is JSON that holds what
@@ -13,13 +13,14 @@ from contextlib import ExitStack
 from importlib.metadata import version
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._core.checks import listing, warn
-from .._core.writing import check_writable, write_atomically
 from ._guard import existing_path, reading
+from ._tables.writing import DELIMITERS
 
 FORMAT_VERSION = 1
 _GLOBAL = ""
@@ -29,31 +30,8 @@ _RESERVED = re.compile(
 )
 
 
-def save(
-    result: xr.DataArray | xr.Dataset, path: str | os.PathLike, *, overwrite: bool = False
-) -> None:
-    """Write data or a result to a netCDF4 file, which plain xarray can open too.
-
-    The file appears only once it is complete, so a failure leaves an earlier one whole.
-
-    Parameters
-    ----------
-    result : xarray.DataArray or xarray.Dataset
-        With its parameters and seed in its attributes.
-    path : path
-        By convention ending in ``.nc``.
-    overwrite : bool
-        Whether to replace a file that is there.
-    """
-    if not isinstance(result, xr.DataArray | xr.Dataset):
-        raise TypeError(f"save takes a DataArray or a Dataset first, not {type(result).__name__}.")
-    target = check_writable(path, overwrite)
-    dataset = _encode(result)
-    write_atomically(target, lambda file: dataset.to_netcdf(file, engine="h5netcdf"), overwrite)
-
-
 def load(path: str | os.PathLike, *, chunks: Any = None) -> xr.DataArray | xr.Dataset:
-    """Read what `save` wrote.
+    """Read data or a result that `save` wrote as netCDF4.
 
     Parameters
     ----------
@@ -69,6 +47,13 @@ def load(path: str | os.PathLike, *, chunks: Any = None) -> xr.DataArray | xr.Da
         Identical to what was saved.
     """
     file = existing_path(path)
+    # Version 0.1 wrote netCDF under any name, so the content decides.
+    if file.suffix.lower() in DELIMITERS and not h5py.is_hdf5(file):
+        raise ValueError(
+            f"'{file}' is a text table, which does not hold a whole result. Open it with "
+            "pandas.read_csv, or with megmi.read if it is a recording. To load a result again, "
+            "save it under a name that ends in .nc."
+        )
     with reading(file):
         dataset = xr.open_dataset(file, engine="h5netcdf", chunks=chunks)
         if chunks is None:
@@ -92,7 +77,8 @@ def load(path: str | os.PathLike, *, chunks: Any = None) -> xr.DataArray | xr.Da
     return result
 
 
-def _encode(result: xr.DataArray | xr.Dataset) -> xr.Dataset:
+def encode(result: xr.DataArray | xr.Dataset) -> xr.Dataset:
+    """Return the Dataset that is written, which holds only what netCDF can."""
     layout: dict[str, Any] = {"names": {}, "attrs": {}, "missing": {}, "json": []}
     if isinstance(result, xr.DataArray):
         usable = isinstance(result.name, str) and result.name not in (*result.coords, *result.dims)

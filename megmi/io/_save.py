@@ -1,0 +1,63 @@
+"""Saving a result whole, or its table, according to the file's ending."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from .._core.checks import warn
+from .._core.writing import check_writable, write_atomically
+from ._netcdf import encode
+from ._table import table
+from ._tables.writing import DELIMITERS, write_table
+
+# Endings that promise a format which `save` does not write.
+_OTHER_FORMATS = {
+    f".{ending}"
+    for ending in """xls xlsx ods txt dat tab json xml yaml yml html htm md tex doc docx parquet
+    feather zarr sqlite db mat npy npz pkl pickle rds rdata sav dta fif edf bdf set vhdr xdf wav
+    png jpg jpeg tif tiff svg pdf eps gz bz2 xz zip""".split()  # noqa: SIM905
+}
+
+
+def save(
+    result: xr.DataArray | xr.Dataset | pd.DataFrame,
+    path: str | os.PathLike,
+    *,
+    overwrite: bool = False,
+) -> None:
+    """Write data or a result to a netCDF4 file, or a result's table to a text file.
+
+    The file appears only once it is complete, so a failure leaves an earlier one whole.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, xarray.Dataset or pandas.DataFrame
+        With its parameters and seed in its attributes. A DataFrame can be saved only as text.
+    path : path
+        Ending in ``.nc`` for everything, which `load` and plain xarray open again. Ending in
+        ``.csv`` or ``.tsv`` for the result's `table`, which is a summary and cannot be loaded.
+        A label that a spreadsheet would compute, such as ``=1+1``, gets a leading apostrophe.
+    overwrite : bool
+        Whether to replace a file that is there.
+    """
+    if not isinstance(result, xr.DataArray | xr.Dataset | pd.DataFrame):
+        raise TypeError(f"save takes a DataArray or a Dataset first, not {type(result).__name__}.")
+    target, ending = check_writable(path, overwrite), Path(path).suffix.lower()
+    if ending in DELIMITERS:
+        rows = result if isinstance(result, pd.DataFrame) else table(result)
+        write_atomically(
+            target, lambda file: write_table(rows, file, DELIMITERS[ending]), overwrite
+        )
+        return
+    if isinstance(result, pd.DataFrame):
+        raise ValueError(f"A table is saved as text, so '{path}' must end in .csv or .tsv.")
+    if ending in _OTHER_FORMATS:
+        warn(
+            f"'{path}' is written as netCDF4, although its name ends in {ending}. megmi.load opens "
+            f"it, but a program that expects {ending} will not. Use .nc for the whole result, or "
+            ".csv for its table."
+        )
+    dataset = encode(result)
+    write_atomically(target, lambda file: dataset.to_netcdf(file, engine="h5netcdf"), overwrite)
