@@ -92,7 +92,8 @@ def _add_report_options(report: argparse.ArgumentParser) -> None:
         "-o",
         "--output",
         default="report.html",
-        help="the page; the results go beside it as .nc (default: %(default)s)",
+        help="the page; a table goes beside it as .csv, and all results as .nc "
+        "(default: %(default)s)",
     )
     add("--overwrite", action="store_true", help="replace files that are there")
     add(
@@ -200,19 +201,21 @@ def _info(options: argparse.Namespace, passed_on: list[str]) -> int:
     from ._core.checks import parse_options
     from .io import inspect
 
-    arguments = parse_options(options.options)
-    encoding = sys.stdout.encoding or "utf-8"
-    shown = str(inspect(options.file, **arguments))
-    print(shown.encode(encoding, "backslashreplace").decode(encoding))
+    _print(str(inspect(options.file, **parse_options(options.options))))
     return 0
+
+
+def _print(text: str) -> None:
+    """Print even where the terminal's encoding lacks a character of a label."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _report(options: argparse.Namespace, passed_on: list[str]) -> int:
     from .report import Request, write_report
 
     request = Request(**{name: getattr(options, name) for name in Request.__dataclass_fields__})
-    page, results = write_report(request, Path(options.output), options.overwrite)
-    print(f"Wrote {page} and {results}")
+    _print("\n".join(write_report(request, Path(options.output), options.overwrite)))
     return 0
 
 

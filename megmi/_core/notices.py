@@ -52,13 +52,15 @@ class NotebookBar:
 
 
 class TextBar:
-    """The same in a terminal."""
+    """The same in a terminal. It is not drawn into a file or a pipe, such as a job's log."""
 
     def __init__(self, task: str | None, percent: int) -> None:
         from tqdm import tqdm
 
         layout = "{l_bar}{bar}| {remaining} left"
-        self._bar = tqdm(desc=task, total=100, initial=percent, leave=False, bar_format=layout)
+        self._bar = tqdm(
+            desc=task, total=100, initial=percent, leave=False, bar_format=layout, disable=None
+        )
 
     def show(self, percent: int) -> None:
         """Move forward, never back."""

@@ -1,6 +1,8 @@
 """The main job, run from start to end for a report."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .. import coupling
-from .._core.checks import TooFewTrialsError, collected_warnings, warn
+from .._core.checks import TooFewTrialsError, collected_warnings, listing, warn
 from .._core.passband import swept_range
 from .._preparing.filters import bandpass, sliding
 from .._words.lead_steps import Lead, who_leads
@@ -19,11 +21,16 @@ from ..sensors import fit_virtual_sensors, pick_hemispheres, virtual_sensors
 from ._request import Request
 
 _LANDSCAPE_PERMUTATIONS = 199
+# Three trials can be paired in only six ways, and a permutation test at α = 0.05 needs twenty.
+FEWEST_TO_TEST = 4
 
 
 @dataclass(frozen=True)
 class Findings:
-    """What a report shows. A condition with too few trials has no test or no estimate."""
+    """What a report shows. A condition with too few trials has no test or no estimate.
+
+    `left_out` has the trial counts of the conditions that were too small to be analysed at all.
+    """
 
     sensors: xr.DataArray
     fit: xr.Dataset | None
@@ -34,6 +41,12 @@ class Findings:
     estimates: dict[str, xr.Dataset]
     leads: dict[str, Lead]
     seed: int
+    left_out: dict[str, int]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of trials in each condition that was analysed."""
+        return _trial_counts(self.trials)
 
     @property
     def doubts_the_fit(self) -> bool:
@@ -110,9 +123,10 @@ def analyse(sensors: xr.DataArray, request: Request, seed: int) -> Findings:
             + ", ".join(sensors["channel"].values[:40])
         )
     else:
-        fit = fit_virtual_sensors(sensors, method=request.sensors, window=request.peak_window)
+        with _about_the_peak_window():
+            fit = fit_virtual_sensors(sensors, method=request.sensors, window=request.peak_window)
         trials = virtual_sensors(sensors, fit=fit)
-    trials = split(trials, "condition")
+    trials, left_out = _without_small_conditions(split(trials, "condition"))
     filtered = bandpass(trials, request.band)
     settings: dict[str, Any] = {
         "q": request.q,
@@ -128,17 +142,47 @@ def analyse(sensors: xr.DataArray, request: Request, seed: int) -> Findings:
         trials,
         filtered,
         mi,
-        _each_condition(test, filtered, "The MI test"),
-        _each_condition(estimate, filtered, "The MI peak's interval"),
+        _each_condition(test, filtered, "test of the MI"),
+        _each_condition(estimate, filtered, "confidence interval of the MI peak"),
         _leads(trials, request, seed),
         seed,
+        left_out,
     )
+
+
+@contextmanager
+def _about_the_peak_window() -> Iterator[None]:
+    """Make messages call this step's `window` by the name that the command line has for it."""
+
+    def renamed(message: str) -> str:
+        return re.sub(r"\bwindow=", "peak_window=", message)
+
+    with collected_warnings() as messages:
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(renamed(str(error))) from error
+    for message in messages:
+        warn(renamed(message))
+
+
+def _trial_counts(trials: xr.DataArray) -> dict[str, int]:
+    counts = trials.isel(hemisphere=0, time=0).count("trial")
+    return dict(zip(counts["condition"].values.tolist(), counts.values.tolist(), strict=True))
+
+
+def _without_small_conditions(trials: xr.DataArray) -> tuple[xr.DataArray, dict[str, int]]:
+    """Drop what is too small for any test, unless all is, as in a file of averages."""
+    counts = _trial_counts(trials)
+    small = {name: count for name, count in counts.items() if count < FEWEST_TO_TEST}
+    if len(small) == len(counts):
+        return trials, {}
+    return trials.drop_sel(condition=list(small)), small
 
 
 def landscape(findings: Findings, request: Request) -> xr.Dataset | xr.DataArray:
     """Sweep a 5 Hz band over the condition with the most trials, with a test if it has one."""
-    counts = findings.trials.isel(hemisphere=0, time=0).count("trial")
-    condition = counts.idxmax("condition").item()
+    condition = max(findings.counts, key=findings.counts.__getitem__)
     trials = findings.trials.sel(condition=condition)
     bands = bandpass(trials, sliding(*swept_range(trials, 43), width=5, step=1))
     settings: dict[str, Any] = {
@@ -176,13 +220,15 @@ def _leads(trials: xr.DataArray, request: Request, seed: int) -> dict[str, Lead]
 def _each_condition(
     analysis: Callable[..., xr.Dataset], trials: xr.DataArray, title: str
 ) -> dict[str, xr.Dataset]:
-    results = {}
+    results, too_few = {}, []
     for condition in trials["condition"].values.tolist():
         with collected_warnings() as messages:
             try:
                 results[condition] = analysis(trials.sel(condition=condition))
-            except TooFewTrialsError as error:
-                messages.append(str(error))
+            except TooFewTrialsError:
+                too_few.append(condition)
         for message in messages:
-            warn(f"{title} under {condition}: {message}")
+            warn(f"In the {title} under {condition!r}: {message}")
+    if too_few:
+        warn(f"There are too few trials for a {title} under {listing(too_few)}.")
     return results

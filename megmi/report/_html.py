@@ -3,7 +3,9 @@
 import base64
 from collections.abc import Iterable
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
+
+import xarray as xr
 
 from .._drawing.paper import rendered
 
@@ -18,6 +20,15 @@ summary { cursor: pointer; font-weight: bold }
 .reading { border-left: 4px solid #009E73 }
 .warnings { border-left: 4px solid #E69F00 }
 """
+
+
+class Content(NamedTuple):
+    """What an analysis gives the page. `conclusion` holds paragraphs of text, and `body` HTML."""
+
+    source: str
+    conclusion: list[str]
+    body: list[str]
+    results: xr.Dataset
 
 
 def tag(name: str, text: Any, kind: str = "") -> str:

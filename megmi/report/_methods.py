@@ -1,8 +1,10 @@
 """What was done, and what it cannot show."""
 
+from collections.abc import Iterable
 from importlib.metadata import version
 
 from .._core.axes import sampling_rate
+from .._core.checks import listing, parse_options
 from ._analysis import Findings
 from ._request import Request
 
@@ -19,9 +21,21 @@ _USE_DIPOLES = (
 )
 
 
-def sensor_advice(request: Request) -> str:
-    """Say in one line that a report has no dipoles, if it has none."""
-    return "" if request.sensors == "dipole" else _USE_DIPOLES
+def advice(request: Request, conditions: Iterable[str]) -> list[str]:
+    """Return what a reader must know about the options that were not given."""
+    notes, conditions = [], list(conditions)
+    chosen = request.events or {"events", "event_id"} & set(parse_options(request.option or []))
+    if request.file and not chosen and len(conditions) > 1:
+        example = "NAME"
+        if all(str(name).isdigit() for name in conditions):
+            conditions, example = sorted(conditions, key=int), "'left ear=1' 'right ear=2'"
+        notes.append(
+            f"All event codes were taken ({listing(conditions)}), whether they mark tones or not. "
+            f"--events chooses the tones, as in --events {example}."
+        )
+    if request.sensors != "dipole":
+        notes.append(_USE_DIPOLES)
+    return notes
 
 
 def limits(request: Request, findings: Findings) -> list[str]:
@@ -60,6 +74,8 @@ def limits(request: Request, findings: Findings) -> list[str]:
             f"The response was sought only from {start:g} to {stop:g} ms. --peak-window moves that "
             "(--window is the coupling's), and --left and --right name the channels."
         )
+    if findings.left_out and findings.fit is not None:
+        found.append("The virtual sensors were fitted to all trials, before any were left out.")
     if len(leads) > 1:
         found.append("The tests are not corrected over conditions.")
     if "reject" not in request.read_options() and request.file:

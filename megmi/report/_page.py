@@ -3,8 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-import xarray as xr
-
 from .. import simulate
 from .._core.checks import collected_warnings
 from .._core.random import resolve_seed
@@ -13,38 +11,56 @@ from .._core.writing import check_writable, write_atomically
 from ..io import read, save
 from . import _subject
 from ._analysis import analyse
-from ._html import document, items, tag
-from ._methods import limits, methods, sensor_advice
+from ._flags import in_flags
+from ._html import Content, document, items, tag
+from ._methods import advice, limits, methods
 from ._request import Request
 from ._study import study_report
+from ._table import main_findings, table_beside
 
 
-def write_report(request: Request, output: Path, overwrite: bool) -> tuple[Path, Path]:
-    """Analyse, and write the page and its results; nothing is written if anything fails before."""
+def write_report(request: Request, output: Path, overwrite: bool) -> list[str]:
+    """Write the page, its table and its results, and return the lines for the terminal.
+
+    Nothing is written if the analysis fails.
+    """
     if output.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"The page '{output}' must end in .html.")
-    page, results = (
+    page, table, results = (
         check_writable(path, overwrite, "add --overwrite")
-        for path in (output, output.with_suffix(".nc"))
+        for path in (output, table_beside(output), output.with_suffix(".nc"))
     )
-    seed = resolve_seed(request.seed)
-    request, study = replace(request, seed=seed), request.study()
-    source, body, values = (
-        _one_subject(request, seed) if study is None else study_report(study, request, seed)
-    )
-    again = [
+    if results in {Path(file).expanduser().resolve() for file in request.file or []}:
+        raise ValueError(f"The results would replace the input '{results}'. Choose another -o.")
+    try:
+        seed = resolve_seed(request.seed)
+        request, study = replace(request, seed=seed), request.study()
+        content = (
+            _one_subject(request, seed) if study is None else study_report(study, request, seed)
+        )
+    except (ValueError, TypeError) as error:
+        raise ValueError(in_flags(str(error))) from error
+    simulated = ["These data are simulated."] if is_simulated(content.results) else []
+    answer, *notes = content.conclusion
+    body = [
+        *(tag("p", text) for text in simulated),
+        tag("h2", "Conclusion"),
+        tag("p", answer, "conclusion"),
+        *(tag("p", note) for note in notes),
+        *content.body,
         tag("h2", "To make this again"),
         tag("pre", request.command(output)),
-        tag("p", f"All values are in {results.name}."),
+        tag("p", f"All values are in {results.name}, and the main ones in {table.name}."),
     ]
-    simulated = tag("p", "These data are simulated.") * is_simulated(values)
-    text = document(f"Coupling between the hemispheres: {source}", [simulated, *body, *again])
-    save(values, results, overwrite=overwrite)
+    text = document(f"Coupling between the hemispheres: {content.source}", body)
+    rows = main_findings(content.results)
+    save(content.results, results, overwrite=overwrite)
+    save(rows, table, overwrite=overwrite)
     write_atomically(page, lambda file: file.write_text(text, encoding="utf-8"), overwrite)
-    return page, results
+    return [*simulated, *content.conclusion, f"Wrote {page}, {table} and {results}"]
 
 
-def _one_subject(request: Request, seed: int) -> tuple[str, list[str], xr.Dataset]:
+def _one_subject(request: Request, seed: int) -> Content:
     with collected_warnings() as warnings:
         if request.file:
             name, sensors = (
@@ -60,12 +76,9 @@ def _one_subject(request: Request, seed: int) -> tuple[str, list[str], xr.Datase
         findings = analyse(sensors, request, seed)
         landscape = _subject.by_frequency(findings, request)
     body = [
-        tag("h2", "Conclusion"),
-        tag("p", _subject.conclusion(findings), "conclusion"),
-        tag("p", advice) if (advice := sensor_advice(request)) else "",
         *_subject.readings(findings),
-        tag("h3", "Warnings") * bool(warnings),
-        items(warnings, "warnings"),
+        tag("h3", "Warnings") if warnings else "",
+        items(map(in_flags, warnings), "warnings"),
         tag("h2", "Sensor check"),
         *_subject.sensor_check(findings),
         tag("h2", "Conditions"),
@@ -79,4 +92,5 @@ def _one_subject(request: Request, seed: int) -> tuple[str, list[str], xr.Datase
         tag("h2", "Methods"),
         tag("p", methods(request, findings)),
     ]
-    return name, body, findings.dataset()
+    notes = advice(request, [*findings.counts, *findings.left_out])
+    return Content(name, [_subject.conclusion(findings), *notes], body, findings.dataset())

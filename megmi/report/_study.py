@@ -13,22 +13,22 @@ from .._core.joining import join, with_all_variables
 from .._preparing.evoked import CLEAR_SNR
 from . import _subject
 from ._analysis import analyse
-from ._html import figure, items, table, tag
-from ._methods import limits, methods, sensor_advice
+from ._flags import in_flags
+from ._html import Content, figure, items, table, tag
+from ._methods import advice, limits, methods
 from ._request import Request
 
 _DELAYS = {"response": "response delay", "lagged": "lagged coupling"}
 
 
-def study_report(
-    sources: Path | dict[str, str], request: Request, seed: int
-) -> tuple[str, list[str], xr.Dataset]:
-    """Return the study's name, the page's body and the results."""
-    doubted, results = [], {}
+def study_report(sources: Path | dict[str, str], request: Request, seed: int) -> Content:
+    """Analyse each subject, and test the group."""
+    doubted, results, conditions = [], {}, dict[str, int]()
     pages: dict[Any, tuple[str, list[str], list[str], str]] = {}
 
     def prepare(sensors: xr.DataArray) -> xr.DataArray:
         findings = analyse(sensors.drop_vars("subject"), request, seed)
+        conditions.update(findings.counts | findings.left_out)
         own = [
             *_subject.readings(findings),
             *_subject.sensor_check(findings, brief=True),
@@ -69,21 +69,27 @@ def study_report(
     )
     doubted = [name for name in subjects if name in doubted or name in cautions]
     tests, warnings = _group_tests(study, seed) if len(subjects) > 1 else ({}, [])
+    answer = [
+        _conclusion(study, tests, len(failed)),
+        *(f"{name} was left out. {in_flags(reason)}" for name, reason in failed.items()),
+        *advice(request, conditions),
+    ]
+    if doubted:
+        answer.append(f"The page has cautions about {', '.join(doubted)}.")
     body = [
-        tag("h2", "Conclusion"),
-        tag("p", _conclusion(study, tests, len(failed)), "conclusion"),
-        tag("p", advice) if (advice := sensor_advice(request)) else "",
-        items((f"{name} was left out. {reason}" for name, reason in failed.items()), "warnings"),
-        items([f"See the cautions under {', '.join(doubted)}."] * bool(doubted), "warnings"),
         tag("h2", "The group"),
         *_group(study, tests),
-        items(warnings, "warnings"),
+        items(map(in_flags, warnings), "warnings"),
         tag("h2", "Each subject"),
     ]
     for subject in subjects:
         conclusion, own, _, paragraph = pages[subject]
         inner = "".join(
-            [items(cautions.get(str(subject), []), "warnings"), *own, tag("p", paragraph)]
+            [
+                items(map(in_flags, cautions.get(str(subject), [])), "warnings"),
+                *own,
+                tag("p", paragraph),
+            ]
         )
         body += [
             tag("h3", subject),
@@ -98,7 +104,7 @@ def study_report(
         for variable in ("mean", "ci_low", "ci_high", "p_value", "n_subjects"):
             study[f"group_{name}_{variable}"] = test[variable].reset_coords(drop=True)
     name = sources.resolve().name if isinstance(sources, Path) else f"{len(sources)} recordings"
-    return name, body, study
+    return Content(name, answer, body, study)
 
 
 def _own_result(study: xr.Dataset, name: str) -> xr.Dataset:

@@ -3,20 +3,22 @@
 import xarray as xr
 
 from .. import plot
-from .._core.checks import SIDES
+from .._core.checks import SIDES, listing
 from .._drawing.elements import sketch, to_holoviews
 from .._drawing.labels import axis_label, milliseconds, readable
 from .._drawing.layers import line, marker, span
 from .._drawing.palette import SERIES
 from .._drawing.picture import HALF, Picture, finish, sharing
 from .._words.lead import first_side
-from .._words.lead_steps import RESPONSE_LOWPASS
+from .._words.lead_steps import RESPONSE_LOWPASS, Lead
 from .._words.mi_peak import mi_peak
-from ._analysis import Findings, landscape
+from ._analysis import FEWEST_TO_TEST, Findings, landscape
+from ._flags import in_flags
 from ._html import figure, items, table, tag
 from ._request import Request
 
 _LEADS = {side: f"the {side} side leads" for side in SIDES} | {"both": "it runs in both directions"}
+_POOLED = "with all conditions pooled"
 
 
 def _by_side(sides: dict[str, str], phrases: dict[str, str]) -> str:
@@ -40,15 +42,20 @@ def conclusion(findings: Findings) -> str:
     sentences = [responding or "neither side can be shown to respond first"]
     found = {name: side for name, side in leaders.items() if side in _LEADS}
     if found:
-        pooled = any(findings.leads[name].pooled for name in found)
-        note = " (with conditions pooled)" if pooled else ""
-        sentences.append(f"there is lagged coupling{note}: {_by_side(found, _LEADS)}")
+        own = {name: side for name, side in found.items() if not findings.leads[name].pooled}
+        pooled = {side for name, side in found.items() if name not in own}
+        parts = [_by_side(own, _LEADS), *(f"{_LEADS[side]} {_POOLED}" for side in pooled)]
+        sentences.append(f"there is lagged coupling: {'; '.join(filter(None, parts))}")
     elif "unsettled" in leaders.values():
         sentences.append("there is lagged coupling, but its direction is not settled")
+    elif not leaders:
+        sentences.append("lagged coupling was not tested")
+    elif all(findings.leads[name].pooled for name in leaders):
+        sentences.append(f"no one-way lag was found {_POOLED}")
     else:
-        sentences.append(
-            "no one-way lag was found" if leaders else "lagged coupling was not tested"
-        )
+        sentences.append("no one-way lag was found")
+    if findings.left_out:
+        sentences.append(_left_out(findings))
     if findings.doubts_the_fit:
         sentences.append(
             "a virtual sensor may have missed the auditory response: see the sensor check"
@@ -58,12 +65,42 @@ def conclusion(findings: Findings) -> str:
     return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
 
 
+def _left_out(findings: Findings) -> str:
+    which = "condition" if len(findings.left_out) == 1 else "conditions"
+    verb = "was" if len(findings.left_out) == 1 else "were"
+    return (
+        f"the {which} {listing(findings.left_out)} {verb} left out for having fewer than "
+        f"{FEWEST_TO_TEST} trials"
+    )
+
+
+def _heading(condition: str, findings: Findings) -> str:
+    name = f"Event {condition}" if str(condition).isdigit() else condition
+    count = findings.counts[condition]
+    return tag("h3", f"{name} ({count} {'trial' if count == 1 else 'trials'})")
+
+
+def _pooled(findings: Findings) -> dict[str, Lead]:
+    """Return the conditions that were too small to be tested for lagged coupling alone."""
+    return {name: lead for name, lead in findings.leads.items() if lead.pooled}
+
+
 def readings(findings: Findings) -> list[str]:
-    """Give each condition's three lines, and their cautions."""
-    return [
-        tag("h3", condition) + items(lead.lines, "reading") + items(lead.cautions, "warnings")
-        for condition, lead in findings.leads.items()
-    ]
+    """Give each condition's three lines and their cautions, and what pooled ones share once."""
+    sections, pooled = [], _pooled(findings)
+    for condition, lead in findings.leads.items():
+        lines, cautions = (lead.lines[:1], []) if lead.pooled else (lead.lines, lead.cautions)
+        sections += [_heading(condition, findings), _reading(lines, cautions)]
+    if pooled:
+        lines = next(iter(pooled.values())).lines[1:]
+        cautions = [caution for lead in pooled.values() for caution in lead.cautions]
+        why = f"There are too few trials to test {listing(pooled)} alone for lagged coupling."
+        sections += [tag("h3", "All conditions pooled"), tag("p", why), _reading(lines, cautions)]
+    return sections
+
+
+def _reading(lines: list[str], cautions: list[str]) -> str:
+    return items(map(in_flags, lines), "reading") + items(map(in_flags, cautions), "warnings")
 
 
 def _dipoles(fit: xr.Dataset) -> list[str]:
@@ -175,7 +212,7 @@ def by_frequency(findings: Findings, request: Request) -> list[str]:
         result = landscape(findings, request)
         shown = figure(plot.landscape(result), "MI over delay and frequency")
     except ValueError as error:
-        return [tag("p", f"There is no landscape. {error}")]
+        return [tag("p", f"There is no landscape. {in_flags(str(error))}")]
     about = f"For '{result['condition'].item()}' at q = {request.q[0]:g}, in bands 5 Hz wide."
     return [tag("p", f"{about} A narrow band repeats its peak every half cycle."), shown]
 
@@ -184,21 +221,8 @@ def details(findings: Findings) -> list[str]:
     """Give each condition's MI peaks and fits."""
     sections, rows = [], []
     for condition, lead in findings.leads.items():
-        count = int(findings.trials.sel(condition=condition).isel(hemisphere=0, time=0).count())
-        fits = [
-            sketch(draw, lead.results[name]).but(**HALF)
-            for name, draw in (("response", plot.response_delay), ("lagged", plot.lagged_delay))
-            if name in lead.results
-        ]
-        if "lagged" in lead.results:
-            wide = HALF | {"legend_position": "bottom"}
-            fits.append(sketch(plot.coherency, lead.results["lagged"]).but(**wide))
-        sections += [
-            tag("h3", condition),
-            figure(to_holoviews(fits), "The responses, the delay's probability and the coherency")
-            if fits
-            else "",
-        ]
+        shown = ["response"] if lead.pooled else ["response", "lagged"]
+        sections += [_heading(condition, findings), *_fits(lead, shown)]
         for q in findings.mi["q"].values.tolist():
             mi = findings.mi.sel(condition=condition, q=q)
             test, estimate = (
@@ -212,7 +236,11 @@ def details(findings: Findings) -> list[str]:
                 tag("p", f"q = {q:g}. {sentence}"),
                 items(cautions, "warnings"),
             ]
-            rows.append([condition, count, f"{q:g}", *_numbers(mi, test, estimate)])
+            rows.append(
+                [condition, findings.counts[condition], f"{q:g}", *_numbers(mi, test, estimate)]
+            )
+    if (pooled := list(_pooled(findings).values())) and (fits := _fits(pooled[0], ["lagged"])):
+        sections += [tag("h3", "All conditions pooled"), *fits]
     header = [
         "condition",
         "trials",
@@ -227,6 +255,20 @@ def details(findings: Findings) -> list[str]:
         table(header, rows),
         *sections,
     ]
+
+
+def _fits(lead: Lead, names: list[str]) -> list[str]:
+    """Draw those of the named results that there are."""
+    results = {name: lead.results[name] for name in names if name in lead.results}
+    pictures = []
+    if "response" in results:
+        pictures.append(sketch(plot.response_delay, results["response"]).but(**HALF))
+    if "lagged" in results:
+        pictures.append(sketch(plot.lagged_delay, results["lagged"]).but(**HALF))
+        coherency = sketch(plot.coherency, results["lagged"])
+        pictures.append(coherency.but(**HALF, legend_position="bottom"))
+    about = "The responses, the delay's probability and the coherency"
+    return [figure(to_holoviews(pictures), about)] if pictures else []
 
 
 def _numbers(mi: xr.DataArray, test: xr.Dataset | None, estimate: xr.Dataset | None) -> list[str]:

@@ -124,6 +124,7 @@ def test_a_call_can_be_cancelled():
 
 def test_a_slow_call_shows_a_bar(monkeypatch, capsys):
     monkeypatch.setattr(threads, "_SECONDS_BEFORE_BAR", -1)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     megmi.coupling.permutation_test(noise_trials())
     assert capsys.readouterr().err == ""
     with megmi.set_options(progress=True):
@@ -133,6 +134,7 @@ def test_a_slow_call_shows_a_bar(monkeypatch, capsys):
 
 def test_nested_work_moves_one_bar_before_the_first_piece_is_done(monkeypatch, capsys):
     monkeypatch.setattr(threads, "_SECONDS_BEFORE_BAR", -1)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
 
     def piece(_):
         list(threads.parallel_map(abs, range(5), task="inner"))

@@ -3,6 +3,7 @@ from html.parser import HTMLParser
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 import megmi
@@ -72,7 +73,7 @@ def test_a_report_on_simulated_data(tmp_path, capsys):
     assert (tmp_path / "r.html").read_bytes() == before
 
 
-def test_names_are_escaped_and_a_small_condition_is_not_tested(tmp_path):
+def test_names_are_escaped_and_a_small_condition_is_left_out(tmp_path):
     names = ["<script>é{x}$a$"] * 12 + ["rare"] * 2
     raw = eeg_raw((), (), seconds=20).set_annotations(mne.Annotations(1 + np.arange(14), 0, names))
     raw.save(source := tmp_path / "a&b'é_raw.fif")
@@ -95,10 +96,10 @@ def test_names_are_escaped_and_a_small_condition_is_not_tested(tmp_path):
     page = Page(tmp_path / "r.html")
     assert "script" not in page.tags
     assert "a&amp;b" in (tmp_path / "r.html").read_text(encoding="utf-8")
-    for words in (names[0], "mean of T7, C3", "rare: Too few trials", "not tested"):
+    for words in (names[0], "mean of T7, C3", "condition 'rare' was left out"):
         assert words in page.text
     saved = megmi.load(tmp_path / "r.nc")
-    assert saved.n_trials.values.tolist() == [12, 2]
+    assert saved.n_trials.values.tolist() == [12]
     assert ("--peak-window moves that" in page.text) == saved.response_at_edge.any()
 
 
@@ -107,7 +108,10 @@ def test_names_are_escaped_and_a_small_condition_is_not_tested(tmp_path):
     [
         ([], "--left and --right"),
         (["--left", "T7", "--right", "T8", "--events", "tone=9"], "no event 9"),
-        (["--left", "T7", "--right", "T8", "--window", "0", "250"], "did you mean"),
+        (["--left", "T7", "--right", "T8", "--window", "0", "250"], "did you mean 0 0.25?"),
+        (["--left", "T7", "--right", "T8", "--max-delay", "50"], "--max-delay 50 is longer"),
+        (["--left", "T7", "--right", "T8", "--band", "20", "3"], "--band 20 3 must"),
+        (["--left", "T7", "--right", "T8", "--q", "0"], "--q must"),
         (["--left", "T7"], "go together"),
     ],
 )
@@ -153,6 +157,12 @@ def test_a_study_gets_the_groups_result_and_names_who_failed(tmp_path):
         assert words in opening
     assert "b" not in page.tags
     assert saved.group_lagged_p_value.item() == 2 / 2**6
+    rows = pd.read_csv(tmp_path / "r.csv")
+    assert rows.subject.tolist() == saved.subject.values.tolist()
+    np.testing.assert_allclose(rows.lagged_delay_ms, 1e3 * saved.lagged_delay.squeeze())
+    np.testing.assert_allclose(rows.peak_mi_bits, saved.mi.max("delay").squeeze())
+    assert (rows.group_direction_p_value == 2 / 2**6).all()
+    assert len(megmi.table(saved)) == 6
     assert saved.group_lagged_mean.item() == pytest.approx(0.016, abs=0.002)
 
 
@@ -178,6 +188,7 @@ def test_a_subject_is_kept_whatever_was_found_in_it(tmp_path):
     assert "4 of 4 subjects" in Page(tmp_path / "r.html").text
     saved = megmi.load(tmp_path / "r.nc").squeeze("condition")
     assert saved.lagged_leader.values.tolist() == ["left", "left", "none", ""]
+    assert pd.read_csv(tmp_path / "r.csv").lagged_delay_ms.isna().tolist() == [0, 0, 1, 1]
     assert saved.before_p_value.notnull().values.tolist() == [True, True, False, False]
     assert saved.group_excess_n_subjects.max() == 3
 
@@ -228,3 +239,36 @@ def test_a_slow_wave_does_not_hide_the_n100(real_data, tmp_path):
     standards = megmi.load(tmp_path / "r.nc").sel(condition="standard/stimulus")
     np.testing.assert_allclose(standards.response_latency, 0.115, atol=0.01)
     assert (standards.response_snr > 3).all()
+
+
+def test_the_plain_report_answers(real_data, tmp_path, capsys):
+    source = str(real_data / "neuromag/sample-24s-raw.fif")
+    assert main(["report", source, "-o", str(tmp_path / "r.html"), "--seed", "0"]) == 0
+    text, printed = Page(tmp_path / "r.html").text, capsys.readouterr()
+    for shown in (text, printed.out):
+        assert shown.count("'32', '5' were left out") == 1
+        assert "All event codes were taken" in shown
+        assert "--events chooses the tones" in shown
+        assert "No one-way lag was found with all conditions pooled" in shown
+    assert printed.err == ""
+    assert "Event 1 (7 trials)" in text
+    assert text.count("no one-way lag found") == 1
+    assert pd.read_csv(tmp_path / "r.csv").n_trials.tolist() == [7, 8, 7, 6]
+    assert main(["report", source, "--events", "1", "2", "-o", str(tmp_path / "e.html")]) == 0
+    assert "All event codes" not in capsys.readouterr().out
+
+
+def test_a_file_of_averages_keeps_its_conditions_and_says_once_what_is_missing(real_data, tmp_path):
+    source = str(real_data / "neuromag/auditory-ave.fif.gz")
+    assert main(["report", source, "-o", str(tmp_path / "r.html")]) == 0
+    assert Page(tmp_path / "r.html").text.count("Lagged coupling: not tested") == 1
+    assert set(pd.read_csv(tmp_path / "r.csv").n_trials) == {1}
+
+
+def test_the_table_never_replaces_another_file_of_its_name(tmp_path):
+    source = record(tmp_path / "raw.fif", 0)
+    (tmp_path / "r.csv").write_text("time,TP9,TP10\n")
+    arguments = ["report", source, "--events", "2", "-o", str(tmp_path / "r.html")]
+    assert main(arguments) == main([*arguments, "--overwrite"]) == 0
+    assert (tmp_path / "r.csv").read_text() == "time,TP9,TP10\n"
+    assert sorted(file.name for file in tmp_path.glob("*.csv")) == ["r-table.csv", "r.csv"]

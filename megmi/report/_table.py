@@ -1,0 +1,41 @@
+"""The table that goes beside a report's page."""
+
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from ..io import table
+
+_RESPONSE = ["delay", "ci_low", "ci_high", "latency", "snr", "at_edge"]
+_LAGGED = ["leader", "p_value", "direction", "delay", "ci_low", "ci_high", "strength"]
+_LAGGED += ["left_to_right_delay", "right_to_left_delay", "strength_limit", "zero_lag", "pooled"]
+# The findings that the page puts into words. The netCDF file has everything else.
+_SHOWN = [
+    "n_trials",
+    *("mi", "excess", "p_value", "ci_low", "ci_high"),
+    *(f"response_{name}" for name in _RESPONSE),
+    *(f"lagged_{name}" for name in _LAGGED),
+]
+
+
+def table_beside(page: Path) -> Path:
+    """Name the table after the page, but never after another file, such as the recording itself."""
+    usual = page.expanduser().with_suffix(".csv")
+    if not usual.is_file():
+        return usual
+    with usual.open("rb") as file:
+        is_an_earlier_table = b"peak_mi_bits" in file.readline()
+    return usual if is_an_earlier_table else table_beside(page.with_stem(f"{page.stem}-table"))
+
+
+def main_findings(results: xr.Dataset) -> pd.DataFrame:
+    """Give one row for each subject, condition and q."""
+    of_the_group = [str(name) for name in results.data_vars if str(name).startswith("group_")]
+    rows = table(results[[name for name in (*_SHOWN, *of_the_group) if name in results]])
+    # Beside the other analyses' columns, these have to say that they belong to the MI.
+    of_the_mi = {
+        name: f"mi_{name}" for name in rows if name.startswith(("excess", "p_v", "lowest"))
+    }
+    of_the_peak = {name: f"peak_delay_{name}" for name in ("ci_low_ms", "ci_high_ms")}
+    return rows[rows["n_trials"] > 0].rename(columns=of_the_mi | of_the_peak)
