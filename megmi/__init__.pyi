@@ -27,6 +27,7 @@ from .io import (
     save,
     segment,
     split,
+    to_mne,
 )
 from .sensors import (
     fit_virtual_sensors,
@@ -74,6 +75,7 @@ __all__ = [
     "split",
     "steady_state",
     "subtract_evoked",
+    "to_mne",
     "tracking",
     "virtual_sensors",
 ]

@@ -16,7 +16,8 @@ BRAIN_TYPES = ("mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs")
 PREFERRED_TYPES = ("mag", "grad", "eeg")  # where one type is needed, the first that is there
 _GROUPS = {"meg": ("mag", "grad"), "data": BRAIN_TYPES}
 _VOLTS = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs")
-_UNITS = {"mag": "T", "ref_meg": "T", "grad": "T/m", "csd": "V/m²"} | dict.fromkeys(_VOLTS, "V")
+_UNITS = {"mag": "T", "ref_meg": "T", "grad": "T/m", "csd": "V/m²", "dipole": "A m"}
+_UNITS |= dict.fromkeys(_VOLTS, "V")
 _HEAD_RADIUS = 0.095
 
 

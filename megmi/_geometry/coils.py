@@ -22,11 +22,13 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .channels import head_positions
+from .remarks import remarks_of
 
 COORDINATE = "coil_geometry"
 USUAL_CENTRE = (0.0, 0.0, 0.04)  # MNE's default, in head coordinates
 _DECIMALS = 7  # as many as the single precision of a FIF file holds
-_TYPE_BITS = 0xFFFF  # CTF keeps the grade of compensation above them
+GRADE_SHIFT = 16  # CTF keeps the grade of compensation above the bits of the coil's type
+_TYPE_BITS = (1 << GRADE_SHIFT) - 1
 # A sphere through the digitised head is believed only if it is like a head, from infant to adult.
 HEAD_RADII = (0.05, 0.12)
 _FURTHEST_CENTRE = 0.03
@@ -86,6 +88,9 @@ def head_centre(info: mne.Info, positions: np.ndarray) -> tuple[np.ndarray, bool
 
     Where it is not, the head is taken to sit in the middle of the helmet.
     """
+    remarks = remarks_of(info)
+    if "centre" in remarks and remarks["placed"] != lacks_head_position(info):
+        return np.array(remarks["centre"]), remarks["placed"]
     centre = _digitised_centre(info)
     helmet = positions[np.isin(info.get_channel_types(), ("mag", "grad"))]
     helmet = helmet[np.isfinite(helmet).all(axis=1)]
@@ -134,7 +139,11 @@ def _coils(info: mne.Info, positions: np.ndarray) -> dict[str, list]:
 def _references(info: mne.Info, coils: dict[str, list]) -> dict[str, list]:
     """Return, for each compensated channel, the reference coils that were added to it."""
     if not info["comps"]:
-        return {}
+        remarks = remarks_of(info)
+        return {
+            name: [[weight, *remarks["references"][coil]] for weight, coil in terms]
+            for name, terms in remarks.get("weights", {}).items()
+        }
     identity = mne.io.RawArray(np.eye(info["nchan"]), info, verbose="error")
     # Undoing the compensation takes away just what it added.
     added = np.eye(info["nchan"]) - identity.apply_gradient_compensation(0, "error").get_data()
@@ -152,6 +161,10 @@ def _removed_patterns(infos: Sequence[mne.Info], names: list[str], proj: bool) -
     for item in (item for info in infos for item in info["projs"] if proj or item["active"]):
         for vector in np.atleast_2d(item["data"]["data"]):
             by_name = dict(zip(item["data"]["col_names"], vector, strict=True))
+            vectors.append([by_name.get(name, 0.0) for name in names])
+    for removed in (remarks_of(info).get("projections", {}) for info in infos):
+        for vector in zip(*removed.values(), strict=True):
+            by_name = dict(zip(removed, vector, strict=True))
             vectors.append([by_name.get(name, 0.0) for name in names])
     patterns = np.unique(np.reshape(vectors, (-1, len(names))), axis=0)
     patterns = patterns[patterns.any(axis=1)]

@@ -1,7 +1,7 @@
 """Reading recordings, and saving and loading results.
 
-The entry points are `_read`, `_continuous`, `_inspect`, `_study`, `_arrays` and `_netcdf`.
-They give their results the labels of `_labelling`, and use:
+The entry points are `_read`, `_continuous`, `_inspect`, `_study`, `_arrays`, `_netcdf` and
+`_to_mne`. They give their results the labels of `_labelling`, and use:
 
 ============  ==================================================================================
 ``_formats``  opens a file of any format as an MNE object
@@ -10,6 +10,7 @@ They give their results the labels of `_labelling`, and use:
 ``_trials``   cuts trials around those events, or takes them from MNE's Epochs
 ``_studies``  finds a study's subjects, reads each one, and matches their labels
 ``_text``     parses text tables, for the formats and for BIDS
+``_export``   builds MNE's objects from labelled arrays
 ``_guard``    explains the failures and passes on the warnings of other libraries' readers
 ============  ==================================================================================
 """
@@ -23,6 +24,7 @@ from ._inspect import inspect
 from ._netcdf import load, save
 from ._read import read
 from ._study import read_study
+from ._to_mne import to_mne
 
 __all__ = [
     "from_arrays",
@@ -37,6 +39,7 @@ __all__ = [
     "save",
     "segment",
     "split",
+    "to_mne",
 ]
 
 

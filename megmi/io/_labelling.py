@@ -7,6 +7,7 @@ import mne
 from .._core.results import SIMULATED_BY, result_attrs
 from .._geometry import coils
 from .._geometry.channels import channel_coords, units_of_types
+from .._geometry.remarks import remarks_of
 from .._geometry.sides import locate, report
 
 
@@ -28,10 +29,13 @@ def sensor_attrs(infos: list[mne.Info], coords: dict[str, Any], **more: Any) -> 
         more["compensation_grade"] = infos[0].compensation_grade
     if any((info["description"] or "").startswith(SIMULATED_BY) for info in infos):
         more["simulated"] = True
+    units = units_of_types(coords["channel_type"][1])
+    if units == "a.u.":
+        units = remarks_of(infos[0]).get("units", units)
     return result_attrs(
         None,
         long_name="signal",
-        units=units_of_types(coords["channel_type"][1]),
+        units=units,
         highpass=max(float(info["highpass"]) for info in infos),
         lowpass=min(float(info["lowpass"]) for info in infos),
         **more,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..._core.checks import listing, warn
 from ..._geometry.channels import mixing
+from ..._geometry.remarks import is_converted
 from .._events.choice import Choice
 from .._events.marks import annotation_table, bad_stretches, intervals, unbroken
 from .._events.tables import further_columns, named_events, read_events
@@ -19,6 +20,7 @@ _OWN_COORDS = {
     *("channel", "channel_type", "bad", "x", "y", "z", "coil_geometry"),
     *("hemisphere", "time"),
 }
+_TIMING = ("onset", "isi", "previous_isi")
 
 
 def _chosen(sources: list[pd.DataFrame], choice: Choice) -> pd.Series:
@@ -64,7 +66,10 @@ def take_epochs(
     about = about.assign(**{name: described[name] for name in further_columns(described)})
     if epochs.metadata is not None:
         for column, values in epochs.metadata.iloc[rows].items():
-            name = f"metadata_{column}" if column in _OWN_COORDS else str(column)
+            is_ours = is_converted(epochs.info) and column in (*_TIMING, "run")
+            if is_ours and column in _TIMING:
+                continue  # `epoch_timing` took it
+            name = f"metadata_{column}" if column in _OWN_COORDS and not is_ours else str(column)
             about[name] = _without_na(values)
     channels, mix = mixing(epochs.info, names, proj)
     values = mix(epochs.get_data(channels, item=rows, verbose="warning"))
@@ -74,6 +79,8 @@ def take_epochs(
 
 def _presented(epochs: mne.BaseEpochs) -> np.ndarray:
     """Return the places in MNE's log of the epochs that are there or were dropped."""
+    if is_converted(epochs.info):  # their log holds no events of other kinds
+        return np.arange(len(epochs.drop_log))
     return np.flatnonzero([tuple(why) != ("IGNORED",) for why in epochs.drop_log])
 
 
@@ -118,6 +125,12 @@ def epoch_timing(
     epochs: mne.BaseEpochs, rows: np.ndarray, across: bool | None, notes: list[str]
 ) -> dict[str, np.ndarray]:
     """Return these epochs' onsets, and their intervals as far as known; add to `notes`."""
+    if is_converted(epochs.info):  # their events may be placeholders, and their metadata are exact
+        known = (
+            pd.DataFrame(index=range(len(epochs))) if epochs.metadata is None else epochs.metadata
+        )
+        timing = known.reindex(columns=_TIMING).iloc[rows]
+        return {name: timing[name].to_numpy(float) for name in _TIMING}
     ordered = np.sort(epochs.events[:, 0])
     placeholders = bool(np.all(np.diff(ordered) == 1)) and ordered[0] <= 1
     # A subset of placeholders still counts its own place in the log.
@@ -125,7 +138,7 @@ def epoch_timing(
     placeholders |= len(epochs.drop_log) > 1 and np.ptp(counted) == 0 and 0 <= counted[0] <= 1
     # EEGLAB counts an epoch's events through the epochs laid end to end, not through the recording.
     if placeholders or type(epochs).__name__ == "EpochsEEGLAB":
-        return {name: np.full(rows.size, np.nan) for name in ("onset", "isi", "previous_isi")}
+        return {name: np.full(rows.size, np.nan) for name in _TIMING}
     # Events stay in the recording's samples after decimation; MNE has no public name for that rate.
     rate = float(np.squeeze(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
     order = np.argsort(epochs.selection[rows], kind="stable")

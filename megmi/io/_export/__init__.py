@@ -1,0 +1,1 @@
+"""From labelled arrays back to MNE's objects."""
