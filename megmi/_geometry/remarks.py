@@ -5,6 +5,7 @@ The description survives copying, cropping, picking channels and a FIF file. The
 - ``centre`` and ``placed``: the head, as in ``coil_geometry``.
 - ``references`` and ``weights``: CTF's reference coils, and each channel's (weight, coil) rows.
 - ``projections``: by channel, the SSP vectors that MNE must not apply again.
+- ``first_time``: in seconds, since a FIF file of epochs rounds it to a whole sample.
 - ``units``: of values that have no channel type of their own.
 """
 

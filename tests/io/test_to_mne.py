@@ -159,6 +159,15 @@ def test_times_off_the_grid_and_filter_limits(recording):
     assert isinstance(converted, mne.Evoked)
 
 
+@pytest.mark.parametrize("samples", [0.3, 0.5, 1.5])
+@pytest.mark.parametrize("n_times", [100, 101])
+def test_times_off_the_grid_survive_a_file(trials, tmp_path, samples, n_times):
+    data = trials.isel(time=slice(n_times)).assign_coords(time=(np.arange(n_times) - samples) / 250)
+    assert_same(megmi.read(through_fif(megmi.to_mne(data), tmp_path)), data)
+    average = megmi.read(through_fif(megmi.to_mne(data.mean("trial")), tmp_path))
+    np.testing.assert_allclose(average.time, data.time, atol=1e-6)
+
+
 def test_a_stretch_keeps_its_start_and_its_bad_spans(recording):
     raw = recording.copy().set_annotations(mne.Annotations([3, 5], [1, 0], ["BAD_x", "boundary"]))
     with told():

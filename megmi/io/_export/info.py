@@ -41,7 +41,7 @@ def build_info(data: xr.DataArray, sfreq: float, types: list[str] | None) -> mne
     _place(info, positions_of(data, "channel"))
     highpass, lowpass = pass_band(data)
     fields: dict[str, Any] = {"highpass": highpass, "lowpass": min(lowpass, sfreq / 2)}
-    remarks: dict[str, Any] = {}
+    remarks: dict[str, Any] = {"first_time": float(data["time"][0])}
     if types is None:
         remarks["units"] = units_of(data)
     else:

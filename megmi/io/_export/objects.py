@@ -57,8 +57,10 @@ def as_epochs(data: xr.DataArray, info: mne.Info) -> mne.EpochsArray:
         reasons = tuple(() if n in kept else ("not in the data",) for n in range(int(count)))
         log = {"selection": numbers.to_numpy(), "drop_log": reasons}
     metadata = about if about.columns.size else None
+    # MNE rounds the first and the last time separately, which can miscount the samples.
+    on_grid = round(start * info["sfreq"]) / info["sfreq"]
     epochs = mne.EpochsArray(
-        _own_values(data), info, events, start, event_id, proj=False, metadata=metadata, **log
+        _own_values(data), info, events, on_grid, event_id, proj=False, metadata=metadata, **log
     )
     return _start_at(epochs, start)
 

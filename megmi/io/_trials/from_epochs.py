@@ -6,9 +6,10 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..._core.axes import EDGE_TOLERANCE
 from ..._core.checks import listing, warn
 from ..._geometry.channels import mixing
-from ..._geometry.remarks import is_converted
+from ..._geometry.remarks import is_converted, remarks_of
 from .._events.choice import Choice
 from .._events.marks import annotation_table, bad_stretches, intervals, unbroken
 from .._events.tables import further_columns, named_events, read_events
@@ -74,7 +75,16 @@ def take_epochs(
     channels, mix = mixing(epochs.info, names, proj)
     values = mix(epochs.get_data(channels, item=rows, verbose="warning"))
     numbers = _presented(epochs).searchsorted(epochs.selection[rows])
-    return Trials(values, epochs.times.copy(), about, numbers, notes=notes)
+    return Trials(values, _exact_times(epochs), about, numbers, notes=notes)
+
+
+def _exact_times(epochs: mne.BaseEpochs) -> np.ndarray:
+    """Return the times, without the rounding that a FIF file gave to those of `to_mne`."""
+    sfreq, first = epochs.info["sfreq"], epochs.times[0]
+    exact = remarks_of(epochs.info).get("first_time", first)
+    is_on_grid = abs(first * sfreq - round(first * sfreq)) < EDGE_TOLERANCE
+    was_rounded = EDGE_TOLERANCE < abs(exact - first) * sfreq < 0.5 + EDGE_TOLERANCE
+    return epochs.times + (exact - first if is_on_grid and was_rounded else 0.0)
 
 
 def _presented(epochs: mne.BaseEpochs) -> np.ndarray:
