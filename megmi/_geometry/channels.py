@@ -54,7 +54,9 @@ def pick_names(info: mne.Info, picks: Picks, bads: Sequence[str]) -> list[str]:
     for pick in [picks] if isinstance(picks, str | int) else list(picks):
         if isinstance(pick, int | np.integer):
             if not 0 <= pick < len(names):
-                raise ValueError(f"picks={pick} is outside the {len(names)} channels, from 0.")
+                raise ValueError(
+                    f"picks={pick} is outside the {len(names)} channels, which are numbered from 0."
+                )
             chosen.append(int(pick))
         elif pick == "all":
             chosen += range(len(names))

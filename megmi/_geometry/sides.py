@@ -77,7 +77,7 @@ def in_head_axes(positions: np.ndarray, frame: str) -> np.ndarray | None:
 
 def locate(info: mne.Info, source: str | None = None) -> tuple[np.ndarray, list[Finding]]:
     """Return every channel's position, set right where its name leaves no doubt."""
-    check_choice("positions", source, (None, "file", "standard"))
+    check_choice("positions=", source, (None, "file", "standard"))
     positions, findings = head_positions(info), []
     if source == "file":
         return positions, []
@@ -87,7 +87,10 @@ def locate(info: mne.Info, source: str | None = None) -> tuple[np.ndarray, list[
     named = np.isfinite(standard[:, 0])
     if source == "standard":
         if not named.any():
-            raise ValueError("positions='standard' needs EEG channels with 10-20 names.")
+            raise ValueError(
+                "positions='standard' needs EEG channels with 10-20 names. Leave it out, or rename "
+                "the channels with MNE's rename_channels."
+            )
         positions[eeg] = standard
     elif named.any() and np.isnan(positions[eeg]).any(axis=1).all():
         positions[eeg] = standard

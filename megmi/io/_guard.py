@@ -21,7 +21,7 @@ _SIGNS_OF_DAMAGE = re.compile(
 _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 _NAMING = "does not conform to MNE naming"
 _NOT_DAMAGE = re.compile(
-    r"\b[a-z_]{4,}=['\"A-Z]|Invalid value for|must be|Unsupported|not supported"
+    r"\b[a-z_]{4,}=['\"A-Z]|Invalid value for|(?<!buffer size )must be|Unsupported|not supported"
     r"|unexpected keyword|contains epochs|pickles are never"
 )
 _PACKAGES = {"eeglabio", "pymatreader", "curryreader", "mffpy", "defusedxml", "antio", "pyxdf"}
@@ -60,7 +60,8 @@ def reading(name: object, *, whole: bool = False, handled: str | None = None) ->
         if _SIGNS_OF_DAMAGE.search(message) and not whole:
             raise ValueError(
                 f"'{name}' looks truncated or damaged ({message}). Copy it again or, to use "
-                "what is left, open it with MNE and pass that object."
+                "what is left, open it with MNE, cut off the damaged end (the last seconds of a "
+                "FIF file) with .crop, and pass that object."
             )
         if "mixed sampling frequencies" in message:
             raise ValueError(

@@ -75,7 +75,7 @@ def test_any_of_brainvisions_files_opens_it_and_mnes_warnings_are_passed_on(tmp_
     for suffix in ("vhdr", "vmrk", "eeg"):
         assert_on_the_spikes(megmi.read(tmp_path / f"run.{suffix}", events={"a": 4}), {"a": 20})
     assert megmi.read(tmp_path / "run.eeg", eog=["T7"]).channel.values.tolist() == ["T8"]
-    with pytest.raises(TypeError, match=r"'eyes' is not an argument.*'eog'"):
+    with pytest.raises(TypeError, match=r"eyes= is not an argument.*eog="):
         megmi.read(tmp_path / "run.vhdr", eyes=["T7"])
     with (tmp_path / "run.vmrk").open("a") as markers:
         markers.write("Mk30=Marker,Impedance,0,1,0\nMk31=Marker,Impedance,11252,1,0\n")

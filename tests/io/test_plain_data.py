@@ -135,7 +135,7 @@ def test_matrices(tmp_path):
     xr.testing.assert_identical(
         megmi.from_arrays(tmp_path / "l.npy", tmp_path / "r.npy", sfreq=100, tmin=-0.1), expected
     )
-    with pytest.raises(ValueError, match="Pass sfreq and tmin"):
+    with pytest.raises(ValueError, match=r"Pass sfreq=.* and tmin="):
         megmi.read(tmp_path / "l.npy")
     np.save(tmp_path / "tall.npy", left.T)
     with pytest.raises(ValueError, match="trial_axis="):

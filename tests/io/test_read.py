@@ -212,7 +212,7 @@ def test_wrong_files(tmp_path):
         (tmp_path / name).write_text("this is a shopping list")
         with pytest.raises(ValueError, match=name):
             megmi.read(tmp_path / name)
-    with pytest.raises(TypeError, match="'tmn' is not an argument"):
+    with pytest.raises(TypeError, match="tmn= is not an argument"):
         megmi.read(eeg_raw(), tmn=0)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.checks import listing, warn
+from .comparing import READ_THE_TRIGGERS
 
 
 class Choice:
@@ -28,7 +29,9 @@ class Choice:
             for selector in np.atleast_1d(np.array(selectors, dtype=object))
         ]
         if not self._wanted:
-            raise ValueError("events is empty. Name at least one, or leave it out to take all.")
+            raise ValueError(
+                "The choice of events is empty. Name at least one, or leave it out to take all."
+            )
         self._pool_lines = pool_lines
         self._seen: list[pd.DataFrame] = []
         self._labels: dict[Any, set[str]] = {}  # of each code, in the first table that had it
@@ -81,7 +84,7 @@ class Choice:
         raise ValueError(
             f"The code {selector} is on several trigger channels: {listing(lines)}. Choose one "
             f"with stim_channel={lines[0]!r}, ask for {found['name'].iloc[0]!r} in place of the "
-            f"code, or pool them with stim_channel={lines!r}."
+            f"code, or take it from all of them with stim_channel={lines!r}."
         )
 
     def _check_one_stream(self, found: pd.DataFrame, selector: Any) -> None:
@@ -93,7 +96,7 @@ class Choice:
         raise ValueError(
             f"The marker {selector!r} is in several streams: {listing(lines)}. Choose one with "
             f"marker_stream={lines[0]!r}, ask for {shared['name'].iloc[0]!r} in place of the "
-            f"marker, or pool them with marker_stream={lines!r}."
+            f"marker, or take it from all of them with marker_stream={lines!r}."
         )
 
     def _check_meaning(self, found: pd.DataFrame, table: pd.DataFrame, selector: Any) -> None:
@@ -119,8 +122,7 @@ class Choice:
         elif "trigger_code" in found and _is_another_trigger(found, table, code):
             warn(
                 f"{seen}, but the trigger {code:g} marks other events. The value was used. Ask by "
-                "name, or read the triggers: leave the table out, and in read_study name the "
-                "stim_channel=."
+                f"name, or {READ_THE_TRIGGERS}"
             )
         elif self._labels.setdefault(code, labels).isdisjoint(labels):
             warn(

@@ -13,6 +13,9 @@ _SAME_SAMPLE = 1.5  # samples; one may count from 0 or from 1, and an onset lies
 _MOST_DECIMALS = 6
 # A distant shift is sought on a few events and checked on all, so that the work stays linear.
 _ANCHORS, _PROBES, _MOST_MISSES, _MOST_CHECKED = 3, 16, 4, 20
+READ_THE_TRIGGERS = (
+    "read the triggers: give no table in events=, and name their channel in stim_channel=."
+)
 
 
 def reconcile_onsets(
@@ -95,9 +98,7 @@ def describe_difference(
     table: np.ndarray, triggers: np.ndarray, shift: int | None, sfreq: float, path: Path
 ) -> tuple[str, bool] | None:
     """Say how a table's times differ from the triggers', and whether that is too much to trust."""
-    remedy = (
-        "correct it, or read the triggers: leave it out, and in read_study name the stim_channel=."
-    )
+    remedy = f"correct it, or {READ_THE_TRIGGERS}"
     if shift:
         seen = (
             f"The events of '{path}' lie {abs(shift) / sfreq:.4g} s "

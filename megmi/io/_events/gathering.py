@@ -149,6 +149,11 @@ def choose_events(
     if choice.takes_all and run.problems and run.sources["triggers"].empty:
         raise ValueError(" ".join(run.problems))
     if not any(len(unmarked(table) if choice.takes_all else table) for table in tables):
+        if "table" in origins:
+            raise ValueError(
+                "The table of events has no events, apart from any bad stretches. Give another in "
+                "events=, or give none to read the recording's own."
+            )
         raise ValueError(
             " ".join(run.problems)
             or "The recording has no events. Give an array or a file in events=, name the trigger "

@@ -71,7 +71,10 @@ def read_events(path: Path) -> pd.DataFrame:
         rows["code"] = parse_numbers(cells["value"], decimal, path, None)
     for column in cells:
         if column and column not in _INTERPRETED:
-            name = column if column == "stim_file" else _PREFIX + re.sub(r"\W", "_", column)
+            name = re.sub(r"\W", "_", column)
+            name = name if column == "stim_file" else _PREFIX + name
+            while name in rows:  # "a b" and "a-b" must not overwrite each other
+                name += "_"
             text = cells[column].astype(object)
             rows[name] = text.mask(text.str.lower().isin(NO_VALUE))
     return rows

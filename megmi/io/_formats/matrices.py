@@ -136,10 +136,11 @@ def seconds_per_unit(time_unit: str | None, step: float, where: str) -> float:
     if time_unit is None and step >= _LONGEST_PLAIN_STEP:
         raise ValueError(
             f"The unit of {where} is ambiguous: its step of {step:.4g} means {1 / step:.4g} Hz in "
-            f"seconds or {1000 / step:.4g} Hz in ms. Say which with time_unit='s' or 'ms'."
+            f"seconds or {1000 / step:.4g} Hz in ms. Say which with time_unit='s' or "
+            "time_unit='ms'."
         )
     if (time_unit or "s") not in _SECONDS_PER:
-        raise ValueError(f"time_unit must be one of {listing(_SECONDS_PER)}, not {time_unit!r}.")
+        raise ValueError(f"time_unit= must be one of {listing(_SECONDS_PER)}, not {time_unit!r}.")
     return _SECONDS_PER[time_unit or "s"]
 
 
@@ -185,35 +186,38 @@ def _time_axis(
     if (times := _stored_times(small)) is not None:
         if times.size != n_times:
             raise ValueError(
-                f"'{path}' has {times.size} times for {n_times} samples. Check trial_axis."
+                f"'{path}' has {times.size} times for {n_times} samples. If time runs along "
+                "another axis of the trials, set trial_axis=. Otherwise save the file with one "
+                "time for each sample."
             )
         rate = sampling_rate(xr.Dataset(coords={"time": times}))
         scale = seconds_per_unit(time_unit, 1 / rate, f"the times in '{path}'")
         if sfreq is None:
             sfreq = rate / scale
-        elif abs(check_positive("sfreq", sfreq) * scale / rate - 1) > SAME_RATE:
+        elif abs(check_positive("sfreq=", sfreq) * scale / rate - 1) > SAME_RATE:
             warn(
                 f"sfreq={sfreq:g} is used, but the times in '{path}' give {rate / scale:.6g} Hz. "
-                "Leave sfreq out, or check time_unit."
+                "Leave out sfreq=, or check time_unit=."
             )
         tmin = times[0] * scale if tmin is None else tmin
     if (rate_name := next((name for name in _RATE_NAMES if name in small), None)) is not None:
         stated = small[rate_name]
         if sfreq is None:
             sfreq = stated
-        elif stated.ndim == 0 and abs(stated / check_positive("sfreq", sfreq) - 1) > SAME_RATE:
+        elif stated.ndim == 0 and abs(stated / check_positive("sfreq=", sfreq) - 1) > SAME_RATE:
             warn(
                 f"The rate of {sfreq:.6g} Hz is used, but {rate_name!r} in '{path}' says "
                 f"{stated:.6g} Hz. If that is right, pass sfreq={stated:.15g}."
             )
     if tmin is None:
         tmin = small.get("tmin")
-    if missing := [name for name, value in (("sfreq", sfreq), ("tmin", tmin)) if value is None]:
-        raise ValueError(
-            f"'{path}' does not give its time axis. Pass {' and '.join(missing)}: sfreq is the "
-            "sampling rate in Hz, tmin the time of each trial's first sample in seconds."
-        )
-    return check_positive("sfreq", sfreq), check_number("tmin", tmin)
+    needed = {
+        "sfreq= (the sampling rate in Hz)": sfreq,
+        "tmin= (the time of each trial's first sample, in seconds)": tmin,
+    }
+    if missing := [name for name, value in needed.items() if value is None]:
+        raise ValueError(f"'{path}' does not give its time axis. Pass {' and '.join(missing)}.")
+    return check_positive("sfreq=", sfreq), check_number("tmin=", tmin)
 
 
 def epochs_from(values: np.ndarray, info: mne.Info, tmin: float, **more: Any) -> mne.EpochsArray:
@@ -235,7 +239,7 @@ def _trial_axis(
     last = len(shape) - 1
     if given is not None:
         if given not in (0, last, -1):
-            raise ValueError(f"trial_axis must be 0 or {last}, not {given!r}.")
+            raise ValueError(f"trial_axis= must be 0 or {last}, not {given!r}.")
         return given
     if times is not None and shape.count(times.size) == 1 and times.size in shape[-2:]:
         return 0 if shape[-1] == times.size else last

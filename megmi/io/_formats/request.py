@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..._core.checks import listing
 from .._guard import reading
 from .variables import load_variables
 
@@ -49,11 +48,15 @@ def option_names(reader: Callable) -> list[str]:
     return [p.name for p in others if p.name not in _SET_BY_MEGMI]
 
 
+def _as_arguments(names: list[str]) -> str:
+    return ", ".join(f"{name}=" for name in names) or "none"
+
+
 def check_options(options: dict[str, Any], *readers: Callable) -> None:
     """Refuse an option that none of these readers has."""
     known = list(dict.fromkeys(name for reader in readers for name in option_names(reader)))
     if unknown := [name for name in options if name not in known]:
         raise TypeError(
-            f"{listing(unknown)} is not an argument for this kind of source. "
-            f"Its format options are: {listing(known)}."
+            f"{_as_arguments(unknown)} is not an argument for this kind of source. "
+            f"Its format options are: {_as_arguments(known)}."
         )

@@ -66,18 +66,19 @@ def read_table(
     table = whole.only(~between) if between.any() else whole
     if time is not None:
         places, fitted = _sample_places(table, time, time_unit)
-        if sfreq is not None and abs(check_positive("sfreq", sfreq) / fitted - 1) > SAME_RATE:
+        if sfreq is not None and abs(check_positive("sfreq=", sfreq) / fitted - 1) > SAME_RATE:
             raise ValueError(
                 f"sfreq={sfreq:g}, but the times in '{path}' give {fitted:.6g} Hz. "
-                "Leave sfreq out, or check time_unit."
+                "Leave out sfreq=, or check time_unit=."
             )
         rate = sfreq or fitted
     elif sfreq is not None:
-        places, rate = np.arange(len(table.lines)), check_positive("sfreq", sfreq)
+        places, rate = np.arange(len(table.lines)), check_positive("sfreq=", sfreq)
     else:
         raise ValueError(
             f"No column of '{path}' is named like a time; they are {listing(table.plain)}. "
-            "Name one with time_column=, or give the sampling rate with sfreq=."
+            "Name one with time_column=, or give the sampling rate with "
+            "sfreq= if no column holds times."
         )
 
     if not names:
@@ -206,7 +207,8 @@ def annotate_markers(
             problem = line.refusal or next(iter(line.doubts + line.notes), "is analog")
             warn(
                 f"The marker column {column!r} {problem.partition('. ')[0]}. For another reading, "
-                "rename the column to 'line' and pass stim_channel='line'."
+                "rename the column to 'line' and pass stim_channel='line', with the other columns "
+                "in picks=."
             )
             raw.annotations.append(places[line.samples] / rate, 0, line.codes.astype(str).tolist())
             return

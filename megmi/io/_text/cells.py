@@ -53,7 +53,7 @@ class TextTable:
         """Parse a column. Empty cells are NaN; other text is an error or, if not strict, NaN."""
         values, text = self.plain[column], self.text[column]
         if len(text):
-            remedy = "Correct that cell, or pass decimal='.' or ','." if strict else None
+            remedy = "Correct that cell, or pass decimal='.' or decimal=','." if strict else None
             values = values.copy()
             values[self.rows_of(text)] = parse_numbers(text, self.decimal, self.path, remedy)
         return values
@@ -91,7 +91,7 @@ def read_numbers(
 
     Columns whose names match `labels` have no say in the decimal mark.
     """
-    check_choice("decimal", decimal, (None, ".", ","))
+    check_choice("decimal=", decimal, (None, ".", ","))
     text = decode_text(
         path, encoding, "If it is a table, name its encoding, as in encoding='cp1250'."
     )

@@ -52,7 +52,8 @@ class Layout:
 
 def plain_column(name: str) -> str:
     """Return a column's name as BIDS spells it, so that "Trial Type" is ``trial_type``."""
-    return re.sub(r"^(trial|participant)[ .-]?(type|id)$", r"\1_\2", name.lower())
+    words = re.fullmatch(r"(trial|participant)[ .-]?(type|id)|(stim)[ .-]?(file)", name.lower())
+    return "_".join(filter(None, words.groups())) if words else name.lower()
 
 
 def layout_of_numbers(text: str, path: Path) -> Layout:

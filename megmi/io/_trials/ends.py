@@ -29,20 +29,22 @@ class Ends:
         if isinstance(tmax, str):
             if tmax != DURATION:
                 raise ValueError(
-                    f"tmax must be seconds, a list of them, or {DURATION!r}, not {tmax!r}. To end "
-                    f"each trial at another event, use until={tmax!r}."
+                    f"tmax= must be a number of seconds, a list of them, or {DURATION!r}, not the "
+                    f"text {tmax!r}. To end each trial at an event of that name, replace it with "
+                    f"until={tmax!r}, and name the events that start the trials in events=."
                 )
             return cls()
         if np.ndim(tmax) == 0:
             return None
-        return cls(seconds=np.array([check_number("Each tmax", each) for each in tmax]))
+        return cls(seconds=np.array([check_number("Each end in tmax=", each) for each in tmax]))
 
     def check_count(self, n_events: int) -> None:
         """Require a listed end for every event."""
         if self.seconds is not None and self.seconds.size != n_events:
             raise ValueError(
-                f"tmax lists {self.seconds.size} ends for {n_events} events. Give one for each, in "
-                "their order over all runs, and also for those whose trials get or were dropped."
+                f"tmax= lists {self.seconds.size} ends for {n_events} events. Give one for each, "
+                "in their order over all runs, and also for those whose trials get or were dropped."
+                " Of trials that are already cut, all count, chosen or not."
             )
 
     def in_recording(self, events: pd.DataFrame, run: RunEvents, n_earlier: int) -> np.ndarray:
@@ -66,7 +68,8 @@ class Ends:
         """End trials that are already cut."""
         if self.closing is not None:
             raise ValueError(
-                "These trials are already cut, so until= cannot find their ends. Give tmax a list."
+                "These trials are already cut, so until= cannot find their ends. List them in "
+                "tmax= instead."
             )
         if self.seconds is not None:
             ends = self.seconds[trials.numbers]
@@ -93,6 +96,7 @@ def _durations(events: pd.DataFrame, sfreq: float) -> np.ndarray:
             f"tmax={DURATION!r} needs each event's duration, and {lacking.sum()} of the "
             f"{lacking.size} have none ({listing(events['condition'][lacking].unique(), 6)}). "
             "Durations come from annotations, from an events.tsv that is given in events=, or from "
-            "a column of the epochs' metadata. Choose events that have one, or give tmax a list."
+            "a column of the epochs' metadata. Write each as a plain number of seconds, choose "
+            "events that have one, or list the ends in tmax=."
         )
     return durations

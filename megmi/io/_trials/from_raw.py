@@ -112,7 +112,7 @@ def _check_span(first: int, lasts: np.ndarray, raw: mne.io.BaseRaw) -> None:
     sfreq = raw.info["sfreq"]
     tmin, tmax = first / sfreq, lasts.min() / sfreq
     if lasts.min() < first:
-        raise ValueError(f"A trial would end at {tmax:g} s, before tmin={tmin:g}. Lower tmin.")
+        raise ValueError(f"A trial would end at {tmax:g} s, before tmin={tmin:g}. Lower tmin=.")
     if lasts.min() - first >= raw.n_times:
         raise ValueError(
             f"tmin={tmin:g} to tmax={tmax:g} is longer than the {raw.n_times / sfreq:.4g} s "
@@ -137,15 +137,18 @@ def reject_by_amplitude(
     present = list(dict.fromkeys(types.tolist()))
     if not isinstance(reject, Mapping):
         if len(present) > 1:
-            raise ValueError(f"Give reject as a dict by channel type; they are {listing(present)}.")
+            raise ValueError(
+                f"The channels are of the types {listing(present)}. Give reject= as a dict by "
+                "channel type, or read one type with picks=."
+            )
         reject = {present[0]: reject}
     for kind, limit in reject.items():
         if kind not in present:
             raise ValueError(
-                f"reject names {kind!r}, but the channels read are {listing(present)}. "
-                "Add that type to picks=, or leave it out of reject."
+                f"reject= names {kind!r}, but the channels read are {listing(present)}. "
+                "Add that type to picks=, or leave it out of reject=."
             )
-        limit = check_positive(f"reject[{kind!r}]", limit)
+        limit = check_positive(f"The limit for {kind!r} in reject=", limit)
         # These two pass over the NaN after a trial's end.
         highest, lowest = (each.reduce(trials.values, axis=2) for each in (np.fmax, np.fmin))
         swings = (highest - lowest)[:, types == kind]

@@ -59,7 +59,7 @@ def _warn_if_head_moved(infos: list[mne.Info]) -> None:
         warn(
             f"The runs differ in head position: {'; '.join(found)}. A channel then sees another "
             "part of the brain in each, yet all were given the sensor positions and coil geometry "
-            "of run 0. Read the runs apart, or bring them to one position with the destination= "
+            "of run 0. Read the runs apart, or bring them to one position with the 'destination' "
             "of mne.preprocessing.maxwell_filter."
         )
 

@@ -42,16 +42,18 @@ def decode_analog(
     if peak < _LOWEST_PEAK * noise:
         found.notes.append("is analog, with no pulses above its noise")
         return found
+    lowest = max(_LOWEST_PULSE * peak, _ONSET * noise)
     if -swing.min() > peak / 2:
         found.refusal = (
             f"is analog and swings both ways from {level:.3g}, as a sound does. Give the level "
-            f"that marks an onset, as in stim_threshold={level + peak / 2:.4g}"
+            f"that marks an onset, as in stim_threshold={level + lowest:.4g}, and check the number "
+            "of events: a sound that stays below the level is missed"
         )
         return found
     starts, pulses = _pulses(swing, 0, sfreq) if clean else (None, [])
     steady = bool(pulses) and all(np.ptp(pulse) == 0 for pulse in pulses)
     if starts is None or not steady:
-        starts, pulses = _pulses(swing, max(_LOWEST_PULSE * peak, _ONSET * noise), sfreq)
+        starts, pulses = _pulses(swing, lowest, sfreq)
     if not pulses:
         return found
     heights = _heights(pulses)
