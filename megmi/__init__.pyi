@@ -28,6 +28,7 @@ from .io import (
     segment,
     split,
     table,
+    to_mne,
 )
 from .sensors import (
     fit_virtual_sensors,
@@ -76,6 +77,7 @@ __all__ = [
     "steady_state",
     "subtract_evoked",
     "table",
+    "to_mne",
     "tracking",
     "virtual_sensors",
 ]

@@ -16,7 +16,8 @@ BRAIN_TYPES = ("mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs")
 PREFERRED_TYPES = ("mag", "grad", "eeg")  # where one type is needed, the first that is there
 _GROUPS = {"meg": ("mag", "grad"), "data": BRAIN_TYPES}
 _VOLTS = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs")
-_UNITS = {"mag": "T", "ref_meg": "T", "grad": "T/m", "csd": "V/m²"} | dict.fromkeys(_VOLTS, "V")
+_UNITS = {"mag": "T", "ref_meg": "T", "grad": "T/m", "csd": "V/m²", "dipole": "A m"}
+_UNITS |= dict.fromkeys(_VOLTS, "V")
 _HEAD_RADIUS = 0.095
 
 
@@ -53,7 +54,9 @@ def pick_names(info: mne.Info, picks: Picks, bads: Sequence[str]) -> list[str]:
     for pick in [picks] if isinstance(picks, str | int) else list(picks):
         if isinstance(pick, int | np.integer):
             if not 0 <= pick < len(names):
-                raise ValueError(f"picks={pick} is outside the {len(names)} channels, from 0.")
+                raise ValueError(
+                    f"picks={pick} is outside the {len(names)} channels, which are numbered from 0."
+                )
             chosen.append(int(pick))
         elif pick == "all":
             chosen += range(len(names))

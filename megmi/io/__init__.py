@@ -1,7 +1,7 @@
 """Reading recordings, and saving and loading results.
 
-The entry points are `_read`, `_continuous`, `_inspect`, `_study`, `_arrays` and `_netcdf`.
-They give their results the labels of `_labelling`, and use:
+The entry points are `_read`, `_continuous`, `_inspect`, `_study`, `_arrays`, `_netcdf` and
+`_to_mne`. They give their results the labels of `_labelling`, and use:
 
 ============  ==================================================================================
 ``_formats``  opens a file of any format as an MNE object
@@ -11,6 +11,7 @@ They give their results the labels of `_labelling`, and use:
 ``_studies``  finds a study's subjects, reads each one, and matches their labels
 ``_tables``   makes tidy tables of results, for `_table` and `_save`
 ``_text``     parses text tables, for the formats and for BIDS
+``_export``   builds MNE's objects from labelled arrays
 ``_guard``    explains the failures and passes on the warnings of other libraries' readers
 ============  ==================================================================================
 """
@@ -26,6 +27,7 @@ from ._read import read
 from ._save import save
 from ._study import read_study
 from ._table import table
+from ._to_mne import to_mne
 
 __all__ = [
     "from_arrays",
@@ -41,6 +43,7 @@ __all__ = [
     "segment",
     "split",
     "table",
+    "to_mne",
 ]
 
 
