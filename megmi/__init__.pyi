@@ -14,6 +14,7 @@ from . import (
 from ._core.options import set_options
 from ._core.surrogates import phase_surrogates
 from ._core.trials import pool
+from ._methods import methods
 from ._preparing.evoked import subtract_evoked
 from ._preparing.sizes import equalize_trials
 from .filters import bandpass, notch, sliding
@@ -53,6 +54,7 @@ __all__ = [
     "group",
     "inspect",
     "load",
+    "methods",
     "notch",
     "pair_channels",
     "phase_coding",

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from .checks import listing, warn
+from .history import HISTORY, joined_steps, write_history
 
 # Between the points of these axes there is no gap to pad: they must be one grid.
 _GRIDS = ("time", "delay", "lag", "frequency")
@@ -101,12 +102,19 @@ def with_all_variables(parts: Parts) -> Parts:
     }
 
 
-def join(parts: Parts, cap: Sequence[str] = ()) -> xr.Dataset:
+def join(parts: Parts, cap: Sequence[str] = (), n_failed: int = 0) -> xr.Dataset:
     """Stack the parts along ``subject``, emptying `parts` so that no value is held twice.
 
     `cap` lists channels in their recorded order, for those that no subject has together.
+    `n_failed` is, for the record, how many subjects were left out.
     """
     subjects = list(parts)
+    steps = {
+        name: joined_steps(
+            {s: _with_record(p, name) for s, p in parts.items()}, "subject", n_failed
+        )
+        for name in parts[subjects[0]].data_vars
+    }
     axes = _common_axes(parts)
     for dim in set(_SENSORS) & set(axes):
         each = [part.indexes[dim] for part in parts.values() if dim in part.dims]
@@ -117,7 +125,7 @@ def join(parts: Parts, cap: Sequence[str] = ()) -> xr.Dataset:
     dtypes = {name: _dtype([part[name] for part in parts.values()], axes) for name in dims}
     own_attrs = {name: _shared([part[name].attrs for part in parts.values()]) for name in dims}
     attrs = _shared([part.attrs for part in parts.values()])
-    coords = _differing([part.attrs for part in parts.values()], {*attrs, *dims, *axes})
+    coords = _differing([part.attrs for part in parts.values()], {*attrs, *dims, *axes, HISTORY})
     coords |= _coords(parts, axes) | {"subject": subjects}
     del first
     stacks = {name: np.empty(0, dtype) for name, dtype in dtypes.items()}
@@ -132,7 +140,16 @@ def join(parts: Parts, cap: Sequence[str] = ()) -> xr.Dataset:
                 stack[number] = _MISSING.get(stack.dtype.kind, np.nan)
             stack[(number, *np.ix_(*places))] = array.values
     variables = {name: (("subject", *dims[name]), stacks[name], own_attrs[name]) for name in dims}
-    return xr.Dataset(variables, coords, attrs)
+    attrs.pop(HISTORY, None)
+    study = xr.Dataset(variables, coords, attrs)
+    for name, own in steps.items():
+        write_history(study.variables[name], own)
+    return study
+
+
+def _with_record(part: xr.Dataset, name: Hashable) -> xr.DataArray | xr.Dataset:
+    """Return a variable if it has a record of its own, and otherwise its Dataset."""
+    return part[name] if HISTORY in part[name].attrs else part[[name]]
 
 
 def _common_axes(parts: Parts) -> dict[Hashable, pd.Index]:

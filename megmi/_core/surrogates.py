@@ -10,6 +10,7 @@ from .axes import sampling_rate
 from .checks import check_dims, left_then_right
 from .mapping import Output, map_array
 from .random import resolve_seed, stream
+from .recording import recorded
 from .results import units_of
 
 # Looking up one of 4,096 evenly spaced phases is several times faster than an exponential.
@@ -32,6 +33,7 @@ def _surrogate(values: np.ndarray, seed: int) -> np.ndarray:
     return with_random_phases(scipy.fft.rfft(values), values.shape[-1], stream(seed))
 
 
+@recorded()
 def phase_surrogates(data: xr.DataArray, *, seed: int | None = None) -> xr.DataArray:
     """Keep each trial's amplitude spectrum and draw new phases.
 

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .checks import check_dims
+from .recording import recorded
 
 _READ_TOGETHER = (
     "Read both in one call to megmi.read, and select the channels from that. To match them as "
@@ -22,6 +23,7 @@ def trial_groups(
     }
 
 
+@recorded()
 def pool(data: xr.DataArray, dim: str) -> xr.DataArray:
     """Turn a dimension into a label along ``trial``, which undoes `split`.
 

@@ -5,6 +5,7 @@ import xarray as xr
 
 from .._core.checks import check_dims
 from .._core.mapping import Output, map_array
+from .._core.recording import recorded
 from .._core.results import units_of
 from .._core.trials import trial_groups
 from .._resampling.permutation import strata
@@ -12,6 +13,7 @@ from .._resampling.permutation import strata
 CLEAR_SNR = 3  # standard errors; a lower peak of an average may be noise
 
 
+@recorded()
 def subtract_evoked(data: xr.DataArray) -> xr.DataArray:
     """Subtract each condition's average from its trials, which leaves the ongoing activity.
 

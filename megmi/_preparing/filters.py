@@ -15,6 +15,7 @@ from .._core.lengths import lengths_of, of_each_length
 from .._core.mapping import Output, map_array
 from .._core.options import check_memory
 from .._core.passband import pass_band, warn_if_filtered_out
+from .._core.recording import note, recorded
 from .._core.results import units_of
 from .._core.threads import MNE_LOG_LEVEL
 from .sound import note_sounds
@@ -22,6 +23,7 @@ from .sound import note_sounds
 _NOTCH_SLOPE = 0.5  # Hz on each side of a stop band
 
 
+@recorded()
 def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr.DataArray:
     """Filter whole trials to one frequency band or to many.
 
@@ -54,6 +56,7 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
     sfreq = sampling_rate(check_dims(data, "time"))
     parsed = parse_bands(bands, sfreq)
     warn_if_filtered_out(data, parsed.edges)
+    note(bands=parsed.edges)
     sounds = note_sounds(data, sfreq, parsed.edges)
     if method == "fft":
         for low, high in parsed.edges:
@@ -72,6 +75,7 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
     return _filter(kernel, data, parsed.coords, filter_method=method, **earlier, **sounds)
 
 
+@recorded(only=(), found=("notch_frequencies", "notch_widths"))
 def notch(
     data: xr.DataArray, frequencies: float | Sequence[float], *, width: float | None = None
 ) -> xr.DataArray:

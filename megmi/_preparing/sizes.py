@@ -5,12 +5,14 @@ import xarray as xr
 
 from .._core.checks import check_dims, warn
 from .._core.mapping import Output, map_array
+from .._core.recording import recorded
 from .._core.trials import trial_groups
 from .._resampling.permutation import strata
 
 _SURE = 4.0  # standard errors
 
 
+@recorded()
 def equalize_trials(data: xr.DataArray) -> xr.DataArray:
     """Give every trial of every side or channel a mean of zero and the same size.
 

@@ -10,6 +10,7 @@ from .._core.axes import HERTZ, Intervals
 from .._core.checks import check_positive, check_resamples, check_sweep
 from .._core.mapping import Output, map_slices
 from .._core.random import resolve_seed
+from .._core.recording import recorded
 from .._core.threads import parallel_map
 from .._preparing.filters import bandpass
 from .._resampling.batches import Batch
@@ -17,6 +18,7 @@ from ._permutation import surrogate_member
 from ._sweep import CORE, Orders, Sweep, check_trials, plan_sweep
 
 
+@recorded()
 def minimum_bandwidth(
     trials: xr.DataArray,
     *,

@@ -40,7 +40,7 @@ _CONCENTRATION = 0.9  # Slepian tapers with less of their power inside the bandw
 _EVOKED_COHERENCE, _TIMES_CHANCE = 0.05, 10
 
 
-@recorded()
+@recorded(omit=("band",), found=("coherency_band",))
 def coherency(
     trials: xr.DataArray,
     *,

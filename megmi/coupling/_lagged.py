@@ -22,7 +22,7 @@ from .._core.mapping import Members, Output, map_slices
 from .._core.options import check_memory
 from .._core.passband import pass_band
 from .._core.random import stream
-from .._core.recording import recorded
+from .._core.recording import note, recorded
 from .._core.results import units_of
 from .._core.threads import parallel_map, single_threaded_algebra
 from .._core.trials import trial_groups
@@ -50,7 +50,7 @@ _USED = {
 }
 
 
-@recorded(draws="n_permutations")
+@recorded(draws="n_permutations", omit=("return_spectra",))
 def lagged_delay(
     trials: xr.DataArray,
     *,
@@ -144,6 +144,7 @@ def lagged_delay(
     durations = [(cut.stop - cut.start) / sfreq for cut in windows.slices]
     lags = _lags(max_delay, min(durations), bands.edges.max())
     usable = _unfiltered_part(trials, bands, min(durations))
+    note(band=np.reshape(usable, (-1, 2)))
     widest = np.ptp(bands.edges, axis=1).max()
     check_memory(120 * (widest * (max(durations) + 1)) ** 2, "The fit of so long a window")
     test = PermutationPlan.checked(n_permutations, alpha, None, seed)

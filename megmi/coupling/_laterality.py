@@ -5,7 +5,7 @@ import xarray as xr
 
 from .._core.checks import SIDES, check_dims, check_variables, listing, warn
 from .._core.mapping import Output
-from .._core.recording import recorded
+from .._core.recording import note, recorded
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
 from .._estimators.lags import DELAY, with_direction
@@ -61,6 +61,7 @@ def laterality(
     ears = [left_ear, right_ear]
     if is_lagged := "leader" in delays:
         delays, delay = with_direction(delays), delay.where(delays["leader"].isin(SIDES))
+    note(lagged=is_lagged)
     lead, asymmetry = _contrasts(delay, ears)
     result = delays.assign(
         contralateral_lead=labelled(lead, "time by which the contralateral side is earlier", "s"),

@@ -8,12 +8,14 @@ import xarray as xr
 from .._core.axes import Intervals, sampling_rate
 from .._core.checks import check_number
 from .._core.mapping import Output, map_array, map_slices
+from .._core.recording import recorded
 from .._core.results import units_of
 from .._core.threads import parallel_map
 from .._estimators.pairs import Binned, each_trial, prepare
 from ._sweep import CORE, DELAY, SWEPT, Offsets, Orders, Sweep, check_trials, plan_sweep
 
 
+@recorded()
 def delayed_mi(
     trials: xr.DataArray,
     *,
@@ -109,6 +111,7 @@ def _single_curves(values: np.ndarray, sweep: Sweep) -> np.ndarray:
     return np.moveaxis(curves, 2, 0) / sweep.nats_per_unit
 
 
+@recorded()
 def joint_histogram(
     trials: xr.DataArray,
     *,

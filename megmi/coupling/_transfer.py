@@ -25,7 +25,7 @@ from ._sweep import CORE, FAMILY, check_trials, family_members, max_lag_of
 _DIRECTIONS = ["left to right", "right to left"]
 
 
-@recorded(draws="n_permutations")
+@recorded(draws="n_permutations", found=("spacing",))
 def transfer_entropy(
     trials: xr.DataArray,
     *,

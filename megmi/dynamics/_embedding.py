@@ -7,6 +7,7 @@ import xarray as xr
 from .._core.axes import SECONDS, sampling_rate, seconds_hint
 from .._core.checks import check_dims, check_integer, check_positive
 from .._core.mapping import Output, map_array
+from .._core.recording import note, recorded
 
 
 def whole_samples(name: str, seconds: float, sfreq: float, n_times: int) -> int:
@@ -49,6 +50,7 @@ def default_lag(trials: np.ndarray) -> int:
     return max(lag // 2, 1) if mirrored else lag
 
 
+@recorded()
 def embedding_delay(data: xr.DataArray) -> xr.DataArray:
     """Find the first minimum of the autocorrelation, pooled over trials.
 
@@ -73,6 +75,7 @@ def embedding_delay(data: xr.DataArray) -> xr.DataArray:
     )
 
 
+@recorded()
 def embed(data: xr.DataArray, *, dimension: int = 4, delay: float | None = None) -> xr.DataArray:
     """Lay delayed copies of a signal side by side, never across the end of a trial.
 
@@ -99,6 +102,7 @@ def embed(data: xr.DataArray, *, dimension: int = 4, delay: float | None = None)
     lags = whole_samples("delay", delay, sfreq, n_times) * np.arange(
         check_integer("dimension", dimension, 1)
     )
+    note(delay=whole_samples("delay", delay, sfreq, n_times) / sfreq)
     n_points = n_times - lags[-1]
     if n_points < 2:
         raise ValueError(

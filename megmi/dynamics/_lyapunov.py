@@ -29,6 +29,7 @@ _OUTPUTS = {
 }
 
 
+@recorded()
 def lyapunov(
     data: xr.DataArray,
     *,

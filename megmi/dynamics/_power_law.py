@@ -9,12 +9,14 @@ from .._core.axes import check_interval
 from .._core.checks import check_choice, check_dims, check_positive, warn
 from .._core.mapping import Output, map_slices
 from .._core.passband import pass_band
+from .._core.recording import recorded
 from .._core.results import units_of
 from ._background import BENDS, LogSpectrum
 
 _FEWEST_FREQUENCIES = 5
 
 
+@recorded()
 def power_law(
     spectrum: xr.DataArray, *, fmin: float, fmax: float, model: str = "line"
 ) -> xr.Dataset:

@@ -15,11 +15,13 @@ from .._core.axes import (
 )
 from .._core.checks import check_choice, check_dims, check_positive
 from .._core.mapping import Output, map_array
+from .._core.recording import recorded
 from .._core.results import squared_units, units_of
 
 _SEGMENT = 4.0
 
 
+@recorded(found=("segment",))
 def spectrum(
     data: xr.DataArray,
     *,

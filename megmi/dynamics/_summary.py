@@ -9,9 +9,10 @@ import xarray as xr
 
 from .._core.axes import Interval, times_of, window_slice
 from .._core.checks import check_dims, listing
+from .._core.history import history
 from .._core.mapping import Output, map_array
 from .._core.random import resolve_seed, stream
-from .._core.recording import recorded
+from .._core.recording import note, recorded
 from .._core.results import labelled, result_attrs, units_of
 from .._core.tables import map_table
 from ._power_law import power_law
@@ -20,7 +21,7 @@ from ._spectrum import spectrum
 _PAIRS = list(itertools.combinations(("exponent", "amplitude", "strength"), 2))
 
 
-@recorded()
+@recorded(omit=("strength",))
 def summary(
     trials: xr.DataArray,
     *,
@@ -64,6 +65,7 @@ def summary(
             f"A correlation needs three subjects or more, each with a strength. The trials have "
             f"{listing(subjects)}, and strength has {listing(strength['subject'].values)}."
         )
+    note(strength=history(strength), strength_name=strength.attrs.get("long_name"))
     times, seed = times_of(trials), resolve_seed(seed)
     peak = partial(_peak, baseline=times < 0, window=window_slice(times, window))
     output = Output((), "M100 amplitude", units_of(trials))

@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._core.checks import check_dims, warn
 from .._core.mapping import Output, map_slices
+from .._core.recording import recorded
 from .._core.results import units_of
 from ._baseline import Baseline, corrected, trial_baseline
 from ._intervals import (
@@ -72,6 +73,7 @@ def _warn_of_unknown(trials: xr.DataArray, isi: xr.DataArray, previous: xr.DataA
         )
 
 
+@recorded()
 def cross_average(
     trials: xr.DataArray,
     *,
@@ -134,6 +136,7 @@ def _recorded(counts: xr.DataArray) -> xr.Variable:
     return counts.variable.max(signals, keep_attrs=False)
 
 
+@recorded()
 def sub_averages(
     trials: xr.DataArray,
     *,

@@ -10,6 +10,7 @@ import xarray as xr
 from .._core.checks import check_integer, listing
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
+from .._core.recording import recorded
 from .._core.results import result_attrs
 from ._average import trial_intervals
 from ._intervals import (
@@ -119,6 +120,7 @@ def _closed_walks(n: int, length: int, generator: np.random.Generator) -> list[l
     raise ValueError("No design was found in time. Try another seed, or fewer runs.")
 
 
+@recorded(omit=("sequence",))
 def check_balance(sequence: Any, *, isis: Isis | None = None, tolerance: float = 0.1) -> xr.Dataset:
     """Count how often each interval followed each other one.
 

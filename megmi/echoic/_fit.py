@@ -11,6 +11,7 @@ import xarray as xr
 from .._core.axes import sampling_rate, seconds_hint
 from .._core.checks import check_dims, check_integer, check_number, check_positive, listing
 from .._core.mapping import Output, map_slices
+from .._core.recording import recorded
 from .._core.results import units_of
 from ._baseline import Baseline, baseline_samples, corrected
 from ._intervals import Isis, check_isis
@@ -20,6 +21,7 @@ Exclusions = float | Isis | Mapping[Any, float | Isis] | None
 _TIMES_LONGEST_ISI = 3
 
 
+@recorded(found=("isi_baseline",))
 def fit_lifetime(
     averages: xr.DataArray,
     *,

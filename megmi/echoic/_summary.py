@@ -16,7 +16,7 @@ from .._core.checks import (
 )
 from .._core.mapping import Output
 from .._core.random import resolve_seed, stream
-from .._core.recording import recorded
+from .._core.recording import note, recorded
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
 from .._resampling.subjects import across_subjects, with_subjects
@@ -29,7 +29,7 @@ _CAUTION = (
 )
 
 
-@recorded()
+@recorded(omit=("seed", "latency"))
 def summary(
     fit: xr.Dataset,
     *,
@@ -79,6 +79,7 @@ def summary(
     longest = fit.attrs.get("max_lifetime", "none")
     rules = Rules(1, fit.attrs.get("min_lifetime", 0.5), None if longest == "none" else longest)
     confidence, seed = check_probability("confidence", confidence), resolve_seed(seed)
+    note(seed=seed, latency_given=latency is not None)
     each = ("measure",)
     table = map_table(
         _Summariser(times, fit["isi"].values.astype(float), search, span, rules, confidence, seed),
@@ -176,6 +177,7 @@ class _Summariser:
         )
 
 
+@recorded()
 def compare_hemispheres(lifetime: xr.DataArray) -> xr.Dataset:
     """Test left against right over subjects, by the exact paired sign-flip test.
 

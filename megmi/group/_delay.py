@@ -5,6 +5,7 @@ import xarray as xr
 
 from .._core.checks import listing, warn
 from .._core.random import stream
+from .._core.recording import note
 from .._core.results import loaded
 from .._estimators.lags import DELAY, MUCH_UNEXPLAINED, population_evidence
 from .._resampling.bootstrap import BootstrapPlan
@@ -45,6 +46,7 @@ def with_group_delay(test: xr.Dataset, lagged: xr.Dataset) -> xr.Dataset:
     dim, dims = test.attrs["subject_dim"], test["p_value"].dims
     lagged, lags = loaded(lagged), lagged["lag"].values
     plan = BootstrapPlan(_N_DRAWS, test.attrs["confidence"], test.attrs["seed"])
+    note(delay_draws=_N_DRAWS)
     found = np.full((len(_NAMES), *test["p_value"].shape), np.nan)
     doubted: dict[str, list[str]] = {}
     for at in map(tuple, np.argwhere(test["p_value"].values <= test.attrs["alpha"])):

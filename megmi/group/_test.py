@@ -14,7 +14,7 @@ from .._core.checks import check_choice, check_probability, collected_warnings, 
 from .._core.inference import mark_inference
 from .._core.options import check_memory
 from .._core.random import stream
-from .._core.recording import recorded
+from .._core.recording import note, recorded
 from .._core.results import result_attrs, units_of
 from .._core.threads import parallel_map
 from .._estimators.lags import with_direction
@@ -40,7 +40,10 @@ _SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
 _DRAWS_PER_BATCH = 20
 
 
-@recorded()
+@recorded(
+    omit=("groups", "paired", "neighbours"),
+    found=("contrast", "alternative", "neighbours", "n_absent", "n_permutations", "exact"),
+)
 def test(
     values: xr.DataArray | xr.Dataset,
     *,
@@ -184,6 +187,14 @@ def test(
         seed=plan.seed,
     )
     result = _labelled(values, design, p_value, cluster, attrs)
+    note(
+        measure=values.name,
+        long_name=values.attrs.get("long_name"),
+        n_subjects=len(values),
+        paired=paired is not None,
+        group_sizes=None if groups is None else np.unique(values["group"], return_counts=True)[1],
+        own_neighbours=sorted(neighbours or ()),
+    )
     if not second_null:  # two nulls may differ in size, and then so do the steps of their p values
         mark_inference(result, maxima.size)
     if lagged is not None and paired is None and groups is None:

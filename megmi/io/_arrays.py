@@ -9,9 +9,11 @@ import xarray as xr
 
 from .._core.axes import SECONDS
 from .._core.checks import SIDES, check_dims, check_number, check_positive, listing
+from .._core.recording import recorded
 from ._read import read
 
 
+@recorded(only=())
 def from_arrays(
     left: Any,
     right: Any,
@@ -78,6 +80,7 @@ def _matrix(name: str, side: Any, sfreq: float, trial_axis: int | None) -> np.nd
     return np.atleast_2d(array)
 
 
+@recorded()
 def split(data: xr.DataArray, coordinate: str) -> xr.DataArray:
     """Turn a coordinate along ``trial`` into a dimension.
 

@@ -8,6 +8,7 @@ import xarray as xr
 from .._core.axes import SECONDS, window_slice
 from .._core.checks import listing, warn
 from .._core.options import check_memory
+from .._core.recording import recorded
 from .._geometry.channels import Picks, pick_names
 from .._preparing.segments import cut_segments, marks_along_time
 from ._events.gathering import all_bad_stretches
@@ -18,6 +19,7 @@ from ._labelling import located_channels, sensor_attrs
 from ._samples import stretch_reader
 
 
+@recorded(only=())
 def read_continuous(
     source: Any,
     *,
@@ -61,6 +63,7 @@ def read_continuous(
     return data
 
 
+@recorded(only=(), found=("segment_duration",))
 def segment(continuous: Any, duration: float, **read_options: Any) -> xr.DataArray:
     """Cut continuous data or long trials into trials of one length, around gaps and BAD spans.
 

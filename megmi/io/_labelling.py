@@ -1,9 +1,11 @@
 """The channel coordinates and the attributes that every reading of sensor data gets."""
 
+from collections import Counter
 from typing import Any
 
 import mne
 
+from .._core.recording import note
 from .._core.results import SIMULATED_BY, result_attrs
 from .._geometry import coils
 from .._geometry.channels import channel_coords, units_of_types
@@ -17,6 +19,8 @@ def located_channels(
     info = infos[0]
     xyz, findings = locate(info, source)
     origin = report(findings, [info["ch_names"].index(name) for name in names]) or source
+    projectors = [each for each in info["projs"] if proj or each["active"]]
+    note(projected=any(set(each["data"]["col_names"]) & set(names) for each in projectors))
     coords = channel_coords(info, names, bads, xyz)
     coords[coils.COORDINATE] = "channel", coils.describe_channels(infos, names, xyz, proj)
     return coords, {"positions": origin} if origin else {}
@@ -28,11 +32,19 @@ def sensor_attrs(infos: list[mne.Info], coords: dict[str, Any], **more: Any) -> 
         more["compensation_grade"] = infos[0].compensation_grade
     if any((info["description"] or "").startswith(SIMULATED_BY) for info in infos):
         more["simulated"] = True
+    highpass = max(float(info["highpass"]) for info in infos)
+    lowpass = min(float(info["lowpass"]) for info in infos)
+    note(
+        channel_types=Counter(map(str, coords["channel_type"][1])),
+        pass_band=[float(f"{edge:.6g}") for edge in (highpass, lowpass)],
+        n_runs=len(infos),
+        simulated=more.get("simulated", False),
+    )
     return result_attrs(
         None,
         long_name="signal",
         units=units_of_types(coords["channel_type"][1]),
-        highpass=max(float(info["highpass"]) for info in infos),
-        lowpass=min(float(info["lowpass"]) for info in infos),
+        highpass=highpass,
+        lowpass=lowpass,
         **more,
     )

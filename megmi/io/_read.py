@@ -11,6 +11,7 @@ import xarray as xr
 
 from .._core.axes import SECONDS, Interval, check_interval, seconds_hint, window_slice
 from .._core.checks import check_number, listing, warn
+from .._core.recording import note, recorded
 from .._geometry.channels import Picks, pick_names
 from ._events.choice import Choice
 from ._events.gathering import choose_events, gather_events, is_event_table
@@ -32,6 +33,7 @@ class _Default(float):
 _TMIN, _TMAX = _Default(-0.22), _Default(0.78)
 
 
+@recorded(only=("reject", "baseline"), found=("n_dropped", "dropped", "stimulus_delay"))
 def read(
     source: Any,
     *,
@@ -202,6 +204,11 @@ def read(
     coords |= {"trial": np.arange(len(trials.values)), "time": ("time", trials.times, SECONDS)}
     used = [infos[number] for number in parts]
     attrs = sensor_attrs(used, coords, n_dropped=trials.dropped.total(), dropped=dropped, **more)
+    note(
+        averages=any(isinstance(run, list) for run in runs),
+        unequal=bool(np.isnan(trials.values[..., -1]).all(axis=1).any()),
+        conditions=sorted(set(map(str, trials.about.get("condition", ())))),
+    )
     return xr.DataArray(trials.values, coords, ("trial", "channel", "time"), "signal", attrs)
 
 

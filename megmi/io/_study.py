@@ -179,7 +179,7 @@ def _joined(
         del parts[subject]
     name = next(each.array_name for each in outcomes if each.subject in parts)
     respell(parts)
-    study = join(parts, _recorded_order(parts, headers))
+    study = join(parts, _recorded_order(parts, headers), len(failed))
     _add_participants(study, about)
     cautions = {each.subject: each.cautions for each in outcomes if each.cautions}
     notes = {

@@ -13,6 +13,7 @@ from .._core.entropy import nats_per
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.random import resolve_seed
+from .._core.recording import note, recorded
 from .._core.results import labelled, loaded
 from .._core.threads import raise_if_cancelled
 from .._estimators.phases import binned
@@ -33,6 +34,7 @@ _TERMS = {
 }
 
 
+@recorded()
 def breakdown(
     phase: xr.DataArray,
     *,
@@ -74,6 +76,7 @@ def breakdown(
         raise ValueError("'panzeri_treves' is for single bands. Use 'full', 'quadratic' or None.")
     check_memory(4.0 * bins**2 * phase.sizes["time"], f"The counts for {bins} bins per band")
     plan = Correction.checked(correction, resolve_seed(seed), phase)
+    note(channels_given=channels is not None)
     if isinstance(channels, int | np.integer):
         with collected_warnings():  # of few trials, which is said below
             alone = information(phase, bins=bins, correction=correction, seed=plan.seed)
@@ -104,6 +107,7 @@ def _over_own_channels(
     return means.assign(n_channels=labelled(counts, "channels in the mean", "1"))
 
 
+@recorded()
 def percent_of_linear(terms: xr.Dataset) -> xr.Dataset:
     """Give each term of a breakdown as a percentage of the linear one.
 

@@ -7,11 +7,13 @@ import xarray as xr
 
 from .._core.checks import check_dims, check_integer, find_channels
 from .._core.mapping import Output
+from .._core.recording import recorded
 from .._core.results import units_of
 from .._core.tables import map_table
 from ._responses import check_phase
 
 
+@recorded()
 def best_channels(information: xr.DataArray, *, n: int = 10) -> xr.DataArray:
     """Name the channels with the most information, averaged over the stimuli.
 
@@ -41,6 +43,7 @@ def best_channels(information: xr.DataArray, *, n: int = 10) -> xr.DataArray:
     )["best_channel"]
 
 
+@recorded()
 def mean_of_best(information: xr.DataArray, *, n: int = 10) -> xr.DataArray:
     """Average the information over the stimuli and over each band's `best_channels`.
 

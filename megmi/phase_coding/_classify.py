@@ -18,7 +18,7 @@ from .._core.checks import (
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
-from .._core.recording import recorded
+from .._core.recording import note, recorded
 from .._core.threads import parallel_map
 from .._core.trials import pool
 from .._estimators.phases import binned
@@ -98,6 +98,7 @@ def classify(
         warn_if_unmixed(phase)
     else:
         alongside |= session_keys(phase)
+    note(channels_given=channels is not None)
     n_best = None
     if isinstance(channels, int | np.integer):
         n_best, n_channels = (

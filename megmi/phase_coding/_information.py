@@ -11,6 +11,7 @@ from .._core.checks import check_bins, check_dims
 from .._core.entropy import nats_per
 from .._core.mapping import Output, map_array, map_slices
 from .._core.random import resolve_seed
+from .._core.recording import note, recorded
 from .._core.threads import parallel_map
 from .._estimators.phases import binned
 from .._preparing.filters import sliding
@@ -20,6 +21,7 @@ from ._responses import by_stimulus, check_phase, warn_if_few_trials
 from ._window import in_window
 
 
+@recorded()
 def information(
     phase: xr.DataArray,
     *,
@@ -76,6 +78,7 @@ def _information(phases: np.ndarray, bins: int, correction: Correction, nats: fl
     return value / nats
 
 
+@recorded()
 def extrapolation(
     phase: xr.DataArray,
     *,
@@ -121,6 +124,7 @@ def extrapolation(
     )
 
 
+@recorded(found=("bins", "correction", "filter_length"))
 def information_spectrum(
     data: xr.DataArray,
     *,
@@ -153,6 +157,7 @@ def information_spectrum(
     )
     named = list(zip(parsed.coords["band"].values.ravel(), parsed.edges, strict=True))
     seed = resolve_seed(seed)
+    note(bands=parsed.edges, window=options.get("window"))
     parts = parallel_map(
         lambda some: information(
             _phase.phase(data, bands=dict(some), sfreq=sfreq), seed=seed, **options

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._core.checks import check_choice, check_variables
 from .._core.mapping import Output
-from .._core.recording import recorded
+from .._core.recording import note, recorded
 from .._core.tables import map_table
 
 
@@ -52,6 +52,7 @@ def compare_pairs(
     if dim is None:
         dim = "subject" if phi.sizes.get("subject", 1) > 1 else "condition"
     units = [dim] if isinstance(dim, str) else list(dim)
+    note(dim=units)
     singles, pairs = (
         phi.isel(code=(phi["n_bands"] == n).values).drop_vars("n_bands") for n in (1, 2)
     )

@@ -12,6 +12,7 @@ from .._core.checks import check_dims, check_positive
 from .._core.mapping import Output, map_array
 from .._core.options import check_memory
 from .._core.passband import warn_if_filtered_out
+from .._core.recording import note, recorded
 from ._window import near_ends
 
 BANDS = ((1, 3), (3, 5), (5, 7))
@@ -19,6 +20,7 @@ _TRANSITION = 0.5  # Hz over which the ideal response ramps, centred on each edg
 _CYCLES = 3
 
 
+@recorded()
 def phase(
     data: xr.DataArray,
     *,
@@ -66,6 +68,7 @@ def phase(
         )
     check_memory(8.0 * n_taps**2, f"Designing a filter of {n_taps:,} taps (resample the data)")
     warn_if_filtered_out(data, parsed.edges)
+    note(bands=parsed.edges)
     times = times_of(data)[0] + np.arange(int((n_times - 1) * sfreq / rate + 1e-6) + 1) / sfreq
     result = map_array(
         _Analytic.designed(parsed.edges, n_taps, n_times, rate, sfreq, times.size),

@@ -8,13 +8,16 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import SIDES, check_dims, check_variables, find_channels, listing
+from .._core.history import history
 from .._core.mapping import Output, map_array
+from .._core.recording import note, recorded
 from .._core.results import units_of
 from .._geometry.channels import units_of_types
 from ._dipoles import MOMENT_UNITS
 from ._fit import fit_virtual_sensors
 
 
+@recorded(only=())
 def virtual_sensors(
     sensors: xr.DataArray,
     *,
@@ -80,9 +83,11 @@ def virtual_sensors(
     weights = weights.reindex(channel=sensors["channel"].values, fill_value=0.0)
     parameters = {name: value for name, value in fit.attrs.items() if name.startswith("sensor_")}
     kind = parameters.get("sensor_type")
+    note(fit=history(fit))
     return _combine(sensors, weights, [kind] if kind else None, parameters)
 
 
+@recorded(only=(), found=("sensor_left", "sensor_right"))
 def pick_hemispheres(
     sensors: xr.DataArray, *, left: str | Sequence[str], right: str | Sequence[str]
 ) -> xr.DataArray:

@@ -22,6 +22,7 @@ from .._core.checks import (
     warn,
 )
 from .._core.mapping import Output, map_slices
+from .._core.recording import recorded
 from .._core.results import labelled
 from .._core.trials import trial_groups
 from .._geometry import coils
@@ -40,6 +41,7 @@ from ._quality import (
 _MEG = ("mag", "grad")
 
 
+@recorded(omit=("method", "channel_type"), found=("sensor_method", "sensor_type"))
 def fit_virtual_sensors(
     sensors: xr.DataArray,
     *,

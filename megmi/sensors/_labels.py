@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import SIDES, check_choice, warn
+from .._core.recording import recorded
 from .._core.results import result_attrs
 from ..io import from_arrays
 from ._label_checks import Cancellation, Magnitudes
 
 
+@recorded(only=("mode",), found=("sensor_left", "sensor_right"))
 def from_labels(
     estimates: Any,
     *,

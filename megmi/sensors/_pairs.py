@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._core.checks import SIDES, check_dims, find_channels, listing, warn
 from .._core.options import check_memory
+from .._core.recording import recorded
 from .._core.results import result_attrs, units_of
 from .._geometry import coils
 from .._geometry.channels import BRAIN_TYPES, units_of_types
@@ -17,6 +18,7 @@ from ._mirror import mirror_pairs, sides
 _LIST = "Name the pairs, as in pairs=[('T7', 'T8')]."
 
 
+@recorded(only=(), found=("pairs",))
 def pair_channels(
     sensors: xr.DataArray, *, pairs: str | Sequence[Sequence[str]] = "mirror"
 ) -> xr.DataArray:

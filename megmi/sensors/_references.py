@@ -9,6 +9,7 @@ import xarray as xr
 from .._core.axes import sampling_rate
 from .._core.checks import check_dims, check_positive, find_channels, warn
 from .._core.mapping import Output, map_slices
+from .._core.recording import recorded
 from .._core.results import units_of
 from .._core.trials import trial_groups
 from .._estimators.regression import (
@@ -21,6 +22,7 @@ from .._estimators.regression import (
 from .._resampling.permutation import strata
 
 
+@recorded(only=(), found=("reference_duration", "n_references"))
 def regress_references(
     sensors: xr.DataArray, *, references: Sequence[str] | None = None, duration: float = 10.0
 ) -> xr.DataArray:

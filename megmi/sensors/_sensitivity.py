@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import check_positive, check_variables, find_channels
+from .._core.recording import recorded
 from .._core.results import result_attrs
 from .._geometry.channels import units_of_types
 from .._geometry.coils import USUAL_CENTRE, fitted_sphere, lacks_head_position
@@ -16,6 +17,7 @@ from .._geometry.sides import locate
 from ..io import recording_info
 
 
+@recorded(only=("spacing",), found=("radius",))
 def sensitivity(
     fit: xr.Dataset,
     recording: Any,

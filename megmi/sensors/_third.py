@@ -10,8 +10,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core.axes import EDGE_TOLERANCE, sampling_rate, seconds_hint, times_of
 from .._core.checks import check_choice, check_dims, check_number, find_channels, listing, warn
+from .._core.history import history
 from .._core.mapping import Output, map_slices
 from .._core.options import check_memory
+from .._core.recording import note, recorded
 from .._core.results import units_of
 from .._core.trials import check_same_trials, trial_groups
 from .._estimators.regression import (
@@ -28,6 +30,7 @@ _ROWS = ("hemisphere", "channel")
 _HARDLY = 0.1
 
 
+@recorded(omit=("signal",), found=("regressed_signals",))
 def regress_out(
     data: xr.DataArray,
     signal: xr.DataArray | np.ndarray | str | Sequence[str],
@@ -70,6 +73,10 @@ def regress_out(
             f"max_delay={max_delay:g} is half the {n_times / sfreq:.3g} s of data or more."
             + (hint or " Lower it.")
         )
+    if isinstance(signal, xr.DataArray):
+        note(signal=history(signal))
+    elif (names := np.atleast_1d(signal)).dtype.kind == "U":
+        note(signal_channels=names)
     data, signal = _separated(data, signal)
     check_same_trials(signal, data, "signal")
     signal, before, after = _matched(signal, data, reach)

@@ -12,6 +12,7 @@ from .._core.axes import SECONDS, seconds_hint
 from .._core.checks import check_choice, check_integer, check_number
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
+from .._core.recording import recorded
 from ._head import twin_probe_recording
 from ._signals import add_responses, as_hemispheres, background
 
@@ -22,6 +23,7 @@ _BASELINE = 230 / 1042
 _LATENCY = 0.1
 
 
+@recorded()
 def coupling(
     *,
     scenario: str = "transport",

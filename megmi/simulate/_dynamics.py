@@ -10,12 +10,14 @@ from .._core.axes import SECONDS
 from .._core.checks import check_integer, check_number, check_positive
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
+from .._core.recording import recorded
 from .._core.results import result_attrs
 from ._signals import alpha_peak, as_hemispheres, coloured_noise
 
 _TRANSIENT = 1000
 
 
+@recorded()
 def dynamics(
     *,
     exponent: float = 1.0,
@@ -59,6 +61,7 @@ def dynamics(
     )
 
 
+@recorded()
 def lorenz(
     *, n_samples: int = 20_000, sfreq: float = 100.0, seed: int | None = None
 ) -> xr.DataArray:
@@ -92,6 +95,7 @@ def lorenz(
     return _system("Lorenz", orbit, n_samples, check_positive("sfreq", sfreq), 0.906, seed)
 
 
+@recorded()
 def henon(*, n_samples: int = 10_000, seed: int | None = None) -> xr.DataArray:
     """Simulate x of the Hénon map (1.4, 0.3), whose exponent is 0.419 per step.
 
@@ -108,6 +112,7 @@ def henon(*, n_samples: int = 10_000, seed: int | None = None) -> xr.DataArray:
     return _map("Hénon", lambda x, before: 1 - 1.4 * x * x + 0.3 * before, n_samples, 0.419, seed)
 
 
+@recorded()
 def logistic(*, n_samples: int = 10_000, seed: int | None = None) -> xr.DataArray:
     """Simulate the logistic map at r = 4, whose exponent is ln 2 per step.
 

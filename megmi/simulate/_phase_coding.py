@@ -7,6 +7,7 @@ import xarray as xr
 from .._core.checks import check_choice, check_integer, check_number, check_positive
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
+from .._core.recording import recorded
 from .._geometry.channels import channel_coords
 from ._head import auditory_gain, helmet, sensor_info
 from ._signals import TESLA, as_hemispheres, background, coloured_noise
@@ -18,6 +19,7 @@ _N_REFERENCES = 3
 _SLOW_RATE = 25.0  # Hz at which the phases' slow wandering is drawn
 
 
+@recorded()
 def phase_coding(
     *,
     code: str = "independent",

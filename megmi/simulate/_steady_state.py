@@ -10,6 +10,7 @@ import xarray as xr
 from .._core.checks import check_integer, check_number, check_positive, check_sweep
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
+from .._core.recording import recorded
 from ._signals import as_hemispheres, background
 
 _DRIVE = 0.3  # in units of the threshold, which the drive alone never reaches
@@ -17,6 +18,7 @@ _OWN_NOISE = 0.45
 _SIDE_GAIN = np.array([[0.7], [1.0]])  # the tone goes to the left ear
 
 
+@recorded()
 def steady_state(
     *,
     resonance: bool = True,

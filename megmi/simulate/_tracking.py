@@ -9,6 +9,7 @@ import xarray as xr
 from .._core.checks import check_integer, check_number, check_probability
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
+from .._core.recording import recorded
 from .._geometry.channels import channel_coords
 from ._head import auditory_gain, helmet, sensor_info
 from ._signals import TESLA, as_hemispheres, background, coloured_noise
@@ -17,6 +18,7 @@ _WIDTH = 0.02  # s, the SD of the response's Gaussian kernel
 _LEAD_IN = 1.0  # s of sound before and after each trial, so that no response wraps round
 
 
+@recorded()
 def tracking(
     *,
     latency: float | Sequence[float] = (0.12, 0.14),

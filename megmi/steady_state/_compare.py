@@ -16,7 +16,7 @@ from .._core.checks import (
     warn,
 )
 from .._core.mapping import Output
-from .._core.recording import recorded
+from .._core.recording import note, recorded
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
 from ._chance import DEFINED_UP_TO, Phases, power_freedom, stabilised, z_score
@@ -90,6 +90,7 @@ def compare(
     check_variables(response, *names, name="response", maker="steady_state.response")
     alpha = check_probability("alpha", alpha)
     names += [name for name in _KEPT if name not in names]
+    note(own_spread="power_cv" in response)
     unknown = xr.DataArray(np.nan)
     table = xr.Dataset(
         dict(

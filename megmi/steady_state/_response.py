@@ -86,6 +86,7 @@ def response(
     )
 
 
+@recorded()
 def coefficients(
     trials: xr.DataArray,
     *,

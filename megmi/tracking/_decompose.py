@@ -8,6 +8,7 @@ import xarray as xr
 from .._core.axes import Interval
 from .._core.checks import check_dims, left_then_right
 from .._core.mapping import Output, map_slices
+from .._core.recording import recorded
 from .._estimators.pairs import gaussian_information, side_ranges
 from .._estimators.stimulus import Copula
 from ._heard import Heard
@@ -15,6 +16,7 @@ from ._plan import Plan, planned
 from ._sources import StimulusLike
 
 
+@recorded(omit=("stimulus",))
 def decompose(
     trials: xr.DataArray,
     stimulus: StimulusLike,

@@ -11,6 +11,7 @@ from .._core.axes import SECONDS, sampling_rate, times_of
 from .._core.checks import check_dims, check_integer, check_positive, warn
 from .._core.lengths import before_end, lengths_of, padded
 from .._core.options import check_memory
+from .._core.recording import recorded
 from .._core.results import loaded, result_attrs
 from .._preparing.sound import warn_if_filtered_sound
 from ._matching import ALIGNED, EVENT_NUMBER
@@ -24,6 +25,7 @@ _BAND = ("fmin", "fmax", "frequency")  # coordinates that describe the sound, an
 _INHERITED = ("simulated", "n_dropped")
 
 
+@recorded(omit=("sound", "audio_rate"))
 def envelope(
     sound: str | PathLike | np.ndarray | xr.DataArray,
     *,

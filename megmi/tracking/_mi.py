@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._core.axes import Interval
 from .._core.mapping import Members, Output, map_array
+from .._core.recording import recorded
 from .._core.threads import parallel_map
 from .._estimators.stimulus import Tracker
 from ._heard import Heard
@@ -15,6 +16,7 @@ from ._plan import Orders, Plan, over_signals, planned
 from ._sources import GivenLike, StimulusLike
 
 
+@recorded(omit=("stimulus", "given"))
 def delayed_mi(
     data: xr.DataArray,
     stimulus: StimulusLike,

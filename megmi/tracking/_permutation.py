@@ -28,7 +28,7 @@ _VALUES_PER_BATCH = 2_000_000
 _RESPONSE_SECONDS = 0.2  # about how far a response outlasts its peak, both ways together
 
 
-@recorded(draws="n_permutations")
+@recorded(draws="n_permutations", omit=("stimulus", "given"))
 def permutation_test(
     data: xr.DataArray,
     stimulus: StimulusLike,

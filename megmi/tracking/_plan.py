@@ -28,10 +28,11 @@ from .._core.checks import (
 )
 from .._core.entropy import nats_per
 from .._core.options import check_memory
+from .._core.recording import note
 from .._core.results import is_simulated
 from .._estimators.pairs import Settings
 from .._preparing.brain import brain_signals
-from ._sources import GivenLike, features_of, laid_over
+from ._sources import GivenLike, features_of, laid_over, origin_of
 
 Orders = float | Sequence[float] | np.ndarray
 _DELAY = {"units": "s", "long_name": "delay (positive: the brain follows)"}
@@ -108,9 +109,19 @@ def planned(
         features[f"given_{number}"] = laid_over(other, data, "given feature", filter_arrays=True)
     if any(map(is_simulated, features.values())):
         parameters["simulated"] = True
+    origins = [origin_of(feature, data) for feature in (stimulus, *others)]
     data, left_out = brain_signals(data, [stimulus, *others])
     if left_out:
         parameters["channels_left_out"] = listing(left_out, len(left_out))
+    note(
+        stimulus=origins[0],
+        given=[
+            own | {"title": _title(other)} for own, other in zip(origins[1:], others, strict=True)
+        ],
+        given_delays=given_delays,
+        channels_left_out=left_out,
+        filtered="fmin" in data.coords,
+    )
     settings = Settings(tuple(orders.ravel().tolist()), 0, bins, binning, "histograms", estimator)
     options = {
         "coords": {"q": orders, "delay": ("delay", lags / sfreq, _DELAY)},

@@ -10,7 +10,9 @@ import xarray as xr
 
 from .._core.axes import sampling_rate, times_of
 from .._core.checks import check_dims, find_channels, listing, warn
+from .._core.history import history, joined_steps
 from .._core.lengths import padded
+from .._core.recording import note, recorded
 from .._core.results import is_simulated, result_attrs, units_of
 from .._preparing.brain import is_channel
 from ._envelope import envelope
@@ -25,6 +27,7 @@ GivenLike: TypeAlias = StimulusLike | xr.Dataset | None
 _OF_THE_SIGNAL = ("fmin", "fmax", "frequency", "x", "y", "z")
 
 
+@recorded(only=())
 def align_stimulus(
     data: xr.DataArray, stimulus: StimulusLike, *, by: str | None = None
 ) -> xr.DataArray:
@@ -67,6 +70,7 @@ def align_stimulus(
         for name, coord in data.coords.items()
         if coord.dims and set(coord.dims) <= set(result.dims)
     }
+    note(stimulus=origin_of(stimulus, data))
     return result.assign_coords(coords | {ALIGNED: True}).rename("stimulus")
 
 
@@ -101,6 +105,21 @@ def laid_over(
     if needs_filter:
         laid = filtered_like(laid, data)
     return laid.assign_attrs(result_attrs(None, **about))
+
+
+def origin_of(stimulus: Any, data: xr.DataArray) -> dict[str, Any]:
+    """Say for the record where a feature came from: a channel, sound files, or earlier steps."""
+    if is_channel(stimulus, data):
+        return {"channel": stimulus}
+    if _is_files(stimulus):
+        return {"files": True}
+    entries = list(stimulus.values()) if isinstance(stimulus, Mapping) else stimulus
+    entries = entries if isinstance(entries, list | tuple) else [entries]
+    if not all(isinstance(entry, xr.DataArray) for entry in entries):
+        return {}
+    if len(entries) == 1:
+        return {"steps": history(entries[0])}
+    return {"steps": joined_steps(dict(enumerate(entries, 1)), "stimulus")}
 
 
 def _channel(name: str, data: xr.DataArray) -> xr.DataArray:

@@ -16,6 +16,7 @@ import xarray as xr
 from ..._core.axes import sampling_rate
 from ..._core.catching import ONE_AT_A_TIME
 from ..._core.checks import collected_warnings, listing, warn
+from ..._core.history import of_subject
 from ..._core.threads import Cancelled, single_threaded
 from .._bids.sidecars import sidecar
 from .._continuous import read_continuous
@@ -137,7 +138,7 @@ class Subject:
         outcome, step = Outcome(self.label), "reading"
         with collected_warnings() as outcome.cautions:
             try:
-                result = self._read().assign_coords(subject=self.label)
+                result = of_subject(self._read(), self.label)
                 if prepare is not None:
                     step = "prepare"
                     result = prepare(result)

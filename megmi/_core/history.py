@@ -1,0 +1,183 @@
+"""The ordered record of the steps that made data or a result.
+
+It is one JSON attribute, on a Dataset and on each of its variables:
+
+``steps``
+    A list of dicts, oldest first. ``step`` is the public function's name, and the other entries
+    are its settings and what it found. Three steps are no function: ``unrecorded`` stands for the
+    past of data without a record, ``edited`` for a change of shape between two steps, and
+    ``joined`` holds the steps of each part of a study. Saved files hold these names and entries,
+    so they can be added to but not renamed.
+``shape``
+    The sizes of the dimensions after the last step. An edit shows as a difference from them.
+``subject``
+    The label of the one subject that the last step saw, if any. ``xr.concat`` keeps the first
+    part's attributes, so a subject that is selected afterwards may carry another's record.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+HISTORY = "analysis_steps"
+# Flat attributes that hold whatever came after the step that wrote them.
+_LASTING = ("simulated", "sensor_method", "estimator", "group_method")
+
+Labelled = xr.DataArray | xr.Dataset
+Step = dict[str, Any]
+
+
+def jsonable(value: Any) -> Any:
+    """Turn a setting into plain values, alike however it was typed; anything else is None."""
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if isinstance(value, np.generic):
+        return jsonable(value.item())
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else float(value)
+    if isinstance(value, Mapping):
+        return {str(name): jsonable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range | set):
+        return [jsonable(item) for item in (sorted(value) if isinstance(value, set) else value)]
+    if hasattr(value, "__array__"):
+        return jsonable(np.asarray(value).tolist())
+    return str(value) if isinstance(value, str) else None
+
+
+def _parsed(attrs: Mapping[Any, Any]) -> dict[str, Any] | None:
+    try:
+        record = json.loads(attrs[HISTORY])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return record if isinstance(record, dict) and {"steps", "shape"} <= set(record) else None
+
+
+def _subject(data: Labelled) -> str | None:
+    labels = data.coords.variables.get("subject")
+    return None if labels is None or labels.ndim else str(labels.values)
+
+
+def _edit(data: Labelled, records: list[tuple[dict, Mapping]]) -> list[Step]:
+    """Describe how variables differ from their records, given their sizes, as one step or none."""
+    kept: dict[str, Any] = {}
+    reduced, added = set(), set()
+    subject, relabelled = _subject(data), False
+    for record, now in records:
+        before = record["shape"]
+        relabelled |= "subject" not in before and subject not in (None, record.get("subject"))
+        if before == now:
+            continue
+        added |= {str(dim) for dim, size in now.items() if size > before.get(dim, 1)}
+        for dim, size in before.items():
+            if now.get(dim, 1) >= size:
+                continue
+            labels = data.coords.variables.get(dim)
+            if dim not in now and (labels is None or labels.ndim):
+                reduced.add(dim)
+            else:
+                ends = None if labels is None or not labels.size else labels.values.flat[[0, -1]]
+                kept[dim] = {"n": now.get(dim, 1), "of": size, "ends": jsonable(ends)}
+    if not (kept or reduced or added or relabelled):
+        return []
+    changes = {"kept": kept, "reduced": sorted(reduced), "added": sorted(added)}
+    return [{"step": "edited", "relabelled": relabelled, **changes}]
+
+
+def histories(data: Labelled) -> list[list[Step]]:
+    """Return the steps that made the data; several lists if a Dataset's variables differ in them.
+
+    A change of shape since the last step is the last entry.
+    """
+    variables = [data.variable] if isinstance(data, xr.DataArray) else _variables(data).values()
+    parsed: dict[str, dict[str, Any] | None] = {}
+    found: list[tuple[list[Step], list[tuple[dict, Mapping]]]] = []
+    for variable in variables:
+        if (text := str(variable.attrs.get(HISTORY))) not in parsed:
+            parsed[text] = _parsed(variable.attrs)
+        if record := parsed[text]:
+            shapes = next((shapes for steps, shapes in found if steps == record["steps"]), None)
+            if shapes is None:
+                found.append((record["steps"], shapes := []))
+            shapes.append((record, variable.sizes))
+    if not found and (record := _parsed(data.attrs)):
+        found.append((record["steps"], [(record, data.sizes)]))
+    if not found:
+        known = {name: jsonable(data.attrs[name]) for name in _LASTING if name in data.attrs}
+        return [[{"step": "unrecorded", **known}]]
+    return [steps + _edit(data, shapes) for steps, shapes in found]
+
+
+def history(data: Labelled) -> list[Step]:
+    """Return the steps that made an analysis's input."""
+    first, *others = histories(data)
+    if not others:
+        return first
+    # Which of the variables the analysis used is not known here, so only what all share is.
+    shared = 0
+    while all(own[shared : shared + 1] == first[shared : shared + 1] for own in others):
+        shared += 1
+    return [*first[:shared], {"step": "unrecorded"}]
+
+
+def _variables(data: xr.Dataset) -> dict[Any, xr.Variable]:
+    return {name: data.variables[name] for name in data.data_vars}
+
+
+def _holders(data: Labelled | xr.Variable) -> list[Any]:
+    return [data, *_variables(data).values()] if isinstance(data, xr.Dataset) else [data]
+
+
+def _ending(sizes: Mapping[Any, int], subject: str | None) -> str:
+    """Return the part of the JSON that follows the steps."""
+    shape = dict(sorted((str(dim), size) for dim, size in sizes.items()))
+    return f'], "shape": {json.dumps(shape)}, "subject": {json.dumps(subject)}}}'
+
+
+def _opening(steps: list[Step]) -> str:
+    return '{"steps": ' + json.dumps(steps, sort_keys=True).removesuffix("]")
+
+
+def _write(result: Labelled | xr.Variable, opening: str) -> None:
+    subject = None if isinstance(result, xr.Variable) else _subject(result)
+    for holder in _holders(result):
+        holder.attrs = holder.attrs | {HISTORY: opening + _ending(holder.sizes, subject)}
+
+
+def write_history(result: Labelled | xr.Variable, steps: list[Step]) -> None:
+    """Put the record on a fresh result, and on each of its variables."""
+    _write(result, _opening(steps))
+
+
+def extend_history(result: Labelled, data: Labelled | None, step: Step) -> None:
+    """Give a fresh result the history of the data that it was made from, and one more step."""
+    if isinstance(data, xr.DataArray) and isinstance(text := data.attrs.get(HISTORY), str):
+        ending = _ending(data.sizes, _subject(data))
+        if text.endswith(ending):  # nothing was edited, so the record need not be parsed
+            _write(result, f"{text.removesuffix(ending)}, {json.dumps(step, sort_keys=True)}")
+            return
+    write_history(result, [step] if data is None else [*history(data), step])
+
+
+def of_subject(data: Labelled, label: Any) -> Any:
+    """Label data that are known to be one subject's, so that their record stays trusted."""
+    data = data.assign_coords(subject=label)
+    for holder in _holders(data):
+        if record := _parsed(holder.attrs):
+            text = _opening(record["steps"]) + _ending(record["shape"], _subject(data))
+            holder.attrs = holder.attrs | {HISTORY: text}
+    return data
+
+
+def joined_steps(parts: Mapping[Any, Labelled], dim: str, n_failed: int = 0) -> list[Step]:
+    """Return the record of parts that are joined along `dim`, which keeps the steps of each."""
+    groups: list[dict[str, Any]] = []
+    for label, part in parts.items():
+        steps = history(part)
+        group = next((group for group in groups if group["steps"] == steps), None)
+        if group is None:
+            groups.append(group := {"labels": [], "steps": steps})
+        group["labels"].append(str(label))
+    return [{"step": "joined", "dim": dim, "parts": groups, "n_failed": n_failed}]
