@@ -145,8 +145,8 @@ def _lagged_delay(step: Step) -> Iterator[Sentence]:
     )
     yield Sentence(text, "test of the lagged coupling", is_test=True)
     yield Sentence(
-        f"Its {percent(step['confidence'])} intervals drew on {number(step['n_bootstrap'])} "
-        "bootstrap resamples of whole trials.",
+        f"The {percent(step['confidence'])} interval of a one-way delay drew on "
+        f"{number(step['n_bootstrap'])} bootstrap resamples of whole trials.",
         "bootstrap of the lagged coupling",
         is_test=True,
     )

@@ -73,7 +73,11 @@ def _lyapunov(step: Step) -> Iterator[Sentence]:
 
 def _lyapunov_test(step: Step) -> Iterator[Sentence]:
     yield from _lyapunov(step)
-    family = ", corrected over evolution times" if several(step, ["evolve"]) else ""
+    family = ""
+    if several(step, ["evolve"]):
+        family = (
+            f", corrected over evolution times with the maximum statistic ({cite('Nichols2002')})"
+        )
     yield Sentence(
         f"The exponent was compared with those of {number(step['n_surrogates'])} phase-randomised "
         f"surrogates ({cite('Theiler1992')}) in a two-sided test at α = {number(step['alpha'])}"

@@ -93,18 +93,20 @@ def _correction(step: Step) -> str:
 
 def _test(step: Step) -> Iterator[Sentence]:
     level = percent(step["confidence"])
-    text = (
-        f"{_design(step)} {_null(step)} {_correction(step)} Effects were described by their mean "
-        f"and Cohen's d, with uncorrected {level} confidence intervals."
-    )
+    parts = {
+        "group test": _design(step),
+        "null distribution": _null(step),
+        "inference": _correction(step),
+        "effect sizes": "Effects were described by their mean and Cohen's d, with uncorrected "
+        f"{level} confidence intervals.",
+    }
     if "delay_draws" in step:
-        text += (
-            " Where the direction was significant, the group's delay was the one that the "
-            "subjects' "
+        parts["group's delay"] = (
+            "Where the direction was significant, the group's delay was the one that the subjects' "
             f"fits together supported best (megmi's own method), with a {level} interval from "
             f"{number(step['delay_draws'])} bootstrap resamples of subjects."
         )
-    yield Sentence(text, "group test", is_test=True)
+    return (Sentence(text, topic, is_test=True) for topic, text in parts.items())
 
 
 SENTENCES: dict[str, Describer] = {"group.test": _test}

@@ -117,7 +117,7 @@ def _read(step: Step) -> Iterator[Sentence]:
         yield Sentence(text, "rejection")
     reasons = {re.sub(r"^\d+ ", "", printable(part)) for part in step["dropped"].split("; ")}
     yield Sentence(
-        f"Per subject, {SLOT} trials were kept and {SLOT} dropped on reading{SLOT}.",
+        f"In all, {SLOT} trials per subject were kept and {SLOT} dropped on reading{SLOT}.",
         facts=(
             *facts(step["sizes"]["trial"], step["n_dropped"]),
             frozenset((reason,) for reason in reasons if step["n_dropped"]),

@@ -147,11 +147,22 @@ def test_a_seed_that_was_drawn_is_the_one_given(trials):
     xr.testing.assert_identical(again, test)
 
 
-def test_a_step_leaves_the_record_of_its_input(trials):
-    delays = coupling.estimate_delay(trials, n_bootstrap=50, seed=0)
-    before = delays.copy(deep=True)
-    coupling.laterality(delays)
-    xr.testing.assert_identical(delays, before)
+@pytest.mark.parametrize(
+    ("step", "source"),
+    [
+        (coupling.laterality, lambda: result("delay")),
+        (coupling.laterality, lambda: result("delay").delay),
+        (echoic.compare_hemispheres, lambda: result("lifetime summary").lifetime),
+        (lambda data: tracking.align_stimulus(data, data), lambda: result("listening").envelope),
+        (lambda data: megmi.segment(data, 10), lambda: result("noise")),
+    ],
+)
+def test_a_step_that_passes_values_on_leaves_the_record_of_its_input(step, source):
+    data = source()
+    before = data.copy(deep=True)
+    with collected_warnings():
+        assert step(data).attrs[HISTORY] != before.attrs[HISTORY]
+    xr.testing.assert_identical(data, before)
 
 
 def test_shared_steps_are_said_once_and_differences_are_named(trials):
@@ -176,7 +187,7 @@ def test_a_study_keeps_every_subject_and_both_tests(listeners, lazy):
         study = study.compute()
     assert HISTORY not in study.coords
     said = text(group.test(study.excess, method="max_t", seed=8))
-    assert "12 to 17 trials were kept and 1 dropped" in said
+    assert "12 to 17 trials per subject were kept and 1 dropped" in said
     assert "For ‘s1’, the mutual information was tested against 39 random" in said
     assert "‘s4’ and ‘s5’, the mutual information was tested against 19 random" in said
     assert "each of 6 subjects; 1 more could not" in said
@@ -188,10 +199,10 @@ def test_the_first_part_of_a_concatenation_is_not_taken_for_all(listeners):
     with collected_warnings():
         parts = [coupling.delayed_mi(sides(megmi.read(raw))) for raw in listeners.values()]
     joined = xr.concat(parts, xr.Variable("subject", list(listeners)))
-    assert "12 trials were kept" in text(parts[0])
+    assert "12 trials per subject were kept" in text(parts[0])
     for value in (joined, joined.sel(subject="s3")):
         said, warning = doubted(value)
-        assert "trials were kept" not in said
+        assert "were kept" not in said
         assert "first" in warning
 
 

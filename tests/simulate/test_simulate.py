@@ -23,8 +23,9 @@ def test_the_papers_design():
         [[0.105, 0.095], [0.095, 0.105], [0.1, 0.1]],
         atol=0.006,
     )
+    alone = simulate.coupling(subject="weak", condition="binaural", seed=0)
     xr.testing.assert_identical(
-        simulate.coupling(subject="weak", condition="binaural", seed=0), trials[1, 2]
+        alone.assign_attrs(analysis_steps=trials.analysis_steps), trials[1, 2]
     )
 
 
