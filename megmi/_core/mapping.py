@@ -5,6 +5,7 @@ NaN, threads, progress, the memory limit and Dask. Data in memory bypass ``xarra
 whose overhead is as long as a whole MI curve.
 """
 
+import json
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -187,6 +188,8 @@ def _map(
         name: ((*outer, *shape), array, attrs | {"long_name": out.long_name, "units": out.units})
         for (name, out), shape, array in zip(outputs.items(), shapes, arrays, strict=True)
     }
+    if (tested := outputs.get("p_value")) and tested.long_name.startswith("corrected"):
+        variables["p_value"][2]["corrected_over"] = json.dumps(tested.dims)
     kept = {*outer, *(dim for shape in shapes for dim in shape if dim not in new)}
     inherited = {
         name: coord

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-_OF_THE_VALUES = ("units", "long_name", "computed_over", "p_step")
+_OF_THE_VALUES = ("units", "long_name", "computed_over", "corrected_over", "p_step")
 # How the description of a simulated MNE recording begins; the mark then survives a FIF file.
 SIMULATED_BY = "Simulated by megmi"
 

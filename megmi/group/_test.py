@@ -1,5 +1,6 @@
 """The random-effects test over subjects."""
 
+import json
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -316,5 +317,6 @@ def _labelled(
         values.drop_vars(list(columns), errors="ignore").coords,
         attrs,
     )
+    result["p_value"].attrs["corrected_over"] = json.dumps(values.dims[1:], default=str)
     result["per_subject"] = values.dims, values.values, attrs | {"long_name": what, "units": units}
     return result

@@ -141,7 +141,7 @@ def read(
     parts, assumed, choice = {}, [], Choice(wanted, pool_lines=stim_channel is not None)
     if until is not None and (tmax is not _TMAX or choice.takes_all):
         raise ValueError(
-            "until= ends each trial at another event. Leave out tmax, and name the events that "
+            "until= ends each trial at another event. Leave out tmax=, and name the events that "
             "start the trials, as in events='start', until='end'."
         )
     ends = Ends.of(tmax, until, pool_lines=stim_channel is not None)
@@ -257,7 +257,7 @@ def _event_arguments(events: Any, event_id: Any, n_runs: int) -> tuple[list[Any]
     elif isinstance(events, list | tuple) and events and all(map(is_event_table, events)):
         tables = list(events)
     elif events is not None and event_id is not None:
-        raise ValueError("events and event_id both choose events. Give only one of them.")
+        raise ValueError("events= and event_id= both choose events. Give only one of them.")
     else:
         return [None] * n_runs, event_id if events is None else events
     if len(tables) != n_runs:
@@ -298,8 +298,8 @@ def _report_dropped(trials: Trials) -> str:
     kept, dropped = len(trials.values), trials.dropped.total()
     if not kept:
         raise ValueError(
-            f"All {dropped} trials were dropped: {reasons}. Check tmin and tmax (seconds), the "
-            "events' times, and reject (in the data's own unit)."
+            f"All {dropped} trials were dropped: {reasons}. Check tmin= and tmax= (seconds), "
+            "the events' times, and reject= (in the data's own unit)."
         )
     if dropped:
         warn(f"Dropped {dropped} of {kept + dropped} trials: {reasons}.")

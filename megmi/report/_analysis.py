@@ -12,6 +12,7 @@ import xarray as xr
 
 from .. import coupling
 from .._core.checks import TooFewTrialsError, collected_warnings, listing, warn
+from .._core.history import HISTORY, history, joined_steps, write_history
 from .._core.passband import swept_range
 from .._preparing.filters import bandpass, sliding
 from .._words.lead_steps import Lead, who_leads
@@ -64,6 +65,7 @@ class Findings:
         n_trials = self.filtered.isel(hemisphere=0, time=0, drop=True).count(
             "trial", keep_attrs=False
         )
+        write_history(n_trials, history(self.filtered))
         parts = [
             self.mi.to_dataset().assign_attrs(self.mi.attrs),
             n_trials.to_dataset(name="n_trials"),
@@ -73,8 +75,9 @@ class Findings:
                 joined = xr.concat(
                     list(results.values()), "condition", coords=["condition"], compat="override"
                 )
+                write_history(joined, joined_steps(results, "condition"))
                 parts.append(joined.drop_vars("mi", errors="ignore").rename(renamed))
-        parts += self._lead_results()
+        parts += self._prefixed()
         if self.fit is not None:
             parts.append(self.fit)
         merged = xr.merge(parts, join="outer", compat="override")
@@ -82,24 +85,27 @@ class Findings:
             name: value
             for part in parts
             for name, value in part.attrs.items()
-            if name not in ("units", "long_name")
+            if name not in ("units", "long_name", HISTORY)
         }
         return merged.assign_attrs(seed=self.seed)
 
-    def _lead_results(self) -> list[xr.Dataset]:
+    def lead_results(self, name: str) -> dict[str, xr.Dataset]:
+        """Return one of the analyses behind the readings, for each condition that has it."""
+        leads = self.leads.items()
+        return {condition: lead.results[name] for condition, lead in leads if name in lead.results}
+
+    def _prefixed(self) -> list[xr.Dataset]:
         """Prefix each variable with its analysis, as in ``lagged_delay`` and ``before_p_value``."""
         parts = []
         for name in ("response", "lagged", "before"):
             found = [
-                lead.results[name]
-                .drop_dims(["time", "fit_frequency"], errors="ignore")
-                .assign(pooled=lead.pooled and name != "response")
+                result.drop_dims(["time", "fit_frequency"], errors="ignore")
+                .assign(pooled=self.leads[condition].pooled and name != "response")
                 .reset_coords()
                 .drop_vars("condition", errors="ignore")
                 .expand_dims(condition=np.array([condition]))
                 .drop_attrs(deep=False)
-                for condition, lead in self.leads.items()
-                if name in lead.results
+                for condition, result in self.lead_results(name).items()
             ]
             if found:
                 joined = xr.concat(found, "condition", data_vars="all")
@@ -108,6 +114,7 @@ class Findings:
                     "band": "",
                 }
                 joined = joined.reindex(condition=list(self.leads), fill_value=absent)
+                write_history(joined, joined_steps(self.lead_results(name), "condition"))
                 parts.append(joined.rename({key: f"{name}_{key}" for key in joined.data_vars}))
         return parts
 

@@ -1,20 +1,16 @@
 """What was done, and what it cannot show."""
 
 from collections.abc import Iterable
-from importlib.metadata import version
+
+import xarray as xr
 
 from .._core.axes import sampling_rate
-from .._core.checks import listing, parse_options
+from .._core.checks import collected_warnings, listing, parse_options
+from .._methods import methods
 from ._analysis import Findings
+from ._html import items, tag
 from ._request import Request
 
-_SENSOR_METHODS = {
-    "gaussian": "Gaussian weights (λ = {length:.3g} m) around the largest and the smallest channel",
-    "planar": "the first principal component of the strongest pair of planar gradiometers",
-    "extrema": "the mean of the five largest channels minus that of the five smallest",
-    "dipole": "one equivalent current dipole per auditory cortex in a spherical head model, and a "
-    "linearly constrained minimum-variance beamformer that passes each and cancels the other",
-}
 _USE_DIPOLES = (
     "These signals are not dipole sensors, so most of their ongoing activity comes from outside "
     "the auditory cortex; --sensors dipole finds lagged coupling far more often."
@@ -83,68 +79,16 @@ def limits(request: Request, findings: Findings) -> list[str]:
     return found
 
 
-def methods(request: Request, findings: Findings) -> str:
-    """Return a paragraph that a paper could start from."""
-    attrs, times = findings.mi.attrs, findings.filtered["time"].values * 1e3
-    text = (
-        f"Trials ran from {times[0]:.0f} to {times[-1]:.0f} ms at "
-        f"{sampling_rate(findings.filtered):.6g} Hz"
-    )
-    text += (
-        f"; {attrs['n_dropped']} were dropped ({attrs['dropped']}). "
-        if attrs["n_dropped"]
-        else ". "
-    )
-    if delay := attrs.get("stimulus_delay"):
-        text += f"Time 0 was the sound's arrival, {delay * 1e3:g} ms after the trigger. "
-    if findings.fit is None:
-        text += (
-            f"The left signal was the mean of {attrs['sensor_left']}, and the right of "
-            f"{attrs['sensor_right']}. "
-        )
-    else:
-        method = _SENSOR_METHODS[attrs["sensor_method"]].format(
-            length=float(findings.fit["length"])
-        )
-        start, stop = attrs["sensor_window"] * 1e3
-        text += (
-            f"One virtual sensor per hemisphere was fitted to the average of all conditions on the "
-            f"'{attrs['sensor_type']}' channels between {start:g} and {stop:g} ms, using {method}. "
-        )
-    text += (
-        f"Whole trials were filtered to {findings.mi['band'].item()} by zeroing Fourier "
-        f"coefficients. Rényi mutual information (q = {', '.join(f'{q:g}' for q in request.q)}) "
-        f"was computed from {request.window[0] * 1e3:g} to {request.window[1] * 1e3:g} ms at "
-        f"delays within ±{request.max_delay * 1e3:g} ms, with {attrs['bins']} equal bins per "
-        "hemisphere and histograms pooled over trials. "
-    )
-    if test := next(iter(findings.tests.values()), None):
-        within = f" within blocks of {request.block}" if request.block else ""
-        text += (
-            f"It was tested against {test.attrs['n_permutations']} re-pairings of trials{within}, "
-            f"with the maximum statistic over delays and q (α = {test.attrs['alpha']:g}; not "
-            "corrected over conditions). "
-        )
-    if estimate := next(iter(findings.estimates.values()), None):
-        text += (
-            f"The {estimate.attrs['confidence']:.0%} interval of the peak's delay is the "
-            f"percentile interval of {estimate.attrs['n_bootstrap']} resamplings of whole trials. "
-        )
-    results = [lead.results for lead in findings.leads.values()]
-    if response := next((each["response"] for each in results if "response" in each), None):
-        text += (
-            "Each side's latency was that of the largest deflection between "
-            f"{float(response['tmin']) * 1e3:g} and {float(response['tmax']) * 1e3:g} ms, in the "
-            "average of the unfiltered trials after Gaussian smoothing (half amplitude at "
-            f"{response.attrs['response_lowpass']:g} Hz). "
-        )
-    if lagged := next((each["lagged"] for each in results if "lagged" in each), None):
-        text += (
-            "Lagged coupling was sought in the same window as the MI, in the cross-spectrum of the "
-            f"whitened ongoing activity at {float(lagged['fmin_used']):.3g}-"
-            f"{float(lagged['fmax_used']):.3g} Hz, and tested against "
-            f"{lagged.attrs['n_permutations']} random time reversals of trials. "
-        )
-        if pooled := [f"'{name}'" for name, lead in findings.leads.items() if lead.pooled]:
-            text += f"For {', '.join(pooled)}, with too few trials, it pooled all conditions. "
-    return f"{text}The analysis used megmi {version('megmi')} with the seed {findings.seed}."
+def methods_section(*results: xr.Dataset, remarks: Iterable[str] = ()) -> list[str]:
+    """Return the methods paragraph and its references. `remarks` are the report's own choices."""
+    with collected_warnings() as doubts:
+        written = methods(*results)
+    return [
+        tag("h2", "Methods"),
+        tag("p", written.text),
+        *(tag("p", remark) for remark in remarks),
+        items(doubts, "warnings"),
+        tag("h3", "References"),
+        items(written.references),
+        f"<details><summary>BibTeX</summary>{tag('pre', written.bibtex)}</details>",
+    ]

@@ -13,7 +13,7 @@ from . import _subject
 from ._analysis import analyse
 from ._flags import in_flags
 from ._html import Content, document, items, tag
-from ._methods import advice, limits, methods
+from ._methods import advice, limits, methods_section
 from ._request import Request
 from ._study import study_report
 from ._table import main_findings, table_beside
@@ -75,6 +75,7 @@ def _one_subject(request: Request, seed: int) -> Content:
             )
         findings = analyse(sensors, request, seed)
         landscape = _subject.by_frequency(findings, request)
+    results = findings.dataset()
     body = [
         *_subject.readings(findings),
         tag("h3", "Warnings") if warnings else "",
@@ -89,8 +90,7 @@ def _one_subject(request: Request, seed: int) -> Content:
         *_subject.details(findings),
         tag("h2", "Limits"),
         items(limits(request, findings)),
-        tag("h2", "Methods"),
-        tag("p", methods(request, findings)),
+        *methods_section(results),
     ]
     notes = advice(request, [*findings.counts, *findings.left_out])
-    return Content(name, [_subject.conclusion(findings), *notes], body, findings.dataset())
+    return Content(name, [_subject.conclusion(findings), *notes], body, results)

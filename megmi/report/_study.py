@@ -15,16 +15,22 @@ from . import _subject
 from ._analysis import analyse
 from ._flags import in_flags
 from ._html import Content, figure, items, table, tag
-from ._methods import advice, limits, methods
+from ._methods import advice, limits, methods_section
 from ._request import Request
 
 _DELAYS = {"response": "response delay", "lagged": "lagged coupling"}
+_LEFT_OUT = {
+    "response": "A subject's response delay entered the group's test only if both peaks lay inside "
+    f"the search window and were at least {CLEAR_SNR:g} standard errors high.",
+    "lagged": "A subject's lagged coupling entered the group's test of a condition only if that "
+    "condition had enough trials to be analysed alone.",
+}
 
 
 def study_report(sources: Path | dict[str, str], request: Request, seed: int) -> Content:
     """Analyse each subject, and test the group."""
     doubted, results, conditions = [], {}, dict[str, int]()
-    pages: dict[Any, tuple[str, list[str], list[str], str]] = {}
+    pages: dict[Any, tuple[str, list[str], list[str]]] = {}
 
     def prepare(sensors: xr.DataArray) -> xr.DataArray:
         findings = analyse(sensors.drop_vars("subject"), request, seed)
@@ -38,7 +44,6 @@ def study_report(sources: Path | dict[str, str], request: Request, seed: int) ->
             _subject.conclusion(findings),
             own,
             limits(request, findings),
-            methods(request, findings),
         )
         if any(lead.cautions for lead in findings.leads.values()):
             doubted.append(sensors["subject"].item())
@@ -59,7 +64,9 @@ def study_report(sources: Path | dict[str, str], request: Request, seed: int) ->
         kept["subject"].values.tolist(),
     )
     failed, cautions = map(json.loads, notes.values())
-    study = join(with_all_variables({name: results[name] for name in subjects})).assign_attrs(notes)
+    study = join(
+        with_all_variables({name: results[name] for name in subjects}), n_failed=len(failed)
+    ).assign_attrs(notes)
     study = study.assign_coords(
         {
             name: own.variable
@@ -83,20 +90,17 @@ def study_report(sources: Path | dict[str, str], request: Request, seed: int) ->
         tag("h2", "Each subject"),
     ]
     for subject in subjects:
-        conclusion, own, _, paragraph = pages[subject]
-        inner = "".join(
-            [
-                items(map(in_flags, cautions.get(str(subject), [])), "warnings"),
-                *own,
-                tag("p", paragraph),
-            ]
-        )
+        conclusion, own, _ = pages[subject]
+        own_cautions = items(map(in_flags, cautions.get(str(subject), [])), "warnings")
+        inner = "".join([own_cautions, *own])
         body += [
             tag("h3", subject),
             tag("p", conclusion),
             f"<details><summary>Details</summary>{inner}</details>",
         ]
     body += [tag("h2", "Limits"), items(text for subject in subjects for text in pages[subject][2])]
+    remarks = [text for name, text in _LEFT_OUT.items() if name in tests]
+    body += methods_section(study, *tests.values(), remarks=remarks)
     saved = dict(tests)
     if "lagged" in tests:  # under this name, the mean and its interval are a delay's
         saved |= {"direction": tests["lagged"], "lagged": _as_delay(tests["lagged"])}

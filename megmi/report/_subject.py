@@ -54,24 +54,23 @@ def conclusion(findings: Findings) -> str:
         sentences.append(f"no one-way lag was found {_POOLED}")
     else:
         sentences.append("no one-way lag was found")
-    if findings.left_out:
-        sentences.append(_left_out(findings))
     if findings.doubts_the_fit:
         sentences.append(
             "a virtual sensor may have missed the auditory response: see the sensor check"
         )
     if any(lead.cautions for lead in findings.leads.values()):
         sentences.append("read the cautions below before you rely on this")
-    return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
+    answer = [f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences]
+    return " ".join([*answer, *left_out(findings)])
 
 
-def _left_out(findings: Findings) -> str:
-    which = "condition" if len(findings.left_out) == 1 else "conditions"
-    verb = "was" if len(findings.left_out) == 1 else "were"
-    return (
-        f"the {which} {listing(findings.left_out)} {verb} left out for having fewer than "
-        f"{FEWEST_TO_TEST} trials"
-    )
+def left_out(findings: Findings) -> list[str]:
+    """Return the sentence that names the conditions that were left out, if any were."""
+    if not findings.left_out:
+        return []
+    names = listing(findings.left_out)
+    which = f"condition {names} was" if len(findings.left_out) == 1 else f"conditions {names} were"
+    return [f"The {which} left out for having fewer than {FEWEST_TO_TEST} trials."]
 
 
 def _heading(condition: str, findings: Findings) -> str:

@@ -229,7 +229,7 @@ def _choose_type(types: np.ndarray, given: str | None, method: str | None) -> st
     if chosen not in present:
         raise ValueError(
             f"There are no {chosen!r} channels; the types are {listing(present)}. "
-            "Choose another method or channel_type."
+            "Choose another method=, or another channel_type=."
         )
     if method == "planar" and chosen != "grad":
         raise ValueError(f"method='planar' needs planar gradiometers ('grad'), not {chosen!r}.")

@@ -52,10 +52,12 @@ def test_a_report_on_simulated_data(tmp_path, capsys):
     for words in (
         "are simulated",
         "common driver",
-        "4-18 Hz",
+        "4–18 Hz",
         "q = 1, 2",
         "0 to 200 ms",
-        "seed 5",
+        "seed was 5",
+        "Nichols, T. E.",
+        "@article{",
         "right leads by",
         "left leads by",
     ):
@@ -156,6 +158,10 @@ def test_a_study_gets_the_groups_result_and_names_who_failed(tmp_path):
     for words in ("6 of 7 subjects", "the left side leads", "<b>broken_raw.fif was left out"):
         assert words in opening
     assert "b" not in page.tags
+    methods = page.text[page.text.index("Methods") :]
+    for words in ("each of 6 subjects; 1 more could not", "all 64 distinct sign flips", "Maris"):
+        assert words in methods
+    assert "not on record" not in methods + megmi.methods(saved)
     assert saved.group_lagged_p_value.item() == 2 / 2**6
     rows = pd.read_csv(tmp_path / "r.csv")
     assert rows.subject.tolist() == saved.subject.values.tolist()
