@@ -16,6 +16,7 @@ from .layers import Layer, band, dots, line, lines, marker, whiskers
 from .palette import DATA, GREY, INK, PINNED, SERIES, SIGNIFICANT
 from .picture import Picture, finish
 from .selection import only, series
+from .untested import UNTESTED, is_untested
 
 EARLIER_AXIS = directed("delay (ms)", "right earlier", "left earlier")
 LEADS_AXIS = directed("delay (ms)", "right leads", "left leads")
@@ -92,7 +93,7 @@ def mi_curves(
 
 
 def _lag_title(lagged: xr.Dataset | None, brief: bool) -> str:
-    if lagged is None:
+    if lagged is None or is_untested(lagged):
         return "Lagged coupling"
     leader = lagged["leader"].item()
     verdict = VERDICTS[leader] if brief or leader == "both" else lagged_verdict(lagged)
@@ -109,7 +110,7 @@ def lag_fit(
         lags, p_value = milliseconds(lagged["lag"]), float(lagged["p_value"])
         of_one_lag = scipy.special.softmax(np.log(10) * lagged["fit"].values)  # in older results
         density = 100 * np.asarray(lagged.get("probability", of_one_lag)) / (lags[1] - lags[0])
-        if found := lagged["leader"].item() != "none":
+        if found := lagged["leader"].item() not in ("none", UNTESTED):
             delay, low, high = _delays_named(lagged)
     top = max(np.nanmax(density, initial=0), _LEAST_DENSITY)
     layers = [
@@ -164,6 +165,6 @@ def coherency_parts(result: xr.Dataset) -> Picture:
         models = [result["model_real"].values, result["model_imaginary"].values]
         layers.append(lines(frequencies, models, INK, "model", line_dash="dashed", line_width=1.5))
         model = {"none": "no lag", "both": "two lags"}.get(result["leader"].item(), "one lag")
-        title = f"Coherency and model: {model}"
+        title = "Coherency and model" + ("" if is_untested(result) else f": {model}")
     layers.append(marker(0, vertical=False))
     return finish(layers, result, title, "frequency (Hz)", "coherency")

@@ -2,8 +2,9 @@
 
 import functools
 import inspect
+import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ParamSpec
 
 import holoviews as hv
@@ -11,14 +12,24 @@ import holoviews.plotting.bokeh
 import numpy as np
 from bokeh.models import HoverTool
 
+from .._core.checks import warn
+from .._core.inference import reduction_message
 from . import notebook
+from .labels import remarked
 from .layers import Layer
 from .picture import Drawing, Picture, Table
+from .placing import Placing, placing_of
+from .selection import selected_labels
+from .untested import blanked
 
 Arguments = ParamSpec("Arguments")
+RIM = "Rim"  # the group of the curve at which a head map ends
+_HEADING_LETTERS = 24  # on a line over one small map
+_MAPS_PER_LINE = 4
 _CORNERS = ["x", "y", "x1", "y1"]
 _KINDS = {
     "line": (hv.Curve, ["x"], ["y"]),
+    "rim": (functools.partial(hv.Curve, group=RIM), ["x"], ["y"]),
     "dots": (hv.Scatter, ["x"], ["y"]),
     "band": (hv.Area, ["x"], ["y", "y2"]),
     "whiskers": (hv.Segments, _CORNERS, []),
@@ -39,6 +50,8 @@ _OVERLAY = {
     # WebGL leaves plots blank on some machines, remote desktops among them.
     "backend_opts": {"plot.output_backend": "canvas"},
     "active_tools": [],
+    # Every plot calls its axes x and y, so HoloViews' ``+`` would link bits to degrees.
+    "shared_axes": False,
 }
 
 
@@ -75,7 +88,7 @@ def element(layer: Layer, picture: Picture, *hooks: Callable[[Any, Any], None]) 
         columns = (np.array(column) for column in (*layer.columns, *notes.values()))
         made = make(tuple(columns), keys, [*values, *notes], label=layer.label)
         hooks = (*hooks, *[_Hover(tooltips)] * bool(tooltips))
-    return made.opts(backend="bokeh", framewise=True, hooks=list(hooks), **options)
+    return made.opts(backend="bokeh", framewise=True, axiswise=True, hooks=list(hooks), **options)
 
 
 def escaped(title: str) -> str:
@@ -85,12 +98,13 @@ def escaped(title: str) -> str:
 
 def overlay(picture: Picture, elements: list[Any]) -> hv.Overlay:
     """Put a picture's elements on its axes."""
+    title = "\n".join([*textwrap.wrap(picture.heading, _HEADING_LETTERS), picture.title])
     return hv.Overlay(elements).opts(
         backend="bokeh",
-        title=escaped(picture.title),
+        title=escaped(title),
         xlabel=picture.xlabel,
         ylabel=picture.ylabel,
-        hooks=[notebook.mark],
+        hooks=[notebook.mark, Placing(in_row=picture.in_row)],
         **_OVERLAY | dict(picture.options),
     )
 
@@ -117,8 +131,9 @@ def to_holoviews(drawing: Drawing) -> Any:
 
 
 def laid_out(plots: list[hv.Overlay]) -> hv.Layout:
-    """Put plots two to a row, each with its own axes."""
-    layout = hv.Layout(plots).cols(2)
+    """Put plots two to a row, each with its own axes; a row of maps alone stays a row."""
+    only_maps = all(placing_of(plot).in_row is not None for plot in plots)
+    layout = hv.Layout(plots).cols(_MAPS_PER_LINE if only_maps else 2)
     return layout.opts(backend="bokeh", shared_axes=False, toolbar="right", title="")
 
 
@@ -127,7 +142,11 @@ def drawn(describe: Callable[Arguments, Drawing]) -> Callable[Arguments, Any]:
 
     @functools.wraps(describe, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
     def draw(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:
-        return to_holoviews(describe(*arguments, **keywords))
+        drawing = _described(describe, arguments, keywords)
+        result = next(each for each in (*arguments, *keywords.values()) if each is not None)
+        if labels := selected_labels(result, _titles(drawing)):
+            drawing = _with_remark(drawing, ", ".join(labels))
+        return to_holoviews(drawing)
 
     signature = inspect.signature(describe).replace(return_annotation=inspect.Signature.empty)
     draw.__signature__ = signature  # type: ignore[attr-defined]
@@ -136,4 +155,45 @@ def drawn(describe: Callable[Arguments, Drawing]) -> Callable[Arguments, Any]:
 
 def sketch(plot: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
     """Return what a public plot function would draw, without the cost of drawing it."""
-    return plot.__wrapped__(*arguments, **keywords)  # type: ignore[attr-defined]
+    return _described(plot.__wrapped__, arguments, keywords)  # type: ignore[attr-defined]
+
+
+def shows_no_test(describe: Callable[Arguments, Drawing]) -> Callable[Arguments, Drawing]:
+    """Mark a plot of estimates alone, which need not warn of averaged p values beside them."""
+    describe.shows_no_test = True  # type: ignore[attr-defined]
+    return describe
+
+
+def _described(describe: Callable[..., Drawing], arguments: Any, keywords: Any) -> Drawing:
+    """Call a plot function, which never gets to see a test that has been averaged."""
+    reductions: list[str] = []
+    arguments = [blanked(argument, reductions) for argument in arguments]
+    drawing = describe(*arguments, **blanked(keywords, reductions))
+    if not reductions or hasattr(describe, "shows_no_test"):
+        return drawing
+    warn(reduction_message(reductions[0], "only the estimates are drawn"))
+    return _with_remark(_each(drawing, _without_blank_layers), "not tested")
+
+
+def _each(drawing: Drawing, change: Callable[[Any], Any]) -> Drawing:
+    return change(drawing) if isinstance(drawing, Picture | Table) else [*map(change, drawing)]
+
+
+def _without_blank_layers(part: Picture | Table) -> Picture | Table:
+    if isinstance(part, Table):
+        return part
+    return replace(part, layers=[layer for layer in part.layers if not layer.is_blank()])
+
+
+def _titles(drawing: Drawing) -> str:
+    parts = [drawing] if isinstance(drawing, Picture | Table) else drawing
+    return " ".join(f"{getattr(part, 'heading', '')} {part.title}" for part in parts)
+
+
+def _with_remark(drawing: Drawing, remark: str) -> Drawing:
+    def add(part: Picture | Table) -> Picture | Table:
+        if isinstance(part, Table) or part.in_row is None:
+            return replace(part, title=remarked(part.title, remark))
+        return replace(part, heading=remarked(part.heading, remark)) if part.heading else part
+
+    return _each(drawing, add)

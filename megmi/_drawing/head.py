@@ -1,6 +1,7 @@
 """Maps of the head, seen from above with the nose up."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -88,8 +89,8 @@ def head_map(
     known = np.isfinite(shown)
     if not known.any():
         raise ValueError("No channel has a value to map. Check the selection.")
-    axis = np.linspace(-1, 1, _PIXELS) * 1.06 * max(furthest, _HEAD)
-    grid = _interpolated(np.column_stack([x, y])[known], shown[known], axis)
+    axis = np.linspace(-1, 1, _PIXELS) * 1.075 * max(furthest, _HEAD)
+    grid, rim = _interpolated(np.column_stack([x, y])[known], shown[known], axis)
     look: dict[str, Any] = {
         "clim": (0, factor * largest) if largest else (shown[known].min(), shown[known].max())
     }
@@ -107,23 +108,28 @@ def head_map(
         ),
         dots(x, y, "#222222", size=4, line_color="white", line_width=0.4).noting(about),
     ]
+    layers.append(replace(_path(rim, line_width=2), kind="rim"))  # it hides the steps of the pixels
     if marked is not None:
         chosen = values["marked"].values
-        layers.append(
-            dots(x[chosen], y[chosen], SIGNIFICANT, "significant", line_color="#222222").silent()
-        )
+        edge: dict[str, Any] = {"line_color": "#222222", "line_width": 0.8}
+        layers.append(dots(x[chosen], y[chosen], SIGNIFICANT, "significant", **edge).silent())
     return on_head(layers, values, title, furthest, size).but(legend_position="bottom")
 
 
-def _interpolated(places: np.ndarray, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """Return a (y, x) grid that passes through the values, and is NaN far from every sensor."""
+def _interpolated(
+    places: np.ndarray, values: np.ndarray, axis: np.ndarray
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return a (y, x) grid through the values, NaN far from every sensor, and its rim's loops."""
     sites, which = np.unique(places.round(1), axis=0, return_inverse=True)
     means = np.bincount(which.ravel(), values) / np.bincount(which.ravel())
     pixels = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
     tree = KDTree(sites)
     spacing = min(np.median(tree.query(sites, k=2)[0][:, 1]), 40)
-    near = (tree.query(pixels)[0] <= 1.5 * spacing) & (np.hypot(*pixels.T) <= axis[-1])
+    # The disc stops short of the grid's edge, so that every loop closes.
+    inside = np.minimum(1.5 * spacing - tree.query(pixels)[0], axis[-2] - np.hypot(*pixels.T))
+    near, shape = inside >= 0, (axis.size, axis.size)
+    rim: Any = contour_generator(axis, axis, inside.reshape(shape), line_type="Separate").lines(0)
     grid = np.full(len(pixels), np.nan)
     spline = RBFInterpolator(sites, means, kernel="multiquadric", epsilon=3 / spacing)
     grid[near] = spline(pixels[near])
-    return np.clip(grid, means.min(), means.max()).reshape(axis.size, axis.size)
+    return np.clip(grid, means.min(), means.max()).reshape(shape), rim

@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._core.results import is_simulated
 
+_SIMULATED = " (simulated)"
 _READABLE = {
     "T": (1e15, "fT"),
     "T/m": (1e13, "fT/cm"),
@@ -36,9 +37,20 @@ def plain(text: Any) -> str:
     return re.sub(r"(\$(?=\$)|\\(?=[\[(]))", "\\1\u200b", str(text))
 
 
+def in_milliseconds(seconds: float) -> str:
+    """Write a time or a delay for a title or a legend."""
+    return f"{1e3 * seconds:z.0f} ms" if abs(seconds) >= 0.01 else f"{1e3 * seconds:z.2g} ms"
+
+
+def remarked(title: str, remark: str) -> str:
+    """Add to a title, before any key to its dimming and its mark of simulated data."""
+    own = title.removesuffix(_SIMULATED).partition("; dimmed: ")[0]
+    return f"{own}; {plain(remark)}{title[len(own) :]}"
+
+
 def titled(title: str, source: xr.DataArray | xr.Dataset) -> str:
     """Mark simulated data."""
-    return plain(title) + " (simulated)" * is_simulated(source)
+    return plain(title) + (_SIMULATED if is_simulated(source) else "")
 
 
 def ticks(labels: Any) -> list[tuple[int, str]]:

@@ -38,6 +38,10 @@ class Layer:
         }
         return replace(self, notes=known)
 
+    def is_blank(self) -> bool:
+        """Tell whether no point of this layer can be drawn."""
+        return self.kind != "image" and not np.isfinite(sum(self.columns)).any()
+
     def silent(self) -> "Layer":
         """Give a guide or an outline no hover."""
         return replace(self, notes=None)

@@ -18,6 +18,7 @@ from .picture import Picture
 _CHANGING = ("xlim", "ylim", "clim")
 _COLUMNS = {
     "line": ("x", "y"),
+    "rim": ("x", "y"),
     "dots": ("x", "y"),
     "whiskers": ("x", "y", "x1", "y1"),
     "bars": ("left", "bottom", "right", "top"),

@@ -1,29 +1,23 @@
-"""Static figures of a given size, drawn by HoloViews' Matplotlib backend, with no browser."""
+"""Static figures: where each panel of a plot goes in a Matplotlib figure. No browser is needed."""
 
 import io
-import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import holoviews as hv
-import holoviews.plotting.bokeh  # the first backend loaded stays the default
-import holoviews.plotting.mpl
 import matplotlib as mpl
-from matplotlib.figure import Figure
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-_RENAMED = {"line_width": "linewidth", "line_dash": "linestyle", "line_color": "edgecolors"}
-_NOT_CARRIED = (
-    "backend_opts",
-    "colorbar",
-    "fontsize",
-    "hooks",
-    "legend_opts",
-    "legend_cols",
-    "title",
-)
-_MM_PER_INCH, _POINTS_PER_INCH = 25.4, 72
+from .paper_panel import Part
+from .paper_text import NARROW, POINTS_PER_INCH
+from .placing import Letters, letters_for, options_of, parts_of
+
+_MM_PER_INCH = 25.4
 _INCHES_PER_PIXEL = 0.011
-# Narrower than this, in inches, a figure has one column and a panel has its legend below.
-_NARROW = 5.0
+_SMALLEST_MAP = 0.7  # inches; a row of maps that would be smaller is broken
+_COLOUR_BAR, _HEADING_AND_LEGEND = 7, 6.5  # the room that they take, in font sizes
 
 
 def _settings(font_size: float) -> Any:
@@ -49,133 +43,135 @@ def rendered(
     dpi: int = 150,
     size: tuple[float | None, float | None] = (None, None),
     font_size: float = 10,
+    letters: Letters = False,
 ) -> bytes:
     """Draw a plot, or the plots of a layout, into a file's bytes; `size` is in mm."""
-    parts = list(plot) if isinstance(plot, hv.Layout) else [plot]
-    options = [_options(part) for part in parts]
-    own_width, own_height = (
-        _INCHES_PER_PIXEL
-        * max(each.get(name) or each.get(f"frame_{name}", usual) + extra for each in options)
-        for name, usual, extra in (("width", 500, 170), ("height", 250, 80))
-    )
     width, height = (None if length is None else length / _MM_PER_INCH for length in size)
-    columns = 1 if width is not None and width < _NARROW else min(len(parts), 2)
-    rows, width = -(-len(parts) // columns), width or columns * own_width
-    height = height or rows * min(own_height, 0.85 * width / columns)
     with mpl.rc_context(_settings(font_size)):
-        figure = Figure((width, height), layout="constrained")
-        places = figure.subfigures(rows, columns, squeeze=False).ravel()
-        for part, place in zip(parts, places, strict=False):
-            _Panel(part, figure, place, (width / columns, height / rows), font_size).draw()
+        figure = Figure(figure_size(plot, width, height), layout="constrained")
+        draw(plot, figure, letters)
         content = io.BytesIO()
         figure.savefig(content, format=kind, dpi=dpi)
     return content.getvalue()
 
 
-def _options(element: Any) -> dict[str, Any]:
-    return dict(element.opts.get(backend="bokeh", defaults=False).kwargs)
+def figure_size(
+    plot: Any, width: float | None = None, height: float | None = None
+) -> tuple[float, float]:
+    """Return the size that suits a plot, in inches, where none is given."""
+    parts = parts_of(plot)
+    if width is None:
+        own = [_own_size(part)[0] for part in parts]
+        singles = [each for each, part in zip(own, parts, strict=True) if len(part) == 1]
+        width = max(*own, min(len(singles), 2) * max(singles, default=0))
+    return width, height or sum(_row_height(row, width) for row in _rows(parts, width))
 
 
-def _translated(element: Any, scale: float) -> Any:
-    """Give an element the Matplotlib options that match its Bokeh ones."""
-    options = {_RENAMED.get(name, name): value for name, value in _options(element).items()}
-    if "size" in options:
-        options["s"] = (scale * options.pop("size")) ** 2
-    if "linewidth" in options:
-        options["linewidth"] *= scale
-    if isinstance(element, hv.Rectangles):
-        options["facecolor"] = options.pop("color", None)
-    groups = hv.Store.options("matplotlib")[type(element).__name__].groups.values()
-    known = {name for group in groups for name in group.allowed_keywords} - set(_NOT_CARRIED)
-    if isinstance(element, hv.Overlay):
-        layers = [layer for layer in element if not isinstance(layer, hv.VSpan)]
-        copy = element.clone([_translated(layer, scale) for layer in layers])
-    else:
-        copy = element.clone()
-    carried = {name: value for name, value in options.items() if name in known}
-    return copy.opts(backend="matplotlib", clone=True, **carried) if carried else copy
+def _own_size(part: Sequence[Any]) -> tuple[float, float]:
+    options = options_of(part[0])
+    width, height = (
+        options.get(name) or options.get(f"frame_{name}", usual)
+        for name, usual in (("width", 500), ("height", 250))
+    )
+    return _INCHES_PER_PIXEL * (min(len(part), 5) * width + 170), _INCHES_PER_PIXEL * (height + 80)
 
 
-class _Panel:
-    def __init__(
-        self, plot: Any, figure: Figure, place: Any, inches: tuple[float, float], font_size: float
-    ) -> None:
-        self.plot, self.options, self.figure, self.place = plot, _options(plot), figure, place
-        self.axes, self.inches, self.font_size = place.add_subplot(), inches, font_size
-
-    def _letters(self, inches: float) -> int:
-        return max(int(inches * _POINTS_PER_INCH / (0.58 * self.font_size)), 8)
-
-    def draw(self) -> None:
-        if isinstance(self.plot, hv.Table):
-            self._table()
+def _rows(parts: list[list[Any]], width: float) -> list[list[list[Any]]]:
+    """Put single panels two to a row if there is room, and each row of maps in its own."""
+    rows: list[list[list[Any]]] = []
+    for part in parts:
+        if width >= NARROW and len(part) == 1 and rows and [len(p) for p in rows[-1]] == [1]:
+            rows[-1].append(part)
         else:
-            self._axes()
-        title = self.options.get("title", "").format()
-        wrapped = textwrap.fill(title, self._letters(self.inches[0] - 0.1))
-        self.axes.set_title("")
-        self.place.suptitle(wrapped, fontsize=self.font_size)
+            rows.append([part])
+    return rows
 
-    def _table(self) -> None:
-        names = [dimension.label for dimension in self.plot.dimensions()]
-        table = self.axes.table(self.plot.dframe().to_numpy(), colLabels=names, loc="upper center")
-        table.auto_set_font_size(False)
-        table.set_fontsize(0.8 * self.font_size)
-        table.auto_set_column_width(range(len(names)))
-        self.axes.set_axis_off()
 
-    def _axes(self) -> None:
-        axes, options = self.axes, self.options
-        translated = _translated(self.plot, 0.075 * self.font_size).opts(
-            backend="matplotlib", show_legend=False, aspect="auto"
-        )
-        drawn = hv.renderer("matplotlib").plotting_class(translated)(
-            translated, fig=self.figure, axis=axes
-        )
-        drawn.initialize_plot()
-        self._keys(drawn.subplots.values() if isinstance(self.plot, hv.Overlay) else [drawn])
-        # HoloViews' own span for Matplotlib warns about its default colours.
-        for span in self.plot.traverse(specs=[hv.VSpan]):
-            look = _options(span)
-            axes.axvspan(*span.data, color=look.get("color"), alpha=look.get("alpha"), linewidth=0)
-        for name, axis, room in zip("xy", (axes.xaxis, axes.yaxis), self.inches, strict=True):
-            axis.set_label_text(textwrap.fill(axis.get_label_text(), self._letters(0.8 * room)))
-            # Matplotlib writes logarithmic ticks as TeX, which is switched off.
-            if options.get(f"log{name}") and f"{name}ticks" not in options:
-                axis.set_major_formatter(lambda value, position: f"{value:g}")
-            axis.set_minor_formatter(mpl.ticker.NullFormatter())
-        if "frame_width" in options:
-            axes.set_box_aspect(options["frame_height"] / options["frame_width"])
-        if options.get("xaxis", "bottom") is None:
-            axes.set_axis_off()
+def _map_grid(count: int, width: float) -> tuple[int, int, float]:
+    """Return the lines and the columns that a row of maps takes, and a map's width."""
+    room = width - _COLOUR_BAR * mpl.rcParams["font.size"] / POINTS_PER_INCH
+    lines = -(-count // max(int(room / _SMALLEST_MAP), 1))
+    columns = -(-count // lines)
+    return lines, columns, max(room, _SMALLEST_MAP) / columns
 
-    def _keys(self, layers: Any) -> None:
-        """Add the legend and the colour bar where the figure's layout can make room for them."""
-        legend = {}
-        for layer in layers:
-            element, artist = layer.current_frame, layer.handles.get("artist")
-            look = _options(element)
-            if isinstance(element, hv.Area) and artist is not None:
-                artist.set_color(look.get("color"))
-            if element.label and len(element) and artist is not None:
-                filled = isinstance(element, hv.Rectangles)
-                legend[element.label] = (
-                    mpl.patches.Patch(color=look.get("color")) if filled else artist
-                )
-            if look.get("colorbar"):
-                label = textwrap.fill(look.get("clabel", ""), self._letters(0.7 * self.inches[1]))
-                self.place.colorbar(artist, ax=self.axes, label=label)
-        if not legend:
-            return
-        place: dict[str, Any] = {"loc": "outside right center"}
-        if self.options.get("legend_position") == "bottom" or self.inches[0] < _NARROW:
-            columns = self._letters(self.inches[0]) // (max(map(len, legend)) + 5)
-            place = {"loc": "outside lower center", "ncols": max(columns, 1)}
-        self.place.legend(
-            legend.values(),
-            legend.keys(),
-            frameon=False,
-            handlelength=1.4,
-            columnspacing=1,
-            **place,
+
+def _row_height(row: list[list[Any]], width: float) -> float:
+    if len(row[0]) > 1:
+        lines, _, size = _map_grid(len(row[0]), width)
+        text = _HEADING_AND_LEGEND * mpl.rcParams["font.size"] / POINTS_PER_INCH
+        return lines * min(size, 2) + text
+    return min(max(_own_size(part)[1] for part in row), 0.85 * width / len(row))
+
+
+def draw(plot: Any, place: Any, letters: Letters) -> Figure:
+    """Draw a plot into a figure, a subfigure, one Axes or several, and return the whole figure."""
+    parts = parts_of(plot)
+    chosen = letters_for(parts, letters)
+    drawn = [Part(*each) for each in zip(parts, _axes_for(parts, place), chosen, strict=True)]
+    for part in drawn:
+        part.draw()
+    figure = drawn[0].axes[0].figure.figure
+    # Text is fitted to the axes, which then give way to the text; a second round settles both.
+    for _ in range(2):
+        if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+            engine.execute(figure)
+        for part in drawn:
+            part.fit_text()
+    return figure
+
+
+def _axes_for(parts: list[list[Any]], place: Any) -> list[list[Axes]]:
+    if isinstance(place, Figure | SubFigure):
+        if place.axes:
+            raise ValueError("This figure has axes already. Give the one to draw into as ax=.")
+        return _divided(parts, place, place.add_gridspec(1, 1)[0], place.bbox.width / place.dpi)
+    given = np.ravel(
+        np.array(list(place.values()) if isinstance(place, Mapping) else place, object)
+    )
+    if not given.size or not all(isinstance(each, Axes) for each in given):
+        raise TypeError(f"ax must be a Matplotlib Axes, several, or a SubFigure, not {place!r}.")
+    if len({each.figure.figure for each in given}) > 1:
+        raise ValueError("These axes lie in different figures. Give those of one figure.")
+    counts = [len(part) for part in parts]
+    if given.size == sum(counts):
+        return [list(own) for own in np.split(given, np.cumsum(counts)[:-1])]
+    if given.size == 1:
+        return _in_place_of(parts, given[0])
+    if given.size == len(parts):
+        return [_in_place_of([part], ax)[0] for part, ax in zip(parts, given, strict=True)]
+    raise ValueError(
+        f"This plot has {sum(counts)} panel(s), and ax has {given.size} Axes. Give one for each "
+        "panel, or a single one, which is then divided."
+    )
+
+
+def _in_place_of(parts: list[list[Any]], ax: Axes) -> list[list[Axes]]:
+    """Hide one Axes, and divide its room."""
+    if [len(part) for part in parts] == [1]:
+        return [[ax]]
+    if (cell := ax.get_subplotspec()) is None:
+        raise ValueError(
+            "Only an Axes in a grid, as from subplots or subplot_mosaic, can be divided among "
+            f"panels. Give {sum(map(len, parts))} Axes, one for each panel."
         )
+    ax.set_axis_off()
+    grid = cell.get_gridspec()
+    ratios = np.array(grid.get_width_ratios(), float)
+    share = ratios[list(cell.colspan)].sum() / ratios.sum()
+    whole = ax.figure.bbox.width if cell.get_topmost_subplotspec() == cell else 0
+    return _divided(parts, ax.figure, cell, (share * whole or ax.bbox.width) / ax.figure.dpi)
+
+
+def _divided(parts: list[list[Any]], figure: Any, cell: Any, width: float) -> list[list[Axes]]:
+    rows = _rows(parts, width)
+    heights = [_row_height(row, width) for row in rows]
+    grid = cell.subgridspec(len(rows), max(map(len, rows)), height_ratios=heights)
+    axes = []
+    for number, row in enumerate(rows):
+        if (count := len(row[0])) > 1:
+            lines, columns, _ = _map_grid(count, width)
+            cells = grid[number, :].subgridspec(lines, columns, wspace=0)
+            axes.append([figure.add_subplot(cells[at]) for at in range(count)])
+        else:
+            axes += [[figure.add_subplot(grid[number, at])] for at in range(len(row))]
+    return axes

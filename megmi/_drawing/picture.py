@@ -12,17 +12,23 @@ from .labels import plain, titled, undirected
 from .layers import Layer
 
 WIDE, HALF = {"width": 760, "height": 330}, {"width": 430, "height": 330}
+ROW_OF_LABELS = 14  # the pixels that each name on a vertical axis needs
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """One set of axes. `options` are those of a HoloViews overlay for Bokeh."""
+    """One set of axes. `options` are those of a HoloViews overlay for Bokeh.
+
+    Maps that form a row have their number in it, and the first has the row's `heading`.
+    """
 
     layers: Sequence[Layer]
     title: str
     xlabel: str
     ylabel: str
     options: Mapping[str, Any]
+    in_row: int | None = None
+    heading: str = ""
 
     def but(self, *more: Layer, **options: Any) -> "Picture":
         """Add layers, or change the title or options."""

@@ -1,16 +1,24 @@
 """Taking from a result the slices that one plot can show."""
 
 import itertools
+import json
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import xarray as xr
 
 from .._core.checks import listing
+from .._core.inference import without_inference
 from .._core.results import loaded
+from .labels import in_milliseconds
 from .palette import colour_of
 
 _MOST_SERIES = 24
+_TIMES = ("delay", "lag", "time")
+# A title names these where one has been selected. Most results also have one ``window``, ``q`` and
+# the like without any selection, so those are named only if a test was computed over several.
+_NAMED = ("subject", "condition", "stimulus", "hemisphere", "channel", "pair", "band", *_TIMES)
 
 
 def only(result: xr.DataArray | xr.Dataset, *dims: str, optional: Sequence[str] = ()) -> Any:
@@ -22,12 +30,48 @@ def only(result: xr.DataArray | xr.Dataset, *dims: str, optional: Sequence[str] 
     extra = [dim for dim in result.dims if dim not in (*dims, *optional)]
     if several := [dim for dim in extra if result.sizes[dim] > 1]:
         raise ValueError(
-            f"This plot shows one {' and one '.join(map(str, several))} at a time. Select with "
-            f".isel({', '.join(f'{dim}=0' for dim in several)}) or .sel, or average."
+            f"This plot shows one {' and one '.join(map(str, several))} at a time. "
+            + _how_to_select(result, several)
         )
     result = loaded(result.squeeze(extra) if extra else result)
     in_order = isinstance(result, xr.DataArray) and result.dims[result.ndim - len(dims) :] == dims
     return result if in_order or len(result.dims) < 2 else result.transpose(..., *dims)
+
+
+def _how_to_select(result: xr.DataArray | xr.Dataset, dims: Sequence[Any]) -> str:
+    advice = f"Select with .isel({', '.join(f'{dim}=0' for dim in dims)}) or .sel"
+    if "subject" in dims:
+        return (
+            f"{advice}. For all subjects together, give an analysis's result to megmi.group.test, "
+            "and draw that with plot.group_curve, group_landscape or group_map."
+        )
+    variables = (
+        result if isinstance(result, xr.Dataset) else result.to_dataset(name=result.name or "")
+    )
+    # Neither p values nor angles can be averaged, and nor can the MI of different orders.
+    has_test = len(without_inference(variables)) < len(variables)
+    if has_test or "phase" in variables or "q" in dims:
+        return f"{advice}."
+    return f"{advice}, or average."
+
+
+def selected_labels(result: Any, title: str) -> list[str]:
+    """Name what has been selected from a result, but for what the title says already."""
+    if not isinstance(result, xr.DataArray | xr.Dataset):
+        return []
+    p_value = result.get("p_value", result) if isinstance(result, xr.Dataset) else result
+    tested_over = json.loads(p_value.attrs.get("computed_over", "[]"))
+    times = [float(number) for number in re.findall(r"([-+]?\d+(?:\.\d+)?) ms", title)]
+    labels = []
+    for name in dict.fromkeys([*_NAMED, *tested_over]):
+        if name not in result.coords or result[name].size != 1:
+            continue
+        label = _describe(result[name].squeeze())
+        if name in _TIMES and any(abs(at - 1e3 * result[name].item()) <= 0.5 for at in times):
+            continue
+        if label and not re.search(rf"(?<!\w){re.escape(label)}(?!\w)", title):
+            labels.append(label)
+    return labels
 
 
 def series(result: xr.DataArray | xr.Dataset, *dims: str) -> Iterator[tuple[str, str, Any]]:
@@ -38,7 +82,7 @@ def series(result: xr.DataArray | xr.Dataset, *dims: str) -> Iterator[tuple[str,
     if len(combinations) > _MOST_SERIES:
         raise ValueError(
             f"{len(combinations)} curves over {listing(extra)} are too many to read. "
-            "Select with .sel, or average."
+            + _how_to_select(result, [dim for dim in extra if result.sizes[dim] > 1])
         )
     for number, index in enumerate(combinations):
         part = result.isel(dict(zip(extra, index, strict=True))) if extra else result
@@ -55,6 +99,8 @@ def _describe(coordinate: xr.DataArray) -> str:
     value = coordinate.item()
     if coordinate.name == "window" and "tmin" in coordinate.coords:
         return f"{float(coordinate['tmin']) * 1e3:.0f} to {float(coordinate['tmax']) * 1e3:.0f} ms"
+    if coordinate.name in _TIMES and isinstance(value, int | float):
+        return in_milliseconds(value)
     if isinstance(value, int | float):
         name = str(coordinate.name).replace("_", " ")
         return f"{name} = {value:g} {coordinate.attrs.get('units', '')}".strip()

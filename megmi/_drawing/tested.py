@@ -12,12 +12,18 @@ from .labels import axis_label
 from .layers import Layer, image, marker, veil
 from .picture import Picture
 from .selection import only
+from .untested import is_untested
 
 
 def values_of(result: xr.DataArray | xr.Dataset, name: str) -> xr.DataArray:
     """Return the tested variable of a test, or else the result itself."""
     if isinstance(result, xr.DataArray):
         return result
+    if "per_subject" in result:
+        raise ValueError(
+            "This is a result of group.test. Draw it with plot.group_curve, group_landscape or "
+            "group_map."
+        )
     return check_variables(result, name, "p_value", name="result", maker="permutation_test")[name]
 
 
@@ -27,7 +33,7 @@ def tested_landscape(
     """Return the layers of MI over (y, delay), dimmed where not significant, and their title."""
     mi = values_of(result, "mi")
     p_value, alpha = np.full(mi.shape, np.nan), 1.0
-    if isinstance(result, xr.Dataset):
+    if isinstance(result, xr.Dataset) and not is_untested(result):
         p_value, alpha = result["p_value"].values, result.attrs["alpha"]
         title += f"; dimmed: p > {alpha:g}"
     values = image(x, y, mi, axis_label(mi), {P_VALUE: p_value})

@@ -30,7 +30,8 @@ def tracking_curves(result: xr.DataArray | xr.Dataset, reserve: bool) -> Picture
     mi, layers = values_of(result, "mi"), list[Layer]()
     delays = milliseconds(mi["delay"])
     if mi.sizes.get("channel", 0) > _MOST_CHANNELS:
-        mi = only(mi, "channel", "delay")
+        result = only(result, "channel", "delay")
+        mi = values_of(result, "mi")
         layers.append(lines(delays, mi.values, GREY, "other channels", alpha=0.5).silent())
         result = result.isel(channel=[int(np.nanargmax(strengths(mi).values.max(axis=1)))])
     parts = list(series(result, "delay"))

@@ -16,6 +16,7 @@ from .._drawing.layers import marker, ring
 from .._drawing.pairs import at_mean_positions, has_positions, place_of, row_at
 from .._drawing.palette import PINNED
 from .._drawing.picture import Picture
+from .._drawing.untested import refuse_reduced
 from .._geometry.positions import labels_of
 from .._words.steps import Step, call
 from ._controls import choice, selected
@@ -76,8 +77,13 @@ class _GroupExplorer(Explorer):
     ) -> None:
         super().__init__(data, "data", seed)
         self._design, self._is_tested = design, "per_subject" in getattr(data, "data_vars", ())
+        if self._is_tested:
+            refuse_reduced(data, "there is no test to explore")
         if self._is_tested and design:
-            raise ValueError("This is a test's result already. Pass its values to test them anew.")
+            raise ValueError(
+                "This is a test's result already. Leave out dim, groups and paired, or pass "
+                "the values that group.test was given."
+            )
         sides = {"as suits the values": ""} | {s: s for s in ("two-sided", "greater", "less")}
         self.controls = (
             {

@@ -1,4 +1,4 @@
-from ._compare import side_by_side, with_truth
+from ._compare import side_by_side, with_colour_limits, with_truth
 from ._coupling import (
     delayed_mi,
     joint_histogram,
@@ -9,7 +9,7 @@ from ._coupling import (
 from ._dipoles import dipole_fields, dipoles
 from ._dynamics import embedding, lyapunov, spectrum
 from ._echoic import cross_average, design, lifetime, onset, saturation, sub_averages
-from ._export import export
+from ._export import export, to_matplotlib
 from ._fields import channel_averages, field_maps
 from ._group import group_curve, group_landscape, group_map
 from ._lead import coherency, lagged_delay, laterality, reading, response_delay
@@ -77,10 +77,12 @@ __all__ = [
     "spectrum",
     "steady_state_average",
     "sub_averages",
+    "to_matplotlib",
     "tracking",
     "tracking_landscape",
     "tracking_map",
     "transfer_entropy",
     "trial_phases",
+    "with_colour_limits",
     "with_truth",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._drawing.coupling import P_VALUE
-from .._drawing.elements import drawn
+from .._drawing.elements import drawn, shows_no_test
 from .._drawing.labels import axis_label, milliseconds, readable
 from .._drawing.layers import band, dots, line, marker
 from .._drawing.palette import DATA, GREY, INK, SERIES
@@ -17,6 +17,7 @@ _MOST_POINTS = 5000
 
 
 @drawn
+@shows_no_test
 def spectrum(spectrum: xr.DataArray, *, fit: xr.Dataset | None = None) -> Picture:
     """Plot a spectrum on logarithmic axes, with its power law.
 

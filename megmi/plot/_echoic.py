@@ -7,12 +7,13 @@ import xarray as xr
 
 from .._core.axes import seconds_hint
 from .._core.checks import check_dims, check_number, check_variables, listing
-from .._drawing.elements import drawn
+from .._drawing.elements import drawn, shows_no_test
 from .._drawing.labels import axis_label, milliseconds, readable, ticks
 from .._drawing.layers import dots, line, marker, whiskers
 from .._drawing.palette import INK
 from .._drawing.picture import Picture, finish
 from .._drawing.selection import only, series
+from .._drawing.untested import is_untested
 
 _LONGEST_SHOWN = 30.0
 _ENDS = {"ci_low": "interval from (s)", "ci_high": "interval to (s)"}
@@ -109,6 +110,7 @@ def design(design: pd.DataFrame) -> Picture:
 
 
 @drawn
+@shows_no_test
 def onset(fit: xr.Dataset) -> Picture:
     """Plot the onset of recovery, t0, against latency.
 
@@ -172,7 +174,9 @@ def lifetime(fit: xr.Dataset, *, latency: float | None = None) -> Picture:
     if latency is not None:
         layers.append(marker(1e3 * latency))
     title = "Lifetime" + (
-        f", with {fit.attrs['confidence']:.0%} intervals" if "ci_low" in fit else ""
+        f", with {fit.attrs['confidence']:.0%} intervals"
+        if "ci_low" in fit and not is_untested(fit)
+        else ""
     )
     options = {
         "logy": True,
@@ -184,6 +188,7 @@ def lifetime(fit: xr.Dataset, *, latency: float | None = None) -> Picture:
 
 
 @drawn
+@shows_no_test
 def saturation(fit: xr.Dataset, *, latency: float = 0.1) -> Picture:
     """Plot the response against the interval at one latency, with the fitted curve.
 
@@ -199,6 +204,11 @@ def saturation(fit: xr.Dataset, *, latency: float = 0.1) -> Picture:
     holoviews.Overlay
     """
     check_variables(fit, "lifetime", "response", name="fit", maker="echoic.fit_lifetime")
+    if "status" not in fit:
+        raise ValueError(
+            "This fit has lost its 'status', as it does in a mean, and a curve of mean parameters "
+            "fits no data. Select with .sel, or average the responses and fit those."
+        )
     if (
         not fit["time"].min() - 0.005
         <= check_number("latency", latency)

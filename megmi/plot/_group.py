@@ -7,15 +7,17 @@ import xarray as xr
 
 from .._core.checks import check_variables, listing
 from .._drawing.coupling import P_VALUE
+from .._drawing.delays import Delays, in_a_row, nearest_delays, with_delay_dimension
 from .._drawing.elements import drawn
 from .._drawing.group import Axis, axis_of, landscape_dims
 from .._drawing.head import head_map
-from .._drawing.labels import axis_label, plain, readable
+from .._drawing.labels import axis_label, in_milliseconds, plain, readable, remarked
 from .._drawing.layers import Layer, band, dots, image, line, lines, marker, veil, whiskers
 from .._drawing.pairs import at_mean_positions, at_sensors, marks
 from .._drawing.palette import DATA, DIVERGING, GREY, INK, PINNED, SERIES, SIGNIFICANT
-from .._drawing.picture import Picture, finish
+from .._drawing.picture import ROW_OF_LABELS, Drawing, Picture, finish
 from .._drawing.selection import only
+from .._drawing.untested import is_untested
 
 
 class _Slice(NamedTuple):
@@ -29,6 +31,12 @@ class _Slice(NamedTuple):
     @classmethod
     def of(cls, result: xr.Dataset, *counts: int) -> "_Slice":
         check_variables(result, "mean", "t", "per_subject", name="result", maker="group.test")
+        if result.attrs.get("subject_dim") not in result.dims:
+            raise ValueError(
+                "The subjects, or the attributes that name them, are gone from this result. Give "
+                "it as group.test made it; subject= draws one subject, and a mean needs "
+                "keep_attrs=True."
+            )
         dim, sizes = result.attrs["subject_dim"], result["mean"].sizes
         dims = [str(name) for name, size in sizes.items() if size > 1]
         if len(dims) not in counts:
@@ -55,6 +63,8 @@ class _Slice(NamedTuple):
     def title(self, subject: Any = None) -> str:
         """Say whose values these are, and what was tested."""
         who = f"{self.test.sizes[self.dim]} subjects" if subject is None else str(subject)
+        if is_untested(self.test) and self.test.attrs["contrast"] == "against zero":
+            return who
         return f"{who}, {self.test.attrs['contrast']}"
 
 
@@ -169,40 +179,61 @@ def group_landscape(result: xr.Dataset, *, subject: Any = None) -> Picture:
     shown = part.factor * values.values
     reach = float(np.abs(np.nan_to_num(shown)).max()) or 1
     look = {"cmap": DIVERGING, "clim": (-reach, reach)}
-    layers = [
-        image(x.places, y.places, shown, axis_label(values), part.notes(), **look),
-        veil(x.places, y.places, ~(part.test["p_value"].values <= alpha)),
-    ]
+    layers = [image(x.places, y.places, shown, axis_label(values), part.notes(), **look)]
+    title = part.title(subject)
+    if not is_untested(part.test):
+        layers.append(veil(x.places, y.places, ~(part.test["p_value"].values <= alpha)))
+        title += f"; dimmed: p > {alpha:g}"
     named: dict[str, Any] = {
         f"{name}ticks": axis.ticks for name, axis in (("x", x), ("y", y)) if axis.ticks
     }
     if y.ticks:
-        named |= {"width": 460, "height": int(np.clip(14 * len(y.ticks) + 90, 330, 560))}
-    title = f"{part.title(subject)}; dimmed: p > {alpha:g}"
+        named |= {"width": 460, "height": max(ROW_OF_LABELS * len(y.ticks) + 100, 330)}
     return finish(layers, part.test, title, x.label, y.label, padding=0, **named)
 
 
 @drawn
-def group_map(result: xr.Dataset, *, subject: Any = None) -> Picture:
+def group_map(result: xr.Dataset, *, subject: Any = None, delay: Delays | None = None) -> Drawing:
     """Map the mean effect over the head, and mark the significant channels or pairs.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `megmi.group.test`, over ``channel`` or ``pair`` alone: select the rest with ``.sel``.
+        From `megmi.group.test`, over ``channel`` or ``pair``, and over ``delay`` if one is chosen
+        here. Select the rest with ``.sel``.
     subject : label, optional
         Show this subject's values in place of the mean, with the group's marks.
+    delay : float or list of float, optional
+        In seconds; the nearest is shown. A list gives a row of maps on one colour scale.
 
     Returns
     -------
-    holoviews.Overlay
+    holoviews.Overlay or holoviews.Layout
     """
-    part = _Slice.of(result, 1)
+    if delay is None:
+        if result.sizes.get("delay", 1) > 1 and not {"channel", "pair"}.isdisjoint(result.dims):
+            raise ValueError(
+                "A head map shows one delay. Choose it in seconds, as in delay=0.1, or several "
+                "for a row of maps, as in delay=[0.05, 0.1]."
+            )
+        return _map(_Slice.of(result, 1), subject)
+    if "delay" not in result.coords:
+        raise ValueError(f"This result has no delays to choose from, only {listing(result.dims)}.")
+    result = with_delay_dimension(result)
+    chosen = nearest_delays(result, delay)
+    parts = [_Slice.of(result.isel(delay=at), 1) for at in chosen]
+    largest = max(float(abs(part.shown(subject)).max()) for part in parts)
+    maps, delays = [_map(part, subject, largest) for part in parts], result["delay"][chosen]
+    if len(maps) == 1:
+        return maps[0].but(title=remarked(maps[0].title, in_milliseconds(delays.item())))
+    return in_a_row(maps, delays, maps[0].title)
+
+
+def _map(part: _Slice, subject: Any, largest: float | None = None) -> Picture:
     if part.dims[0] not in ("channel", "pair"):
         raise ValueError(f"A head map needs 'channel' or 'pair'; the result has {part.dims[0]!r}.")
-
     part = part._replace(test=at_mean_positions(part.test))
     notes = {title: at_sensors(values) for title, values in part.notes().items()}
     marked = marks(notes[P_VALUE], part.test.attrs["alpha"])
-    values = at_sensors(part.shown(subject))
-    return head_map(values, part.title(subject), signed=True, notes=notes, marked=marked)
+    values, title = at_sensors(part.shown(subject)), part.title(subject)
+    return head_map(values, title, signed=True, largest=largest, notes=notes, marked=marked)

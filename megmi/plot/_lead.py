@@ -11,6 +11,7 @@ from .._drawing.layers import dots, line, marker, span, whiskers
 from .._drawing.palette import SIDE_COLOURS
 from .._drawing.picture import Picture, finish
 from .._drawing.selection import only, series
+from .._drawing.untested import is_untested, refuse_reduced
 from .._words.lead import response_verdict, three_lines
 
 
@@ -21,7 +22,7 @@ def _one_response(result: xr.Dataset) -> xr.Dataset:
 
 def _one_lagged(result: xr.Dataset) -> xr.Dataset:
     check_variables(result, "leader", "fit", name="result", maker="coupling.lagged_delay")
-    return _with_trials(only(result, "lag", optional=["fit_frequency"]), "p_value")
+    return _with_trials(only(result, "lag", optional=["fit_frequency"]), "zero_lag")
 
 
 def _with_trials(result: xr.Dataset, variable: str) -> xr.Dataset:
@@ -49,6 +50,8 @@ def reading(
     str
         What the explorer and the report say, with a further line for each caution.
     """
+    for result in (lagged, response, before):
+        refuse_reduced(result, "it cannot be put into words")
     lines, cautions = three_lines(
         None if response is None else _one_response(response),
         _one_lagged(lagged),
@@ -83,7 +86,7 @@ def response_delay(result: xr.Dataset) -> Picture:
             dots(latency, height, colour),
         ]
     layers.append(span(1e3 * start, 1e3 * stop))
-    title = f"Response: {response_verdict(result)}"
+    title = "Response" if is_untested(result) else f"Response: {response_verdict(result)}"
     return finish(layers, result, title, "time (ms)", axis_label(result["average"]))
 
 
@@ -170,13 +173,14 @@ def laterality(result: xr.Dataset) -> Picture:
         notes = {P_VALUE: part["p_value"].values} if "p_value" in part else {}
         layers.append(dots(milliseconds(part["delay"]), rows, colour, label).noting(notes))
     title = f"{kind}: delay"
-    if result.get("tested", "") == "direction":
+    has_test = "lead_p" in result and not is_untested(result)
+    if has_test and result.get("tested", "") == "direction":
         side = "contralateral" if result["contralateral_direction"].mean() > 0 else "ipsilateral"
         title = (
             f"{kind}: the direction favours the {side} side, p = {float(result['lead_p']):.3g} "
             f"(n = {int(result['n_subjects'])}); delays where a lag was found"
         )
-    elif "lead_p" in result:
+    elif has_test:
         title = (
             f"{kind}: contralateral side earlier by {float(result['lead_mean']) * 1e3:.1f} ms, p = "
             f"{float(result['lead_p']):.3g} (n = {int(result['n_subjects'])} allows no less "

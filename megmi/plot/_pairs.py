@@ -17,6 +17,7 @@ from .._drawing.pairs import at_mean_positions, at_sensors, discs, marks
 from .._drawing.palette import GREY, PINNED, SIDE_COLOURS, SIGNIFICANT
 from .._drawing.picture import Picture
 from .._drawing.selection import only
+from .._drawing.untested import is_untested, refuse_reduced
 from .._words.lead import VERDICTS
 
 _SIZE = 230
@@ -52,6 +53,7 @@ def pair_map(
         raise ValueError("pair_map needs the MI, the result of lagged_delay, or both.")
     pictures = [] if mi is None else [_mi_map(mi)]
     if isinstance(lagged, xr.Dataset) and "leader" in lagged and lagged.sizes.get("subject", 1) > 1:
+        refuse_reduced(lagged, "the subjects are not tested here")
         lagged = group.test(lagged, method="max_t", seed=0)
     if isinstance(lagged, xr.Dataset) and "per_subject" in lagged:
         pictures += _group_maps(lagged)
@@ -64,7 +66,8 @@ def pair_map(
         pictures.append(
             head_map(at_sensors(shared), "At zero delay", signed=True, largest=largest, size=_SIZE)
         )
-        pictures.append(_delay_map(lagged))
+        if not is_untested(lagged):  # a delay is drawn only where the test names a side
+            pictures.append(_delay_map(lagged))
     return pictures
 
 
@@ -98,6 +101,8 @@ def _group_maps(test: xr.Dataset) -> list[Picture]:
         marked=marks(p_value, alpha),
         size=_SIZE,
     )
+    if is_untested(test):
+        return [direction]
     side = xr.where(test["mean"] > 0, "left", "right")
     delays = test.rename(delay_low="ci_low", delay_high="ci_high")
     delays["leader"] = side.where(test["p_value"] <= alpha, "none")

@@ -11,7 +11,7 @@ from .._drawing.labels import plain, readable
 from .._drawing.layers import dots, image, lines
 from .._drawing.palette import DATA, GREY, PINNED
 from .._drawing.picture import HALF, Picture, finish, sharing
-from .._drawing.selection import only
+from .._drawing.selection import only, series
 from ._fields import channel_average, shown_type, site_norms
 
 _GROUP_COLOURS = {
@@ -125,25 +125,20 @@ def sensitivity(profile: xr.DataArray) -> list[Picture]:
     Returns
     -------
     holoviews.Layout
+        A row for each side's sensor, so that what it hears of the other side can be seen.
     """
     profile = only(profile, "source", optional=["hemisphere"])
-    relative = np.atleast_2d((profile / profile.max("source")).values).max(axis=0)
     plots = []
-    for axis, title, label in (("y", "above", "back – front"), ("z", "behind", "down – up")):
-        (xs, columns), (ys, rows) = (
-            np.unique(profile[name].values.round(6), return_inverse=True) for name in ("x", axis)
-        )
-        grid = np.full((ys.size, xs.size), np.nan)
-        np.fmax.at(grid, (rows, columns), relative)
-        picture = image(100 * xs, 100 * ys, grid, "share of the maximum", clim=(0, 1))
-        plots.append(
-            finish(
-                [picture],
-                profile,
-                f"Sensitivity from {title}",
-                "left – right (cm)",
-                f"{label} (cm)",
-                HALF,
+    for side, _, own in series(profile, "source"):
+        for axis, view, label in (("y", "above", "back – front"), ("z", "behind", "down – up")):
+            (xs, columns), (ys, rows) = (
+                np.unique(own[name].values.round(6), return_inverse=True) for name in ("x", axis)
             )
-        )
+            grid = np.full((ys.size, xs.size), np.nan)
+            np.fmax.at(grid, (rows, columns), (own / own.max()).values)
+            picture = image(100 * xs, 100 * ys, grid, "share of the maximum", clim=(0, 1))
+            title = f"Sensitivity from {view}" + (f", {side} sensor" if side else "")
+            plots.append(
+                finish([picture], profile, title, "left – right (cm)", f"{label} (cm)", HALF)
+            )
     return sharing(plots, "x")

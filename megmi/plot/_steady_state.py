@@ -6,12 +6,13 @@ import xarray as xr
 
 from .._core.axes import Interval
 from .._core.checks import check_variables
-from .._drawing.elements import drawn
+from .._drawing.elements import drawn, shows_no_test
 from .._drawing.labels import axis_label, milliseconds, plain, readable, ticks, titled
 from .._drawing.layers import bars, dots, line, lines, whiskers
 from .._drawing.palette import DATA, GREY
 from .._drawing.picture import HALF, Picture, Table, finish
 from .._drawing.selection import only, series
+from .._drawing.untested import is_untested, refuse_reduced
 from .._preparing.filters import bandpass
 from .._resampling.subjects import with_subjects
 
@@ -83,6 +84,7 @@ def trial_phases(coefficients: xr.Dataset) -> Picture:
 
 
 @drawn
+@shows_no_test
 def response_levels(response: xr.Dataset, *, dim: str = "condition") -> list[Picture]:
     """Plot power and coherence against noise level, for each subject and as mean ± SD.
 
@@ -155,14 +157,14 @@ def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> Table
         row = [str(comparison["subject"].values[number])]
         for measure, statistic in (("power", "power_ratio"), ("coherence", "coherence_z")):
             best = subject.isel({dim: int(np.argmax(subject[statistic].fillna(-np.inf).values))})
-            star = " *" * bool(best[f"{measure}_significant"])
+            star = " *" if best[f"{measure}_significant"] == 1 else ""
             row += [
                 str(best[dim].item()),
                 *(_measured(best, name) for name in (f"baseline_{measure}", measure)),
                 f"{float(best[statistic]):.3f}",
                 f"{float(best[f'{measure}_p']):.2g}{star}",
             ]
-        statuses = {status.split(":")[0] for status in subject["coherence_status"].values}
+        statuses = {text.split(":")[0] for text in np.ravel(subject.get("coherence_status", "ok"))}
         rows.append((*row, next(shown for word, shown in _STATUSES.items() if word in statuses)))
     unit = f" ({readable(comparison['power'])[1]})" if "power" in comparison else ""
     columns = ["subject", "best for P", "P₀", "P", "P/P₀", "p of ratio"]
@@ -171,7 +173,10 @@ def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> Table
         f"Each subject's best level, in power P{unit} and coherence R², against the baseline",
         comparison,
     )
-    return Table(pd.DataFrame(rows, columns=columns), title)
+    table = pd.DataFrame(rows, columns=columns)
+    if is_untested(comparison):
+        table = table.drop(columns=["p of ratio", "z", "p of z", "status of z"])
+    return Table(table, title)
 
 
 def _measured(row: xr.Dataset, name: str) -> str:
@@ -192,6 +197,7 @@ def max_value_test(result: xr.Dataset) -> list[Picture]:
     -------
     holoviews.Layout
     """
+    refuse_reduced(result, "there is nothing to draw")
     result = only(
         check_variables(result, "power_null", name="result", maker="max_value_test"), "null_bin"
     )

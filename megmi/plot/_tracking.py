@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from .._core.axes import seconds_hint
-from .._core.checks import check_number, check_variables
+from .._core.checks import check_variables
+from .._drawing.delays import Delays, in_a_row, nearest_delays, with_delay_dimension
 from .._drawing.elements import drawn
-from .._drawing.labels import axis_label, milliseconds, ticks
+from .._drawing.labels import axis_label, in_milliseconds, milliseconds, ticks, titled
 from .._drawing.layers import image, line, marker
 from .._drawing.palette import DIVERGING, INK, SERIES, SIDE_COLOURS
-from .._drawing.picture import Picture, finish
+from .._drawing.picture import ROW_OF_LABELS, Drawing, Picture, finish
 from .._drawing.selection import only
 from .._drawing.tested import significance_map, tested_landscape, values_of
 from .._drawing.tracking import FOLLOWS_AXIS, is_signed, strengths, tracking_curves
@@ -36,37 +36,34 @@ def tracking(result: xr.DataArray | xr.Dataset) -> Picture:
 
 
 @drawn
-def tracking_map(result: xr.DataArray | xr.Dataset, *, delay: float | None = None) -> Picture:
-    """Map the MI with a stimulus on the head, at one delay.
+def tracking_map(result: xr.DataArray | xr.Dataset, *, delay: Delays | None = None) -> Drawing:
+    """Map the MI with a stimulus on the head, at one delay or at several.
 
     Parameters
     ----------
     result : xarray.DataArray or xarray.Dataset
         As in `tracking`, for one band. A test marks the significant channels.
-    delay : float, optional
+    delay : float or list of float, optional
         In seconds; the nearest is shown. The default is that of the largest MI. All delays share
-        one colour scale.
+        one colour scale, and a list gives a row of maps with one colour bar.
 
     Returns
     -------
-    holoviews.Overlay
+    holoviews.Overlay or holoviews.Layout
     """
-    if "delay" in result.coords and "delay" not in result.dims:
-        result = result.expand_dims("delay")
-    result = only(result, "channel", "delay")
+    result = only(with_delay_dimension(result), "channel", "delay")
     mi = values_of(result, "mi")
-    delays = mi["delay"].values
-    at = int(strengths(mi).max("channel").values.argmax())
+    chosen = [int(strengths(mi).max("channel").values.argmax())]
     if delay is not None:
-        at = int(np.abs(delays - check_number("delay", delay)).argmin())
-        if abs(delays[at] - delay) > np.diff(delays).max(initial=1e-3):
-            raise ValueError(
-                f"delay={delay:g} lies outside the result's {delays[0]:.3g} to {delays[-1]:.3g} s."
-                + seconds_hint(delay, delays[0] <= delay / 1000 <= delays[-1] and abs(delay) > 5)
-            )
-    title = f"Tracking at {1e3 * delays[at]:.0f} ms"
+        chosen = nearest_delays(result, delay)
     look = {"largest": float(strengths(mi).max()), "signed": is_signed(mi)}
-    return significance_map(result.isel(delay=at), "mi", title, False, **look)
+    maps = []
+    for at in chosen:
+        title = f"Tracking at {in_milliseconds(float(mi['delay'][at]))}"
+        maps.append(significance_map(result.isel(delay=at), "mi", title, False, **look))
+    if len(maps) == 1:
+        return maps[0]
+    return in_a_row(maps, mi["delay"][chosen], titled("Tracking", result))
 
 
 @drawn
@@ -95,7 +92,7 @@ def tracking_landscape(result: xr.DataArray | xr.Dataset) -> Picture:
         reach = float(abs(result).max()) or 1
         layers[0] = image(x, y, result, axis_label(result), cmap=DIVERGING, clim=(-reach, reach))
     named = ticks(labels)[:: -(-len(labels) // _MOST_TICKS)]
-    size = {"width": 760, "height": max(330, 100 + 13 * len(named))}
+    size = {"width": 760, "height": max(330, 100 + ROW_OF_LABELS * len(named))}
     return finish(layers, result, title, FOLLOWS_AXIS, dim, size, yticks=named, padding=0)
 
 

@@ -33,6 +33,7 @@ PLOTS = {
     "channel_averages": lambda: plot.channel_averages(result("sensors"), fit=result("fit")),
     "field_maps": lambda: plot.field_maps(result("sensors"), result("fit")),
     "with_truth": lambda: plot.with_truth(PLOTS["landscape"](), x=-10),
+    "with_colour_limits": lambda: plot.with_colour_limits(PLOTS["landscape"](), (0, 0.01)),
     "side_by_side": lambda: plot.side_by_side(
         {q: plot.delayed_mi(result("mi").sel(q=q)) for q in (1, 2)}
     ),
@@ -79,7 +80,9 @@ def svg_text(path):
     return " ".join(ElementTree.parse(path).getroot().itertext())
 
 
-@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"export", "design", "reading"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(plot.__all__) - {"export", "to_matplotlib", "design", "reading"})
+)
 def test_every_plot_draws_and_exports_and_says_that_it_is_simulated(name, tmp_path):
     picture = PLOTS[name]()
     for part in picture if isinstance(picture, hv.Layout) else [picture]:
@@ -112,7 +115,7 @@ def test_curves_hold_the_result_in_milliseconds():
 def test_exactly_the_cells_that_are_not_significant_are_dimmed():
     test = result("test by band").copy(deep=True).assign_coords(frequency=("band", [2, 4, 6]))
     test.p_value[:] = 1
-    test.p_value[1, 10:12] = 0.01
+    test.p_value[1, 10:12] = test.p_value.attrs["p_step"]
     picture = plot.landscape(test)
     np.testing.assert_array_equal(
         picture.get(1).dimension_values(2, flat=False) == 1, test.p_value == 1
