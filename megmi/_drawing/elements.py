@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ParamSpec
@@ -24,7 +23,6 @@ from .untested import blanked
 
 Arguments = ParamSpec("Arguments")
 RIM = "Rim"  # the group of the curve at which a head map ends
-_HEADING_LETTERS = 24  # on a line over one small map
 _MAPS_PER_LINE = 4
 _CORNERS = ["x", "y", "x1", "y1"]
 _KINDS = {
@@ -98,7 +96,7 @@ def escaped(title: str) -> str:
 
 def overlay(picture: Picture, elements: list[Any]) -> hv.Overlay:
     """Put a picture's elements on its axes."""
-    title = "\n".join([*textwrap.wrap(picture.heading, _HEADING_LETTERS), picture.title])
+    title = f"{picture.heading}:\n{picture.title}" if picture.heading else picture.title
     return hv.Overlay(elements).opts(
         backend="bokeh",
         title=escaped(title),

@@ -24,7 +24,11 @@ _HEAD = 90  # degrees from the vertex to the level of the ears
 def from_above(values: xr.DataArray) -> tuple[xr.DataArray, np.ndarray, np.ndarray]:
     """Keep the channels that have positions, and place them in degrees from the vertex."""
     if "x" not in values.coords or values["x"].isnull().all():
-        raise ValueError("A head map needs channel positions, and these data have none.")
+        raise ValueError(
+            "A head map needs channel positions, and these data have none. For EEG with standard "
+            'names, read it with positions="standard". A mean over subjects drops positions that '
+            "differ between them; megmi.group.test and plot.group_map keep them."
+        )
     values = values.isel(channel=values["x"].notnull().values)
     x, y, z = (values[axis].values for axis in "xyz")
     # Head coordinates put the centre about 4 cm up; montages on a sphere put it at zero.

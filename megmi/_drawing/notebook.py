@@ -54,7 +54,10 @@ def bundle(name: str) -> str:
 
 def packed(model: Any) -> dict[str, Any]:
     """Return what `page_script` needs to show a Bokeh model."""
-    for figure in model.select({"type": Plot}):
+    figures = list(model.select({"type": Plot}))
+    for figure in figures:
+        if figure.frame_width and not all(other.frame_width for other in figures):
+            figure.frame_align = False  # or Bokeh moves a map to a curve's frame, and cuts it off
         if figure.sizing_mode == "fixed" and None in (figure.width, figure.height):
             figure.sizing_mode = None  # HoloViews' name for a fixed frame is invalid to Bokeh
         for legend in (part for part in figure.below if isinstance(part, Legend)):

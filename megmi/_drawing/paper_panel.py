@@ -96,7 +96,7 @@ class Part:
         if scale:
             self._colour_bar(*scale)
         first = self.axes[0]
-        if placing_of(self.panels[0]).in_row == 0 and "\n" in self._title(self.panels[0]):
+        if placing_of(self.panels[0]).in_row == 0 and ":\n" in self._title(self.panels[0]):
             self._heading = first.annotate(
                 "",
                 (0, 1),
@@ -117,8 +117,8 @@ class Part:
             options, title = options_of(panel), self._title(panel)
             width, height = (text.in_points(ax, length) for length in ax.bbox.size)
             if self._heading is not None and ax is self.axes[0]:
-                heading, _, title = title.rpartition("\n")
-                text.write_within(self._heading, heading.replace("\n", " "), self._width())
+                heading, _, title = title.rpartition(":\n")
+                text.write_within(self._heading, heading, self._width())
             text.write_within(ax.title, title, max(width, self._cell_width(ax)))
             for table in ax.tables:
                 size = table[0, 0].get_fontsize()
@@ -222,8 +222,9 @@ class Part:
         ax = self.axes[0]
         parents = self.axes if len(self.axes) > 1 else ax
         pad = 0.04 / len(self.axes)
+        shrink = 1 if ax.axison else 0.85  # a head does not fill its axes
         self._bar = ax.figure.colorbar(
-            artist, ax=parents, extend=extend, pad=pad, use_gridspec=False
+            artist, ax=parents, extend=extend, pad=pad, shrink=shrink, use_gridspec=False
         )
         self._bar.locator = mpl.ticker.MaxNLocator(_BAR_STEPS, steps=[1, 2, 5, 10])
         self._labels[self._bar] = options_of(element).get("clabel", "")

@@ -10,6 +10,7 @@ import holoviews as hv
 from .labels import plain
 
 Letters = bool | Sequence[str]
+_ROOM_FOR_A_HEADING = 75  # pixels, for four lines
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,9 @@ class Placing:
     in_row: int | None = None
 
     def __call__(self, plot: Any, element: Any) -> None:
-        """Write the letter before the title that Bokeh shows."""
+        """Write the letter before the title that Bokeh shows, and keep a row's maps level."""
+        if self.in_row is not None:
+            plot.state.update(frame_align=False, min_border_top=_ROOM_FOR_A_HEADING)
         title, start = getattr(plot.state, "title", None), f"({plain(self.letter)}) "
         if self.letter and title is not None and not title.text.startswith(start):
             title.text = start + title.text
@@ -45,7 +48,7 @@ def hooks_with_letter(panel: Any, letter: str) -> list[Any]:
 
 def parts_of(plot: Any) -> list[list[Any]]:
     """Split a plot into the parts that get a letter: single panels, and rows of maps."""
-    if not isinstance(plot, hv.Layout | hv.Overlay | hv.Element):
+    if not isinstance(plot, hv.core.Dimensioned):
         raise TypeError(
             f"Give a plot from megmi.plot, not {type(plot).__name__}. An explorer's is its .plot, "
             "and plot.side_by_side joins several."

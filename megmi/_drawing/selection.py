@@ -40,6 +40,8 @@ def only(result: xr.DataArray | xr.Dataset, *dims: str, optional: Sequence[str] 
 
 def _how_to_select(result: xr.DataArray | xr.Dataset, dims: Sequence[Any]) -> str:
     advice = f"Select with .isel({', '.join(f'{dim}=0' for dim in dims)}) or .sel"
+    if any(dim in _TIMES for dim in dims):  # samples rarely fall on round numbers
+        advice += ' (in seconds, with method="nearest")'
     if "subject" in dims:
         return (
             f"{advice}. For all subjects together, give an analysis's result to megmi.group.test, "

@@ -42,8 +42,9 @@ class _Slice(NamedTuple):
         if len(dims) not in counts:
             raise ValueError(
                 f"This plot shows {counts[-1]} dimension(s), and the result has {listing(dims)}. "
-                "Select from the result with .sel, which keeps the correction, or use another of "
-                "group_curve, group_landscape and group_map."
+                "Select from the result with .sel, which keeps the correction (a delay or a time "
+                'is in seconds, and needs method="nearest"), or use another of group_curve, '
+                "group_landscape and group_map."
             )
         return cls(only(result, dim, *dims), dims, dim, readable(result["mean"])[0])
 

@@ -13,7 +13,8 @@ from tests.plot import test_plots
 from tests.support.results import result
 
 CLAIMS = re.compile(
-    r"signific|null band|within the null|interval|surrogate|dimmed|\bp\b|threshold|lead|first|lag found|nan"
+    r"signific|null band|within the null|interval|surrogate|"
+    r"dimmed|\bp\b|threshold|lead|first|lag found|nan"
 )
 SHOW_NO_TEST = {"onset", "saturation", "response_levels"}
 REFUSE = {"max_value_test"}
