@@ -5,7 +5,8 @@ mean of confidence intervals is no confidence interval. Two records make that vi
 
 ``computed_over``
     The variable's labelled dimensions. Selecting along one leaves its label behind as a scalar
-    coordinate, whereas ``mean``, ``max`` and the like remove it.
+    coordinate, whereas ``mean``, ``max`` and the like remove it. So does ``drop=True``, which
+    therefore counts as a reduction unless the values prove otherwise.
 ``p_step``
     A permutation p value is a whole multiple of 1 / (permutations + 1), and a mean of several
     rarely is. This also finds smoothing, and means over a dimension that was added later.
@@ -68,12 +69,27 @@ def how_reduced(result: xr.DataArray | xr.Dataset) -> str:
     own = [variable for variable in variables if _is_inference(variable.name)]
     present = {str(name) for name in (*result.dims, *result.coords)}
     lost = {dim for each in own for dim in json.loads(each.attrs.get("computed_over", "[]"))}
-    if lost := lost - present:
+    if (lost := lost - present) and not _was_only_selected(result):
         return f"averaged or otherwise reduced over {listing(sorted(lost))}"
     # xarray drops all attributes in a mean, before its version 2025.11 or with keep_attrs=False.
     if any(not each.attrs or _is_between_steps(each) for each in own):
         return "averaged, smoothed or otherwise changed after it was computed"
     return ""
+
+
+def _was_only_selected(result: xr.DataArray | xr.Dataset) -> bool:
+    """Recognise ``.sel(..., drop=True)`` where the values rule out every reduction."""
+    if not isinstance(result, xr.Dataset):
+        return False
+    if "leader" in result:  # xarray drops text, or fails, where it would have to reduce it
+        return result["leader"].dtype.kind == "U"
+    if {"cluster", "mean", "ci_low", "ci_high"} <= set(result.data_vars):
+        # A mean or a median turns whole numbers into floats, and a minimum or a maximum takes the
+        # ends of an interval from other points than its centre.
+        centre = (result["ci_low"] + result["ci_high"]) / 2
+        is_centred = np.allclose(centre, result["mean"], rtol=1e-9, atol=0, equal_nan=True)
+        return result["cluster"].dtype.kind == "i" and is_centred
+    return False
 
 
 def _is_between_steps(p_values: xr.DataArray) -> bool:

@@ -53,6 +53,19 @@ def test_smoothing_is_noticed_and_saving_is_not(tmp_path):
     assert how_reduced(saved.mean("delay", keep_attrs=True))
 
 
+def test_a_selection_without_its_label_passes_where_the_values_prove_it():
+    group, lagged = result("group"), result("one-way leads")
+    assert how_reduced(group.isel(delay=3, drop=True)) == ""
+    assert how_reduced(lagged.isel(condition=0, drop=True)) == ""
+    for reduction in ("mean", "median", "min", "max", "sum", "std"):
+        assert how_reduced(getattr(group, reduction)("delay", keep_attrs=True))
+        try:
+            reduced = getattr(lagged, reduction)("condition", keep_attrs=True)
+        except TypeError:  # text has no minimum
+            continue
+        assert how_reduced(reduced)
+
+
 def test_only_the_estimates_are_kept():
     assert list(without_inference(result("test"))) == ["mi", "null_mean", "excess"]
     assert list(without_inference(result("group"))) == ["mean", "n_subjects", "per_subject"]

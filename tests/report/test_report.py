@@ -53,7 +53,7 @@ def test_a_report_on_simulated_data(tmp_path, capsys):
         "are simulated",
         "common driver",
         "4–18 Hz",
-        "q = 1, 2",
+        "q = 1 and 2",
         "0 to 200 ms",
         "seed was 5",
         "Nichols, T. E.",
@@ -98,7 +98,7 @@ def test_names_are_escaped_and_a_small_condition_is_left_out(tmp_path):
     page = Page(tmp_path / "r.html")
     assert "script" not in page.tags
     assert "a&amp;b" in (tmp_path / "r.html").read_text(encoding="utf-8")
-    for words in (names[0], "mean of T7, C3", "condition 'rare' was left out"):
+    for words in (names[0], "mean of the channels T7, C3", "condition 'rare' was left out"):
         assert words in page.text
     saved = megmi.load(tmp_path / "r.nc")
     assert saved.n_trials.values.tolist() == [12]
@@ -206,7 +206,7 @@ def test_the_peak_window_finds_a_response_that_the_default_misses(tmp_path):
     assert main(["report", *options, "--peak-window", "0.13", "0.2"]) == 0
     text, saved = Page(tmp_path / "r.html").text, megmi.load(tmp_path / "r.nc")
     assert "moves that" not in text
-    assert "-60 ms after the trigger" in text
+    assert "−60 ms after the trigger" in text
     for latency in (saved.latency, saved.response_latency):
         np.testing.assert_allclose(latency, 0.16, atol=0.012)
 
