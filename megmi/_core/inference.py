@@ -83,12 +83,14 @@ def _was_only_selected(result: xr.DataArray | xr.Dataset) -> bool:
         return False
     if "leader" in result:  # xarray drops text, or fails, where it would have to reduce it
         return result["leader"].dtype.kind == "U"
-    if {"cluster", "mean", "ci_low", "ci_high"} <= set(result.data_vars):
-        # A mean or a median turns whole numbers into floats, and a minimum or a maximum takes the
-        # ends of an interval from other points than its centre.
+    if {"n_subjects", "mean", "ci_low", "ci_high"} <= set(result.data_vars):
+        # A mean or a median turns whole numbers into floats, a sum counts too many subjects, and
+        # a minimum or a maximum takes the ends of an interval from other points than its centre.
+        counts = result["n_subjects"]
+        most = result.sizes.get(result.attrs.get("subject_dim"), 0)
         centre = (result["ci_low"] + result["ci_high"]) / 2
         is_centred = np.allclose(centre, result["mean"], rtol=1e-9, atol=0, equal_nan=True)
-        return result["cluster"].dtype.kind == "i" and is_centred
+        return counts.dtype.kind == "i" and bool(counts.max() <= most) and is_centred
     return False
 
 

@@ -4,6 +4,7 @@ import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import holoviews as hv
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
@@ -108,6 +109,11 @@ def draw(plot: Any, place: Any, letters: Letters) -> Figure:
     parts = parts_of(plot)
     chosen = letters_for(parts, letters)
     drawn = [Part(*each) for each in zip(parts, _axes_for(parts, place), chosen, strict=True)]
+    if isinstance(plot, hv.Layout) and (title := options_of(plot).get("title", "").format()):
+        if len(parts) == 1:
+            drawn[0].heading = title
+        elif isinstance(place, Figure | SubFigure):
+            place.suptitle(title, fontsize=mpl.rcParams["axes.titlesize"], parse_math=False)
     for part in drawn:
         part.draw()
     figure = drawn[0].axes[0].figure.figure

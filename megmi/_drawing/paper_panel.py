@@ -77,6 +77,7 @@ class Part:
     panels: list[Any]
     axes: list[Axes]
     letter: str
+    heading: str = ""  # in place of a row's own
     _entries: dict[str, Any] = field(default_factory=dict)
     _labels: dict[Any, str] = field(default_factory=dict)  # before they were broken into lines
     _spacers: list[Any] = field(default_factory=list)
@@ -118,7 +119,7 @@ class Part:
             width, height = (text.in_points(ax, length) for length in ax.bbox.size)
             if self._heading is not None and ax is self.axes[0]:
                 heading, _, title = title.rpartition(":\n")
-                text.write_within(self._heading, heading, self._width())
+                text.write_within(self._heading, self.heading or heading, self._width())
             text.write_within(ax.title, title, max(width, self._cell_width(ax)))
             for table in ax.tables:
                 size = table[0, 0].get_fontsize()

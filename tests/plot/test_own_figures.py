@@ -189,3 +189,10 @@ def test_each_sensors_sensitivity_is_drawn_apart():
         x, _, share = panel.get(0).array().T
         assert f"{side} sensor" in title(panel)
         assert (x[np.nanargmax(share)] < 0) == (side == "left")
+
+
+def test_a_title_of_several_panels_reaches_the_figure():
+    maps = plot.tracking_map(result("tracking test"), delay=[0.1, 0.2]).opts(title="Scalp maps")
+    assert "Scalp maps" in [text.get_text() for text in plot.to_matplotlib(maps).axes[0].texts]
+    both = plot.side_by_side([plot.delayed_mi(result("mi")), maps]).opts(title="Both")
+    assert plot.to_matplotlib(both).get_suptitle() == "Both"

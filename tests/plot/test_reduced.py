@@ -32,6 +32,10 @@ def averaged(data):
     for values in data.data_vars.values():
         if "computed_over" in values.attrs:
             values.attrs["computed_over"] = '["run"]'
+    # As a mean does: whole numbers become floats, and text is dropped.
+    data = data.drop_vars("leader", errors="ignore")
+    if "n_subjects" in data:
+        data["n_subjects"] = data.n_subjects.astype(float)
     assert how_reduced(data)
     return data
 
