@@ -17,6 +17,8 @@ SECONDS = {"units": "s"}
 HERTZ = {"units": "Hz"}
 # In samples or Fourier bins: rounding error must not push a point off an interval's end.
 EDGE_TOLERANCE = 1e-4
+# In samples. A window that would be shorter if read as milliseconds was hardly meant as such.
+_SHORTEST_MEANT = 5
 
 
 def times_of(data: xr.DataArray | xr.Dataset) -> np.ndarray:
@@ -85,7 +87,8 @@ def window_slice(times: np.ndarray, window: Interval | None, name: str = "window
     # One step of slack: 1,000 samples at 1 kHz fill 0-1 s, though the last is at 0.999 s.
     first, last = times[0] - 1.001 * step, times[-1] + 1.001 * step
     if start < first or stop > last:
-        fits = first <= start / 1000 and stop / 1000 <= last and (stop - start) / 1000 >= step
+        is_long_enough = (stop - start) / 1000 >= _SHORTEST_MEANT * step
+        fits = first <= start / 1000 and stop / 1000 <= last and is_long_enough
         raise ValueError(
             f"{name}=({start:g}, {stop:g}) reaches outside the data, which run from "
             f"{times[0]:.4g} to {times[-1]:.4g} s."

@@ -73,6 +73,12 @@ def listing(items: Iterable[Any], most: int = 20) -> str:
     return ", ".join(shown[:most]) + rest if shown else "none"
 
 
+def rounded_up(least: float) -> str:
+    """Write a lower limit with three digits, so that the number as written still meets it."""
+    scale = 10 ** (2 - math.floor(math.log10(least)))
+    return f"{math.ceil(least * scale - 1e-9) / scale:g}"
+
+
 def parse_options(options: Iterable[str]) -> dict[str, Any]:
     """Read a command line's NAME=VALUE words; a value that is no Python literal is text."""
     arguments = {}
@@ -168,6 +174,12 @@ def check_sweep(name: str, value: Any, check: Callable[[str, Any], float]) -> np
 
 def check_dims(data: Any, *dims: str, name: str = "data") -> xr.DataArray:
     """Return a DataArray of real numbers that has these dimensions, none of them empty."""
+    if isinstance(data, xr.Dataset):
+        raise TypeError(
+            f"{name} must be an xarray.DataArray, not Dataset. If this is the result of an "
+            "analysis, pass the data that it was computed from; otherwise choose one of its "
+            "variables, as in dataset['name']."
+        )
     if not isinstance(data, xr.DataArray):
         raise TypeError(
             f"{name} must be an xarray.DataArray, not {type(data).__name__}. "
@@ -178,8 +190,13 @@ def check_dims(data: Any, *dims: str, name: str = "data") -> xr.DataArray:
             hint = ""
             if dim == "hemisphere" and "channel" in data.dims:
                 hint = " Use megmi.virtual_sensors or megmi.pick_hemispheres on sensor data first."
-            elif dim in data.coords:
-                hint = f" Select with a list, as in .isel({dim}=[0]), to keep the dimension."
+            elif dim in data.coords and data[dim].dims == ("trial",):
+                hint = f" Make one with megmi.split(trials, {dim!r}), before any analysis."
+            elif dim in data.coords and not data[dim].dims:
+                hint = (
+                    f" One {dim} was selected. Pass the data from before that selection or, for "
+                    f"an analysis that needs only one, use .expand_dims({dim!r})."
+                )
             raise ValueError(
                 f"{name} needs a {dim!r} dimension, and has {listing(data.dims)}.{hint}"
             )
@@ -229,9 +246,15 @@ def left_then_right(data: Labelled) -> Labelled:
         return data
     if labels == list(SIDES[::-1]):
         return data.isel(hemisphere=slice(None, None, -1))
+    remedy = (
+        "If the left one comes first, use .assign_coords(hemisphere=['left', 'right']); if the "
+        "right one does, use .assign_coords(hemisphere=['right', 'left'])."
+        if data.sizes.get("hemisphere") == len(SIDES)
+        else "This analysis needs exactly those two, so select or fit both sides."
+    )
     raise ValueError(
         f"The hemispheres must be labelled 'left' and 'right'; their labels are {listing(labels)}. "
-        "Set them with .assign_coords(hemisphere=['left', 'right'])."
+        + remedy
     )
 
 

@@ -375,8 +375,9 @@ class _Job:
             where = self._where(positions[at[: positions.ndim]], [*map(int, at[positions.ndim :])])
             raise ValueError(
                 f"The data hold {'NaN' if np.isnan(block[at]) else 'an infinite value'} at "
-                f"{where} ({stray.sum():,} such in all). Repair or drop it; only a {self.repeats} "
-                "that is NaN throughout counts as absent."
+                f"{where} ({stray.sum():,} such in all). Repair it, or leave out the "
+                f"{self.repeats} or the channel that holds it; only a {self.repeats} that is NaN "
+                "throughout counts as absent."
             )
         n_trials = block.shape[dims.index(self.repeats)] if self.repeats in self.core else 1
         per_slice = absent.reshape(*absent.shape[: positions.ndim], -1, n_trials)

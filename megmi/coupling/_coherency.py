@@ -18,7 +18,14 @@ from .._core.axes import (
     times_of,
     window_slice,
 )
-from .._core.checks import SIDES, TooFewTrialsError, check_positive, check_probability, warn
+from .._core.checks import (
+    SIDES,
+    TooFewTrialsError,
+    check_positive,
+    check_probability,
+    rounded_up,
+    warn,
+)
 from .._core.mapping import Output, map_slices
 from .._core.passband import warn_if_filtered_out
 from .._core.recording import recorded
@@ -140,7 +147,8 @@ def _tapers(n_times: int, sfreq: float, bandwidth: float | None) -> np.ndarray:
     if not 1 - 1e-9 <= half_width < n_times / 2:
         raise ValueError(
             f"bandwidth={bandwidth:g} Hz does not suit a window of {n_times / sfreq:.3g} s. Use at "
-            f"least {2 * sfreq / n_times:.3g} Hz and less than the sampling rate, or leave it out."
+            f"least {rounded_up(2 * sfreq / n_times)} Hz and less than the sampling rate, or "
+            "leave it out."
         )
     tapers, concentrations = scipy.signal.windows.dpss(
         n_times, half_width, int(2 * half_width), sym=False, return_ratios=True

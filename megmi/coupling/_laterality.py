@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import SIDES, check_dims, check_variables, listing, warn
+from .._core.inference import how_reduced
 from .._core.mapping import Output
 from .._core.recording import note, recorded
 from .._core.results import labelled, result_attrs
@@ -57,6 +58,7 @@ def laterality(
             f"The conditions are {listing(conditions)}. Say which two are monaural with "
             "left_ear= and right_ear=."
         )
+    _warn_if_reduced(delays)
     _warn_of_doubtful(delays.sel(condition=[left_ear, right_ear]))
     ears = [left_ear, right_ear]
     if is_lagged := "leader" in delays:
@@ -112,6 +114,21 @@ def _over_pairs(differences: xr.DataArray, long_name: str) -> xr.DataArray:
     output = Output(("pair",), f"corrected sign-flip p of the {long_name}", "1")
     inputs = [(with_subjects(differences), ["subject", "pair"])]
     return map_table(family_sign_flip_p, inputs, {"p": output})["p"]
+
+
+def _warn_if_reduced(delays: xr.Dataset) -> None:
+    if how := how_reduced(delays):
+        # A mean of lagged delays includes those for which no side was named.
+        remedy = (
+            "Pass the result of lagged_delay as it was computed."
+            if "direction" in delays
+            else "To test the mean delays, pass result['delay'] alone."
+        )
+        warn(
+            f"These delays were {how}, so the intervals, p values and flags that come with them "
+            f"are not valid. {remedy} If you only selected from the result, use .sel without "
+            "drop=True."
+        )
 
 
 def _warn_of_doubtful(delays: xr.Dataset) -> None:

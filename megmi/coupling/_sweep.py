@@ -27,6 +27,7 @@ from .._core.checks import (
     check_positive,
     check_sweep,
     left_then_right,
+    rounded_up,
 )
 from .._core.entropy import nats_per
 from .._core.mapping import Members
@@ -76,7 +77,7 @@ def max_lag_of(max_delay: float, sfreq: float, windows: Windows) -> int:
     if max_lag == 0 and max_delay > 0:
         raise ValueError(
             f"max_delay={max_delay:g} is shorter than one sample, {1 / sfreq:.3g} s. "
-            "Raise it, or pass 0 for zero delay alone."
+            f"Use at least max_delay={rounded_up(1 / sfreq)}."
         )
     return max_lag
 

@@ -11,7 +11,7 @@ import scipy.fft
 import scipy.linalg
 import scipy.ndimage
 
-from .._core.checks import SIDES
+from .._core.checks import SIDES, rounded_up
 from .._preparing.evoked import condition_averages
 
 # A window holds about 2 × bandwidth × duration independent values, and the responses take four.
@@ -49,15 +49,9 @@ def check_resolution(band: tuple[float, float], duration: float, filtered: bool)
         raise ValueError(
             f"The band {band[0]:.3g}-{band[1]:.3g} Hz{why} is too narrow to tell delays apart in a "
             f"window of {duration:.3g} s. Use unfiltered trials and a band at least "
-            f"{_rounded_up(FEWEST_VALUES / 2 / duration):g} Hz wide, or a window of at least "
-            f"{_rounded_up(FEWEST_VALUES / 2 / max(width, 1e-3)):g} s."
+            f"{rounded_up(FEWEST_VALUES / 2 / duration)} Hz wide, or a window of at least "
+            f"{rounded_up(FEWEST_VALUES / 2 / max(width, 1e-3))} s."
         )
-
-
-def _rounded_up(value: float) -> float:
-    """Round to three digits, so that what a message advises is enough."""
-    step = 10.0 ** (np.floor(np.log10(value)) - 2)
-    return float(np.ceil(value / step - 1e-6) * step)
 
 
 def _robust_weights(power: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from .._core.checks import (
     left_then_right,
     warn,
 )
+from .._core.inference import how_reduced
 from .._core.mapping import Output
 from .._core.random import resolve_seed, stream
 from .._core.recording import note, recorded
@@ -72,6 +73,12 @@ def summary(
         large errors make, so do not subtract it before a test.
     """
     check_variables(fit, "lifetime", "response", name="fit", maker="echoic.fit_lifetime")
+    if how := how_reduced(fit):
+        warn(
+            f"This fit was {how}. An average of standard errors is not that of the average, so "
+            "snr, bias and the intervals are not valid. Pass the fit as it was computed. If you "
+            "only selected from it, use .sel without drop=True."
+        )
     times = times_of(fit)
     if check_number("span", span, 0) > np.ptp(times):
         raise ValueError(f"span={span:g} is longer than the data.{seconds_hint(span, span > 1)}")

@@ -1,5 +1,6 @@
 """From a labelled result to the values that are tested, and the groups that they belong to."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import scipy.stats
 import xarray as xr
 
 from .._core.checks import check_dims, listing, warn
+from .._core.inference import is_p_value, without_inference
 from .._core.results import loaded
 from .._estimators.lags import DELAY
 
@@ -30,17 +32,71 @@ _NEVER_NEGATIVE = (
 )
 _FEWEST_POINTS = 5  # among which the lowest says something of the bias
 _UNLIKE = 1.1  # a ratio
+# What analyses estimate, best first: those that are zero without an effect, and those that are not.
+_SIGNED = (
+    "per_subject",
+    "contralateral_lead",
+    "coherence_difference",
+    "coherence_z",
+    "delay",
+    "imaginary",
+)
+_UNSIGNED = ("lifetime", "exponent", "phi", "power")
+_NO_EFFECT = re.compile(r"(\w+_)?n_\w+|null_\w+|\w+_(valid|status)|df|status|at_edge|bent")
+_P_VALUES = (
+    "These are p values, and a group test of them says nothing about the effect: they are above "
+    "zero with or without one. Test the effect itself. Pass the whole result to group.test, which "
+    "takes its `excess` or `direction`, or else names the variable to test."
+)
+
+
+def _what_to_pass(result: xr.Dataset, dim: str) -> str:
+    """Suggest an estimate, and never a p value, an interval, a count or a flag."""
+    if dim not in result.dims:
+        return (
+            f"This result has no {dim!r} dimension, only {listing(result.dims)}. Pass a result "
+            "that has a value for each subject, or name the subjects' dimension with dim=."
+        )
+    estimates = [
+        str(name)
+        for name, values in without_inference(result).data_vars.items()
+        if dim in values.dims and values.dtype.kind == "f" and not _NO_EFFECT.fullmatch(str(name))
+    ]
+    if not estimates:
+        return "This result holds no estimate of an effect. Pass the analysis's whole result."
+    best = next(name for name in (*_SIGNED, *_UNSIGNED, *estimates) if name in estimates)
+    advice = (
+        f"This result holds {listing(estimates)}. Pass the one to test, as in result[{best!r}]."
+    )
+    if best in _SIGNED:
+        return advice
+    return (
+        f"{advice} If it is not zero in the absence of an effect, test a difference, with paired= "
+        "or groups=."
+    )
+
+
+def _has_trials(values: xr.DataArray, dim: str) -> bool:
+    return "trial" in values.dims and dim != "trial"
+
+
+def _repeated(values: xr.DataArray, dim: str) -> list:
+    subjects = values.indexes.get(dim, pd.Index([]))
+    return subjects[subjects.duplicated()].tolist()
 
 
 def values_to_test(values: xr.DataArray | xr.Dataset, dim: str) -> xr.DataArray:
     """Return the values in memory, with the subjects first."""
+    source = "values"
     if isinstance(values, xr.Dataset):
-        if not (usual := [name for name in ("excess", "direction") if name in values]):
-            raise ValueError(
-                f"This result holds {listing(values.data_vars)}. Pass the one to test, as in "
-                f"result[{next(iter(values.data_vars), 'name')!r}]."
-            )
-        values = values[usual[0]]
+        if not (usual := [name for name in ("excess", "direction") if name in values.data_vars]):
+            raise ValueError(_what_to_pass(values, dim))
+        values, source = values[usual[0]], f"result[{usual[0]!r}]"
+    elif isinstance(values, xr.DataArray) and is_p_value(values.name):
+        # The errors below advise a mean, which is no remedy for p values.
+        if _has_trials(values, dim) or _repeated(values, dim):
+            raise ValueError(_P_VALUES)
+        warn(_P_VALUES)
     elif getattr(values, "attrs", {}).get("long_name") == DELAY:
         warn(
             "These are delays of lagged coupling, and they are noise wherever the leader is 'none' "
@@ -49,15 +105,16 @@ def values_to_test(values: xr.DataArray | xr.Dataset, dim: str) -> xr.DataArray:
             ".assign_attrs(long_name='delay')."
         )
     check_dims(values, dim, name="values")
-    if "trial" in values.dims and dim != "trial":
+    if _has_trials(values, dim):
         raise ValueError(
             "The values still have single trials, which do not match between subjects. Reduce "
-            "them first, as with .mean('trial')."
+            f"them first, as with {source}.mean('trial')."
         )
-    if dim in values.indexes and not (subjects := values.indexes[dim]).is_unique:
+    if repeated := _repeated(values, dim):
         raise ValueError(
-            f"{listing(subjects[subjects.duplicated()])} occur more than once along {dim!r}, and "
-            f"would count as independent. Average them first: .groupby({dim!r}).mean()."
+            f"{listing(repeated)} occur more than once along {dim!r}, and would count as "
+            "independent. If they are different people, give each a label of their own; if not, "
+            f"average them first: {source}.groupby({dim!r}).mean()."
         )
     ordered = loaded(values).transpose(dim, ...).astype(float)
     if (infinite := np.isinf(ordered.values).reshape(len(ordered), -1).any(axis=1)).any():

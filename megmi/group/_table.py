@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.checks import check_variables
+from .._core.checks import check_variables, warn
+from .._core.inference import how_reduced, reduction_message
 
 _AT_PEAK = ["t", "mean", "ci_low", "ci_high", "effect_size", "effect_low", "effect_high"]
 
@@ -30,6 +31,11 @@ def clusters(result: xr.Dataset, *, alpha: float | None = None) -> pd.DataFrame:
         and the test's estimates at that peak.
     """
     check_variables(result, "cluster", "p_value", *_AT_PEAK, name="result", maker="group.test")
+    if how := how_reduced(result):
+        # A mean turns the clusters' numbers into fractions. A dropped label may be harmless.
+        if result["cluster"].dtype.kind == "f":
+            raise ValueError(reduction_message(how, "it has no clusters to list"))
+        warn(reduction_message(how, "these clusters may not be significant"))
     dims = [str(dim) for dim in result["cluster"].dims]
     arrays = {name: result[name].values.ravel() for name in ("cluster", "p_value", *_AT_PEAK)}
     shown = arrays["p_value"] <= (result.attrs["alpha"] if alpha is None else alpha)

@@ -1,6 +1,8 @@
 """From files and MNE objects to labelled trials."""
 
+import json
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -121,6 +123,7 @@ def read(
         were dropped and why. The attributes ``triggers``, ``intervals`` and ``positions`` are
         there if anything was assumed about those. The trials are numbered afresh, and the
         coordinate ``event_number`` has their places before any was dropped, here or in MNE.
+        The attribute ``event_codes`` keeps the codes that `events` named, for `to_mne`.
     """
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
@@ -199,6 +202,8 @@ def read(
     notes = {"triggers": assumed, "intervals": [n for part in parts.values() for n in part.notes]}
     more |= {name: " ".join(dict.fromkeys(texts)) for name, texts in notes.items() if texts}
     more |= {"stimulus_delay": delay} if delay else {}
+    if codes := _named_codes(wanted):
+        more["event_codes"] = json.dumps(codes, ensure_ascii=False)
     coords["event_number"] = "trial", trials.numbers, {"n_events": sum(counts)}
     coords |= {name: ("trial", _plain_column(column)) for name, column in trials.about.items()}
     coords |= {"trial": np.arange(len(trials.values)), "time": ("time", trials.times, SECONDS)}
@@ -210,6 +215,17 @@ def read(
         conditions=sorted(set(map(str, trials.about.get("condition", ())))),
     )
     return xr.DataArray(trials.values, coords, ("trial", "channel", "time"), "signal", attrs)
+
+
+def _named_codes(wanted: Any) -> dict[str, int]:
+    """Return the code of each condition that was chosen by one code and given a name."""
+    groups = wanted.items() if isinstance(wanted, Mapping) else []
+    chosen = {str(name): np.ravel(np.array(events, dtype=object)) for name, events in groups}
+    return {
+        name: int(events[0])
+        for name, events in chosen.items()
+        if events.size == 1 and isinstance(events[0], Integral)
+    }
 
 
 def _without_split_parts(sources: list[Any], runs: list[Any]) -> tuple[list[Any], list[Any]]:

@@ -8,7 +8,7 @@ import scipy.signal
 import xarray as xr
 
 from .._core.axes import SECONDS, BandsLike, parse_bands, sampling_rate, seconds_hint, times_of
-from .._core.checks import check_dims, check_positive
+from .._core.checks import check_dims, check_positive, rounded_up
 from .._core.mapping import Output, map_array
 from .._core.options import check_memory
 from .._core.passband import warn_if_filtered_out
@@ -60,11 +60,11 @@ def phase(
             f"which needs {3 * filter_length:.3g} s."
             + (seconds_hint(filter_length, filter_length > 50) or " Cut longer trials.")
         )
-    if lowest * duration < _CYCLES:
+    if lowest * duration < _CYCLES - 1e-9:
         raise ValueError(
             f"The trials last {duration:.3g} s, too short for a band from {lowest:g} Hz: they "
-            f"must hold {_CYCLES} cycles. Cut longer trials, or start at {_CYCLES / duration:.2g} "
-            "Hz or above."
+            f"must hold {_CYCLES} cycles. Cut longer trials, or start at "
+            f"{rounded_up(_CYCLES / duration)} Hz or above."
         )
     check_memory(8.0 * n_taps**2, f"Designing a filter of {n_taps:,} taps (resample the data)")
     warn_if_filtered_out(data, parsed.edges)

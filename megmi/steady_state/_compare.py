@@ -15,6 +15,7 @@ from .._core.checks import (
     listing,
     warn,
 )
+from .._core.inference import how_reduced
 from .._core.mapping import Output
 from .._core.recording import note, recorded
 from .._core.results import labelled, result_attrs
@@ -22,6 +23,11 @@ from .._core.tables import map_table
 from ._chance import DEFINED_UP_TO, Phases, power_freedom, stabilised, z_score
 
 _APPROXIMATE_UP_TO = 0.45
+EQUAL_COUNTS = (
+    "Keep the same number of each. Where absent trials come last, as after megmi.split, use "
+    "trials.head(trial=n) with the smallest n_trials as n; where they lie among the others, "
+    "trials.dropna('trial') keeps those that all have."
+)
 # What a comparison keeps of the response, for the levels and for the baseline.
 _KEPT = {
     "power": "power",
@@ -36,7 +42,7 @@ def against_baseline(table: Labelled, baseline: Any, dim: str) -> tuple[Labelled
     if dim not in table.dims:
         raise ValueError(
             f"There is no dimension {dim!r}, only {listing(table.dims)}. Make one with "
-            f"megmi.split(trials, {dim!r}), or name another with dim=."
+            f"megmi.split(trials, {dim!r}) before any analysis, or name another with dim=."
         )
     labels = table[dim].values.tolist()
     if labels.count(baseline) != 1 or len(labels) < 2:
@@ -89,6 +95,13 @@ def compare(
     names = ["power", "coherence", "n_trials"]
     check_variables(response, *names, name="response", maker="steady_state.response")
     alpha = check_probability("alpha", alpha)
+    if how := how_reduced(response):
+        warn(
+            f"This response was {how}. The p values of compare hold only for the power and "
+            "coherence of one set of trials, so pass the response as it was computed. To test "
+            "over subjects, use steady_state.dunnett or max_value_test. If you only selected "
+            "from it, use .sel without drop=True."
+        )
     names += [name for name in _KEPT if name not in names]
     note(own_spread="power_cv" in response)
     unknown = xr.DataArray(np.nan)

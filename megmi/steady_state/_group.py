@@ -16,7 +16,7 @@ from .._core.recording import recorded
 from .._core.results import result_attrs
 from .._core.tables import map_table
 from ._chance import unbiased
-from ._compare import against_baseline
+from ._compare import EQUAL_COUNTS, against_baseline
 
 _MEASURES = ["power", "coherence"]
 
@@ -44,7 +44,7 @@ def _warn_of_unequal_counts(n: xr.DataArray, dim: str) -> None:
         if (errors.max(dim) > 1.5 * errors.min(dim)).any():
             warn(
                 "Some levels have far fewer trials than others and so vary more, which can make p "
-                "too small. Keep the same number of each, as with trials.head(trial=...)."
+                f"too small. {EQUAL_COUNTS}"
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import check_choice, check_dims, check_integer, check_variables, warn
+from .._core.inference import how_reduced
 from .._core.mapping import Output
 from .._core.options import check_limit
 from .._core.random import resolve_seed
@@ -15,6 +16,7 @@ from .._core.results import result_attrs
 from .._core.tables import map_table
 from .._resampling.batches import batches, map_batches
 from .._resampling.subjects import with_subjects
+from ._compare import EQUAL_COUNTS
 from ._nulls import Runs, exchanged
 
 _DRAWS_PER_BATCH = 20_000
@@ -72,6 +74,7 @@ def max_value_test(
     """
     needed = ("power_ratio", "coherence_z", "n_trials", "baseline_n_trials", "n_levels")
     check_variables(comparison, *needed, name="comparison", maker="steady_state.compare")
+    _check_not_reduced(comparison)
     check_dims(comparison["power_ratio"], dim, name="comparison")
     check_choice("null", null, _ASSUMPTIONS)
     n_draws, seed = check_integer("n_draws", n_draws, 100), resolve_seed(seed)
@@ -112,6 +115,21 @@ def max_value_test(
     return result
 
 
+def _check_not_reduced(comparison: xr.Dataset) -> None:
+    """Refuse averaged statistics, whose null is unknown; a dropped label may be harmless."""
+    if not (how := how_reduced(comparison)):
+        return
+    message = (
+        f"This comparison was {how}. The null of max_value_test holds only for the statistics "
+        "that compare gave, so pass its result as it is. If you only selected from it, use .sel "
+        "without drop=True."
+    )
+    # A mean turns these flags into fractions.
+    if "coherence_valid" in comparison and comparison["coherence_valid"].dtype.kind == "f":
+        raise ValueError(message)
+    warn(message)
+
+
 def _stacked(table: xr.Dataset, names: Sequence[str], like: str) -> xr.DataArray:
     """Stack variables; those that an older comparison lacks are NaN."""
     unknown = table[like] * np.nan
@@ -142,7 +160,7 @@ def _warn_of_doubts(table: xr.Dataset, null: str, dim: str) -> None:
         if (np.fmax(counts.max(dim), base) > 2 * np.fmin(counts.min(dim), base)).any():
             warn(
                 "The runs' trial counts differ more than twofold, so exchanging them is only "
-                "approximate. Keep the same number of each, as with trials.head(trial=...)."
+                f"approximate. {EQUAL_COUNTS}"
             )
         smallest = float((1 / (1 + present.sum(dim))).prod("subject").min())
         if smallest > 0.05:

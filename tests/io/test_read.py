@@ -54,6 +54,7 @@ def test_every_source_of_events_gives_the_same_trials(tmp_path):
     ):
         found = megmi.read(raw, events=source, event_id=names)
         xr.testing.assert_identical(found.drop_vars(further, errors="ignore"), expected)
+    del expected.attrs["event_codes"]  # from here on, the events are not chosen by code
     found = megmi.read(raw, events=tmp_path / "events.tsv")
     xr.testing.assert_identical(found.drop_vars(further), expected)
     annotated = (

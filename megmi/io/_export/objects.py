@@ -1,5 +1,6 @@
 """Making Epochs, Evoked and Raw from complete (trial, channel, time) data."""
 
+import json
 from typing import Any
 
 import mne
@@ -46,7 +47,9 @@ def as_epochs(data: xr.DataArray, info: mne.Info) -> mne.EpochsArray:
     names = pd.Series("event", about.index)
     if "condition" in about:
         names = about.pop("condition").map(str, na_action="ignore").fillna("n/a")
-    event_id = _event_codes(names, about.get("value"))
+    event_id = _event_codes(
+        names, about.get("value"), json.loads(data.attrs.get("event_codes", "{}"))
+    )
     events = np.zeros((len(about), 3), int)
     events[:, 0], events[:, 2] = _event_samples(about, info["sfreq"]), names.map(event_id)
     log = {}
@@ -65,11 +68,14 @@ def as_epochs(data: xr.DataArray, info: mne.Info) -> mne.EpochsArray:
     return _start_at(epochs, start)
 
 
-def _event_codes(names: pd.Series, values: pd.Series | None) -> dict[str, int]:
-    """Keep the code that a name spells or a BIDS ``value`` gives, and number the others."""
+def _event_codes(
+    names: pd.Series, values: pd.Series | None, recorded: dict[str, int]
+) -> dict[str, int]:
+    """Keep a code that `read` recorded, a name spells or a BIDS ``value`` gives; number others."""
     distinct = sorted(set(names))
     codes: dict[str, int] = {}
     for name, code in zip(distinct, codes_in(distinct), strict=True):
+        code = recorded.get(name, code)
         if np.isnan(code) and values is not None and values.dtype.kind in "fiu":
             own = values[names == name].unique()
             code = own[0] if own.size == 1 else code
