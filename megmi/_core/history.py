@@ -10,9 +10,9 @@ It is one JSON attribute, on a Dataset and on each of its variables:
     so they can be added to but not renamed.
 ``shape``
     The sizes of the dimensions after the last step. An edit shows as a difference from them.
-``subject``
-    The label of the one subject that the last step saw, if any. ``xr.concat`` keeps the first
-    part's attributes, so a subject that is selected afterwards may carry another's record.
+``labels``
+    The scalar coordinates after the last step, such as its band and subject. ``xr.concat`` keeps
+    the first part's attributes, so a part that is selected afterwards may carry another's record.
 """
 
 import json
@@ -25,6 +25,7 @@ import xarray as xr
 HISTORY = "analysis_steps"
 # Flat attributes that hold whatever came after the step that wrote them.
 _LASTING = ("simulated", "sensor_method", "estimator", "group_method")
+_SETTINGS = ("fmin", "fmax", "tmin", "tmax", "q", "trial_offset")  # that coordinates hold
 
 Labelled = xr.DataArray | xr.Dataset
 Step = dict[str, Any]
@@ -55,19 +56,40 @@ def _parsed(attrs: Mapping[Any, Any]) -> dict[str, Any] | None:
     return record if isinstance(record, dict) and {"steps", "shape"} <= set(record) else None
 
 
-def _subject(data: Labelled) -> str | None:
-    labels = data.coords.variables.get("subject")
-    return None if labels is None or labels.ndim else str(labels.values)
+def _labels(data: Labelled) -> dict[str, Any]:
+    """Return the scalar coordinates as text, without computing any that are lazy."""
+    scalars = {
+        str(name): str(label.values)
+        for name, label in data.coords.variables.items()
+        if not label.ndim and label.chunks is None
+    }
+    return dict(sorted(scalars.items()))
+
+
+def _is_of_another_part(data: Labelled, record: dict[str, Any]) -> bool:
+    """Tell data whose settings, as their coordinates give them, are not those on record."""
+    then, now = record.get("labels") or {}, _labels(data)
+    return any(name in then and now.get(name, then[name]) != then[name] for name in _SETTINGS)
+
+
+def _has_new_label(data: Labelled, record: dict[str, Any], sizes: Mapping) -> bool:
+    """Tell data that may have been selected along a dimension that ``xr.concat`` added."""
+    then, now = record.get("labels") or {}, _labels(data)
+    new = {name for name in now if now[name] != then.get(name)} - set(record["shape"])
+    new -= {*_SETTINGS, "band", "frequency", "window"}  # merging with another result adds these
+    if record.get("labels") is None or set(record["shape"]) - set(sizes):
+        return "subject" in new  # the others may have lain along a dimension that is gone
+    return bool(new)
 
 
 def _edit(data: Labelled, records: list[tuple[dict, Mapping]]) -> list[Step]:
     """Describe how variables differ from their records, given their sizes, as one step or none."""
     kept: dict[str, Any] = {}
     reduced, added = set(), set()
-    subject, relabelled = _subject(data), False
+    relabelled = False
     for record, now in records:
         before = record["shape"]
-        relabelled |= "subject" not in before and subject not in (None, record.get("subject"))
+        relabelled |= _has_new_label(data, record, now)
         if before == now:
             continue
         added |= {str(dim) for dim, size in now.items() if size > before.get(dim, 1)}
@@ -97,12 +119,12 @@ def histories(data: Labelled) -> list[list[Step]]:
     for variable in variables:
         if (text := str(variable.attrs.get(HISTORY))) not in parsed:
             parsed[text] = _parsed(variable.attrs)
-        if record := parsed[text]:
+        if (record := parsed[text]) and not _is_of_another_part(data, record):
             shapes = next((shapes for steps, shapes in found if steps == record["steps"]), None)
             if shapes is None:
                 found.append((record["steps"], shapes := []))
             shapes.append((record, variable.sizes))
-    if not found and (record := _parsed(data.attrs)):
+    if not found and (record := _parsed(data.attrs)) and not _is_of_another_part(data, record):
         found.append((record["steps"], [(record, data.sizes)]))
     if not found:
         known = {name: jsonable(data.attrs[name]) for name in _LASTING if name in data.attrs}
@@ -130,10 +152,10 @@ def _holders(data: Labelled | xr.Variable) -> list[Any]:
     return [data, *_variables(data).values()] if isinstance(data, xr.Dataset) else [data]
 
 
-def _ending(sizes: Mapping[Any, int], subject: str | None) -> str:
+def _ending(sizes: Mapping[Any, int], labels: dict[str, Any] | None) -> str:
     """Return the part of the JSON that follows the steps."""
     shape = dict(sorted((str(dim), size) for dim, size in sizes.items()))
-    return f'], "shape": {json.dumps(shape)}, "subject": {json.dumps(subject)}}}'
+    return f'], "shape": {json.dumps(shape)}, "labels": {json.dumps(labels)}}}'
 
 
 def _opening(steps: list[Step]) -> str:
@@ -141,9 +163,9 @@ def _opening(steps: list[Step]) -> str:
 
 
 def _write(result: Labelled | xr.Variable, opening: str) -> None:
-    subject = None if isinstance(result, xr.Variable) else _subject(result)
+    labels = None if isinstance(result, xr.Variable) else _labels(result)
     for holder in _holders(result):
-        holder.attrs = holder.attrs | {HISTORY: opening + _ending(holder.sizes, subject)}
+        holder.attrs = holder.attrs | {HISTORY: opening + _ending(holder.sizes, labels)}
 
 
 def write_history(result: Labelled | xr.Variable, steps: list[Step]) -> None:
@@ -154,7 +176,7 @@ def write_history(result: Labelled | xr.Variable, steps: list[Step]) -> None:
 def extend_history(result: Labelled, data: Labelled | None, step: Step) -> None:
     """Give a fresh result the history of the data that it was made from, and one more step."""
     if isinstance(data, xr.DataArray) and isinstance(text := data.attrs.get(HISTORY), str):
-        ending = _ending(data.sizes, _subject(data))
+        ending = _ending(data.sizes, _labels(data))
         if text.endswith(ending):  # nothing was edited, so the record need not be parsed
             _write(result, f"{text.removesuffix(ending)}, {json.dumps(step, sort_keys=True)}")
             return
@@ -166,7 +188,7 @@ def of_subject(data: Labelled, label: Any) -> Any:
     data = data.assign_coords(subject=label)
     for holder in _holders(data):
         if record := _parsed(holder.attrs):
-            text = _opening(record["steps"]) + _ending(record["shape"], _subject(data))
+            text = _opening(record["steps"]) + _ending(record["shape"], _labels(data))
             holder.attrs = holder.attrs | {HISTORY: text}
     return data
 

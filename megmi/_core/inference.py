@@ -55,6 +55,18 @@ def mark_inference(result: xr.Dataset, n_draws: int | None = None) -> None:
         variables["p_value"].attrs["p_step"] = 1 / (n_draws + 1)
 
 
+def mark_joined(result: xr.Dataset, dim: str) -> None:
+    """Add a dimension along which megmi has joined results to what they were computed over."""
+    if result.sizes[dim] < 2:
+        return
+    for variable in result.variables.values():
+        if "computed_over" in variable.attrs:
+            dims = sorted({dim, *json.loads(variable.attrs["computed_over"])})
+            variable.attrs = variable.attrs | {
+                "computed_over": json.dumps(dims, ensure_ascii=False)
+            }
+
+
 def corrected_over(p_values: xr.DataArray) -> list[str]:
     """Return the dimensions over which p values are known to be corrected."""
     return list(json.loads(p_values.attrs.get("corrected_over", "[]")))
@@ -72,8 +84,11 @@ def how_reduced(result: xr.DataArray | xr.Dataset) -> str:
     if (lost := lost - present) and not _was_only_selected(result):
         return f"averaged or otherwise reduced over {listing(sorted(lost))}"
     # xarray drops all attributes in a mean, before its version 2025.11 or with keep_attrs=False.
-    if any(not each.attrs or _is_between_steps(each) for each in own):
-        return "averaged, smoothed or otherwise changed after it was computed"
+    changed = any(not each.attrs or _is_no_p_value(each) for each in own)
+    names = {variable.name for variable in variables}
+    lost_its_verdict = {"p_value", "fit", "zero_lag"} <= names and "leader" not in names
+    if changed or lost_its_verdict:
+        return "averaged, subtracted or otherwise changed after it was computed"
     return ""
 
 
@@ -83,22 +98,30 @@ def _was_only_selected(result: xr.DataArray | xr.Dataset) -> bool:
         return False
     if "leader" in result:  # xarray drops text, or fails, where it would have to reduce it
         return result["leader"].dtype.kind == "U"
-    if {"n_subjects", "mean", "ci_low", "ci_high"} <= set(result.data_vars):
-        # A mean or a median turns whole numbers into floats, a sum counts too many subjects, and
-        # a minimum or a maximum takes the ends of an interval from other points than its centre.
-        counts = result["n_subjects"]
-        most = result.sizes.get(result.attrs.get("subject_dim"), 0)
-        centre = (result["ci_low"] + result["ci_high"]) / 2
-        is_centred = np.allclose(centre, result["mean"], rtol=1e-9, atol=0, equal_nan=True)
-        return counts.dtype.kind == "i" and bool(counts.max() <= most) and is_centred
+    dim = result.attrs.get("subject_dim")
+    if dim in result.dims and {"n_subjects", "mean", "per_subject"} <= set(result.data_vars):
+        # A mean or a median turns the count into floats, and a sum makes it too large. A minimum
+        # or a maximum takes each subject's value from another point than their mean.
+        counts, own_mean = result["n_subjects"], result["per_subject"].mean(dim)
+        is_count = counts.dtype.kind == "i" and bool(counts.max() <= result.sizes[dim])
+        return is_count and np.allclose(own_mean, result["mean"], 1e-9, 0, equal_nan=True)
     return False
 
 
-def _is_between_steps(p_values: xr.DataArray) -> bool:
-    if "p_step" not in p_values.attrs:
+def _is_no_p_value(values: xr.DataArray) -> bool:
+    """Tell p values that no test could have given."""
+    if not is_p_value(values.name):
         return False
-    steps = p_values.values / p_values.attrs["p_step"]
-    return bool((np.abs(steps - np.round(steps)) > _ROUNDING).any())
+    step = values.attrs.get("p_step")
+    if values.chunks is not None and step is None:  # not worth computing a lazy result for
+        return False
+    p_values = values.values
+    if (p_values < 0).any() or (p_values > 1 + _ROUNDING).any():
+        return True
+    if step is None:
+        return False
+    steps = p_values / step
+    return bool((np.abs(steps - np.maximum(np.round(steps), 1)) > _ROUNDING).any())
 
 
 def reduction_message(how: str, consequence: str) -> str:

@@ -13,6 +13,7 @@ import xarray as xr
 
 from .checks import listing, warn
 from .history import HISTORY, joined_steps, write_history
+from .inference import mark_joined
 
 # Between the points of these axes there is no gap to pad: they must be one grid.
 _GRIDS = ("time", "delay", "lag", "frequency")
@@ -144,6 +145,7 @@ def join(parts: Parts, cap: Sequence[str] = (), n_failed: int = 0) -> xr.Dataset
     study = xr.Dataset(variables, coords, attrs)
     for name, own in steps.items():
         write_history(study.variables[name], own)
+    mark_joined(study, "subject")
     return study
 
 

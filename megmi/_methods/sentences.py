@@ -143,8 +143,8 @@ class Narrator:
             said = [replace(each, seeds=frozenset()) for each in said if not each.is_personal]
         if step["relabelled"]:
             self.doubts.append(
-                "The data got their subject's label outside megmi. If that was by xr.concat, their "
-                "record is the first subject's, so numbers of trials and seeds are left out. Check "
+                "The data got a label outside megmi. If that was by xr.concat, their record is "
+                "that of the first part, so numbers of trials and seeds are left out. Check "
                 "that all had the same settings, or use read_study, which keeps each one's record."
             )
         if step["added"]:

@@ -10,6 +10,7 @@ import scipy.stats
 import xarray as xr
 
 from .._core.checks import check_dims, listing, warn
+from .._core.history import history
 from .._core.inference import is_p_value, without_inference
 from .._core.results import loaded
 from .._estimators.lags import DELAY
@@ -247,11 +248,29 @@ def warn_if_floors_differ(first: xr.DataArray, second: xr.DataArray, paired: boo
         )
 
 
+def _may_be_a_difference(excess: xr.DataArray) -> bool:
+    """Subtracting removes the record of the steps, or a label, as averaging also does."""
+    last = history(excess)[-1]
+    lost_its_record = last["step"] == "unrecorded" and "n_permutations" in excess.attrs
+    if not (lost_its_record or {"condition", "band", "hemisphere"} & set(last.get("reduced", ()))):
+        return False
+    # An excess has a long upper tail, so it seldom falls half as far below zero as it rises above.
+    mean = excess.mean(axis=0)
+    return bool(-mean.min() > mean.max() / 2)
+
+
 def direction_against_zero(values: xr.DataArray, alternative: str | None) -> str | None:
     """Test an excess over the null for a rise only, unless told otherwise."""
     if values.name == "excess" and alternative in ("two-sided", "less"):
         warn(
             "An excess over the null is skewed, so a test often finds it below zero by chance. "
             "Use alternative='greater'; for a difference of two, use paired= or rename it."
+        )
+    if values.name == "excess" and alternative is None and _may_be_a_difference(values):
+        warn(
+            "These values are named 'excess', so they are tested for a rise only. But they go far "
+            "below zero, as a difference of two would. For a difference, use paired= or "
+            ".rename('difference'), which tests both directions. If they are no difference, pass "
+            "alternative='greater'."
         )
     return alternative or ("greater" if values.name == "excess" else None)

@@ -164,6 +164,9 @@ def test(
     # The maximum t uses neighbours only to number its clusters, so it needs no positions.
     with collected_warnings() if method == "max_t" else nullcontext():
         graph, linked = adjacency(values, dims, neighbours)
+    if method == "cluster" and not scipy.sparse.triu(graph + graph.T, 1).count_nonzero():
+        # Every cluster would be one point, and its threshold would only turn a larger p into 1.
+        method = "max_t"
     threshold = max(scipy.stats.t.isf(cluster_alpha / (1 if sign else 2), design.df), 0)
     statistic = _Statistic(method, sign, float(threshold), graph)
     nulls = [_null_maxima(statistic, null, plan) for null in (design, *second_null)]
@@ -189,6 +192,7 @@ def test(
     )
     result = _labelled(values, design, p_value, cluster, attrs)
     note(
+        method=method,
         measure=values.name,
         long_name=values.attrs.get("long_name"),
         n_subjects=len(values),

@@ -44,13 +44,13 @@ def table(
         repeated under a name that begins with ``group_``. Supporting curves, such as a fit's
         likelihood over lags, are left out. The delay of lagged coupling is NaN unless a side leads.
     """
-    dataset = _as_dataset(result)
+    dataset = loaded(_as_dataset(result))
     if how := how_reduced(dataset):
         dataset = without_inference(dataset)
         if not dataset.data_vars:
             raise ValueError(reduction_message(how, "there is nothing to tabulate"))
         warn(reduction_message(how, "the table leaves out the tests and the intervals"))
-    return frame_of(rows_of(_without_noise_delays(loaded(dataset)), peak_over))
+    return frame_of(rows_of(_without_noise_delays(dataset), peak_over))
 
 
 def _as_dataset(result: xr.DataArray | xr.Dataset) -> xr.Dataset:

@@ -13,6 +13,7 @@ import xarray as xr
 from .. import coupling
 from .._core.checks import TooFewTrialsError, collected_warnings, listing, warn
 from .._core.history import HISTORY, history, joined_steps, write_history
+from .._core.inference import mark_joined
 from .._core.passband import swept_range
 from .._preparing.filters import bandpass, sliding
 from .._words.lead_steps import Lead, who_leads
@@ -81,6 +82,7 @@ class Findings:
         if self.fit is not None:
             parts.append(self.fit)
         merged = xr.merge(parts, join="outer", compat="override")
+        mark_joined(merged, "condition")
         merged.attrs = {
             name: value
             for part in parts

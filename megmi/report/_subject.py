@@ -9,6 +9,7 @@ from .._drawing.labels import axis_label, milliseconds, readable
 from .._drawing.layers import line, marker, span
 from .._drawing.palette import SERIES
 from .._drawing.picture import HALF, Picture, finish, sharing
+from .._resampling.bootstrap import FEWEST_TRIALS
 from .._words.lead import first_side
 from .._words.lead_steps import RESPONSE_LOWPASS, Lead
 from .._words.mi_peak import mi_peak
@@ -39,7 +40,15 @@ def conclusion(findings: Findings) -> str:
         name: each["lagged"]["leader"].item() for name, each in results.items() if "lagged" in each
     }
     responding = _by_side(first, {side: f"the {side} side responds first" for side in SIDES})
-    sentences = [responding or "neither side can be shown to respond first"]
+    sentences = [responding] if responding else []
+    responses = findings.lead_results("response")
+    if untested := [name for name, own in responses.items() if own["ci_low"].isnull()]:
+        sentences.append(
+            f"there are too few trials under {listing(untested)} to test which side responds "
+            f"first; that takes {FEWEST_TRIALS}"
+        )
+    if not responding and (not responses or len(untested) < len(responses)):
+        sentences.insert(0, "neither side can be shown to respond first")
     found = {name: side for name, side in leaders.items() if side in _LEADS}
     if found:
         own = {name: side for name, side in found.items() if not findings.leads[name].pooled}

@@ -8,8 +8,8 @@ import xarray as xr
 from ..io import table
 
 _RESPONSE = ["delay", "ci_low", "ci_high", "latency", "snr", "at_edge"]
-_LAGGED = ["leader", "p_value", "direction", "delay", "ci_low", "ci_high", "strength"]
-_LAGGED += ["left_to_right_delay", "right_to_left_delay", "strength_limit", "zero_lag", "pooled"]
+_LAGGED = ["pooled", "leader", "p_value", "direction", "delay", "ci_low", "ci_high", "strength"]
+_LAGGED += ["left_to_right_delay", "right_to_left_delay", "strength_limit", "zero_lag"]
 # The findings that the page puts into words. The netCDF file has everything else.
 _SHOWN = [
     "n_trials",
@@ -38,4 +38,5 @@ def main_findings(results: xr.Dataset) -> pd.DataFrame:
         name: f"mi_{name}" for name in rows if name.startswith(("excess", "p_v", "lowest"))
     }
     of_the_peak = {name: f"peak_delay_{name}" for name in ("ci_low_ms", "ci_high_ms")}
-    return rows[rows["n_trials"] > 0].rename(columns=of_the_mi | of_the_peak)
+    pooled = {"lagged_pooled": "lagged_is_of_all_conditions"}
+    return rows[rows["n_trials"] > 0].rename(columns=of_the_mi | of_the_peak | pooled)

@@ -69,3 +69,25 @@ def test_a_selection_without_its_label_passes_where_the_values_prove_it():
 def test_only_the_estimates_are_kept():
     assert list(without_inference(result("test"))) == ["mi", "null_mean", "excess"]
     assert list(without_inference(result("group"))) == ["mean", "n_subjects", "per_subject"]
+
+
+def test_a_difference_of_two_tests_is_noticed():
+    test = result("test")
+    assert how_reduced((test - test).assign(p_value=test.p_value.copy(data=0 * test.p_value.data)))
+    comparison = result("dunnett")
+    assert how_reduced(comparison.assign(p_value=comparison.p_value.copy(data=-comparison.p_value)))
+
+
+def test_a_mean_over_a_studys_subjects_is_noticed_even_if_their_p_values_are_equal(tmp_path):
+    for seed in range(2):
+        trials = megmi.simulate.coupling(condition="left ear", sfreq=250, seed=seed)
+        megmi.save(trials, tmp_path / f"{seed}.nc")
+    study = megmi.read_study(
+        str(tmp_path / "*.nc"),
+        prepare=lambda trials: megmi.coupling.lagged_delay(trials, n_permutations=19, seed=0),
+    )
+    assert study.p_value.values.tolist() == [0.05, 0.05]
+    assert how_reduced(study) == how_reduced(study.isel(subject=0)) == ""
+    assert "'subject'" in how_reduced(study[["p_value", "delay"]].mean("subject", keep_attrs=True))
+    by_hand = xr.concat([result("lagged delay")] * 2, "copy").mean("copy", keep_attrs=True)
+    assert how_reduced(by_hand)

@@ -295,3 +295,21 @@ def test_raw_mi_of_unequal_trial_counts_gets_a_warning(design):
 def test_other_measures_that_chance_keeps_above_zero_get_the_warning(name):
     with pytest.warns(UserWarning, match="above zero by chance"):
         group.test(abs(maps(effect=0)).isel(channel=0).rename(name), n_permutations=19)
+
+
+@pytest.mark.parametrize("shift", [0.1, 0.6, 2])
+def test_a_point_without_neighbours_gets_its_plain_p_by_the_default_method(shift):
+    values = np.random.default_rng(0).normal(shift, 1, 9)
+    exact = scipy.stats.permutation_test([values], np.mean, permutation_type="samples")
+    test = group.test(xr.DataArray(values, dims="subject"), seed=0)
+    assert test.p_value == pytest.approx(exact.pvalue)
+    assert test.attrs["group_method"] == "max_t"
+
+
+def test_a_difference_that_kept_the_name_excess_gets_a_warning():
+    runs = [megmi.simulate.coupling(n_trials=20, sfreq=200, seed=seed) for seed in range(6)]
+    filtered = megmi.bandpass(xr.concat(runs, xr.Variable("subject", range(6))), (3, 20))
+    excess = megmi.coupling.permutation_test(filtered, n_permutations=19, seed=0).excess
+    group.test(excess.mean("condition"), seed=0)
+    with pytest.warns(UserWarning, match="tested for a rise only"):
+        group.test(excess.sel(condition="left ear") - excess.sel(condition="right ear"), seed=0)

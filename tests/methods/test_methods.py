@@ -280,3 +280,20 @@ def test_bad_input_is_named():
         megmi.methods()
     with pytest.raises(TypeError, match=r"not list.*methods\(\*results\)"):
         megmi.methods([result("mi")])
+
+
+def test_a_part_selected_after_concat_is_not_described_by_the_first_parts_record():
+    trials = megmi.simulate.coupling(n_trials=12, sfreq=200, seed=0)
+    slow, fast = (
+        megmi.coupling.delayed_mi(megmi.bandpass(trials, band)) for band in [(1, 4), (4, 8)]
+    )
+    by_band = xr.concat([slow, fast], "band", coords="different", compat="equals")
+    assert "1–4 Hz" in megmi.methods(by_band.isel(band=0))
+    with pytest.warns(UserWarning, match="not on record"):
+        assert "1–4 Hz" not in megmi.methods(by_band.isel(band=1))
+    by_bins = xr.concat(
+        [megmi.coupling.delayed_mi(trials, bins=bins) for bins in (4, 8)],
+        xr.Variable("setting", ["coarse", "fine"]),
+    )
+    with pytest.warns(UserWarning, match="that of the first part"):
+        megmi.methods(by_bins.sel(setting="fine"))

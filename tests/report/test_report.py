@@ -254,6 +254,7 @@ def test_the_plain_report_answers(real_data, tmp_path, capsys):
     for shown in (text, printed.out):
         assert shown.count("'32', '5' were left out") == 1
         assert "All event codes were taken" in shown
+        assert "too few trials under '1', '2', '3', '4' to test which side responds first" in shown
         assert "--events chooses the tones" in shown
         assert "No one-way lag was found with all conditions pooled" in shown
     assert printed.err == ""

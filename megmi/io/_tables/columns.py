@@ -52,6 +52,7 @@ def frame_of(rows: Rows) -> pd.DataFrame:
     if "per_subject" in values and "contrast" in values.attrs:
         frame["quantity"] = values["per_subject"].attrs.get("long_name", "")
         frame["contrast"] = values.attrs["contrast"]
+        frame["alternative"] = values.attrs.get("alternative", "")
     if is_simulated(values):
         frame["simulated"] = True
     return frame
