@@ -25,7 +25,7 @@ LAYERS = [
         "group",
         "tracking",
     ],
-    ["plot", "_words", "_drawing", "_methods"],
+    ["plot", "_text", "_drawing", "_methods"],
     ["explore"],
     ["report", "cli", "__main__"],
 ]

@@ -9,8 +9,8 @@ import xarray as xr
 
 from .._core.checks import check_variables
 from .._estimators.lags import PATHS
-from .._words.lead import VERDICTS, lagged_verdict
-from .._words.mi_peak import peak_delay
+from .._text.lead import VERDICTS, lagged_verdict
+from .._text.mi_peak import peak_delay
 from .labels import axis_label, directed, milliseconds
 from .layers import Layer, band, dots, line, lines, marker, whiskers
 from .palette import DATA, GREY, INK, PINNED, SERIES, SIGNIFICANT

@@ -49,7 +49,7 @@ def in_a_row(maps: Sequence[Picture], delays: xr.DataArray, heading: str) -> lis
         values = replace(values, options={**values.options, "colorbar": number == len(maps) - 1})
         picture = replace(picture, layers=[values, *others], in_row=number)
         row.append(
-            picture.but(
+            picture.with_options(
                 title=in_milliseconds(delay),
                 frame_width=_MAP_IN_A_ROW,
                 frame_height=_MAP_IN_A_ROW,

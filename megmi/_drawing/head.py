@@ -117,7 +117,7 @@ def head_map(
         chosen = values["marked"].values
         edge: dict[str, Any] = {"line_color": "#222222", "line_width": 0.8}
         layers.append(dots(x[chosen], y[chosen], SIGNIFICANT, "significant", **edge).silent())
-    return on_head(layers, values, title, furthest, size).but(legend_position="bottom")
+    return on_head(layers, values, title, furthest, size).with_options(legend_position="bottom")
 
 
 def _interpolated(

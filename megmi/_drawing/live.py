@@ -60,7 +60,7 @@ class Drawn:
             for layer, ids in zip(picture.layers, self._layers, strict=True)
         ]
         limits = {f"{axis}lim": picture.limits(axis) for axis in "xy"}
-        figure = hv.render(overlay(picture.but(**limits), elements), backend="bokeh")
+        figure = hv.render(overlay(picture.with_options(**limits), elements), backend="bokeh")
         if figure.frame_width is None:
             figure.update(sizing_mode="stretch_width", width=None)
         figure.toolbar.update(logo=None, autohide=True)

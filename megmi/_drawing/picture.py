@@ -30,7 +30,7 @@ class Picture:
     in_row: int | None = None
     heading: str = ""
 
-    def but(self, *more: Layer, **options: Any) -> "Picture":
+    def with_options(self, *more: Layer, **options: Any) -> "Picture":
         """Add layers, or change the title or options."""
         title = options.pop("title", self.title)
         return replace(
@@ -117,4 +117,4 @@ def sharing(pictures: Sequence[Picture], axes: str) -> list[Picture]:
     for axis in axes:
         lows, highs = zip(*(picture.limits(axis) for picture in pictures), strict=True)
         common[f"{axis}lim"] = min(lows), max(highs)
-    return [picture.but(**common) for picture in pictures]
+    return [picture.with_options(**common) for picture in pictures]

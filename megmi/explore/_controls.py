@@ -10,7 +10,7 @@ from traitlets import TraitError
 
 from .._core.axes import seconds_hint, times_of
 from .._core.checks import listing
-from .._words.steps import Step
+from .._text.steps import Step
 
 
 class _Rounding(widgets.Widget):

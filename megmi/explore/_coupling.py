@@ -22,9 +22,9 @@ from .._drawing.picture import HALF, Picture
 from .._preparing.evoked import subtract_evoked
 from .._preparing.filters import bandpass, sliding
 from .._preparing.sizes import equalize_trials
-from .._words.lead_steps import Lead, who_leads
-from .._words.mi_peak import mi_peak, missed_by_copula
-from .._words.steps import Step, call, script
+from .._text.lead_steps import Lead, who_leads
+from .._text.mi_peak import mi_peak, missed_by_copula
+from .._text.steps import Step, call, script
 from ._controls import seconds, selected, selectors, within
 from ._coupling_controls import coupling_controls
 from ._explorer import Explorer, Shown
@@ -199,7 +199,7 @@ class _CouplingExplorer(Explorer):
         def draw() -> Picture:
             scale = "trials" if n_single else "averages"
             picture = sketch(plot.averages, self._run(filtered), n_single=n_single, scale=scale)
-            return picture.but(height=height)
+            return picture.with_options(height=height)
 
         def set_window(start: float, stop: float) -> None:
             self._move(window=within(self.controls["window"], start, stop))
@@ -207,7 +207,7 @@ class _CouplingExplorer(Explorer):
         key = "averages", script(filtered), n_single, height
         curves = self._drawn_once(key, draw)
         picture = self._drawn_once(
-            (key, window), lambda: curves.but(span(*np.multiply(window, 1e3)))
+            (key, window), lambda: curves.with_options(span(*np.multiply(window, 1e3)))
         )
         return Panel(picture, on_drag=set_window, beside=beside)
 
@@ -232,12 +232,12 @@ class _CouplingExplorer(Explorer):
             lagged = lead.results.get("lagged") if lead else None
             fit = self._drawn_once(
                 ("fit", lagged is None, lag_key),
-                lambda: lag_fit(lagged, mi, lag["max_delay"], brief=True).but(**_LOWER),
+                lambda: lag_fit(lagged, mi, lag["max_delay"], brief=True).with_options(**_LOWER),
             )
             curve = mi_curves(mi if tested is None else tested, estimate, pinned, reserve=True)
             return Shown(
                 result,
-                [averages, self._clickable(curve.but(**_LOWER)), Panel(fit, beside=True)],
+                [averages, self._clickable(curve.with_options(**_LOWER)), Panel(fit, beside=True)],
                 "\n".join([*lines, sentence, *[f"Pinned: {about_pin}."] * bool(about_pin)]),
                 [*more.pop("cautions", []), *doubts, *cautions],
                 **more,
@@ -312,8 +312,8 @@ class _CouplingExplorer(Explorer):
         lead = who_leads(self._run, self._chosen(), self._conditions(), seed=self._seed, **settings)
         if (lagged := lead.results.get("lagged")) is None:
             raise ValueError(lead.lines[-1])
-        spectra = sketch(plot.coherency, lagged).but(**_TALL, legend_position="bottom")
-        fit = lag_fit(lagged, lagged, settings["max_delay"], brief=True).but(**_TALL)
+        spectra = sketch(plot.coherency, lagged).with_options(**_TALL, legend_position="bottom")
+        fit = lag_fit(lagged, lagged, settings["max_delay"], brief=True).with_options(**_TALL)
         result = replace(next(step for step in lead.steps if step.name == "lagged"), name="result")
         others = [step for step in lead.steps if step.name != "lagged"]
         lines = "\n".join([*lead.lines, _ABOUT_THE_FIT])
@@ -345,7 +345,7 @@ class _CouplingExplorer(Explorer):
         result = call("result", analysis.delayed_mi, signals, **settings)
         test = self._test(signals, settings, n_permutations=_LANDSCAPE_PERMUTATIONS)
         _, mi, cautions = self._mi("curve")
-        curve = mi_curves(mi, None, None, reserve=False).but(**_TALL)
+        curve = mi_curves(mi, None, None, reserve=False).with_options(**_TALL)
         centre, hint = np.mean(self.controls[name].value), f"Click a row to make it the {name}."
 
         def choose(x: float, y: float) -> None:
@@ -354,7 +354,7 @@ class _CouplingExplorer(Explorer):
 
         def panels(values: Any) -> list[Panel]:
             chosen = marker(centre, vertical=False, color=PINNED, line_width=2)
-            picture = sketch(plot.landscape, values).but(chosen, **_TALL)
+            picture = sketch(plot.landscape, values).with_options(chosen, **_TALL)
             return [Panel(picture, on_click=choose), self._clickable(curve, beside=True)]
 
         def with_statistics() -> Shown:
@@ -387,6 +387,6 @@ class _CouplingExplorer(Explorer):
             "The further the histogram is from the product of its margins, the higher the MI."
         )
         mark = marker(1e3 * delay, color=PINNED, line_width=2)
-        curve = mi_curves(mi, None, None, reserve=False).but(mark, **_TALL)
+        curve = mi_curves(mi, None, None, reserve=False).with_options(mark, **_TALL)
         panels = [self._clickable(curve, beside=True), sketch(plot.joint_histogram, counts)]
         return Shown(result, panels, sentence, cautions, [step])

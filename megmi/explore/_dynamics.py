@@ -12,7 +12,7 @@ from .._core.checks import check_dims
 from .._core.passband import pass_band
 from .._drawing.elements import sketch
 from .._preparing.filters import bandpass
-from .._words.steps import Step, call
+from .._text.steps import Step, call
 from ._controls import seconds, selected, selectors, slider
 from ._explorer import Explorer, Shown
 

@@ -12,7 +12,7 @@ from .._core.checks import check_dims, collected_warnings
 from .._drawing.elements import sketch
 from .._drawing.picture import HALF, sharing
 from .._drawing.selection import series
-from .._words.steps import Step, call
+from .._text.steps import Step, call
 from ._controls import seconds, selected, selectors, several, slider, time_slider, within
 from ._explorer import Explorer, Shown
 from ._figure import Panel
@@ -116,8 +116,8 @@ class _EchoicExplorer(Explorer):
 
         def shown(step: Step, **more: Any) -> Shown:
             fit = self._run(step)
-            lifetimes = sketch(plot.lifetime, fit, latency=latency).but(**_PANEL)
-            saturation = sketch(plot.saturation, fit, latency=latency).but(**_PANEL)
+            lifetimes = sketch(plot.lifetime, fit, latency=latency).with_options(**_PANEL)
+            saturation = sketch(plot.saturation, fit, latency=latency).with_options(**_PANEL)
             return Shown(
                 result,
                 [Panel(lifetimes, on_click=self._set_latency), saturation],
@@ -147,7 +147,9 @@ class _EchoicExplorer(Explorer):
         counts = ", ".join(f"{count}" for count in averages["n_trials"].values)
         return Shown(
             result,
-            sharing([sketch(plot.cross_average, side).but(**_PANEL) for side in sides], "y"),
+            sharing(
+                [sketch(plot.cross_average, side).with_options(**_PANEL) for side in sides], "y"
+            ),
             f"Trials per ISI: {counts}.",
         )
 

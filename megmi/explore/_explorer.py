@@ -20,7 +20,7 @@ from .._core.random import resolve_seed
 from .._core.threads import Cancelled, cancellable
 from .._drawing.elements import to_holoviews
 from .._drawing.picture import Drawing
-from .._words.steps import Runner, Step, script
+from .._text.steps import Runner, Step, script
 from ._cells import follow_cells
 from ._controls import apply_settings, relabel, summary
 from ._figure import Figure, Panel

@@ -61,7 +61,7 @@ class Figure(anywidget.AnyWidget):
             self.page = json.dumps({"html": self.still()})
             return
         gesture = "click" if panel.on_click else "drag" if panel.on_drag else None
-        picture = picture.but(legend_position="bottom")
+        picture = picture.with_options(legend_position="bottom")
         if self._drawn is None or self._drawn.structure != (structure(picture), gesture):
             self._drawn = Drawn(picture, gesture)
             self.layout.flex = _flex(picture)

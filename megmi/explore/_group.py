@@ -18,7 +18,7 @@ from .._drawing.palette import PINNED
 from .._drawing.picture import Picture
 from .._drawing.untested import refuse_reduced
 from .._geometry.positions import labels_of
-from .._words.steps import Step, call
+from .._text.steps import Step, call
 from ._controls import choice, selected
 from ._explorer import Explorer, Shown
 from ._figure import Panel
@@ -139,12 +139,14 @@ class _GroupExplorer(Explorer):
         test, point = self._test(), self._slice()
         where = ", ".join(menu.label for menu in self._menus.values())
         if fixed := [menu.label for dim, menu in self._menus.items() if dim not in shown]:
-            picture = picture.but(title=plain(f"{', '.join(fixed)}: ") + picture.title)
+            picture = picture.with_options(title=plain(f"{', '.join(fixed)}: ") + picture.title)
         panels = [Panel(picture, on_click=on_click)]
         if self._dims:
             beside = sketch(plot.group_curve, point, subject=self._subject())
             panels.append(
-                Panel(beside.but(title=titled(f"At {where}", point), **_BESIDE), beside=True)
+                Panel(
+                    beside.with_options(title=titled(f"At {where}", point), **_BESIDE), beside=True
+                )
             )
         lines = [*_verdict(self._run(test)), _estimate(point, f"At {where}: " * bool(where))]
         return Shown(test, panels, "\n".join(lines))
@@ -159,7 +161,9 @@ class _GroupExplorer(Explorer):
         axis, picture = axis_of(part, dim), sketch(plot.group_curve, part, subject=self._subject())
         chosen = marker(axis.place_of(self._menus[dim].value), color=PINNED, line_width=2)
         return self._shown(
-            picture.but(chosen, **_MAIN), lambda x, y: self._move(**{dim: axis.index_at(x)}), dim
+            picture.with_options(chosen, **_MAIN),
+            lambda x, y: self._move(**{dim: axis.index_at(x)}),
+            dim,
         )
 
     def _landscape(self) -> Shown:
@@ -172,7 +176,7 @@ class _GroupExplorer(Explorer):
             self._move(**{d: axes[d].index_at(at) for d, at in zip(axes, place, strict=True)})
 
         size = _MAIN | {"height": max(picture.options["height"], _MAIN["height"])}
-        return self._shown(picture.but(ring(x, y), **size), choose, *axes)
+        return self._shown(picture.with_options(ring(x, y), **size), choose, *axes)
 
     def _map(self) -> Shown:
         dim, part = self._sensors, self._slice(self._sensors)
@@ -181,7 +185,7 @@ class _GroupExplorer(Explorer):
         part = part.isel({dim: rows})
         p_value = at_mean_positions(part)["p_value"]
         mark = ring(*place_of(p_value, int(rows.searchsorted(chosen))))
-        picture = sketch(plot.group_map, part, subject=self._subject()).but(mark)
+        picture = sketch(plot.group_map, part, subject=self._subject()).with_options(mark)
         return self._shown(
             picture, lambda x, y: self._move(**{dim: int(rows[row_at(p_value, x, y)])}), dim
         )

@@ -28,4 +28,4 @@ def channel_chooser(
         move(channel=int(numbers[np.hypot(xs - x, ys - y).argmin()]))
 
     own = numbers == chosen
-    return Panel(picture.but(ring(xs[own], ys[own])), on_click=choose, beside=beside)
+    return Panel(picture.with_options(ring(xs[own], ys[own])), on_click=choose, beside=beside)

@@ -11,7 +11,7 @@ from .._drawing.elements import sketch
 from .._drawing.layers import ring
 from .._drawing.pairs import place_of, row_at
 from .._geometry.positions import labels_of
-from .._words.steps import Runner, Step
+from .._text.steps import Runner, Step
 from ._explorer import Shown
 from ._figure import Panel
 
@@ -48,7 +48,7 @@ def pair_view(
             return lambda x, y: open_pair(int(rows[row_at(rank, x, y)]))
 
         return [
-            Panel(picture.but(mark, **_SMALL), on_click=opening(rank))
+            Panel(picture.with_options(mark, **_SMALL), on_click=opening(rank))
             for picture, rank in zip(maps, ranks, strict=False)
         ]
 

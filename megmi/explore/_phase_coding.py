@@ -13,8 +13,8 @@ from .._core.passband import swept_range
 from .._drawing.elements import sketch
 from .._drawing.tested import significance_map, values_of
 from .._preparing.filters import sliding
-from .._words.phase_coding import breakdown_reading, significance_reading
-from .._words.steps import Step, call
+from .._text.phase_coding import breakdown_reading, significance_reading
+from .._text.steps import Step, call
 from ..io import split
 from ._controls import choice, seconds, selected, selectors, slider, switch, time_slider
 from ._explorer import Explorer, Shown

@@ -10,7 +10,7 @@ from .. import plot
 from .._core.checks import check_dims
 from .._drawing.elements import sketch
 from .._geometry.channels import PREFERRED_TYPES
-from .._words.steps import Step, call
+from .._text.steps import Step, call
 from ..sensors import fit_virtual_sensors, virtual_sensors
 from ._controls import choice, seconds, selected, selectors, slider, time_slider, within
 from ._explorer import Explorer, Shown
@@ -87,15 +87,15 @@ class _SensorExplorer(Explorer):
     def _check(self) -> Shown:
         chosen, result = self._fit()
         data, fit = self._run(chosen), self._run(result)
-        averages = sketch(plot.channel_averages, data, fit=fit).but(height=250)
+        averages = sketch(plot.channel_averages, data, fit=fit).with_options(height=250)
         if "position" in fit:
             pictures = [*sketch(plot.dipoles, fit), *sketch(plot.dipole_fields, fit)]
-            pairs = [Panel(each.but(**_SMALL_HEAD), paired=True) for each in pictures]
+            pairs = [Panel(each.with_options(**_SMALL_HEAD), paired=True) for each in pictures]
             return Shown(result, [Panel(averages, on_drag=self._set_window), *pairs], _reading(fit))
         maps = [*sketch(plot.field_maps, data, fit), sketch(plot.sensor_weights, fit)]
         panels: list[Any] = [
             Panel(averages, on_drag=self._set_window),
-            [each.but(**_SMALL_HEAD) for each in maps],
+            [each.with_options(**_SMALL_HEAD) for each in maps],
         ]
         return Shown(result, panels, _reading(fit))
 
@@ -103,14 +103,16 @@ class _SensorExplorer(Explorer):
         chosen, result = self._fit()
         fit = self._run(result)
         picture = sketch(plot.channel_waveforms, self._run(chosen), fit=fit)
-        return Shown(result, [picture.but(frame_width=520, frame_height=520)], _reading(fit))
+        return Shown(
+            result, [picture.with_options(frame_width=520, frame_height=520)], _reading(fit)
+        )
 
     def _signals(self) -> Shown:
         chosen, result = self._fit()
         trials = call("trials", virtual_sensors, chosen, fit=result)
         signals, window = self._run(trials), seconds(self.controls["window"])
         signals = signals if "trial" in signals.dims else signals.expand_dims("trial")
-        picture = sketch(plot.averages, signals, window=window, n_single=0).but(height=420)
+        picture = sketch(plot.averages, signals, window=window, n_single=0).with_options(height=420)
         panel = Panel(picture, on_drag=self._set_window)
         return Shown(result, [panel], _reading(self._run(result)), statistics=[trials])
 

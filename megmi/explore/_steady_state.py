@@ -10,7 +10,7 @@ from .._core.axes import sampling_rate
 from .._core.checks import check_dims
 from .._drawing.elements import sketch
 from .._preparing.filters import bandpass
-from .._words.steps import Step, call
+from .._text.steps import Step, call
 from ..io import split
 from ._controls import choice, seconds, selected, selectors, slider, time_slider
 from ._explorer import Explorer, Shown

@@ -19,8 +19,8 @@ from .._drawing.tracking import tracking_curves
 from .._geometry.positions import MIDLINE, positions_of
 from .._preparing.brain import brain_signals
 from .._preparing.filters import bandpass
-from .._words.steps import Runner, Step, call
-from .._words.tracking import chosen_channels_reading, decomposition_reading, tracking_reading
+from .._text.steps import Runner, Step, call
+from .._text.tracking import chosen_channels_reading, decomposition_reading, tracking_reading
 from ..sensors import pair_channels
 from ._controls import choice, seconds, selected, selectors, slider, switch, within
 from ._explorer import Explorer, Shown
@@ -224,7 +224,7 @@ class _TrackingExplorer(Explorer):
             at = result.sel(delay=delay, method="nearest")
             mark = marker(1e3 * float(at["delay"]), color=PINNED, line_width=2)
             curve = tracking_curves(result.isel(channel=channel), reserve=True)
-            shown = [Panel(curve.but(mark, width=520, height=380), on_click=set_delay)]
+            shown = [Panel(curve.with_options(mark, width=520, height=380), on_click=set_delay)]
             if has_positions(mi := values_of(at, "mi")):
                 title = f"At {1e3 * float(at['delay']):.0f} ms"
                 largest = float(values_of(result, "mi").max())

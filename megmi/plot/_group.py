@@ -125,7 +125,7 @@ def group_curve(result: xr.Dataset, *, subjects: bool = True, subject: Any = Non
     picture = finish(layers, test, part.title(), axis.label, axis_label(test["mean"]), **options)
     bottom, top = picture.limits("y")
     room = 0.06 * max(abs(bottom), abs(top))
-    return picture.but(ylim=(min(bottom, -room), max(top, room)))
+    return picture.with_options(ylim=(min(bottom, -room), max(top, room)))
 
 
 def _groups(part: _Slice) -> np.ndarray:
@@ -226,7 +226,7 @@ def group_map(result: xr.Dataset, *, subject: Any = None, delay: Delays | None =
     largest = max(float(abs(part.shown(subject)).max()) for part in parts)
     maps, delays = [_map(part, subject, largest) for part in parts], result["delay"][chosen]
     if len(maps) == 1:
-        return maps[0].but(title=remarked(maps[0].title, in_milliseconds(delays.item())))
+        return maps[0].with_options(title=remarked(maps[0].title, in_milliseconds(delays.item())))
     return in_a_row(maps, delays, maps[0].title)
 
 

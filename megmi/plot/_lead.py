@@ -12,7 +12,7 @@ from .._drawing.palette import SIDE_COLOURS
 from .._drawing.picture import Picture, finish
 from .._drawing.selection import only, series
 from .._drawing.untested import is_untested, refuse_reduced
-from .._words.lead import response_verdict, three_lines
+from .._text.lead import response_verdict, three_lines
 
 
 def _one_response(result: xr.Dataset) -> xr.Dataset:

@@ -18,7 +18,7 @@ from .._drawing.palette import GREY, PINNED, SIDE_COLOURS, SIGNIFICANT
 from .._drawing.picture import Picture
 from .._drawing.selection import only
 from .._drawing.untested import is_untested, refuse_reduced
-from .._words.lead import VERDICTS
+from .._text.lead import VERDICTS
 
 _SIZE = 230
 _BY_SIDE = LinearSegmentedColormap.from_list(
@@ -144,4 +144,4 @@ def _delay_map(lagged: xr.Dataset, title: str = "Lagged delay") -> Picture:
             )
     if np.isnan(named).all():
         layers, title = layers[1:], "No single delay" if found.any() else "No one-way lag found"
-    return on_head(layers, placed, title, furthest, _SIZE).but(legend_position="bottom")
+    return on_head(layers, placed, title, furthest, _SIZE).with_options(legend_position="bottom")

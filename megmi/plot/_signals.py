@@ -62,4 +62,4 @@ def averages(
     picture = finish([*singles, *means, *marks], trials, title, "time (ms)", axis_label(trials))
     if scale == "trials" or not count:
         return picture
-    return picture.but(ylim=replace(picture, layers=means).limits("y"))
+    return picture.with_options(ylim=replace(picture, layers=means).limits("y"))

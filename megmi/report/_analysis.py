@@ -16,8 +16,8 @@ from .._core.history import HISTORY, history, joined_steps, write_history
 from .._core.inference import mark_joined
 from .._core.passband import swept_range
 from .._preparing.filters import bandpass, sliding
-from .._words.lead_steps import Lead, who_leads
-from .._words.steps import Runner, Step
+from .._text.lead_steps import Lead, who_leads
+from .._text.steps import Runner, Step
 from ..io import split
 from ..sensors import fit_virtual_sensors, pick_hemispheres, virtual_sensors
 from ._request import Request

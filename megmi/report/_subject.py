@@ -10,9 +10,9 @@ from .._drawing.layers import line, marker, span
 from .._drawing.palette import SERIES
 from .._drawing.picture import HALF, Picture, finish, sharing
 from .._resampling.bootstrap import FEWEST_TRIALS
-from .._words.lead import first_side
-from .._words.lead_steps import RESPONSE_LOWPASS, Lead
-from .._words.mi_peak import mi_peak
+from .._text.lead import first_side
+from .._text.lead_steps import RESPONSE_LOWPASS, Lead
+from .._text.mi_peak import mi_peak
 from ._analysis import FEWEST_TO_TEST, Findings, landscape
 from ._flags import in_flags
 from ._html import figure, items, table, tag
@@ -208,7 +208,8 @@ def overlaid(findings: Findings, request: Request) -> list[str]:
         picture = sketch(plot.delayed_mi, mi)
         parts.append(
             figure(
-                to_holoviews(picture.but(title=f"q = {q:g}: {picture.title}")), "MI against delay"
+                to_holoviews(picture.with_options(title=f"q = {q:g}: {picture.title}")),
+                "MI against delay",
             )
         )
     return parts
@@ -270,11 +271,11 @@ def _fits(lead: Lead, names: list[str]) -> list[str]:
     results = {name: lead.results[name] for name in names if name in lead.results}
     pictures = []
     if "response" in results:
-        pictures.append(sketch(plot.response_delay, results["response"]).but(**HALF))
+        pictures.append(sketch(plot.response_delay, results["response"]).with_options(**HALF))
     if "lagged" in results:
-        pictures.append(sketch(plot.lagged_delay, results["lagged"]).but(**HALF))
+        pictures.append(sketch(plot.lagged_delay, results["lagged"]).with_options(**HALF))
         coherency = sketch(plot.coherency, results["lagged"])
-        pictures.append(coherency.but(**HALF, legend_position="bottom"))
+        pictures.append(coherency.with_options(**HALF, legend_position="bottom"))
     about = "The responses, the delay's probability and the coherency"
     return [figure(to_holoviews(pictures), about)] if pictures else []
 

@@ -13,7 +13,7 @@ from megmi._resampling import maximum
 from megmi._resampling.batches import Batch
 from megmi._resampling.bootstrap import BootstrapPlan
 from megmi._resampling.permutation import PermutationPlan
-from megmi._words.mi_peak import mi_peak
+from megmi._text.mi_peak import mi_peak
 from tests.calibration import coupling as calibration
 from tests.coupling import reference
 from tests.support.data import noise_trials

@@ -4,7 +4,7 @@ import xarray as xr
 
 import megmi
 from megmi import explore, plot, tracking
-from megmi._words.tracking import tracking_reading
+from megmi._text.tracking import tracking_reading
 from tests.support.results import result
 
 

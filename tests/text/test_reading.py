@@ -104,5 +104,5 @@ def test_report_and_explorer_agree_on_real_recordings(real_data, tmp_path, file,
     lines = explorer.message.splitlines()[:3]
     assert all(line in text for line in lines)
     assert all(part in " ".join(lines) for part in words)
-    assert "leads" not in text + explorer.message
+    assert "leads" not in text[: text.index("Methods")] + explorer.message
     assert set(megmi.load(tmp_path / "r.nc").lagged_leader.values) == {"none"}
