@@ -2,6 +2,7 @@ import inspect
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -90,3 +91,10 @@ def test_names_that_were_released_in_io_are_still_there():
     printed = subprocess.check_output([sys.executable, "-c", program], text=True)
     assert printed.split() == ["pair_channels", "from_labels"]
     assert megmi.io.pair_channels is megmi.pair_channels
+
+
+def test_the_citation_and_the_upgrade_guide_name_this_version():
+    project = Path(__file__).parents[1]
+    version = tomllib.loads((project / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (project / "CITATION.cff").read_text("utf-8")
+    assert f" to {version}\n" in (project / "docs/upgrading.md").read_text("utf-8")
