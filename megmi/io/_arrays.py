@@ -23,26 +23,44 @@ def from_arrays(
     units: str = "a.u.",
     trial_axis: int | None = None,
 ) -> xr.DataArray:
-    """Make hemisphere data from two arrays, which are copied.
+    """Make hemisphere data from two arrays, one for the left signal and one for the right.
 
     Parameters
     ----------
     left, right : array-like or path
-        ``(trial, time)``, of equal shape; a 1-D array is one trial. A path names a ``.npy``,
-        ``.npz`` or ``.mat`` file that holds one matrix.
+        Arrays of the same shape, ``(trial, time)``, which are copied. A 1-D array is one trial.
+        A path names a ``.npy``, ``.npz`` or ``.mat`` file that holds one matrix.
     sfreq : float
         The sampling rate in Hz.
     tmin : float
         The time of the first sample, in seconds from the stimulus.
     units : str
-        Of the values, for axis labels.
+        The unit of the values, which plots show in their axis labels.
     trial_axis : int, optional
-        Of the matrices in files, where their shape leaves it unclear: 0 or 1.
+        For matrices in files: which axis holds the trials, 0 or 1, if the shape leaves it unclear.
 
     Returns
     -------
     xarray.DataArray
-        ``(trial, hemisphere, time)``.
+        Hemisphere data with the dimensions ``(trial, hemisphere, time)``.
+
+    See Also
+    --------
+    megmi.read : Read trials from a file or an MNE object.
+    megmi.pick_hemispheres : Make hemisphere data from channels of sensor data.
+
+    Examples
+    --------
+    Label 20 trials of simulated noise, which start 0.1 s before the stimulus.
+
+    >>> import megmi
+    >>> import numpy as np
+    >>> left, right = np.random.default_rng(0).standard_normal((2, 20, 100))
+    >>> data = megmi.from_arrays(left, right, sfreq=200, tmin=-0.1)
+    >>> dict(data.sizes)
+    {'trial': 20, 'hemisphere': 2, 'time': 100}
+    >>> round(float(data.time[-1]), 3)
+    0.395
     """
     sfreq, tmin = check_positive("sfreq", sfreq), check_number("tmin", tmin)
     sides = [
@@ -71,7 +89,9 @@ def _matrix(name: str, side: Any, sfreq: float, trial_axis: int | None) -> np.nd
     try:
         array = np.ma.filled(side.astype(float), np.nan) if np.ma.isMA(side) else np.asarray(side)
     except ValueError:
-        raise ValueError(f"The trials of {name} differ in length. Cut them to one.") from None
+        raise ValueError(
+            f"The trials of {name} differ in length. Cut them to a common length."
+        ) from None
     if array.ndim not in (1, 2) or array.size == 0 or array.dtype.kind not in "fiu":
         raise ValueError(
             f"{name} must be a (trial, time) array of real numbers; "
@@ -82,20 +102,39 @@ def _matrix(name: str, side: Any, sfreq: float, trial_axis: int | None) -> np.nd
 
 @recorded()
 def split(data: xr.DataArray, coordinate: str) -> xr.DataArray:
-    """Turn a coordinate along ``trial`` into a dimension.
+    """Separate trials into groups, such as conditions, along a new dimension.
+
+    An analysis of the result then gives one answer for each group.
 
     Parameters
     ----------
     data : xarray.DataArray
-        Trials.
+        Data with the dimension ``trial``.
     coordinate : str
-        Such as ``"condition"`` or ``"run"``. Trials where it is missing are left out.
+        The coordinate along ``trial`` that says which group each trial belongs to, such as
+        ``"condition"`` or ``"run"``. Trials for which it is missing are left out.
 
     Returns
     -------
     xarray.DataArray
-        With the sorted values as a new dimension. Trials keep their order and are numbered
-        afresh; smaller groups are filled up with absent (all-NaN) trials.
+        The data with a new dimension of that name, whose labels are sorted. Within each group the
+        trials keep their order and are numbered from 0. Smaller groups are filled up with trials
+        that are NaN throughout, which analyses ignore.
+
+    See Also
+    --------
+    megmi.pool : Join the groups again.
+
+    Examples
+    --------
+    Separate the ten trials of a simulated recording by the ear that was stimulated.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=5, sfreq=250, seed=0)
+    >>> trials = megmi.read(raw, events={"left ear": 1, "right ear": 2})
+    >>> by_ear = megmi.split(trials, "condition")
+    >>> by_ear.condition.values.tolist(), by_ear.sizes["trial"]
+    (['left ear', 'right ear'], 5)
     """
     check_dims(data, "trial")
     usable = [name for name, c in data.coords.items() if "trial" in c.dims and name != "trial"]

@@ -18,6 +18,8 @@ from ._guard import reading
 from ._labelling import located_channels, sensor_attrs
 from ._samples import stretch_reader
 
+_ROUNDING = 1e-3  # samples; a bad stretch that overlaps the data by less only adjoins them
+
 
 @recorded(only=())
 def read_continuous(
@@ -30,61 +32,100 @@ def read_continuous(
     positions: str | None = None,
     **format_options: Any,
 ) -> xr.DataArray:
-    """Read an unbroken recording from a file or an MNE Raw, which is left unchanged.
+    """Read a recording without cutting it into trials, from a file or an MNE Raw.
 
     Parameters
     ----------
     source : path or Raw
-        A continuous recording. Of plain matrices, the longest axis is taken as time.
+        A continuous recording, which is left unchanged. In a file of plain matrices, the longest
+        axis is taken as time.
     picks, proj, positions, **format_options
         As in `read`.
     tmin, tmax : float, optional
-        The stretch to read, in seconds from the first sample. The default is all of it.
+        The stretch to read, in seconds from the first sample. The default is the whole recording.
+        A stretch with a gap, where samples were lost, is refused.
 
     Returns
     -------
     xarray.DataArray
-        ``(channel, time)``. If it includes BAD annotations or breaks, the coordinates ``unusable``
-        and ``after_break`` mark them along ``time``, for `segment`.
+        Sensor data with the dimensions ``(channel, time)``. If the stretch includes BAD annotations
+        or breaks, there is a warning, and the coordinates ``unusable`` and ``after_break`` mark
+        them along ``time`` so that `segment` can avoid them.
+
+    See Also
+    --------
+    megmi.read : Read trials around events.
+    megmi.segment : Cut continuous data into trials of equal length.
+
+    Examples
+    --------
+    Read two seconds of two channels from a simulated recording.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=5, sfreq=250, seed=0)
+    >>> stretch = megmi.read_continuous(raw, picks=["L01", "R01"], tmin=2, tmax=4)
+    >>> stretch.dims
+    ('channel', 'time')
+    >>> float(stretch.time[0]), float(stretch.time[-1])
+    (2.0, 4.0)
     """
-    data, spoilt = _read_with_marks(source, picks, tmin, tmax, proj, positions, **format_options)
-    for start, stop, name in spoilt:
+    data, bad_spans = _read_with_marks(source, picks, tmin, tmax, proj, positions, **format_options)
+    for start, stop, name in bad_spans:
         if name == GAP:
             raise ValueError(
-                f"The recording has a gap from {start:.4f} to {stop:.4f} s. Read an unbroken "
-                "stretch with tmin= and tmax=, or give the recording to megmi.segment."
+                f"The recording has a gap from {start:.4f} to {stop:.4f} s. Read a stretch "
+                "without a gap by passing tmin= and tmax=, or give the recording to "
+                "megmi.segment, which cuts trials that avoid the gaps."
             )
-    if spoilt:
+    if bad_spans:
         warn(
-            f"The data include {len(spoilt)} bad stretch(es) or break(s), the first "
-            f"({spoilt[0][2]}) at {spoilt[0][0]:.4g} s. Choose a clean one with tmin= and tmax=, "
-            "or cut trials around them with megmi.segment."
+            f"The data include {len(bad_spans)} bad stretch(es) or break(s), the first "
+            f"({bad_spans[0][2]}) at {bad_spans[0][0]:.4g} s. Choose a clean stretch with tmin= "
+            "and tmax=, or use megmi.segment to cut trials that avoid them."
         )
     return data
 
 
 @recorded(only=(), found=("segment_duration",))
 def segment(continuous: Any, duration: float, **read_options: Any) -> xr.DataArray:
-    """Cut continuous data or long trials into trials of one length, around gaps and BAD spans.
+    """Cut continuous data or long trials into trials of equal length, avoiding bad stretches.
 
-    Trials follow each other without overlap, because the tests and intervals take them to be
-    independent. They start afresh after each gap, and what is left over before it is not used.
+    Use this for data without events, such as a resting-state recording. The trials follow each
+    other without overlap, because tests and confidence intervals assume that trials are
+    independent. After a gap or a bad stretch, the next trial starts at the first usable sample.
+    Any remainder that is too short for a trial is not used.
 
     Parameters
     ----------
     continuous : xarray.DataArray, path or Raw
-        Sensor or hemisphere data, with or without ``trial``; or a continuous recording. No trial
-        includes a NaN, a gap in time, a BAD annotation or a break.
+        Sensor or hemisphere data, with or without the dimension ``trial``, or a continuous
+        recording. No trial will include a NaN, a gap in time, a BAD annotation or a break.
     duration : float
-        Of each trial, in seconds. It is rounded to whole samples.
+        The length of each trial, in seconds. It is rounded to a whole number of samples.
     **read_options
-        For a recording, the arguments of `read_continuous`, such as ``picks``.
+        If `continuous` is a recording, the arguments of `read_continuous`, such as ``picks``.
 
     Returns
     -------
     xarray.DataArray
-        With ``time`` from zero, and each trial's ``onset`` in the recording. Pieces of long
-        trials keep those trials' labels, and have their ``source_trial`` and ``source_time``.
+        The trials, with ``time`` starting at zero. The coordinate ``onset`` is where each starts in
+        the recording. Pieces of long trials keep the labels of the trial that they come from, and
+        ``source_trial`` and ``source_time`` say which trial that is and where in it they start.
+
+    See Also
+    --------
+    megmi.read_continuous : Read a recording without cutting it.
+    megmi.read : Read trials around events.
+
+    Examples
+    --------
+    A simulated recording of almost 14 s gives three trials of 4 s.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=5, sfreq=250, seed=0)
+    >>> trials = megmi.segment(raw, 4.0)
+    >>> trials.onset.values.tolist()
+    [0.0, 4.0, 8.0]
     """
     if not isinstance(continuous, xr.DataArray):
         continuous = _read_with_marks(continuous, **read_options)[0]
@@ -108,24 +149,27 @@ def _read_with_marks(
     """Read as `read_continuous` does, and list the bad stretches, breaks and gaps in seconds."""
     raw = open_source(source, format_options, proj, 0.0, continuous=True)
     if not isinstance(raw, mne.io.BaseRaw):
-        raise ValueError("This source holds trials or averages. Use megmi.read for it.")
+        raise ValueError(
+            "This source holds trials or averages, not a continuous recording. Use megmi.read "
+            "for it."
+        )
     names = pick_names(raw.info, picks, raw.info["bads"])
     span = (0 if tmin is None else tmin, raw.times[-1] if tmax is None else tmax)
     inside = window_slice(raw.times, span, "(tmin, tmax)")
     size = 8.0 * len(names) * (inside.stop - inside.start)
     check_memory(size, "This recording", "Read less with picks=, tmin= and tmax=")
-    spoilt = [
+    bad_spans = [
         (start, stop, name)
         for start, stop, name in all_bad_stretches(source, raw)
-        if start < inside.stop - 1e-3 and stop > inside.start + 1e-3
+        if start < inside.stop - _ROUNDING and stop > inside.start + _ROUNDING
     ]
     with reading(raw.filenames[0]):
         values = stretch_reader(raw, names, proj)(inside.start, inside.stop)
     coords, located = located_channels([raw.info], names, raw.info["bads"], positions, proj)
     coords["time"] = ("time", raw.times[inside].copy(), SECONDS)
-    if spoilt:
-        spans = [(start - inside.start, stop - inside.start) for start, stop, _ in spoilt]
+    if bad_spans:
+        spans = [(start - inside.start, stop - inside.start) for start, stop, _ in bad_spans]
         coords |= marks_along_time(spans, values.shape[1])
     attrs, sfreq = sensor_attrs([raw.info], coords, **located), raw.info["sfreq"]
     data = xr.DataArray(values, coords, ("channel", "time"), "signal", attrs)
-    return data, [(start / sfreq, stop / sfreq, name) for start, stop, name in spoilt]
+    return data, [(start / sfreq, stop / sfreq, name) for start, stop, name in bad_spans]

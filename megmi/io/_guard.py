@@ -65,8 +65,8 @@ def reading(name: object, *, whole: bool = False, handled: str | None = None) ->
             )
         if "mixed sampling frequencies" in message:
             raise ValueError(
-                f"'{name}' has channels at different rates, which MNE misreads in pieces. Open it "
-                "with preload=True."
+                f"'{name}' has channels at different rates, which MNE resamples wrongly unless it "
+                "reads the whole file at once. Open it with preload=True."
             )
         if _NAMING not in message and not (handled and re.search(handled, message)):
             if "Omitted" in message and not whole:
@@ -74,15 +74,22 @@ def reading(name: object, *, whole: bool = False, handled: str | None = None) ->
             warn(f"'{name}': {message}", category)
 
 
+def _how_to_install(error: ImportError, reason: str) -> str:
+    """Name the package to install, which is the first part of a dotted module name."""
+    package = (error.name or "").partition(".")[0]
+    package = package or next((name for name in sorted(_PACKAGES) if name in reason), "")
+    if not package:
+        return "Install the package that this error names, or install it again if it is there."
+    return f"Run: pip install {package}"
+
+
 def _explained(error: Exception, name: object, whole: bool) -> Exception:
     reason = " ".join(str(error).split()) or type(error).__name__
-    # MNE's message for a missing optional package gives the command that installs it.
-    if isinstance(error, ImportError) or "pip install" in reason:
-        named = (package for package in _PACKAGES if package in reason)
-        command = f" Run: pip install {getattr(error, 'name', None) or next(named, 'it')}"
+    if "pip install" in reason:  # MNE's own message gives the command already
+        return ImportError(f"Reading '{name}' needs another package. {reason}")
+    if isinstance(error, ImportError):
         return ImportError(
-            f"Reading '{name}' needs another package. {reason}"
-            + ("" if "pip install" in reason else command)
+            f"Reading '{name}' needs another package ({reason}). {_how_to_install(error, reason)}"
         )
     if isinstance(error, FileNotFoundError) or "Split raw file" in reason:
         advice = " Keep all the files of a recording together, under the names they were given."

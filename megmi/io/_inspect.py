@@ -28,8 +28,9 @@ from ._studies.sources import is_study_path
 from ._summary import Summary
 from ._trials.from_epochs import epoch_names, epoch_timing
 
-_MIDLINE = 0.005  # m
-_MOST_IN_CALL = 12
+_MIDLINE = 0.005  # m; a sensor this close to the midline is counted on neither side
+_MOST_IN_CALL = 12  # kinds of event that the suggested call lists, so that it stays readable
+_AXIS_MARGIN = 1.02  # the drawing's time axis goes a little beyond the last epoch
 
 
 def inspect(
@@ -45,26 +46,44 @@ def inspect(
 ) -> Summary:
     """Show what a recording holds, what `read` would assume, and the call that reads it.
 
-    Of a continuous file only the trigger channels are read. Text tables, XDF and MATLAB files have
-    to be read whole.
+    This is quick, because only the trigger channels of a continuous file are read. Text tables,
+    XDF and MATLAB files have to be read whole.
 
     Parameters
     ----------
     source : path, Raw, Epochs or Evoked
-        One recording, which is left unchanged. Of a BIDS folder, a plain folder or a pattern, the
-        first recording is shown, with the subjects and the call of `read_study`; ``task``,
-        ``session`` and ``entities`` choose as they do there.
+        One recording, which is left unchanged. For a BIDS folder, a plain folder or a pattern, the
+        summary shows the first recording, the subjects and a call of `read_study`. ``task``,
+        ``session`` and ``entities`` then choose the recordings, as they do in `read_study`.
     events : array or path, optional
-        A table of events to show in place of the recording's own.
+        A table of events to show in place of the recording's own events.
     stim_channel, stim_mask, stim_rest, stim_threshold, positions, **format_options
         As in `read`. A plain matrix may need ``tmin`` too.
 
     Returns
     -------
     Summary
-        It prints as text, and in a notebook also draws the events over time. It has ``format``,
-        ``sfreq``, ``duration``, ``bad_channels``, the tables ``channels`` and ``events``, the lists
-        ``triggers`` and ``notes``, and ``call``. What `read` would warn of is in those lists.
+        It prints as text, and in a notebook it also draws the events over time. Its attributes are
+        ``format``, ``sfreq``, ``duration``, ``bad_channels``, the tables ``channels`` and
+        ``events``, the lists ``triggers`` and ``notes``, and ``call``, which is the code that reads
+        the recording. The two lists include the warnings that `read` would give.
+
+    See Also
+    --------
+    megmi.read : Read the trials.
+    megmi.read_study : Read all the subjects of a study.
+
+    Examples
+    --------
+    This simulated recording has two kinds of event, which occur five times each.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=5, sfreq=250, seed=0)
+    >>> summary = megmi.inspect(raw)
+    >>> summary.events["count"].tolist()
+    [5, 5]
+    >>> summary.call
+    'megmi.read(raw, events=[1, 2])'
     """
     if isinstance(source, list | tuple):
         raise TypeError("inspect takes one recording. Call it for each run.")
@@ -109,7 +128,7 @@ def _inspect_recording(
         opened, name = open_named(source, format_options, False, tmin)
         info = info_of(opened)
         (run,) = gather_events([source], [opened], [events], lines)
-        found = _cut_events(opened, notes) if run is None else _run_events(run)
+        found = _events_of_epochs(opened, notes) if run is None else _run_events(run)
     xyz, findings = locate(info, positions)
     notes += [finding.message for finding in findings]
     if pending := sum(not item["active"] for item in info["projs"]):
@@ -154,7 +173,7 @@ def _inspect_recording(
         call=call,
         _onsets=found,
         _stretches=stretches,
-        _end=duration if run else float(np.nan_to_num(1.02 * found["onset"].max())),
+        _end=duration if run else float(np.nan_to_num(_AXIS_MARGIN * found["onset"].max())),
     )
 
 
@@ -183,12 +202,14 @@ def _run_events(run: RunEvents) -> pd.DataFrame:
     return pd.concat(tables or [empty], ignore_index=True)
 
 
-def _cut_events(opened: Any, notes: list[str]) -> pd.DataFrame:
+def _events_of_epochs(opened: Any, notes: list[str]) -> pd.DataFrame:
     if isinstance(opened, list):
         names = [average.comment or "average" for average in opened]
         columns = {"name": names, "code": np.nan, "onset": np.nan, "source": "averages"}
     elif not len(opened.events):
-        raise ValueError("The Epochs object holds no trials. See its drop_log.")
+        raise ValueError(
+            "The Epochs object holds no trials. Its drop_log says why they were dropped."
+        )
     else:
         onsets = epoch_timing(opened, np.arange(len(opened.events)), None, notes)["onset"]
         columns = {"name": epoch_names(opened), "code": opened.events[:, 2], "onset": onsets}
@@ -203,7 +224,7 @@ def _run_notes(run: RunEvents, raw: mne.io.BaseRaw, stretches: list) -> list[str
         notes += about_bad_rows(run.sources["table"], (), True, "event_id")
     if counts := Counter(name for _, _, name in stretches):
         kinds = ", ".join(f"{name!r} ({count}×)" for name, count in counts.items())
-        notes.append(f"Trials are dropped where they touch {kinds}.")
+        notes.append(f"Trials are dropped if they overlap these annotations: {kinds}.")
     if slower := slower_channels(raw):
         notes.append(
             f"{listing(slower, 6)} were stored at {listing(sorted(set(slower.values())))} Hz, and "
@@ -220,8 +241,8 @@ def _misc_notes(info: mne.Info) -> list[str]:
     if not (misc and brain):
         return []
     return [
-        f"The misc channels ({listing(misc, 8)}) are not read by default. To keep them, as for "
-        f"tracking a stimulus, add picks={[*brain, 'misc']!r}."
+        f"The misc channels ({listing(misc, 8)}) are not read by default. To keep them, for "
+        f"instance to track a stimulus that one of them holds, add picks={[*brain, 'misc']!r}."
     ]
 
 
@@ -285,7 +306,7 @@ def _arguments(
     first = found[found["first"].astype(bool)]
     if run is None or first["onset"].between(-_TMIN, duration - _TMAX - 1 / run.sfreq).any():
         function = "read"
-        if names := _compatible(first, run is not None):
+        if names := _events_for_call(first, run is not None):
             written["event_id" if "events" in given else "events"] = repr(names)
     else:
         function = "read_continuous"
@@ -302,7 +323,7 @@ def _as_code(name: str, value: Any) -> str:
     return name if name == "events" and not isinstance(value, str) else repr(value)
 
 
-def _compatible(events: pd.DataFrame, continuous: bool) -> list[str | int]:
+def _events_for_call(events: pd.DataFrame, continuous: bool) -> list[str | int]:
     """Choose the commonest events that never coincide; none if all can be left to the default."""
     chosen: list[str] = []
     taken: set[float] = set()

@@ -31,20 +31,35 @@ _RESERVED = re.compile(
 
 
 def load(path: str | os.PathLike, *, chunks: Any = None) -> xr.DataArray | xr.Dataset:
-    """Read data or a result that `save` wrote as netCDF4.
+    """Load data or a result that `save` wrote as a netCDF4 file.
 
     Parameters
     ----------
     path : path
-        A netCDF4 file. One that megmi did not write comes back as a plain Dataset.
+        A netCDF4 file. If megmi did not write it, it is returned as a plain Dataset.
     chunks : dict, optional
-        As in ``{"subject": 1}``: leave the values on disk, as Dask arrays. The file then stays
-        open until the result's ``close()``.
+        Leave the values on disk, as Dask arrays with these chunks, such as ``{"subject": 1}``. The
+        file then stays open until you call the result's ``close()``.
 
     Returns
     -------
     xarray.DataArray or xarray.Dataset
-        Identical to what was saved.
+        Exactly what was saved, with all its coordinates and attributes.
+
+    See Also
+    --------
+    megmi.save : Write such a file.
+    megmi.read : Read a recording.
+
+    Examples
+    --------
+    Simulated data come back from their file unchanged.
+
+    >>> import megmi
+    >>> data = megmi.simulate.coupling(n_trials=5, sfreq=250, seed=0)
+    >>> megmi.save(data, "trials.nc")
+    >>> megmi.load("trials.nc").identical(data)
+    True
     """
     file = existing_path(path)
     # Version 0.1 wrote netCDF under any name, so the content decides.
@@ -172,8 +187,10 @@ def _current_layout(dataset: xr.Dataset, file: os.PathLike) -> dict[str, Any]:
             del layout["array"]
     if lost := [name for name in (*layout["missing"], *layout["json"]) if name not in present]:
         warn(
-            f"'{file}' no longer has {listing(lost)}. If renamed, those labels now come back as "
-            "they are stored, with text for their gaps. Rename after megmi.load, and save again."
+            f"'{file}' no longer has {listing(lost)}. If they were renamed with another program, "
+            "their labels are now returned as they are stored, with placeholder text for missing "
+            "values. To avoid that, open the original with megmi.load, rename them, and save "
+            "again."
         )
     layout["json"] = [name for name in layout["json"] if name in present]
     for part in ("names", "missing"):

@@ -33,6 +33,8 @@ class _Default(float):
 
 
 _TMIN, _TMAX = _Default(-0.22), _Default(0.78)
+_LONGEST_DELAY = 1  # s; no sound tube is this slow, so such a delay was probably given in ms
+_ONE_SAMPLE = 1.001  # with room for rounding; epochs that end this close to tmin or tmax match them
 
 
 @recorded(only=("reject", "baseline"), found=("n_dropped", "dropped", "stimulus_delay"))
@@ -60,55 +62,61 @@ def read(
 ) -> xr.DataArray:
     """Read trials from a file or an MNE object, which is left unchanged.
 
-    `inspect` shows what a recording holds, and the call that reads it.
+    A continuous recording is cut into trials around its events. Epochs and averages are taken as
+    they are. If you do not know what a recording holds, call `inspect` first.
 
     Parameters
     ----------
     source : path, Raw, Epochs, Evoked, or a list of them
-        A list is several runs, which get the first one's sensor positions and coil geometry.
-        Each average counts as one trial.
+        The recording. A list is read as several runs of one subject, which all get the sensor
+        positions and coil geometry of the first. Each average counts as one trial.
     events : code, name, list, dict, array or path, optional
         Which events to take: trigger codes or annotation names (MNE's ``a/b`` tags work), or a
-        dict from condition names to those. The default is all. Or else where the events come
-        from: an MNE events array, an MNE event file or a BIDS ``events.tsv``, one for each run.
+        dict from condition names to codes or names. By default all events are taken.
+        Alternatively, a table to use in place of the recording's own events: an MNE events array,
+        an MNE event file or a BIDS ``events.tsv``, with one table for each run.
     tmin, tmax : float
-        Where to cut a continuous recording around each event, in seconds. Epochs and averages
-        are read as they are. For a plain matrix, `tmin` is the time of the first sample.
-        For trials of unequal length, `tmax` is a list with the end of each, or ``"duration"``
-        for each event's own duration. A trial is NaN after its end. That shortens epochs too.
+        The start and the end of each trial, in seconds from its event. Epochs and averages are not
+        cut again. For a plain matrix, `tmin` is the time of the first sample.
+        For trials of unequal length, `tmax` is a list with the end of each trial, or
+        ``"duration"`` to use each event's own duration. A trial is NaN after its end. These two
+        forms also shorten epochs.
     until : code, name or list, optional
-        In place of `tmax`: the event that closes each of the trials chosen in `events`.
+        The event that ends each trial, in place of `tmax`. `events` must then name the events that
+        start the trials.
     picks : str or list, optional
-        Channel names, indices, types (``"meg"``, ``"mag"``, ``"grad"``, ``"eeg"``, ``"ref_meg"``)
-        or ``"all"``. The default is the MEG and EEG channels that are not marked bad.
+        The channels to read, by name, index or type (``"meg"``, ``"mag"``, ``"grad"``, ``"eeg"``,
+        ``"ref_meg"``), or ``"all"``. The default is the MEG and EEG channels that are not bad.
     event_id : code, name, list or dict, optional
         Which events to take, when `events` is an array or a file.
     stim_channel : str or list, optional
-        The trigger channel, where it is not MNE's default. A list pools its channels' codes.
+        The trigger channel, if it is not MNE's default. A list pools the events of its channels.
     stim_mask : int, optional
-        The bits of the trigger channel that carry the codes, as in 255 for the lowest eight.
+        The bits of the trigger channel that carry the codes, such as 255 for the lowest eight.
     stim_rest : float, optional
-        The trigger channel's level between events. By default it is found.
+        The level of the trigger channel between events. By default it is found from the data.
     stim_threshold : float, optional
-        Read the trigger channel as analog, with an event wherever it passes this level.
+        Read the trigger channel as analog, with an event wherever it crosses this level.
     stimulus_delay : float
-        How long after its event the stimulus arrives, in seconds, as through a sound tube. Time 0
-        and ``onset`` move there, to a fraction of a sample.
+        How long after its event the stimulus arrives, in seconds, for instance through a sound
+        tube. Time 0 and the coordinate ``onset`` move to the arrival, to a fraction of a sample.
     reject : float or dict, optional
-        The largest peak-to-peak amplitude to keep, by channel type, as in ``{"mag": 4e-12}``.
+        Drop trials whose peak-to-peak amplitude exceeds this limit on any channel. For several
+        channel types, give a limit for each, as in ``{"mag": 4e-12}``.
     reject_by_annotation : bool
-        Whether to drop trials that touch a BAD annotation or a break in the recording.
+        Whether to drop trials that overlap a BAD annotation or a break in the recording.
     baseline : pair, optional
-        Subtract each trial's mean over this window, in seconds.
+        Subtract each trial's mean over this time window, given in seconds.
     proj : bool
-        Whether to apply the SSP projectors that are not applied yet, as ``mne.Epochs`` does.
+        Whether to apply the SSP projectors that have not been applied yet, as ``mne.Epochs`` does.
     positions : {"standard", "file"}, optional
-        Take the electrodes' positions from their 10-20 names, or all positions as stored and
-        unchecked. By default the stored ones are checked against the names, and EEG that has
-        none gets the standard ones.
+        ``"standard"`` takes the electrodes' positions from their 10-20 names. ``"file"`` takes all
+        positions as they are stored, without checks. By default the stored positions are checked
+        against the channel names, and EEG without positions gets the standard ones.
     isi_across_ignored : bool, optional
-        For Epochs that leave events out: whether ``isi`` may span those, or is NaN there. By
-        default it does, with a warning.
+        For Epochs that leave out some of the recording's events: whether the inter-stimulus
+        interval ``isi`` may span those events (True) or is NaN there (False). By default it spans
+        them, with a warning.
     **format_options
         For text tables: ``sfreq``, ``time_column``, ``marker_column``, ``time_unit``,
         ``encoding`` and ``decimal``. For matrices: ``sfreq``, ``trial_axis`` and ``time_unit``.
@@ -119,11 +127,41 @@ def read(
     Returns
     -------
     xarray.DataArray
-        ``(trial, channel, time)``. A warning and the attribute ``dropped`` say how many trials
-        were dropped and why. The attributes ``triggers``, ``intervals`` and ``positions`` are
-        there if anything was assumed about those. The trials are numbered afresh, and the
-        coordinate ``event_number`` has their places before any was dropped, here or in MNE.
-        The attribute ``event_codes`` keeps the codes that `events` named, for `to_mne`.
+        Sensor data with the dimensions ``(trial, channel, time)``. The trials that were kept are
+        numbered from 0. The coordinate ``event_number`` gives each one's place among the events
+        before any trial was dropped, by megmi or by MNE.
+
+    See Also
+    --------
+    megmi.inspect : Show what a recording holds, and the call that reads it.
+    megmi.read_continuous : Read a recording without cutting it into trials.
+    megmi.read_study : Read all the subjects of a study.
+    megmi.split : Separate the trials by condition.
+
+    Notes
+    -----
+    A warning and the attribute ``dropped`` say how many trials were dropped, and why. If megmi
+    had to assume anything about the triggers, the inter-stimulus intervals or the sensor positions,
+    the attributes ``triggers``, ``intervals`` and ``positions`` say what. The attribute
+    ``event_codes`` keeps the codes to which `events` gave names, so that `to_mne` can restore them.
+
+    References
+    ----------
+    Gramfort, A., Luessi, M., Larson, E., Engemann, D. A., Strohmeier, D., Brodbeck, C., Goj, R.,
+    Jas, M., Brooks, T., Parkkonen, L. and Hämäläinen, M. (2013). MEG and EEG data analysis with
+    MNE-Python. Frontiers in Neuroscience 7, 267. https://doi.org/10.3389/fnins.2013.00267
+
+    Examples
+    --------
+    Read the trials of two trigger codes from a simulated recording, and name their conditions.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=5, sfreq=250, seed=0)
+    >>> trials = megmi.read(raw, events={"left ear": 1, "right ear": 2}, tmin=-0.1, tmax=0.3)
+    >>> dict(trials.sizes)
+    {'trial': 10, 'channel': 74, 'time': 101}
+    >>> int((trials.condition == "left ear").sum())
+    5
     """
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
@@ -168,7 +206,10 @@ def read(
             part = cut_raw(run, names, found, stretches, span, proj, reject_by_annotation)
             late = delay - shift / own.sfreq
         elif table is not None and not isinstance(table, StudyTable):
-            raise ValueError("These trials are already cut, so events can only choose among them.")
+            raise ValueError(
+                "These trials are already cut, so events= can only choose among them, by name or "
+                "code."
+            )
         elif isinstance(run, list):
             part = take_averages(run, names, choice, proj)
         else:
@@ -231,8 +272,8 @@ def _named_codes(wanted: Any) -> dict[str, int]:
 def _without_split_parts(sources: list[Any], runs: list[Any]) -> tuple[list[Any], list[Any]]:
     if parts := split_parts(runs):
         warn(
-            f"{len(parts)} of the sources are later parts of a split FIF file. MNE follows the "
-            "first part to them, so they were read once, as part of its run."
+            f"{len(parts)} of the sources are later parts of a split FIF file. MNE reads them "
+            "together with the first part, so they were read once, as part of that run."
         )
     kept = [number for number in range(len(runs)) if number not in parts]
     return [sources[number] for number in kept], [runs[number] for number in kept]
@@ -252,16 +293,19 @@ def _span(
 def _subtract_baseline(trials: Trials, baseline: Interval) -> None:
     inside = trials.values[..., window_slice(trials.times, baseline, "baseline")]
     if (np.isnan(inside[..., -1]) & ~np.isnan(trials.values[..., 0])).all(axis=1).any():
-        raise ValueError("Some trials end before the baseline does. Choose one that they all have.")
+        raise ValueError(
+            "Some trials end before the baseline does. Choose a baseline window that lies within "
+            "every trial."
+        )
     trials.values -= inside.mean(axis=-1, keepdims=True)
 
 
 def _checked_delay(value: Any) -> float:
     delay = check_number("stimulus_delay", value)
-    if abs(delay) >= 1:
+    if abs(delay) >= _LONGEST_DELAY:
         raise ValueError(
             f"stimulus_delay={delay:g} is a second or more."
-            + (seconds_hint(delay, abs(delay) < 1000) or " It is in seconds.")
+            + (seconds_hint(delay, abs(delay) / 1000 < _LONGEST_DELAY) or " It is in seconds.")
         )
     return delay
 
@@ -277,7 +321,9 @@ def _event_arguments(events: Any, event_id: Any, n_runs: int) -> tuple[list[Any]
     else:
         return [None] * n_runs, event_id if events is None else events
     if len(tables) != n_runs:
-        raise ValueError(f"There are {n_runs} runs and {len(tables)} event tables. Give one each.")
+        raise ValueError(
+            f"There are {n_runs} runs and {len(tables)} event tables. Give one table for each run."
+        )
     return tables, event_id
 
 
@@ -301,7 +347,7 @@ def _warn_of_missing_tables(
 def _warn_if_span_is_ignored(times: np.ndarray, tmin: float, tmax: Any) -> None:
     step = np.ptp(times) / max(times.size - 1, 1)
     for given, default, actual in ((tmin, _TMIN, times[0]), (tmax, _TMAX, times[-1])):
-        if given is not default and abs(given - actual) > 1.001 * step:
+        if given is not default and abs(given - actual) > _ONE_SAMPLE * step:
             warn(
                 f"These trials are already cut, from {times[0]:.4g} to {times[-1]:.4g} s, and are "
                 "read as they are. Shorten them with .sel(time=slice(tmin, tmax))."

@@ -29,18 +29,40 @@ def save(
 ) -> None:
     """Write data or a result to a netCDF4 file, or a result's table to a text file.
 
-    The file appears only once it is complete, so a failure leaves an earlier one whole.
+    The file appears only once it is complete, so a failure leaves an earlier file intact.
 
     Parameters
     ----------
     result : xarray.DataArray, xarray.Dataset or pandas.DataFrame
-        With its parameters and seed in its attributes. A DataFrame can be saved only as text.
+        What to save. A netCDF4 file also keeps its attributes, which hold the parameters and the
+        seed. A DataFrame can be saved only as text.
     path : path
-        Ending in ``.nc`` for everything, which `load` and plain xarray open again. Ending in
-        ``.csv`` or ``.tsv`` for the result's `table`, which is a summary and cannot be loaded.
-        A label that a spreadsheet would compute, such as ``=1+1``, gets a leading apostrophe.
+        A name that ends in ``.nc`` saves everything, in a file that `load` and plain xarray can
+        open. A name that ends in ``.csv`` or ``.tsv`` saves the result's `table`, which is a
+        summary that `load` cannot open. In a table, a label that a spreadsheet would take for a
+        formula, such as ``=1+1``, gets a leading apostrophe.
     overwrite : bool
-        Whether to replace a file that is there.
+        Whether to replace an existing file.
+
+    See Also
+    --------
+    megmi.load : Open a saved netCDF4 file.
+    megmi.table : The table that a text file holds.
+
+    Examples
+    --------
+    Save a result of simulated data whole, and also as a table with one row for each condition.
+
+    >>> import megmi
+    >>> import pandas as pd
+    >>> data = megmi.simulate.coupling(n_trials=20, sfreq=250, seed=0)
+    >>> mi = megmi.coupling.delayed_mi(data)
+    >>> megmi.save(mi, "mi.nc")
+    >>> megmi.load("mi.nc").identical(mi)
+    True
+    >>> megmi.save(mi, "mi.csv")
+    >>> len(pd.read_csv("mi.csv"))
+    3
     """
     if not isinstance(result, xr.DataArray | xr.Dataset | pd.DataFrame):
         raise TypeError(f"save takes a DataArray or a Dataset first, not {type(result).__name__}.")

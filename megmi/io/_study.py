@@ -36,45 +36,79 @@ def read_study(
     lazy: bool = False,
     **read_options: Any,
 ) -> Any:
-    """Read each subject in turn, reduce it with `prepare`, and join the results.
+    """Read each subject of a study in turn, apply `prepare` to it, and join the results.
+
+    With `prepare`, only one subject's sensor data are in memory at a time.
 
     Parameters
     ----------
     sources : path, list or dict
-        A BIDS folder or its derivatives, whose ``events.tsv`` give the events unless
-        ``stim_channel`` is named. Or a plain folder, a pattern such as ``"data/*_raw.fif"`` or a
-        list, with one file for each subject, who is named after it. Or a dict from each subject
-        to what `read` takes: a file, or a list of runs. A subject with options of its own gets a
-        dict, as in ``{"source": file, "events": table}``. A ``.nc`` file is opened with `load`.
+        The subjects' recordings, in one of three forms:
+
+        - A BIDS folder or its derivatives. The ``events.tsv`` files give the events, unless you
+          pass ``stim_channel`` or another argument that begins with ``stim_``.
+        - A plain folder, a list, or a pattern such as ``"data/*_raw.fif"``. Each file is one
+          subject, who is named after it.
+        - A dict from each subject's name to a file or a list of runs. To give a subject options of
+          its own, use a dict as the value, as in ``{"source": file, "events": table}``.
+
+        A ``.nc`` file is opened with `load`.
     prepare : callable, optional
-        Takes one subject's sensor data, whose coordinate ``subject`` says who it is, and returns
-        a DataArray, a Dataset or a number. Without it, all the sensor data are kept.
+        A function that takes one subject's sensor data and returns a DataArray, a Dataset or a
+        number. The data's coordinate ``subject`` says whose they are. Without `prepare`, all the
+        sensor data are kept.
     task, session : str, optional
-        Which recordings of a BIDS folder to read, where it has several.
+        Which recordings of a BIDS folder to read, if it has several tasks or sessions.
     entities : dict, optional
-        Likewise for ``subject``, ``run``, ``acquisition``, ``processing``, ``datatype`` and
-        ``suffix``; each is a value or a list.
+        Further choices within a BIDS folder, by ``subject``, ``run``, ``acquisition``,
+        ``processing``, ``datatype`` or ``suffix``. Each is one value or a list.
     continuous : bool
-        Whether to read with `read_continuous`.
+        Whether to read with `read_continuous` in place of `read`.
     mixed_rates : bool
-        Whether to accept unequal sampling rates, because `prepare` evens them out.
+        Whether to accept subjects with different sampling rates. Pass True only if `prepare`
+        brings them to one rate.
     on_error : {"warn", "raise"}
-        Whether a subject that fails is left out with a warning, or stops the study.
+        Whether a subject that fails is left out with a warning, or stops the call with its error.
     lazy : bool
-        Whether to return a ``dask.delayed``, with a task for each subject. Its ``.compute()``
-        gives the same result, on a cluster if one is connected. Each process takes one subject at
-        a time.
+        Whether to return a ``dask.delayed`` with one task for each subject. Its ``.compute()``
+        gives the same result, on a cluster if one is connected. Each process works on one subject
+        at a time.
     **read_options
-        For `read`, such as ``events``, ``picks`` and ``tmin``.
+        The arguments of `read`, such as ``events``, ``picks`` and ``tmin``.
 
     Returns
     -------
     xarray.DataArray or xarray.Dataset
-        With ``subject`` first. Trials and channels that a subject lacks are NaN, and channels are
-        matched whatever their case and spacing. The attribute ``failed`` is JSON for ``{subject:
-        reason}``, and ``cautions`` for ``{subject: [warning, ...]}``. The columns of BIDS'
-        ``participants.tsv``, and attributes in which the subjects differ, are coordinates along
-        ``subject``.
+        The joined results, with ``subject`` as the first dimension. Trials and channels that a
+        subject lacks are NaN. Channel names are matched whatever their case and spacing.
+
+    See Also
+    --------
+    megmi.read : Read one subject.
+    megmi.inspect : Show what a study's folder holds.
+    megmi.group.test : Test the joined results across subjects.
+
+    Notes
+    -----
+    The attribute ``failed`` holds ``{subject: reason}`` for the subjects that were left out, and
+    ``cautions`` holds ``{subject: [warning, ...]}``, both as JSON. The columns of BIDS'
+    ``participants.tsv`` become coordinates along ``subject``, and so do any attributes in which the
+    subjects differ.
+
+    Examples
+    --------
+    Read two simulated subjects, and keep only each one's evoked response.
+
+    >>> import megmi
+    >>> recordings = {
+    ...     name: megmi.simulate.coupling_recording(n_trials=5, sfreq=250, seed=seed)
+    ...     for seed, name in enumerate(["anna", "ben"])
+    ... }
+    >>> evoked = megmi.read_study(recordings, prepare=lambda trials: trials.mean("trial"), events=1)
+    >>> evoked.dims
+    ('subject', 'channel', 'time')
+    >>> evoked.subject.values.tolist()
+    ['anna', 'ben']
     """
     check_choice("on_error", on_error, ("warn", "raise"))
     if not (prepare is None or callable(prepare)):

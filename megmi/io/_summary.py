@@ -7,14 +7,14 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-_MOST_EVENTS = 40
+_MOST_EVENTS_LISTED = 40
 _MOST_DRAWN = 16
-_WIDTH, _LEFT, _ROW = 760, 170, 20  # of the drawing, in pixels
+_WIDTH, _LABEL_WIDTH, _ROW_HEIGHT = 760, 170, 20  # of the drawing, in pixels
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
 
 def _printable(text: object, most: int | None = None) -> str:
-    """Keep a name from steering the terminal, and cut a long one short."""
+    """Escape control characters, which a terminal would act on, and shorten a long name."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
     return shown if most is None or len(shown) <= most else shown[: most - 1] + "…"
 
@@ -50,7 +50,7 @@ class Summary:
         channels = [["type", "count", "left", "midline", "right", "side unknown"]]
         channels += [[kind, *map(str, counts)] for kind, *counts in self.channels.itertuples()]
         events = [["name", "code", "from", "count", "typical interval"]]
-        for name, code, source, count, interval in self.events[:_MOST_EVENTS].to_numpy():
+        for name, code, source, count, interval in self.events[:_MOST_EVENTS_LISTED].to_numpy():
             events.append(
                 [
                     _printable(name, 48),
@@ -60,7 +60,7 @@ class Summary:
                     "" if np.isnan(interval) else f"{interval:.4g} s",
                 ]
             )
-        if (more := len(self.events) - _MOST_EVENTS) > 0:
+        if (more := len(self.events) - _MOST_EVENTS_LISTED) > 0:
             events.append([f"and {more} more, in .events", "", "", "", ""])
         return {"Channels": channels, "Events": events if len(events) > 1 else [["none"]]}
 
@@ -125,10 +125,10 @@ class Summary:
             if len(self.events)
             else self.events
         )
-        height, scale = _ROW * max(len(kinds), 1), (_WIDTH - _LEFT - 20) / self._end
+        height, scale = _ROW_HEIGHT * max(len(kinds), 1), (_WIDTH - _LABEL_WIDTH - 20) / self._end
 
         def across(seconds: np.ndarray | float) -> np.ndarray:
-            return np.round(_LEFT + scale * np.clip(seconds, 0, self._end), 1)
+            return np.round(_LABEL_WIDTH + scale * np.clip(seconds, 0, self._end), 1)
 
         def label(x: float, y: float, text: str, anchor: str) -> str:
             place = f'x="{x}" y="{y}" text-anchor="{anchor}"'
@@ -143,22 +143,27 @@ class Summary:
         for row, (name, source) in enumerate(zip(kinds["name"], kinds["source"], strict=True)):
             own = self._onsets[(self._onsets["name"] == name) & (self._onsets["source"] == source)]
             places = np.unique(across(own["onset"].dropna().to_numpy(dtype=float)))
-            ticks = "".join(f"M{x} {_ROW * row + 3}v{_ROW - 6}" for x in places)
+            ticks = "".join(f"M{x} {_ROW_HEIGHT * row + 3}v{_ROW_HEIGHT - 6}" for x in places)
             shapes.append(
                 f'<path d="{ticks}" stroke="{_COLOURS[row % len(_COLOURS)]}" stroke-width="1.5"/>'
             )
-            shapes.append(label(_LEFT - 8, _ROW * row + 14, _printable(name, 20), "end"))
+            shapes.append(
+                label(_LABEL_WIDTH - 8, _ROW_HEIGHT * row + 14, _printable(name, 20), "end")
+            )
         decade = 10 ** np.floor(np.log10(self._end / 8))
         step = next(n * decade for n in (1, 2, 5, 10) if self._end / (n * decade) <= 8)
         seconds = step * np.arange(int(self._end / step + 1e-9) + 1)
         axis = "".join(f"M{x} {height}v4" for x in across(seconds))
         shapes.append(
-            f'<path d="M{_LEFT} {height}H{across(self._end)}{axis}" stroke="currentColor"/>'
+            f'<path d="M{_LABEL_WIDTH} {height}H{across(self._end)}{axis}" stroke="currentColor"/>'
         )
         shapes += [label(float(across(t)), height + 17, f"{t:.6g}", "middle") for t in seconds]
-        caption = "time (s)" + "; grey: bad stretches and breaks" * bool(spans)
-        caption += f"; the {_MOST_DRAWN} commonest events" * (len(kinds) < len(self.events))
-        shapes.append(label((_LEFT + _WIDTH - 20) / 2, height + 34, caption, "middle"))
+        caption = "time (s)"
+        if spans:
+            caption += "; grey: bad stretches and breaks"
+        if len(kinds) < len(self.events):
+            caption += f"; the {_MOST_DRAWN} commonest events"
+        shapes.append(label((_LABEL_WIDTH + _WIDTH - 20) / 2, height + 34, caption, "middle"))
         return (
             f'<svg role="img" aria-label="Events over time" viewBox="0 0 {_WIDTH} {height + 42}" '
             f'width="{_WIDTH}" font-size="12" style="display:block;max-width:100%">'

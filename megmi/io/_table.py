@@ -12,7 +12,7 @@ from .._estimators.lags import DELAY
 from ._tables.columns import frame_of
 from ._tables.rows import rows_of
 
-# These describe a single lag, and are noise unless `lagged_delay` named a leading side.
+# These describe a single lag, and are noise unless `lagged_delay` found that a hemisphere leads.
 _OF_A_SINGLE_LAG = ("delay", "ci_low", "ci_high", "strength")
 
 
@@ -21,9 +21,9 @@ def table(
 ) -> pd.DataFrame:
     """Turn a result into a tidy table, with one row per subject, condition, band or pair.
 
-    A curve is summarised by its peak: the table gives its position, its height, and the other
-    variables there, such as the corrected p value. Units are in the column names, and all times
-    are in milliseconds.
+    A curve is summarised by its peak. The table gives the peak's position and height, and the
+    values of the other variables at that position, such as the corrected p value. The column names
+    include the units, and all times are in milliseconds.
 
     Parameters
     ----------
@@ -32,24 +32,48 @@ def table(
     peak_over : str or list of str, optional
         The dimensions over which to find the peak. The default is ``delay``, ``time`` or
         ``frequency``, whichever the result has. ``["channel", "delay"]`` also finds the strongest
-        channel, and ``[]`` gives a row for every point. A test must be corrected over them.
+        channel, and ``[]`` gives a row for every point. If the result has p values, they must be
+        corrected for multiple comparisons over these dimensions.
 
     Returns
     -------
     pandas.DataFrame
-        The labels come first, then the values, and then the settings. ``lowest_p_value`` is the
-        smallest corrected p anywhere on the curve, and ``peak_at_range_edge`` says that the true
-        peak may lie outside the range. A variable that has a value for each hemisphere gets a
-        ``left_`` and a ``right_`` column. In rows of subjects, a value of the whole group is
-        repeated under a name that begins with ``group_``. Supporting curves, such as a fit's
-        likelihood over lags, are left out. The delay of lagged coupling is NaN unless a side leads.
+        The columns are the labels of each row, then the values, and then the settings.
+
+    See Also
+    --------
+    megmi.save : Write the table to a ``.csv`` or ``.tsv`` file.
+
+    Notes
+    -----
+    ``lowest_p_value`` is the smallest corrected p value anywhere on the curve.
+    ``peak_at_range_edge`` is true if the peak is at an end of the range that was analysed, so that
+    the true peak may lie outside it.
+
+    A variable that has a value for each hemisphere gets a ``left_`` and a ``right_`` column. If the
+    rows are subjects, a value of the whole group is repeated in every row, under a name that begins
+    with ``group_``. Supporting curves, such as a fit's likelihood over lags, are left out. The
+    delay of lagged coupling is NaN unless one hemisphere was found to lead.
+
+    Examples
+    --------
+    In these simulated signals, the right side repeats the left two samples (10 ms) later. The table
+    gives the delay at which their mutual information peaks.
+
+    >>> import megmi
+    >>> import numpy as np
+    >>> left, noise = np.random.default_rng(0).standard_normal((2, 20, 200))
+    >>> data = megmi.from_arrays(left, np.roll(left, 2, axis=1) + noise, sfreq=200)
+    >>> rows = megmi.table(megmi.coupling.delayed_mi(data))
+    >>> rows["peak_delay_ms"].tolist()
+    [10.0]
     """
     dataset = loaded(_as_dataset(result))
     if how := how_reduced(dataset):
         dataset = without_inference(dataset)
         if not dataset.data_vars:
             raise ValueError(reduction_message(how, "there is nothing to tabulate"))
-        warn(reduction_message(how, "the table leaves out the tests and the intervals"))
+        warn(reduction_message(how, "the table leaves out the tests and the confidence intervals"))
     return frame_of(rows_of(_without_noise_delays(dataset), peak_over))
 
 
@@ -77,16 +101,16 @@ def _as_dataset(result: xr.DataArray | xr.Dataset) -> xr.Dataset:
 
 
 def _without_noise_delays(result: xr.Dataset) -> xr.Dataset:
-    """Blank a lag's delay where no side leads. A report's variables have a prefix."""
+    """Set the delay to NaN where neither hemisphere leads. A report's variables have a prefix."""
     names = [str(name) for name in result.data_vars]
     prefixes = [name.removesuffix("leader") for name in names if name.endswith("leader")]
     has_delays = any(each.attrs.get("long_name") == DELAY for each in result.values())
     # Of a group test of such delays, group.test has warned already.
     if has_delays and not prefixes and "per_subject" not in result:
         warn(
-            "These are delays of lagged coupling, which are noise wherever no side leads. Pass the "
-            "whole result of lagged_delay, so that those are left blank. For a group's delay, pass "
-            "it to megmi.group.test first."
+            "These are delays of lagged coupling, which are noise wherever neither hemisphere "
+            "was found to lead. Pass the whole result of lagged_delay, so that the table leaves "
+            "such delays blank. For a group's delay, pass that result to megmi.group.test first."
         )
     for prefix in prefixes:
         has_side = result[f"{prefix}leader"].isin(SIDES)

@@ -27,22 +27,49 @@ _CHANNEL_COORDS = ("channel_type", "bad", "x", "y", "z", "coil_geometry")
 def to_mne(data: xr.DataArray | xr.Dataset, *, kind: str | None = None) -> Any:
     """Copy sensor or hemisphere data, or a result over channels and time, into an MNE object.
 
+    Use this for MNE's plots, for packages that build on MNE, or to write a FIF file.
+
     Parameters
     ----------
     data : xarray.DataArray or xarray.Dataset
-        With ``channel`` or ``hemisphere``, with ``time``, ``delay`` or ``lag``, and perhaps with
-        ``trial``. Trials that were split by condition or run are joined again. Of a Dataset, the
-        variable ``mean``, ``mi`` or ``signal`` is taken; pass any other as ``result["t"]``.
+        Data with the dimension ``channel`` or ``hemisphere``, one of ``time``, ``delay`` and
+        ``lag``, and optionally ``trial``. Trials that were split by condition or run are joined
+        again. From a Dataset, the variable ``mean``, ``mi`` or ``signal`` is taken. To convert
+        another variable, select it, as in ``result["t"]``.
     kind : {"epochs", "evoked", "raw"}, optional
-        By default trials become Epochs, and averages and results an Evoked. Other data become a
-        Raw, unless they start before time 0.
+        The kind of object to make. By default, trials become Epochs, and averages and results
+        become an Evoked. Other data become a Raw, or an Evoked if they start before time 0.
 
     Returns
     -------
     mne.Epochs, mne.Evoked, list of mne.Evoked, or mne.io.Raw
-        A list is for several averages along ``trial``. Values in a unit that MNE has no channel
-        type for, such as bits, get the type ``misc``, so that MNE never scales them. The plot
-        methods of such an Evoked label them with their own unit.
+        A list is returned for several averages along ``trial``. If MNE has no channel type for the
+        unit of the values, as for bits, the channels get the type ``misc``, which MNE never
+        rescales. The plot methods of such an Evoked show the right unit.
+
+    See Also
+    --------
+    megmi.read : Convert MNE's objects to megmi's arrays.
+    megmi.save : Save data or a result with all its attributes.
+
+    References
+    ----------
+    Gramfort, A., Luessi, M., Larson, E., Engemann, D. A., Strohmeier, D., Brodbeck, C., Goj, R.,
+    Jas, M., Brooks, T., Parkkonen, L. and Hämäläinen, M. (2013). MEG and EEG data analysis with
+    MNE-Python. Frontiers in Neuroscience 7, 267. https://doi.org/10.3389/fnins.2013.00267
+
+    Examples
+    --------
+    Simulated trials become Epochs whose events have the conditions' names and trigger codes.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=5, sfreq=250, seed=0)
+    >>> trials = megmi.read(raw, events={"left ear": 1, "right ear": 2})
+    >>> epochs = megmi.to_mne(trials)
+    >>> epochs.event_id
+    {'left ear': 1, 'right ear': 2}
+    >>> len(epochs["left ear"])
+    5
     """
     check_choice("kind", kind, (None, "epochs", "evoked", "raw"))
     values = check_dims(_variable(data))
@@ -55,12 +82,16 @@ def to_mne(data: xr.DataArray | xr.Dataset, *, kind: str | None = None) -> Any:
         values = values.drop_vars("trial", errors="ignore").expand_dims("trial")
     values = _present(values.transpose("trial", "channel", "time"), may_have_gaps=axis != "time")
     if kind == "raw" and values.sizes["trial"] > 1:
-        raise ValueError("A Raw holds one stretch. Select a trial with .isel(trial=0).")
+        raise ValueError(
+            "An MNE Raw holds one continuous stretch, and these data have several trials. Select "
+            "a trial with .isel(trial=0)."
+        )
     types = physical_types(values) if axis == "time" else None
     if types is None and "units" not in values.attrs:
         warn(
-            "The values have no unit, so their channels got the type 'misc'. If they are fields or "
-            "potentials, state it, as in .assign_attrs(units='V'), or 'mixed' for several types."
+            "The values have no unit, so their channels got the type 'misc'. If they are fields "
+            "or potentials, state their unit, as in .assign_attrs(units='V'), or 'mixed' for "
+            "several types."
         )
     with MNE_LOG_LEVEL, mne.use_log_level("warning"):
         info = build_info(values, sampling_rate(values), types)
@@ -86,8 +117,8 @@ def _variable(data: Any) -> Any:
     main = [name for name in _MAIN_VARIABLES if name in fitting] or fitting
     if len(main) > 1 and main is fitting:
         raise ValueError(
-            f"Pass one variable of this result, as in result[{fitting[0]!r}]. They are "
-            f"{listing(fitting)}."
+            f"Pass one variable of this result, as in result[{fitting[0]!r}]. The variables that "
+            f"can be converted are {listing(fitting)}."
         )
     variable = data[main[0]]
     inherited = {k: v for k, v in data.attrs.items() if k not in ("units", "long_name")}
@@ -183,7 +214,8 @@ def _present(data: xr.DataArray, may_have_gaps: bool) -> xr.DataArray:
             "select a stretch without NaN."
         )
     raise ValueError(
-        f"{how_to_cut(times_of(data), lengths)} Or convert each alone, as in .isel(trial=0)."
+        f"{how_to_cut(times_of(data), lengths)} Or convert each trial on its own, as in "
+        ".isel(trial=0)."
     )
 
 

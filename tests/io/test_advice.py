@@ -1,10 +1,14 @@
 """Doing just what a message advises leads to the right reading."""
 
+import ast
 import re
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.io
+import xarray as xr
 
 import megmi
 
@@ -47,3 +51,90 @@ def test_further_columns_in_words_keep_their_values(tmp_path):
     with cautions():
         first = megmi.read(recording(100.0), events=table)[0]
     assert (first.stim_file, first.events_a_b, first.events_a_b_) == ("a.wav", "x", "y")
+
+
+@pytest.mark.parametrize("n_bands", [1, 5])
+def test_a_saved_table_of_results_is_not_taken_for_a_recording(tmp_path, n_bands):
+    # The means rise from band to band, so that the column t could pass for a time axis.
+    values = np.add.outer([-1.0, 0.5, 0.0, 1.0, -0.5], np.arange(n_bands))
+    labels = {"subject": list("abcde"), "band": list("vwxyz")[:n_bands]}
+    result = megmi.group.test(xr.DataArray(values, labels, name="excess"), seed=0)
+    megmi.save(result, path := tmp_path / "group.csv")
+    with pytest.raises(ValueError, match=r"table of results.*pandas\.read_csv"):
+        megmi.read(path)
+    np.testing.assert_allclose(pd.read_csv(path)["t"], result["t"])
+
+
+def test_a_recording_that_looks_like_a_result_is_read_once_its_time_is_named(tmp_path):
+    table = pd.DataFrame({"t": np.arange(50) / 100, "p_value": np.arange(50) % 7})
+    table.to_csv(path := tmp_path / "signal.csv", index=False)
+    with pytest.raises(ValueError, match="pass time_column="):
+        megmi.read_continuous(path)
+    np.testing.assert_array_equal(megmi.read_continuous(path, time_column="t")[0], table["p_value"])
+
+
+@pytest.mark.parametrize(
+    ("files", "pattern"),
+    [
+        (["sub-1/meg/tones_raw.fif", "sub-2/meg/tones_raw.fif"], ""),
+        (["sub-1/tones_raw.fif", "sub-2/tones_raw.fif"], ""),
+        (["a.fif", "a-epo.fif", "b-epo.fif"], ""),
+        (["a/x_raw.fif", "a/x-epo.fif", "b/x_raw.fif", "b/x-epo.fif"], "*/*.fif"),
+    ],
+)
+def test_the_advised_pattern_finds_every_subject(tmp_path, files, pattern):
+    raw = recording(100.0, pulses(100.0))
+    for name in files:
+        (path := tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        saved = mne.Epochs(raw, mne.find_events(raw), baseline=None) if "epo" in name else raw
+        saved.save(path, verbose="error")
+    with pytest.raises(ValueError, match="pattern, as in") as refusal:
+        megmi.read_study(tmp_path / pattern)
+    advised = ast.literal_eval(re.search(r"as in ('[^']*')", str(refusal.value))[1])
+    with cautions():
+        assert megmi.read_study(advised).sizes["subject"] == 2
+
+
+@pytest.mark.parametrize(
+    ("error", "advice"),
+    [
+        (ModuleNotFoundError("No module", name="mffpy.reader"), "Run: pip install mffpy$"),
+        (ImportError("libfoo cannot be opened"), "Install the package that this error names"),
+    ],
+)
+def test_the_advice_on_a_missing_package_can_be_followed(tmp_path, monkeypatch, error, advice):
+    def fail(*arguments, **options):
+        raise error
+
+    monkeypatch.setattr(mne.io, "read_raw", fail)
+    (path := tmp_path / "a.cnt").write_bytes(b"0")
+    with pytest.raises(ImportError, match=advice):
+        megmi.read(path)
+
+
+def test_units_that_apply_to_no_channel_are_not_ignored_in_silence(tmp_path):
+    values = np.random.default_rng(0).standard_normal((2, 50))
+    data = {"label": np.array(["C3", "C4"], object), "time": np.arange(50) / 100, "avg": values}
+    scipy.io.savemat(path := tmp_path / "average.mat", {"data": data})
+    with pytest.warns(UserWarning, match="units= had no effect.*set chantype"):
+        np.testing.assert_allclose(megmi.read(path, units="uV")[0], values)
+    scipy.io.savemat(path, {"data": data | {"chantype": np.array(["eeg", "eeg"], object)}})
+    with cautions() as messages:
+        np.testing.assert_allclose(megmi.read(path, units="uV")[0], 1e-6 * values)
+    assert not messages
+
+
+def test_a_folder_leads_to_read_study_whose_advice_on_a_missing_table_works(tmp_path):
+    (folder := tmp_path / "sub-1" / "eeg").mkdir(parents=True)
+    for run in "12":
+        recording(100.0, pulses(100.0)).save(folder / f"sub-1_run-{run}_eeg.fif")
+    write_tsv(folder / "sub-1_run-1_events.tsv", onset=ONSETS, trial_type=["tone"] * 20)
+    with pytest.raises(ValueError, match=r"is a folder.*megmi\.read_study"):
+        megmi.read(tmp_path)
+    with cautions() as messages:
+        megmi.read_study(tmp_path)
+    (message,) = messages
+    assert "leave the run out with entities=" in message
+    with cautions() as messages:
+        assert megmi.read_study(tmp_path, entities={"run": [1]}).sizes["trial"] == 20
+    assert not messages

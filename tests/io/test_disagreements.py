@@ -161,8 +161,10 @@ def test_a_shift_is_found_among_other_events_and_never_invented(seed, shift, in_
 
 
 def test_the_search_for_a_shift_looks_at_each_event_a_bounded_number_of_times(monkeypatch):
-    looked, meets = [], comparing._meets
-    monkeypatch.setattr(comparing, "_meets", lambda a, b: looked.append(a.size) or meets(a, b))
+    looked, meets = [], comparing._is_within_one_sample
+    monkeypatch.setattr(
+        comparing, "_is_within_one_sample", lambda a, b: looked.append(a.size) or meets(a, b)
+    )
     clicks = 50 * np.arange(5000)
     table = np.sort(np.append(clicks[np.arange(5000) % 7 > 0], clicks[::7] + 20))
     assert find_shift(table, clicks) is None

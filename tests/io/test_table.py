@@ -92,7 +92,7 @@ def test_a_delay_is_given_only_where_a_side_leads():
     lagged["leader"][0, 1], lagged["delay"][:, 1] = "left", 0.012
     delays = megmi.table(lagged).delay_ms
     assert delays.dropna().to_dict() == {1: 12}
-    with pytest.warns(UserWarning, match="noise wherever no side leads"):
+    with pytest.warns(UserWarning, match="noise wherever neither hemisphere"):
         megmi.table(lagged.delay)
 
 

@@ -247,5 +247,5 @@ def test_a_map_of_gradiometers_shows_the_mean_of_each_pair(real_data):
     assert [len(line.get_xdata()) for line in figure.axes[0].lines if line.get_marker() == "o"] == [
         102
     ]
-    with pytest.raises(ValueError, match="would mean nothing"):
+    with pytest.raises(ValueError, match="cannot be averaged"):
         megmi.to_mne(result.rename("p_value")).plot_topomap(0.1, show=False)

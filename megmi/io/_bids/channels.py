@@ -25,7 +25,7 @@ _NOT_EEG = (
     *("accel", "angaccel", "gyro", "jntang", "latency", "magn", "ornt", "pos", "vel"),
 )
 # BIDS' types say less about these than the recording does.
-_KEPT = ("mag", "grad", "ref_meg", "csd")
+_NEVER_RETYPED = ("mag", "grad", "ref_meg", "csd")
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 
 
@@ -65,7 +65,7 @@ def _apply_types(
     changed, unknown = {}, {}
     for name, written in stated.items():
         kind = written.lower()
-        if own[name] in _KEPT or kind in NO_VALUE:
+        if own[name] in _NEVER_RETYPED or kind in NO_VALUE:
             continue
         if kind in _TYPES:
             changed[name] = _TYPES[kind]
@@ -75,16 +75,17 @@ def _apply_types(
             unknown[name] = written
     if unknown:
         warn(
-            f"'{path}' has the types {listing(dict.fromkeys(unknown.values()))}, which are not "
-            f"BIDS', so {listing(unknown, 6)} still count as brain signals. If they are none, "
-            "write MISC there or leave them out with picks=."
+            f"'{path}' has the types {listing(dict.fromkeys(unknown.values()))}, which BIDS does "
+            f"not define, so {listing(unknown, 6)} still count as brain signals. If they are not "
+            "brain signals, give them the type MISC in that file, or leave them out with picks=."
         )
     changed = {name: kind for name, kind in changed.items() if kind != own[name]}
     projected = {name for item in opened.info["projs"] for name in item["data"]["col_names"]}
     if stuck := sorted(projected & set(changed)):
         warn(
-            f"Projectors use {listing(stuck)}, so the types in '{path}' were not applied to them. "
-            "Leave those channels out with picks=."
+            f"SSP projectors use the channels {listing(stuck)}, so the types in '{path}' were not "
+            "applied to those channels. If they are not brain signals, leave them out with "
+            "picks=."
         )
     opened.set_channel_types(
         {name: kind for name, kind in changed.items() if name not in projected},
@@ -93,7 +94,7 @@ def _apply_types(
 
 
 def _apply_electrodes(info: mne.Info, recording: Path, path: Path) -> None:
-    """Place EEG that has no positions. Axes that cannot be told are marked, for `locate`."""
+    """Give positions to EEG without any. An unknown frame is marked, so `locate` checks it."""
     kinds = zip(info["chs"], info.get_channel_types(), strict=True)
     electrodes = [channel for channel, kind in kinds if kind == "eeg"]
     if not electrodes or any(np.nan_to_num(channel["loc"][:3]).any() for channel in electrodes):
@@ -106,7 +107,10 @@ def _apply_electrodes(info: mne.Info, recording: Path, path: Path) -> None:
         return
     rows = match_names([channel["ch_name"] for channel in electrodes], names)
     if not np.isfinite(positions[rows[rows >= 0]]).any():
-        warn(f"'{path}' has no position for any EEG channel. Check the names in it.")
+        warn(
+            f"'{path}' has no position for any EEG channel. Check that its electrode names match "
+            "the recording's channel names."
+        )
         return
     for channel, row in zip(electrodes, rows, strict=True):
         channel["loc"][:3] = positions[row] if row >= 0 else np.nan

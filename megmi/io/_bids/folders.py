@@ -37,12 +37,17 @@ def find_recordings(root: Path, wanted: Mapping[str, Any]) -> dict[str, list[Pat
         folders.pop(no_subject, None)
     choice = {_KEYS.get(name, name): _choices(name, value) for name, value in wanted.items()}
     if unknown := sorted(choice.get("sub", set()) - set(folders), key=str):
-        raise ValueError(f"There is no subject {listing(unknown)}. They are {listing(folders)}.")
+        raise ValueError(
+            f"There is no subject {listing(unknown)}. The folder has the subjects "
+            f"{listing(folders)}."
+        )
     every = {file: found for f in folders.values() for file, found in _recordings(f).items()}
     chosen = {
         file: found
         for file, found in every.items()
-        if all(_plain(key, found.get(key)) in values for key, values in choice.items())
+        if all(
+            _without_leading_zeros(key, found.get(key)) in values for key, values in choice.items()
+        )
     }
     if "task" not in choice:  # in MEG, the task "noise" is the empty room
         chosen = {
@@ -50,11 +55,16 @@ def find_recordings(root: Path, wanted: Mapping[str, Any]) -> dict[str, list[Pat
             for f, own in chosen.items()
             if (own["datatype"], own.get("task")) != ("meg", "noise")
         }
+    if not every:
+        raise ValueError(
+            f"No recording in '{root}' is named as BIDS requires. For files that are named "
+            f"otherwise, give a pattern, as in {str(root / 'sub-*' / '**' / '*_raw.fif')!r}."
+        )
     if not chosen:
         raise ValueError(
-            f"No recording in '{root}' fits {dict(wanted) or 'BIDS'}. It holds "
-            f"{listing([file.name for file in every], 6)}. For files that are named otherwise, "
-            f"give a pattern, as in {str(root / 'sub-*' / '*_raw.fif')!r}."
+            f"No recording in '{root}' fits {dict(wanted) or 'the default choice'}. It holds "
+            f"{listing([file.name for file in every], 6)}. Choose among them with task=, session= "
+            "or entities=."
         )
     if "suffix" not in choice:
         present = {found["suffix"] for found in chosen.values()}
@@ -78,7 +88,8 @@ def _check_one_kind(recordings: list[dict[str, str]], settled: set[str]) -> None
             options = sorted(values, key=lambda value: (value is None, value or ""))
             error = AmbiguousRecordingsError(
                 f"The recordings differ in {name}: {listing(options)}. Choose one, as in "
-                f"entities={{{name!r}: {options[0]!r}}}, or a list to read them as runs."
+                f"entities={{{name!r}: {options[0]!r}}}, or give a list of them to read them as "
+                "runs of each subject."
             )
             error.entity, error.options = name, options
             raise error
@@ -86,10 +97,13 @@ def _check_one_kind(recordings: list[dict[str, str]], settled: set[str]) -> None
 
 def _choices(name: str, value: Any) -> set[str | None]:
     key, values = _KEYS.get(name, name), np.atleast_1d(np.asarray(value, object))
-    return {_plain(key, v if v is None else str(v).removeprefix(f"{key}-")) for v in values}
+    return {
+        _without_leading_zeros(key, v if v is None else str(v).removeprefix(f"{key}-"))
+        for v in values
+    }
 
 
-def _plain(key: str, value: str | None) -> str | None:
+def _without_leading_zeros(key: str, value: str | None) -> str | None:
     return value.lstrip("0") if key == "run" and value else value
 
 
@@ -100,7 +114,7 @@ def _recordings(folder: Path) -> dict[Path, dict[str, str]]:
             stem, dot, ending = file.name.partition(".")
             entities = dict(part.split("-", 1) for part in stem.split("_") if "-" in part)
             # MNE follows the first part of a split file to the others.
-            is_first = _plain("run", entities.pop("split", "1")) == "1"
+            is_first = _without_leading_zeros("run", entities.pop("split", "1")) == "1"
             suffix, ending = stem.rpartition("_")[2], (dot + ending.lower()).removesuffix(".gz")
             is_derived = suffix in _DERIVED and ending == ".fif"
             is_data = is_derived or (suffix == kind and ending in _ENDINGS)

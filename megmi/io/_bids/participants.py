@@ -12,7 +12,7 @@ from .._text.layout import plain_column
 from .sidecars import read_tsv
 
 # What BIDS, R, pandas and Excel write for no value. Among words, "none" and "na" may be meant.
-_NO_WORD = ("n/a", "N/A", "#N/A", "NA", "NaN", "nan", "<NA>")
+_MISSING_TEXT = ("n/a", "N/A", "#N/A", "NA", "NaN", "nan", "<NA>")
 
 
 def read_participants(root: Path, subjects: list[str]) -> pd.DataFrame:
@@ -29,14 +29,14 @@ def read_participants(root: Path, subjects: list[str]) -> pd.DataFrame:
     has_decimal_commas = any(re.fullmatch(r"-?\d+,\d{1,2}", cell) for cell in table.to_numpy().flat)
     columns = {}
     for name, cells in table.items():
-        words = cells.mask(cells.isin(_NO_WORD), "")
+        words = cells.mask(cells.isin(_MISSING_TEXT), "")
         if (words != "").any():
             numbers = _numbers(words, path, has_decimal_commas)
             columns[str(name)] = _words(words, path) if numbers is None else numbers
     return pd.DataFrame(columns, subjects)
 
 
-def _loosely(label: str) -> str:
+def _normalised_id(label: str) -> str:
     """Undo what a spreadsheet or a typist does to an id: case, separators and leading zeros."""
     plain = re.sub(r"^sub[-_ ]?(?=\d)|\.0$|[-_\s]", "", label.casefold().removeprefix("sub-"))
     return re.sub(r"(?<!\d)0+(?=\d)", "", plain)
@@ -45,8 +45,8 @@ def _loosely(label: str) -> str:
 def _lines_of(subjects: list[str], ids: pd.Series, path: Path) -> list[int]:
     """Return each subject's line, or 0. An id as written outranks one that is only alike."""
     written = ids.str.removeprefix("sub-")
-    others = written[~written.isin(subjects)].map(_loosely)
-    keys = list(map(_loosely, subjects))
+    others = written[~written.isin(subjects)].map(_normalised_id)
+    keys = list(map(_normalised_id, subjects))
     lines = []
     for subject, key in zip(subjects, keys, strict=True):
         found = written.index[written == subject]
@@ -54,13 +54,15 @@ def _lines_of(subjects: list[str], ids: pd.Series, path: Path) -> list[int]:
             found = others.index[others == key]
         if len(found) > 1:
             raise ValueError(
-                f"'{path}' lists {subject!r} twice, on lines {listing(found)}. Keep one."
+                f"'{path}' lists {subject!r} twice, on lines {listing(found)}. Keep only one of "
+                "those lines."
             )
         lines.append(int(found[0]) if len(found) else 0)
     if absent := [subject for subject, line in zip(subjects, lines, strict=True) if not line]:
         warn(
-            f"'{path}' has no row for {listing(absent)}, so nothing is known of them. Its ids are "
-            f"{listing(ids, 6)}; write each as its folder is named, as in sub-{absent[0]}."
+            f"'{path}' has no row for {listing(absent)}, so its columns are empty for them. Its "
+            f"participant ids are {listing(ids, 6)}. Write each id as the subject's folder is "
+            f"named, as in sub-{absent[0]}."
         )
     return lines
 

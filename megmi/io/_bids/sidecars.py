@@ -56,8 +56,9 @@ def read_tsv(path: Path, key: str, *, as_written: bool = False) -> pd.DataFrame:
         text = content.decode("cp1252", "replace").replace("µV", "")
         if odd := next((letter for letter in text if not letter.isascii()), ""):
             warn(
-                f"'{path}' is not in UTF-8, as BIDS asks, and was read as Windows-1252. It then "
-                f"holds the character {odd!r}; if that is wrong, save the file as UTF-8."
+                f"'{path}' is not in UTF-8, which BIDS requires, and was read as Windows-1252. "
+                f"Read in that way, it contains the character {odd!r}. If that is wrong, save the "
+                "file as UTF-8."
             )
     names = pd.Index([plain_column(name) for name in table])
     if names.has_duplicates:

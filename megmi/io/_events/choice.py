@@ -3,7 +3,8 @@
 A table of events has the columns ``code`` and ``name``. It may also have ``mark``, for BAD labels
 and breaks, which are taken only by their exact name; ``other_code``, ``label``, ``value`` and
 ``line``, which are further ways to ask for an event; and ``shared``, for codes on several lines.
-A BIDS table's ``type_code`` and ``trigger_code`` are what its other accounts call each event.
+A BIDS table's ``type_code`` and ``trigger_code`` are the codes that its ``trial_type`` column and
+the trigger channel give to each event.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,6 +16,8 @@ import pandas as pd
 
 from ..._core.checks import listing, warn
 from .comparing import READ_THE_TRIGGERS
+
+_MOST_LISTED = 40  # kinds of event in one message, so that it stays readable
 
 
 class Choice:
@@ -121,8 +124,8 @@ class Choice:
                 raise ValueError(f"{message}{other.iloc[0]!r} or {names[0]!r}.")
         elif "trigger_code" in found and _is_another_trigger(found, table, code):
             warn(
-                f"{seen}, but the trigger {code:g} marks other events. The value was used. Ask by "
-                f"name, or {READ_THE_TRIGGERS}"
+                f"{seen}, but the trigger {code:g} marks other events. The value was used. Ask "
+                f"for the events by name, or {READ_THE_TRIGGERS}"
             )
         elif self._labels.setdefault(code, labels).isdisjoint(labels):
             warn(
@@ -135,14 +138,9 @@ class Choice:
         """Refuse an event that no run had; `problems` may say why."""
         for _, selector in [] if self.takes_all else self._wanted:
             if not any(len(_matching(source, selector)) for source in self._seen):
-                raise ValueError(
-                    " ".join(
-                        [
-                            f"There is no event {selector!r}. The events are {_known(self._seen)}.",
-                            *dict.fromkeys(problems),
-                        ]
-                    )
-                )
+                known = _describe_events(self._seen)
+                message = f"There is no event {selector!r}. The events are {known}."
+                raise ValueError(" ".join([message, *dict.fromkeys(problems)]))
 
 
 def _warn_of_other_spellings(
@@ -156,7 +154,7 @@ def _warn_of_other_spellings(
     ):
         warn(
             f"The events {listing(alike)} differ from those that were asked for only in case, and "
-            "were left out. To take them too, list every spelling."
+            "were left out. To take them too, list every spelling in your choice of events."
         )
 
 
@@ -195,11 +193,13 @@ def _matching(events: pd.DataFrame, selector: Any) -> pd.DataFrame:
     return events[events["name"] == selector]
 
 
-def _known(sources: list[pd.DataFrame]) -> str:
+def _describe_events(sources: list[pd.DataFrame]) -> str:
     events = pd.concat(map(unmarked, sources))
     counts = events.groupby(["name", "code"], dropna=False).size()
     parts = [
         f"{name!r} ({'' if np.isnan(code) or name == f'{code:.0f}' else f'code {code:.0f}, '}{n}×)"
         for (name, code), n in counts.items()
     ]
-    return (", ".join(parts[:40]) or "none") + (" and more" if len(parts) > 40 else "")
+    return (", ".join(parts[:_MOST_LISTED]) or "none") + (
+        " and more" if len(parts) > _MOST_LISTED else ""
+    )

@@ -1,4 +1,4 @@
-"""Comparing two accounts of when the same events happened."""
+"""Comparing the event times of a table with its own sample column, and with the triggers."""
 
 from pathlib import Path
 
@@ -14,7 +14,8 @@ _MOST_DECIMALS = 6
 # A distant shift is sought on a few events and checked on all, so that the work stays linear.
 _ANCHORS, _PROBES, _MOST_MISSES, _MOST_CHECKED = 3, 16, 4, 20
 READ_THE_TRIGGERS = (
-    "read the triggers: give no table in events=, and name their channel in stim_channel=."
+    "read the triggers instead: give no table in events=, and name the trigger channel in "
+    "stim_channel=."
 )
 
 
@@ -49,9 +50,9 @@ def reconcile_onsets(
     return start, [
         f"The columns 'onset' and 'sample' of '{path}' disagree by up to "
         f"{abs(off[line]) / sfreq:.4g} s: line {line} has {rows['onset'][line]:g} s and sample "
-        f"{rows['sample'][line]:.15g}, which is at {rows['sample'][line] / sfreq:.6g} s. "
-        "The onsets were used, as BIDS asks. If they are right, remove the other column; if not, "
-        "correct them."
+        f"{rows['sample'][line]:.15g}, which is at {rows['sample'][line] / sfreq:.6g} s. The "
+        "onsets were used, as BIDS asks. If they are right, remove the column 'sample'. If they "
+        "are not, correct them."
     ]
 
 
@@ -60,14 +61,14 @@ def nearest(samples: np.ndarray, ordered: np.ndarray) -> np.ndarray:
     return np.searchsorted((ordered[1:] + ordered[:-1]) / 2, samples)
 
 
-def _meets(samples: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+def _is_within_one_sample(samples: np.ndarray, ordered: np.ndarray) -> np.ndarray:
     return ordered.searchsorted(samples + 1, "right") > ordered.searchsorted(samples - 1)
 
 
 def find_shift(table: np.ndarray, triggers: np.ndarray) -> int | None:
     """Return by how many samples a table follows the triggers' pattern, or None if it does not.
 
-    Both are in order. Either may have other events too, but a table at most as many again.
+    Both are sorted. Either may have further events, but the table at most twice as many in all.
     """
     if min(table.size, triggers.size) < _FEWEST_TO_COMPARE or table.size > 2 * triggers.size:
         return None
@@ -76,7 +77,7 @@ def find_shift(table: np.ndarray, triggers: np.ndarray) -> int | None:
     )
 
     def fits(shift: int) -> bool:
-        return bool(_meets(fewer - shift, more).mean() >= _NEARLY_ALL)
+        return bool(_is_within_one_sample(fewer - shift, more).mean() >= _NEARLY_ALL)
 
     for shift in (0, int(np.median(fewer - more[nearest(fewer, more)]))):
         if fits(shift):
@@ -85,7 +86,7 @@ def find_shift(table: np.ndarray, triggers: np.ndarray) -> int | None:
     shifts = np.unique(anchors[:, np.newaxis] - more)
     misses = np.zeros(shifts.size, int)
     for probe in fewer[np.linspace(0, fewer.size - 1, _PROBES, dtype=int)]:
-        misses += ~_meets(probe - shifts, more)
+        misses += ~_is_within_one_sample(probe - shifts, more)
         shifts, misses = shifts[misses <= _MOST_MISSES], misses[misses <= _MOST_MISSES]
     likeliest = shifts[np.lexsort((np.abs(shifts), misses))][:_MOST_CHECKED]
     if (found := next(filter(fits, likeliest.tolist()), None)) is None:
@@ -98,7 +99,7 @@ def describe_difference(
     table: np.ndarray, triggers: np.ndarray, shift: int | None, sfreq: float, path: Path
 ) -> tuple[str, bool] | None:
     """Say how a table's times differ from the triggers', and whether that is too much to trust."""
-    remedy = f"correct it, or {READ_THE_TRIGGERS}"
+    remedy = f"correct the table, or {READ_THE_TRIGGERS}"
     if shift:
         seen = (
             f"The events of '{path}' lie {abs(shift) / sfreq:.4g} s "
@@ -108,15 +109,19 @@ def describe_difference(
             return f"{seen} The table's times were used.", False
         return (
             f"{seen} Onsets count from the recording's first sample. If the table counts from "
-            f"elsewhere, {remedy}"
+            f"another moment, {remedy}"
         ), True
     if shift is None and table.size == triggers.size >= _FEWEST_TO_COMPARE:
         late = (table - triggers) / sfreq
         seen = (
             f"'{path}' has as many events as the trigger channel, but they lie from "
-            f"{late.min():+.4g} to {late.max():+.4g} s after those. The table's times were used."
+            f"{late.min():+.4g} to {late.max():+.4g} s after the triggers. The table's times were "
+            "used."
         )
         if np.ptp(late) <= _MOST_JITTER and np.abs(late).max() <= _LONGEST_DELAY:
             return seen, False
-        return f"{seen} If it belongs to another run or follows another clock, {remedy}", True
+        return (
+            f"{seen} If the table belongs to another run or follows another clock, {remedy}",
+            True,
+        )
     return None

@@ -27,10 +27,12 @@ from .tables import about_bad_rows, add_table, codes_in, compare_with_triggers, 
 from .triggers import TriggerOptions, name_events, read_triggers
 
 _EVENT_FILES = (".tsv", ".csv", ".eve", ".fif", ".fif.gz", ".txt", ".lst")
+OWN_EVENTS_FIRST = "By default the recording's own events are read."
+_POINT_LENGTH = 1.001  # samples, with rounding; some formats give every marker a length of one
 
 
 def is_event_table(events: Any) -> bool:
-    """Tell an array or a file of events from a choice among the recording's own."""
+    """Return whether `events` is an array or a file of events, and not a choice of events."""
     if isinstance(events, str):
         return events.lower().endswith(_EVENT_FILES)
     if isinstance(events, list | tuple):
@@ -90,11 +92,14 @@ def _add_table_beside(run: RunEvents, source: Any, raw: mne.io.BaseRaw) -> None:
                 compare_with_triggers(run, "events.tsv", run.triggers.events, path)
             if any(len(unmarked(table)) for table in own):
                 run.remarks["beside"] = [
-                    "By default the recording's own events are read. To take those of the BIDS "
-                    f"table beside it, pass events={str(path)!r}."
+                    f"{OWN_EVENTS_FIRST} To take those of the BIDS table beside it, pass "
+                    f"events={str(path)!r}."
                 ]
         except ValueError as error:
-            warn(f"The events beside the recording, and any BAD rows, were not used. {error}")
+            warn(
+                "The events.tsv beside the recording could not be read, so its events and any "
+                f"BAD rows were not used. {error}"
+            )
 
 
 def all_bad_stretches(source: Any, raw: mne.io.BaseRaw) -> list[tuple[float, float, str]]:
@@ -108,8 +113,8 @@ def _from_array(events: Any, first_sample: int) -> pd.DataFrame:
     array = np.asarray(events)
     if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iuf" or np.any(array % 1):
         raise ValueError(
-            "An events array must be as in MNE: whole numbers in three columns (sample, 0, code). "
-            f"This one has the shape {array.shape} and holds {array.dtype}."
+            "An events array must have MNE's layout: whole numbers in three columns (sample, 0, "
+            f"code). This one has the shape {array.shape} and holds {array.dtype}."
         )
     samples, _, codes = array.astype(np.int64).T
     names = codes.astype(str).astype(object)
@@ -121,7 +126,7 @@ def _from_annotations(run: RunEvents) -> pd.DataFrame:
     # MNE takes any name that begins with "bad" as bad; a word with no duration is an event here.
     doubtful = {
         name
-        for name in table["name"][table["stop"] - table["start"] > 1.001].unique()
+        for name in table["name"][table["stop"] - table["start"] > _POINT_LENGTH].unique()
         if name.lower().startswith("bad") and not is_mark(name)
     }
     doubtful |= set(filter(is_plain_word, table["name"][table["stop"] == table["start"]].unique()))
@@ -151,8 +156,8 @@ def choose_events(
     if not any(len(unmarked(table) if choice.takes_all else table) for table in tables):
         if "table" in origins:
             raise ValueError(
-                "The table of events has no events, apart from any bad stretches. Give another in "
-                "events=, or give none to read the recording's own."
+                "The table of events has no events, apart from any bad stretches. Give another "
+                "in events=, or give none to read the recording's own events."
             )
         raise ValueError(
             " ".join(run.problems)
@@ -163,7 +168,7 @@ def choose_events(
     events = events.drop_duplicates(["source", "row", "condition"])
     events = events.sort_values("sample", kind="stable")
     used = [origins[number] for number in events["source"].unique()]
-    assumed = _pass_on_remarks(run, events, used, choice.takes_all)
+    assumed = _warn_about_used_sources(run, events, used, choice.takes_all)
     if (repeated := events.duplicated(["sample", "condition"])).any():
         warn(
             f"{repeated.sum()} event(s) repeat another at the same time, and count once; the first "
@@ -190,7 +195,7 @@ def choose_events(
     return events[columns + further_columns(events)], stretches, assumed
 
 
-def _pass_on_remarks(
+def _warn_about_used_sources(
     run: RunEvents, events: pd.DataFrame, used: list[str], by_default: bool
 ) -> list[str]:
     """Warn only about the sources and lines that the chosen events come from."""

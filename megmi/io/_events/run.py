@@ -11,16 +11,18 @@ from .triggers import Triggers
 class RunEvents:
     """All the events of one run: tables by where they come from, in order of precedence.
 
-    The three kinds of sentence are kept by source, and matter only if that source is used.
+    Messages for the user are kept by source, and are given only if events from that source are
+    used. `doubts` always become warnings, `remarks` only if the user chose no particular events,
+    and `notes` are only recorded in the attributes.
     """
 
     sources: dict[str, pd.DataFrame]
     annotations: pd.DataFrame
     sfreq: float
     triggers: Triggers | None = None
-    doubts: dict[str, list[str]] = field(default_factory=dict)  # warned of
-    remarks: dict[str, list[str]] = field(default_factory=dict)  # warned of, if all are taken
-    notes: dict[str, list[str]] = field(default_factory=dict)  # only recorded
+    doubts: dict[str, list[str]] = field(default_factory=dict)
+    remarks: dict[str, list[str]] = field(default_factory=dict)
+    notes: dict[str, list[str]] = field(default_factory=dict)
     table_is_off_triggers: bool = False
 
     @property

@@ -191,8 +191,8 @@ def about_bad_rows(
     if counts and (by_default or any(map(is_plain_word, counts))):
         kinds = ", ".join(f"{name!r} ({count}×)" for name, count in counts.most_common(20))
         messages.append(
-            f"In '{path}', {counts.total()} row(s) were taken as bad stretches or breaks: {kinds}. "
-            f"If they are events, name them in {argument}=."
+            f"In '{path}', {counts.total()} row(s) were taken as bad stretches or breaks: "
+            f"{kinds}. If they are events, name them in {argument}=."
         )
     lasting = left["name"][~left["mark"] & (left["stop"] > left["start"])]
     if len(lasting):

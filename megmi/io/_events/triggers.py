@@ -18,7 +18,7 @@ _SUMMARY_LINES = ("STI101", "STI 014")
 _BIT_LINE = re.compile(r"STI ?0(0[1-9]|1[0-6])")
 _SUM = "summed lines"
 _BIOSEMI_STATUS = 0xFF0000
-# A pulse on a line that nobody named must be this high, in volts, to be more than cross-talk.
+# Unless the user chose the channel, analog pulses below this many volts are taken as cross-talk.
 _LEAST_SWING = 0.5
 
 
@@ -61,7 +61,9 @@ def read_triggers(raw: mne.io.BaseRaw, options: TriggerOptions, annotated: bool)
         return _decoded(raw, named, options)
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     lines = [name for name, kind in kinds if kind == "stim"]
-    summary = _configured(raw) or [name for name in _SUMMARY_LINES if name in raw.ch_names][:1]
+    summary = (
+        _configured_in_mne(raw) or [name for name in _SUMMARY_LINES if name in raw.ch_names][:1]
+    )
     if not (lines and summary):
         return _decoded(raw, lines, options)
     triggers = _decoded(raw, summary, options)
@@ -69,13 +71,13 @@ def read_triggers(raw: mne.io.BaseRaw, options: TriggerOptions, annotated: bool)
         if triggers.events.empty and not triggers.refusals and not annotated:
             return _decoded(raw, others, options)
         triggers.notes.append(
-            f"The other trigger channels ({listing(others, 8)}) were not read; stim_channel= "
-            "takes any of them."
+            f"The other trigger channels ({listing(others, 8)}) were not read. To read one of "
+            "them, name it in stim_channel=."
         )
     return triggers
 
 
-def _configured(raw: mne.io.BaseRaw) -> list[str]:
+def _configured_in_mne(raw: mne.io.BaseRaw) -> list[str]:
     """Return the trigger channels that the user has set in MNE's own configuration."""
     keys = (f"MNE_STIM_CHANNEL_{number}" if number else "MNE_STIM_CHANNEL" for number in count())
     return list(takewhile(raw.ch_names.__contains__, map(mne.get_config, keys)))
@@ -105,14 +107,18 @@ def _decoded(raw: mne.io.BaseRaw, lines: list[str], options: TriggerOptions) -> 
             other = np.nan if found.other_codes is None else found.other_codes
             columns = {"sample": found.samples, "code": found.codes, "other_code": other}
             tables.append(pd.DataFrame(columns).assign(line=line))
-            triggers.notes.append(f"Events were taken from {line!r}, at rest at {found.rest:.6g}.")
+            triggers.notes.append(
+                f"Events were taken from {line!r}, whose level between events is {found.rest:.6g}."
+            )
     if options.channel is None and (summed := _summed(tables, raw.info["sfreq"])) is not None:
         doubts = [text for table in tables for text in triggers.doubts[table["line"].iloc[0]]]
-        weights = ", ".join(f"{(line := t['line'].iloc[0])!r} is {_weight(line)}" for t in tables)
+        weights = ", ".join(
+            f"{(line := t['line'].iloc[0])!r} is {_bit_value(line)}" for t in tables
+        )
         triggers.doubts[_SUM] = [
             *doubts,
-            f"The trigger lines rise together, so they were added up as the bits of one code: "
-            f"{weights}. To read one line alone, name it in stim_channel=.",
+            "Several trigger channels rise together, so they were added up as the bits of one "
+            f"code: {weights}. To read one channel alone, name it in stim_channel=.",
         ]
         tables = [summed]
     if tables:
@@ -121,7 +127,7 @@ def _decoded(raw: mne.io.BaseRaw, lines: list[str], options: TriggerOptions) -> 
     return triggers
 
 
-def _weight(line: str) -> int:
+def _bit_value(line: str) -> int:
     """Return the bit that one of Neuromag's single lines stands for, or 0 for another line."""
     match = _BIT_LINE.fullmatch(line)
     return 1 << int(match[1]) - 1 if match else 0
@@ -129,7 +135,7 @@ def _weight(line: str) -> int:
 
 def _summed(tables: list[pd.DataFrame], sfreq: float) -> pd.DataFrame | None:
     """Make the summary line that a recording lacks, if its single lines ever rise together."""
-    weights = [_weight(table["line"].iloc[0]) for table in tables]
+    weights = [_bit_value(table["line"].iloc[0]) for table in tables]
     if len(tables) < 2 or not all(weights) or any(t["code"].nunique() > 1 for t in tables):
         return None
     bits = pd.concat([t.assign(bit=w) for t, w in zip(tables, weights, strict=True)])

@@ -16,7 +16,7 @@ from ..._geometry.remarks import description_with
 
 _TYPE_OF_UNIT = {"T": "mag", "T/m": "grad", "V": "eeg", "V/m²": "csd", "A m": "dipole"}
 # Relative to a channel's size. Single precision and the rounding of stored vectors stay below it.
-_UNCHANGED = 1e-5
+_NEGLIGIBLE_CHANGE = 1e-5
 
 
 def physical_types(data: xr.DataArray) -> list[str] | None:
@@ -38,7 +38,7 @@ def build_info(data: xr.DataArray, sfreq: float, types: list[str] | None) -> mne
         info["bads"] = [
             name for name, bad in zip(names, data["bad"].values == 1, strict=True) if bad
         ]
-    _place(info, positions_of(data, "channel"))
+    _set_positions(info, positions_of(data, "channel"))
     highpass, lowpass = pass_band(data)
     fields: dict[str, Any] = {"highpass": highpass, "lowpass": min(lowpass, sfreq / 2)}
     remarks: dict[str, Any] = {"first_time": float(data["time"][0])}
@@ -55,7 +55,7 @@ def build_info(data: xr.DataArray, sfreq: float, types: list[str] | None) -> mne
     return mne.Info({**info, **fields})
 
 
-def _place(info: mne.Info, positions: np.ndarray) -> None:
+def _set_positions(info: mne.Info, positions: np.ndarray) -> None:
     known = np.isfinite(positions).all(axis=1)
     is_eeg = np.array(info.get_channel_types()) == "eeg"
     if (known & is_eeg).any():
@@ -158,7 +158,9 @@ def _projectors(
         return []
     change = projector(mne.Info({**info, "projs": projectors})) - np.eye(info["nchan"])
     for trial in values:
-        if (np.abs(change @ trial).max(axis=1) > _UNCHANGED * np.abs(trial).max(axis=1)).any():
+        if (
+            np.abs(change @ trial).max(axis=1) > _NEGLIGIBLE_CHANGE * np.abs(trial).max(axis=1)
+        ).any():
             remarks["projections"] = removed
             return []
     return projectors

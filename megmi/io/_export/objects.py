@@ -16,11 +16,11 @@ _LARGEST_CODE = np.iinfo(np.int32).max  # that a FIF file holds, and the largest
 _KEPT_IF_SELECTED = ("subject", "run", "condition", "n_averaged")  # as scalar coordinates
 
 
-def _own_values(data: xr.DataArray) -> np.ndarray:
+def _copy_of_values(data: xr.DataArray) -> np.ndarray:
     return np.array(data.values, dtype=float, order="C")
 
 
-def _along_trial(data: xr.DataArray) -> pd.DataFrame:
+def _trial_metadata(data: xr.DataArray) -> pd.DataFrame:
     names = [name for name, coord in data.coords.items() if coord.dims == ("trial",)]
     names += [name for name in _KEPT_IF_SELECTED if name in data.coords]
     columns = {
@@ -43,7 +43,7 @@ def _start_at(cut: Any, start: float) -> Any:
 
 def as_epochs(data: xr.DataArray, info: mne.Info) -> mne.EpochsArray:
     """Name the events by condition, and put the other labels of the trials in the metadata."""
-    about, start = _along_trial(data), times_of(data)[0]
+    about, start = _trial_metadata(data), times_of(data)[0]
     names = pd.Series("event", about.index)
     if "condition" in about:
         names = about.pop("condition").map(str, na_action="ignore").fillna("n/a")
@@ -63,7 +63,7 @@ def as_epochs(data: xr.DataArray, info: mne.Info) -> mne.EpochsArray:
     # MNE rounds the first and the last time separately, which can miscount the samples.
     on_grid = round(start * info["sfreq"]) / info["sfreq"]
     epochs = mne.EpochsArray(
-        _own_values(data), info, events, on_grid, event_id, proj=False, metadata=metadata, **log
+        _copy_of_values(data), info, events, on_grid, event_id, proj=False, metadata=metadata, **log
     )
     return _start_at(epochs, start)
 
@@ -99,7 +99,9 @@ def as_averages(
 ) -> list[Any]:
     """Make each trial an Evoked, or one of this subclass."""
     start, averages = times_of(data)[0], []
-    for values, (_, about) in zip(_own_values(data), _along_trial(data).iterrows(), strict=True):
+    for values, (_, about) in zip(
+        _copy_of_values(data), _trial_metadata(data).iterrows(), strict=True
+    ):
         comment, count = str(about.get("condition", "average")), int(about.get("n_averaged", 1))
         averages.append(_start_at(kind(values, info, start, comment, count), start))
     return averages
@@ -111,10 +113,10 @@ def as_raw(data: xr.DataArray, info: mne.Info) -> mne.io.RawArray:
     first = round(start * sfreq)
     if abs(start * sfreq - first) > EDGE_TOLERANCE:
         warn(
-            f"A Raw starts on a whole sample, so its first_time is {first / sfreq:.6g} s, not "
-            f"{start:.6g} s. Pass kind='evoked' to keep the times exactly."
+            f"An MNE Raw must start on a whole sample, so its first_time is {first / sfreq:.6g} "
+            f"s, not {start:.6g} s. Pass kind='evoked' to keep the times exactly."
         )
-    raw = mne.io.RawArray(_own_values(data)[0], info, first_samp=first)
+    raw = mne.io.RawArray(_copy_of_values(data)[0], info, first_samp=first)
     spans = []
     if "unusable" in data.coords:
         edges = np.flatnonzero(np.diff(data["unusable"].values == 1, prepend=False, append=False))

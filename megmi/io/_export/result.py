@@ -2,7 +2,7 @@
 
 MNE scales and labels values by their channel type, and joins planar gradiometers by their root
 mean square. So these channels are ``misc``, which MNE never scales. It draws no head map of that
-type, so the methods that need one lend a copy a sensor type, with the scaling turned off.
+type, so the methods that draw one give a temporary copy a sensor type, and turn scaling off.
 """
 
 from typing import Any
@@ -28,12 +28,12 @@ class ResultEvoked(mne.EvokedArray):
         """Draw a curve for each channel; see `mne.Evoked.plot`."""
         # MNE finds the colours on a head, where it places no misc channel.
         options = {"spatial_colors": False} | self._labels("misc", self.value_units) | options
-        return mne.Evoked.plot(_uncounted(self.copy()), picks, *args, **options)
+        return mne.Evoked.plot(_without_nave(self.copy()), picks, *args, **options)
 
     def plot_image(self, picks: Any = "all", *args: Any, **options: Any) -> Any:
         """Draw channels against time; see `mne.Evoked.plot_image`."""
         options = self._labels("misc", self.value_units) | options
-        return mne.Evoked.plot_image(_uncounted(self.copy()), picks, *args, **options)
+        return mne.Evoked.plot_image(_without_nave(self.copy()), picks, *args, **options)
 
     def plot_sensors(self, *args: Any, ch_type: str | None = None, **options: Any) -> Any:
         """Draw where the sensors of one type are; see `mne.Evoked.plot_sensors`."""
@@ -75,10 +75,10 @@ class ResultEvoked(mne.EvokedArray):
         if (shared := sites.sum(axis=1) > 1).any():
             if not self.can_be_averaged:
                 raise ValueError(
-                    f"A map has one value for gradiometers at one site, such as "
-                    f"{listing(np.array(self.ch_names)[sites[shared][0]])}, and a mean of these "
-                    "values would mean nothing. Map the estimate with a mask=, or use "
-                    ".plot_image()."
+                    "A head map shows one value for the gradiometers that share a site, such as "
+                    f"{listing(np.array(self.ch_names)[sites[shared][0]])}, and p values, cluster "
+                    "numbers or phases cannot be averaged over them. Map the estimate itself and "
+                    "mark the significant sensors with mask=, or use .plot_image()."
                 )
             units += "\n(pair mean)"
         names = [self.ch_names[at] for at in firsts]
@@ -88,11 +88,11 @@ class ResultEvoked(mne.EvokedArray):
         for channel, position in zip(info["chs"], positions[firsts], strict=True):
             channel["loc"][:3] = position
         values = np.array([self.data[members].mean(axis=0) for members in sites])
-        shown = _uncounted(mne.EvokedArray(values, info, comment=self.comment))
+        shown = _without_nave(mne.EvokedArray(values, info, comment=self.comment))
         return shown.shift_time(self.times[0], relative=False), sites, units
 
 
-def _uncounted(shown: mne.EvokedArray) -> mne.EvokedArray:
+def _without_nave(shown: mne.EvokedArray) -> mne.EvokedArray:
     """Keep MNE from printing a number of averaged trials, which a result does not have."""
     shown.nave = None
     return shown

@@ -56,7 +56,7 @@ def from_cnd(
     found = _structures(variables)
     if variable not in found and (variable is not None or len(found) > 1):
         raise ValueError(
-            f"'{path}' holds the CND structures {listing(found)}. Choose one, as with "
+            f"'{path}' holds the CND structures {listing(found)}. Choose one, as in "
             f"variable={next(iter(found))!r}."
         )
     name = variable or next(iter(found))
@@ -127,7 +127,11 @@ def _recording(structure: dict[str, Any], name: str) -> list[_Group]:
     labels = [str(each.get("labels", "")) for each in _records(structure.get("chanlocs", []))]
     if len(set(labels)) != _width(trials) or len(labels) != _width(trials):
         if labels:
-            warn(f"{name}.chanlocs does not name each of the {_width(trials)} channels once.")
+            warn(
+                f"{name}.chanlocs does not name each of the {_width(trials)} channels once, so "
+                "the channels were numbered instead. To use the names, give chanlocs one "
+                "distinct label for each column of the data."
+            )
         labels = column_names(name, _width(trials))
     is_eeg = str(structure.get("dataType", name)).lower().startswith("eeg")
     groups = [(labels, "eeg" if is_eeg else "misc", trials)]
@@ -142,7 +146,11 @@ def _recording(structure: dict[str, Any], name: str) -> list[_Group]:
 def _joined(groups: list[list[np.ndarray]], names: list[str], path: Path) -> list[np.ndarray]:
     """Put each trial's channels together, over the samples that they all have."""
     if len({len(trials) for trials in groups}) > 1:
-        raise ValueError(f"The parts of '{path}' differ in their numbers of trials. Save it again.")
+        raise ValueError(
+            f"The parts of '{path}' differ in their numbers of trials: "
+            f"{listing(map(len, groups))}. Give the data and each external channel in extChan, or "
+            "each stimulus feature, one cell for every trial."
+        )
     joined, most_lost = [], 0
     for number, parts in enumerate(zip(*groups, strict=True)):
         lengths = [part.shape[1] for part in parts]
@@ -153,14 +161,15 @@ def _joined(groups: list[list[np.ndarray]], names: list[str], path: Path) -> lis
         if (width := sum(map(len, parts))) != len(names):
             raise ValueError(
                 f"Trial {number} of '{path}' has {width} columns, where others have {len(names)}. "
-                "CND holds each trial as time × channel."
+                "CND holds each trial as time × channel, so give every trial the same channels, "
+                "as its columns."
             )
         joined.append(np.vstack([part[:, : min(lengths)] for part in parts]))
         most_lost = max(most_lost, max(lengths) - min(lengths))
     if most_lost > 1:
         warn(
-            f"Within a trial, the parts of '{path}' differ by up to {most_lost} samples, and were "
-            "cut to the shortest."
+            f"Within a trial, the signals of '{path}' differ in length by up to {most_lost} "
+            "samples, and were cut to the shortest."
         )
     return joined
 

@@ -11,6 +11,7 @@ from ..._core.checks import warn
 from .._events.marks import PAUSE
 
 _SUFFIXES = (".edf", ".bdf")
+_SLOWER = 0.999  # a rate below this share of the recording's differs by more than rounding
 # A time-stamped annotation list: onset, duration, and texts that each end in byte 20.
 _LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0")
 
@@ -61,7 +62,7 @@ def slower_channels(raw: mne.io.BaseRaw) -> dict[str, float]:
         rates = {label: n / (header.seconds or 1) for label, n, is_text in signals if not is_text}
         for name in raw.ch_names:
             # A channel that was renamed may be any of them.
-            if (rate := rates.get(name, min(rates.values()))) < 0.999 * raw.info["sfreq"]:
+            if (rate := rates.get(name, min(rates.values()))) < _SLOWER * raw.info["sfreq"]:
                 slower[name] = float(rate)
     return slower
 
@@ -111,15 +112,16 @@ def close_pauses(raw: mne.io.BaseRaw, own: bool, encoding: str = "utf8") -> mne.
         if len(raw.filenames) > 1:
             raise ValueError(
                 f"'{path}' is discontinuous, and MNE misplaces its events. Give megmi the files' "
-                "paths as a list, in place of the joined recording."
+                "paths as a list, in place of the recording that MNE has joined."
             )
         raw = raw if own else raw.copy()
         outside = _move_annotations(raw, notes, starts, lost, header.seconds, own)
         raw.annotations.append(header.seconds * resumed, 0, PAUSE)
         warn(
             f"'{path}' is discontinuous: it has {resumed.size} pause(s), the first after "
-            f"{header.seconds * resumed[0]:g} s. Its own events were put back on their samples. "
-            "Times, also in a table of events, count the samples and leave the pauses out."
+            f"{header.seconds * resumed[0]:g} s. The events in the file were moved to the samples "
+            "at which they occurred. All times, including those in any table of events that you "
+            "give, count only the recorded samples and leave the pauses out."
             + (f" {outside} annotation(s) fell where nothing was recorded." if outside else "")
         )
     return raw

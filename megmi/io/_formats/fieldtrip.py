@@ -47,7 +47,8 @@ def find_fieldtrip(variables: dict[str, Any], path: Path) -> dict[str, Any] | No
     }
     if len(found) > 1:
         raise ValueError(
-            f"'{path}' holds several FieldTrip structures ({listing(found)}). Save one per file."
+            f"'{path}' holds several FieldTrip structures ({listing(found)}). Save each in a file "
+            "of its own."
         )
     return next(iter(found.values()), None)
 
@@ -90,20 +91,21 @@ def _from_common_start(
     lengths = np.array([trial.shape[1] for trial in trials])
     if (np.abs((ends - starts) * sfreq - (lengths - 1)) > 0.5).any():
         raise ValueError(
-            f"The trials in '{path}' have different time axes, with unlike rates. Give them one "
-            "with ft_resampledata."
+            f"The trials in '{path}' have different time axes, with different sampling rates. "
+            "Resample them to one rate with ft_resampledata."
         )
     skipped = np.round((starts.max() - starts) * sfreq).astype(int)
     if (lengths - skipped < 2).any():
         raise ValueError(
-            f"The trials in '{path}' have different time axes, with no stretch in common. Count "
-            "each one's time from its own event, with the offset of ft_redefinetrial."
+            f"The trials in '{path}' have different time axes, with no stretch in common. Make "
+            "each trial's time count from its own event, with cfg.offset in ft_redefinetrial."
         )
     if skipped.any():
         warn(
             f"The trials in '{path}' start at different times, and were cut to start at "
-            f"{starts.max():.4g} s, as the latest does. To keep more, align their starts with the "
-            "offset of ft_redefinetrial."
+            f"{starts.max():.4g} s, as the latest does. To keep more, leave out the trials that "
+            "start late, or cut all trials again in FieldTrip with the same time before the "
+            "event."
         )
     values = padded([trial[:, n:] for trial, n in zip(trials, skipped, strict=True)])
     return values, starts.max() + np.arange(values.shape[-1]) / sfreq
@@ -148,7 +150,8 @@ def _info(
             elif set(labels) & set(names):
                 warn(
                     f"The positions in FieldTrip's {field} were not used, because its coordsys is "
-                    "missing or unknown. Set that field, as to 'ctf' or 'neuromag', and save again."
+                    f"missing or unknown. Set {field}.coordsys to the coordinate system that the "
+                    "positions are in, such as 'ctf' or 'neuromag', and save the file again."
                 )
     for name, kind in _stated(structure, names, "chantype").items():
         reference = "ref" in kind.lower() and types.get(name) != "eeg" and name not in in_volts
@@ -180,8 +183,9 @@ def _scales(
             scales[at] = parsed[0]
     for unit in rescaled:
         warn(
-            f"In '{path}', only the sensors' description says {unit}. FieldTrip writes that when "
-            "it converts their positions, so the data were taken as T/m. Say which they are with "
+            f"In '{path}', only the sensor description (grad.chanunit) gives the unit {unit}. "
+            "FieldTrip writes that unit when it converts the sensor positions, without rescaling "
+            "the data, so the data were taken as T/m. State their true unit with "
             f"units={{'grad': 'T/m'}} or units={{'grad': {unit!r}}}."
         )
     warn_if_too_large(values[0], scales, types, units, path)

@@ -21,6 +21,8 @@ _SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _LONGEST_PLAIN_STEP = 0.05
 # A recording has far more samples than channels; trials with a label each are rarely so many.
 _SAMPLES_PER_CHANNEL = 10
+# A first time that is within this share of a sample of the grid was only rounded when it was saved.
+_OFF_GRID = 0.02
 
 
 def recognises(request: Request) -> bool:
@@ -45,7 +47,7 @@ def _numeric(variables: dict[str, Any]) -> dict[str, np.ndarray]:
     }
 
 
-def _small(numeric: dict[str, np.ndarray]) -> dict[str, Any]:
+def _scalars_and_vectors(numeric: dict[str, np.ndarray]) -> dict[str, Any]:
     """Return the numbers and vectors, by their names in lower case."""
     return {name.lower(): v.squeeze() for name, v in numeric.items() if v.squeeze().ndim < 2}
 
@@ -78,7 +80,7 @@ def _is_one_recording(numeric: dict[str, np.ndarray]) -> bool:
 
 def _has_times(numeric: dict[str, np.ndarray]) -> bool:
     """Tell whether a time axis is stored, which settles the axes of trial × time matrices."""
-    return _stored_times(_small(numeric)) is not None
+    return _stored_times(_scalars_and_vectors(numeric)) is not None
 
 
 def _stored_times(small: dict[str, Any]) -> np.ndarray | None:
@@ -113,8 +115,9 @@ def from_series(
     series = _series(numeric)
     if not series or any(value.ndim > 2 for value in series.values()):
         raise ValueError(
-            f"'{path}' holds no vectors or time × channel matrices alone. If it holds trials, use "
-            "megmi.read."
+            f"'{path}' holds no vectors or time × channel matrices, or it also holds arrays with "
+            "more dimensions, so it cannot be read as one continuous recording. If it holds "
+            "trials, use megmi.read."
         )
     n_times = max(max(value.shape) for value in series.values())
     if unlike := [name for name, value in series.items() if n_times not in value.shape]:
@@ -125,7 +128,7 @@ def from_series(
             blocks.append(np.atleast_2d(value.T if len(value) == n_times else value))
             names += column_names(name, len(blocks[-1]))
             types += ["eeg" if name.lower() == "eeg" else "misc"] * len(blocks[-1])
-    sfreq, _ = _time_axis(_small(numeric), n_times, path, sfreq, 0.0, time_unit)
+    sfreq, _ = _time_axis(_scalars_and_vectors(numeric), n_times, path, sfreq, 0.0, time_unit)
     info = mne.create_info(names, sfreq, types)
     values = in_volts(np.concatenate(blocks, dtype=float), info, units, path)
     return mne.io.RawArray(values, info, verbose="warning")
@@ -155,14 +158,15 @@ def from_matrices(
 ) -> mne.EpochsArray:
     """Make each matrix a channel, named after its variable; a 3-D array holds several."""
     numeric = _numeric(variables)
-    small = _small(numeric)
+    small = _scalars_and_vectors(numeric)
     matrices = {name: value for name, value in numeric.items() if value.squeeze().ndim in (2, 3)}
     shapes = {name: value.shape for name, value in numeric.items()}
     if len({value.shape for value in matrices.values()}) != 1:
         raise ValueError(
             f"'{path}' must hold trial × time matrices of real numbers, all of one shape; it has "
             f"{shapes or 'no numeric arrays'}. For one time × channel recording, use "
-            "megmi.read_continuous. Or load it yourself, and read an mne.EpochsArray of it."
+            "megmi.read_continuous. Or load the file yourself, make an mne.EpochsArray, and pass "
+            "that to megmi.read."
         )
     blocks, names, times = [], [], _stored_times(small)
     for name, matrix in matrices.items():
@@ -229,7 +233,7 @@ def epochs_from(values: np.ndarray, info: mne.Info, tmin: float, **more: Any) ->
 
 def set_first_time(trials: Any, tmin: float) -> Any:
     """Undo MNE's rounding of the first time to a whole number of samples."""
-    off_grid = abs(tmin - trials.times[0]) * trials.info["sfreq"] > 0.02
+    off_grid = abs(tmin - trials.times[0]) * trials.info["sfreq"] > _OFF_GRID
     return trials.shift_time(tmin, relative=False) if off_grid else trials
 
 

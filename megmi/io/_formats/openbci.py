@@ -42,7 +42,10 @@ def read_openbci(path: Path) -> mne.io.RawArray:
     first = next((line for line in numbered_lines(text) if line[2][:1].isdigit()), (0, 0, ""))
     number, start, line = first
     if (stated := re.search(r"%Sample Rate = (\d+\.?\d*)", text[:start])) is None:
-        raise ValueError(f"'{path}' has no samples, or no '%Sample Rate' line. Copy it again.")
+        raise ValueError(
+            f"'{path}' has no samples, or no '%Sample Rate' line. It may be truncated: copy it "
+            "again."
+        )
     rate, row = float(stated[1]), split_line(line, ",", path)
     header = _column_names(text[:start], row)
     header = (header + [""] * len(row))[: len(row)]

@@ -24,6 +24,13 @@ _TIME = re.compile(r"(t|times?|time ?_?stamps?|seconds|secs?|ms)([ _\[(/]+(?P<un
 _UNITS = {"s": "s", "sec": "s", "seconds": "s", "ms": "ms", "msec": "ms", "us": "us", "µs": "us"}
 _MARKER = re.compile(r"(markers?|triggers?|trig|events?|stim(ulus)?|sti|status)[ _]?(\d*|id|code)")
 _ROW_NUMBER = re.compile(r"index|samples?([ _]?(index|number))?|counter|row")
+# Columns that megmi's tables of results have, and that no recording has.
+_OF_A_RESULT = re.compile(r"(\w+_)?(p_value|ci_low|effect_size|peak_at_range_edge)(_\w+)?")
+_FEWEST_ROWS = 3  # two steps in time are needed to see whether the sampling rate is steady
+# A marker column is decoded as a trigger channel if it is non-zero in this share of the rows,
+_MOSTLY_NONZERO = 0.5
+# and is taken for a voltage if it also changes from one row to the next this often.
+_OFTEN_CHANGING = 0.2
 
 
 def recognises(request: Request) -> bool:
@@ -49,7 +56,9 @@ def read_table(
     """Read a table as Raw, with markers as annotations and gaps as NaN under a BAD annotation."""
     labels = _MARKER if marker_column is None else re.compile(re.escape(marker_column.lower()))
     whole = read_numbers(path, encoding, decimal, labels)
-    if len(whole.lines) < 3:
+    if time_column is None and sfreq is None:
+        _refuse_results(whole)
+    if len(whole.lines) < _FEWEST_ROWS:
         raise ValueError(f"'{path}' has only {len(whole.lines)} rows. It may be truncated.")
     time = _column(whole, time_column, _TIME, "time_column")
     marker = _column(whole, marker_column, _MARKER, "marker_column")
@@ -82,7 +91,10 @@ def read_table(
         )
 
     if not names:
-        raise ValueError(f"'{path}' has no channel among its columns, {listing(table.plain)}.")
+        raise ValueError(
+            f"'{path}' has no channel among its columns, {listing(table.plain)}. A recording "
+            "needs a column of numbers besides the time and the markers."
+        )
     columns = [table.numbers(name) for name in names]
     raw = raw_on_grid(columns, places, mne.create_info(names, rate, "misc"), path, table.lines)
     if marker is not None:
@@ -92,6 +104,19 @@ def read_table(
         rows = _nearest_rows(table, events, time)
         raw.annotations.append(places[rows] / rate, 0, _labels(*_markers(events, marker)).tolist())
     return raw
+
+
+def _refuse_results(table: TextTable) -> None:
+    """Refuse a table of results that has no clear time column: its ``t`` is the t statistic."""
+    statistics = [name for name in table.plain if _OF_A_RESULT.fullmatch(name)]
+    has_time = "t" not in table.plain and any(_TIME.fullmatch(name.lower()) for name in table.plain)
+    if statistics and not has_time:
+        raise ValueError(
+            f"'{table.path}' looks like a table of results, not a recording: it has the column "
+            f"{statistics[0]!r}. Open it with pandas.read_csv. To load a result into megmi again, "
+            "save it under a name that ends in .nc and use megmi.load. If this is a recording "
+            "after all, pass time_column= or sfreq=."
+        )
 
 
 def raw_on_grid(
@@ -116,7 +141,7 @@ def raw_on_grid(
         raw.annotations.append((places[gaps] + 1) / rate, lengths, [GAP] * gaps.size)
         warn(
             f"'{path}' has {gaps.size} gap(s) in time; the first is {lengths[0]:.3g} s long, "
-            f"before {row} {lines[gaps[0] + 1]}. Trials that touch a gap are dropped."
+            f"before {row} {lines[gaps[0] + 1]}. Trials that overlap a gap are dropped."
         )
     return raw
 
@@ -159,7 +184,8 @@ def _sample_places(table: TextTable, column: str, unit: str | None) -> tuple[np.
     step = typical_step(stamps)
     if step <= 0:
         raise ValueError(
-            f"Column {column!r} of '{table.path}' does not rise. Sort the rows by time."
+            f"Column {column!r} of '{table.path}' was taken as the time, but it does not rise. "
+            "Sort the rows by time, or name the right column with time_column=."
         )
     unit = unit or _UNITS.get(table.units.get(column, ""))
     if unit is None and (named := _TIME.fullmatch(column.lower())):
@@ -201,21 +227,22 @@ def annotate_markers(
     """Annotate the rows where a marker begins; one that is held over several rows counts once."""
     rate = raw.info["sfreq"]
     # A column that is seldom 0 may be a trigger line as it was recorded.
-    if np.mean(np.nan_to_num(codes) != 0) > 0.5 and (words is None or words.empty):
+    if np.mean(np.nan_to_num(codes) != 0) > _MOSTLY_NONZERO and (words is None or words.empty):
         line = decode(codes, rate)
-        if line.analog and np.mean(np.diff(codes) != 0) > 0.2:
+        if line.analog and np.mean(np.diff(codes) != 0) > _OFTEN_CHANGING:
             problem = line.refusal or next(iter(line.doubts + line.notes), "is analog")
             warn(
-                f"The marker column {column!r} {problem.partition('. ')[0]}. For another reading, "
-                "rename the column to 'line' and pass stim_channel='line', with the other columns "
-                "in picks=."
+                f"The marker column {column!r} {problem.partition('. ')[0]}. To choose how it is "
+                "read, rename the column to 'line' and pass stim_channel='line', with the other "
+                "columns in picks=."
             )
             raw.annotations.append(places[line.samples] / rate, 0, line.codes.astype(str).tolist())
             return
         if line.rest and not line.analog:
             warn(
                 f"The marker column {column!r} rests at {np.median(codes):.15g}, not 0, and each "
-                "return to that level is an event too. Choose the others with events=."
+                "return to that level is an event too. To leave those out, choose the events "
+                "that you want with events=."
             )
     labels = _labels(codes, words)
     rows = np.flatnonzero(labels != "")

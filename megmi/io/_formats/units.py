@@ -45,13 +45,21 @@ def given_unit(units: Units, kind: str) -> str | None:
 def warn_if_too_large(
     trial: np.ndarray, scales: np.ndarray, types: np.ndarray, units: Units, path: Path
 ) -> None:
-    """Warn if a (channel, time) trial, once scaled, cannot be in MNE's units."""
+    """Warn if a scaled (channel, time) trial cannot be in MNE's units, or `units` did nothing."""
+    if units is not None and np.isin(types, ("misc", "stim")).all():
+        warn(
+            f"units= had no effect, because '{path}' does not say that any channel is EEG or MEG. "
+            "The values were read as written, with the type 'misc'. To have them converted, set "
+            "chantype in a FieldTrip structure or dataType in a CND structure, or name a plain "
+            "matrix 'eeg'."
+        )
     for kind, (limit, usual) in _TOO_LARGE.items():
         rows = types == kind
         spread = np.ptp(np.nan_to_num(trial[rows]), axis=1) * scales[rows]
         if rows.any() and np.median(spread) > limit and not given_unit(units, kind):
             warn(
                 f"The {kind} channels of '{path}' swing by {np.median(spread):.3g} "
-                f"{units_of_types([kind])}, so the file lacks their unit or has it wrong. If they "
-                f"are in {usual}, pass units={{{kind!r}: {usual!r}}}."
+                f"{units_of_types([kind])}, which is too much for a brain signal, so the file "
+                f"lacks their unit or has it wrong. If they are in {usual}, pass "
+                f"units={{{kind!r}: {usual!r}}}."
             )

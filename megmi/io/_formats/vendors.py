@@ -32,6 +32,7 @@ _READERS = {
     ".eeg": ("Nihon Kohden", "nihon"),
 }
 _BYTES_PER_SAMPLE = {"short": 2, "int": 4, "single": 4}
+_LATE_MARKER = 0.01  # s; a recorder may put its closing marker this long after the last sample
 
 
 def recognises(request: Request) -> bool:
@@ -71,6 +72,11 @@ def _open_with_mne(path: Path, proj: bool, options: dict[str, Any]) -> tuple[Any
         with reading(path):
             files = {"config_fname": bti[1], "head_shape_fname": bti[2]}
             return _call(mne.io.read_raw_bti, bti[0], options, **files), "4D/BTi"
+    if path.is_dir() and not suffix:
+        raise ValueError(
+            f"Could not read '{path}', which is a folder and not one recording. Name a file in it, "
+            "or use megmi.read_study for a folder that holds a study."
+        )
     name, ending = _READERS.get(suffix, (suffix, None))
     reader = getattr(mne.io, f"read_raw_{ending}") if ending else mne.io.read_raw
     if ending:
@@ -196,9 +202,10 @@ def _check_brainvision_length(header: Path, raw: mne.io.BaseRaw) -> None:
     named = re.search(r"^MarkerFile=(.+?)\s*$", text, re.MULTILINE)
     if not stated and named and (markers := header.parent / named[1]).is_file():
         places = re.findall(r"^Mk\d+=[^,]*,[^,]*,(\d+)", markers.read_text("latin-1"), re.MULTILINE)
-        # Recorders may put a closing marker just after the last sample.
-        if (last := max(map(int, places), default=0)) > raw.n_times + 0.01 * raw.info["sfreq"] + 1:
+        if (last := max(map(int, places), default=0)) > raw.n_times + _LATE_MARKER * raw.info[
+            "sfreq"
+        ] + 1:
             raise ValueError(
-                f"it has a marker at sample {last}, but only {raw.n_times} samples; to use those, "
-                "open it with MNE and pass that object"
+                f"it has a marker at sample {last}, but only {raw.n_times} samples; to use the "
+                "samples that are there, open it with MNE and pass that object"
             )

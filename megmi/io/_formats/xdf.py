@@ -115,7 +115,7 @@ def _holds_markers(stream: dict) -> bool:
 
 
 def _marker_streams(streams: list[dict], wanted: Any, path: Path) -> list[tuple[dict, dict]]:
-    """Return the streams to annotate, each with what keeps it apart; those that are named pool."""
+    """Return the marker streams, each with labels that keep it apart, unless the user named it."""
     found = {item["info"]["stream_id"]: item for item in streams if _holds_markers(item)}
     if wanted is not None:
         chosen: dict[int, dict] = {}
@@ -164,7 +164,10 @@ def _label(row: Any) -> str:
 def _signal(streams: list[dict], wanted: str | int | None, path: Path) -> dict:
     signals = {item["info"]["stream_id"]: item for item in streams if not _holds_markers(item)}
     if not signals:
-        raise ValueError(f"'{path}' has no stream of samples.")
+        raise ValueError(
+            f"'{path}' has no stream of samples, such as EEG. Check that the amplifier's stream "
+            "was selected in the recorder."
+        )
     if wanted is None:
         found = [item for item in signals.values() if _field(item, "type").upper() == "EEG"]
         found = found or list(signals.values())

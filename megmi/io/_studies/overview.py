@@ -38,5 +38,8 @@ def overview(
         notes.append(f"participants.tsv has the columns {listing(study.participants)}.")
     tables = [sidecar(file, "events.tsv") if study.is_bids else None for file in files]
     if any(tables) and (bare := [f.name for f, own in zip(files, tables, strict=True) if not own]):
-        notes.append(f"There is no events.tsv for {listing(bare, 6)}, as there is for the others.")
+        notes.append(
+            f"There is no events.tsv for {listing(bare, 6)}, although the other recordings have "
+            "one."
+        )
     return files[0], tables[0], wanted, notes

@@ -122,16 +122,29 @@ def _files_in(path: Path) -> list[Path]:
     if not found:
         folder = path if path.is_dir() else Path("study")
         raise ValueError(
-            f"'{path}' is no BIDS folder, and no recording was found there. For files in "
+            f"'{path}' is not a BIDS folder, and no recording was found there. For files in "
             f"subfolders, give a pattern, as in {str(folder / '*' / '*_raw.fif')!r}."
         )
     if len(kinds := list(dict.fromkeys(map(_kind, found)))) > 1:
-        ending = "raw.fif" if found[0].name.endswith("raw.fif") else kinds[0]
         raise ValueError(
-            f"'{path}' has recordings of several kinds: {listing(kinds)}. Choose one with a "
-            f"pattern, as in {str(found[0].parent / f'*{ending}')!r}, or give a list."
+            f"'{path}' has recordings of several kinds: {listing(kinds)}. Choose one kind with a "
+            f"pattern, as in {_pattern_for_one_kind(path, found)!r}, or give a list of files."
         )
     return found
+
+
+def _pattern_for_one_kind(path: Path, files: list[Path]) -> str:
+    """Suggest a pattern that matches only one kind of these files, which `path` has found."""
+    folder = path if path.is_dir() else path.parent
+    names = [file.name for file in files]
+    # A bare "*.fif" would match epochs and averages too, so longer endings are tried first.
+    endings = [
+        match[0] for name in names if (match := re.search(r"(raw|epo|ave)?\.\w+(\.gz)?$", name))
+    ]
+    for ending in endings:
+        if len({_kind(file) for file in files if file.name.endswith(ending)}) == 1:
+            return str(folder / f"*{ending}")
+    return str(files[0])
 
 
 def _named(sources: Iterable[Any]) -> dict[Any, Any]:
@@ -156,7 +169,7 @@ def _named(sources: Iterable[Any]) -> dict[Any, Any]:
     ]:
         raise ValueError(
             f"{listing(alike, 4)} may be recordings of the same subject, which a group test must "
-            "not count twice. Say who is who with a dict, as in "
+            "not count twice. Say which files belong to which subject with a dict, as in "
             "{'anna': [run1, run2], 'ben': file}."
         )
     return dict(zip(names, files, strict=True))

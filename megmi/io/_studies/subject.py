@@ -20,7 +20,7 @@ from ..._core.history import of_subject
 from ..._core.threads import Cancelled, single_threaded
 from .._bids.sidecars import sidecar
 from .._continuous import read_continuous
-from .._events.gathering import gather_events
+from .._events.gathering import OWN_EVENTS_FIRST, gather_events
 from .._events.triggers import TriggerOptions
 from .._formats.opening import info_of, open_source
 from .._netcdf import load
@@ -97,7 +97,7 @@ class Subject:
         lacking = f"{listing(run.name for run in self.lacks_tables)} has no events.tsv"
         remedy = (
             "Add the table, leave the run out with entities={'run': [...]}, or read every "
-            "subject's triggers by naming the stim_channel=."
+            "subject's triggers by naming the trigger channel in stim_channel=."
         )
         tabled = [run for run in self._runs() if run not in self.lacks_tables]
         with collected_warnings():
@@ -110,26 +110,31 @@ class Subject:
             )
         warn(
             f"{lacking}, unlike other recordings of the study, so this subject's events were "
-            f"sought first among the triggers and annotations, whose times may differ. {remedy}"
+            "looked for first among the triggers and annotations, whose times may differ from "
+            f"those of a table. {remedy}"
         )
 
     def _read(self) -> Any:
         runs, options = self._runs(), {k: v for k, v in self.options.items() if k != "source"}
         if self._is_saved():
             if options:
-                raise ValueError(f"A saved file is loaded as it is, without {listing(options)}.")
+                raise ValueError(
+                    f"A saved file is loaded as it is, so {listing(options)} cannot apply. Select "
+                    "from its data in prepare= instead."
+                )
             return load(runs[0])
         if self.shares_events:
             warn(
                 "One table of events serves several subjects, which is right only if their "
-                "recordings have the same timing. Otherwise give each its own, as in "
-                "{'source': file, 'events': table}, or use a BIDS folder."
+                "recordings have the same timing. Otherwise give each subject a table of its "
+                "own, as in {'source': file, 'events': table}, or use a BIDS folder."
             )
         if self.lacks_tables:
             self._check_missing_tables()
         if self.continuous and len(runs) > 1:
             raise ValueError(
-                f"continuous=True takes one run, and there are {len(runs)}. Choose one."
+                f"continuous=True takes one run, and there are {len(runs)}. Give one file for "
+                "each subject, or in a BIDS folder choose a run, as in entities={'run': 1}."
             )
         return read_continuous(runs[0], **options) if self.continuous else read(runs, **options)
 
@@ -150,6 +155,9 @@ class Subject:
                     error.add_note(f"This was in {step}, for the subject {self.label!r}.")
                     raise
                 outcome.failure = f"{type(error).__name__} in {step}: {error}"
+        if self.lacks_tables:
+            # That warning advises a table in events=, which a BIDS study refuses.
+            outcome.cautions = [text for text in outcome.cautions if OWN_EVENTS_FIRST not in text]
         return outcome
 
     def as_task(
@@ -179,7 +187,10 @@ def _as_dataset(result: Any, may_be_a_view: bool) -> tuple[xr.Dataset, tuple[Any
         raise ValueError("The result has a 'subject' dimension already. Select one subject.")
     for dim in result.dims:
         if not result.sizes[dim] or (dim in result.indexes and not result.indexes[dim].is_unique):
-            raise ValueError(f"The result's {dim} labels are empty or repeat. Give each once.")
+            raise ValueError(
+                f"The result's {dim} labels are empty or repeat. Make prepare return at least one "
+                "label along that dimension, and each label only once."
+            )
     name: tuple[Any, ...] = ()
     if isinstance(result, xr.DataArray):
         name, result = (result.name,), result.to_dataset(name=UNNAMED).assign_attrs(result.attrs)

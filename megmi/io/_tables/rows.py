@@ -95,8 +95,8 @@ def _checked(
         if is_p_value(name) and (uncorrected := chosen - {*_CURVES, *corrected_over(variable)}):
             raise ValueError(
                 f"{name!r} is not corrected over {listing(sorted(uncorrected))}, so it would be "
-                "too small at a peak that was chosen among those. Leave that out of peak_over; to "
-                "sum up several subjects, use megmi.group.test."
+                "too small at a peak that was searched for along those dimensions. Leave them "
+                "out of peak_over. To summarise several subjects, use megmi.group.test."
             )
     return over
 

@@ -45,7 +45,7 @@ class Layout:
             raise ValueError(
                 f"Line {number} of '{self.path}' has {len(row)} cells under a header of {size}. "
                 "If the file is truncated, copy it again. Otherwise give that line a cell for "
-                "each column, or remove it."
+                "each column, or remove it, which in a recording leaves a gap."
             )
         return row[:size] + [""] * (size - len(row))
 
@@ -72,8 +72,8 @@ def layout_of_numbers(text: str, path: Path) -> Layout:
         units = _units(header, above[-1]) if has_units else {}
         return Layout(path, delimiter, width, header, number, start, units)
     raise ValueError(
-        f"'{path}' has no header line of column names above rows of numbers. "
-        "Add one, such as: time,left,right,marker"
+        f"'{path}' has no header line of column names above rows of numbers. Add a first line "
+        "with a name for each column, in their order, such as: time,left,right,marker"
     )
 
 
@@ -100,7 +100,7 @@ def layout_with_column(text: str, path: Path, key: str) -> Layout:
 
 
 def join_broken_cells(text: str, layout: Layout) -> str:
-    """Put a row that a quoted line break parts on one line, keeping every line's number."""
+    """Join a row that a line break within quotes has split, keeping all lines' numbers."""
     if '"' not in text:
         return text
     lines, at = text[layout.start :].split("\n"), 0
@@ -148,7 +148,9 @@ def numbered_lines(text: str, start: int = 0) -> Iterator[tuple[int, int, str]]:
 def _last_lines(text: str, count: int) -> list[str]:
     size = 1 << 16
     while True:
-        lines = text[-size:].split("\n")[size < len(text) :]
+        lines = text[-size:].split("\n")
+        if size < len(text):
+            del lines[0]  # it may begin in the middle of a line
         lines = [line for line in lines if not _is_blank(line)]
         if len(lines) >= count or size >= len(text):
             return lines[-count:]
@@ -166,7 +168,10 @@ def split_line(line: str, delimiter: str, path: Path, width: int | None = None) 
         if len(rows) != 2 or (len(as_written) == width and len(rows[0]) != width):
             return as_written
     if len(rows) != 2:
-        raise ValueError(f"'{path}' has a quotation mark that is not closed on its line. Mend it.")
+        raise ValueError(
+            f"'{path}' has a quotation mark that is not closed on its line, which begins with "
+            f"{line[:40]!r}. Close the quotation or remove the mark."
+        )
     return rows[0]
 
 

@@ -42,9 +42,10 @@ class Ends:
         """Require a listed end for every event."""
         if self.seconds is not None and self.seconds.size != n_events:
             raise ValueError(
-                f"tmax= lists {self.seconds.size} ends for {n_events} events. Give one for each, "
-                "in their order over all runs, and also for those whose trials get or were dropped."
-                " Of trials that are already cut, all count, chosen or not."
+                f"tmax= lists {self.seconds.size} ends for {n_events} events. Give one end for "
+                "each event, in their order over all runs, including events whose trials are "
+                "dropped. For trials that are already cut, give an end for every epoch, whether "
+                "you chose it or not."
             )
 
     def in_recording(self, events: pd.DataFrame, run: RunEvents, n_earlier: int) -> np.ndarray:
@@ -68,8 +69,8 @@ class Ends:
         """End trials that are already cut."""
         if self.closing is not None:
             raise ValueError(
-                "These trials are already cut, so until= cannot find their ends. List them in "
-                "tmax= instead."
+                "These trials are already cut, so until= cannot find their ends. List the ends "
+                "in tmax= instead."
             )
         if self.seconds is not None:
             ends = self.seconds[trials.numbers]

@@ -22,6 +22,13 @@ _OWN_COORDS = {
     *("hemisphere", "time"),
 }
 _TIMING = ("onset", "isi", "previous_isi")
+_JOIN_PADDING = 10  # s, which mne.concatenate_epochs adds between two runs, on top of tmax
+# The usual interval is a percentile below the median, so that it holds even if half are joins.
+_USUAL_PERCENTILE = 40
+# An interval is unusually long if it exceeds the usual one by this factor, or by so many seconds.
+_LONG_FACTOR, _LONG_EXCESS = 1.5, 5
+# Joins are rare. More long intervals than both this count and this share belong to the design.
+_FEW_JOINS, _SHARE_OF_JOINS = 3, 0.05
 
 
 def _chosen(sources: list[pd.DataFrame], choice: Choice) -> pd.Series:
@@ -54,7 +61,9 @@ def take_epochs(
         with reading(epochs.filename):
             epochs = epochs.copy().load_data()
     if not len(epochs.events):
-        raise ValueError("The Epochs object holds no trials. See its drop_log.")
+        raise ValueError(
+            "The Epochs object holds no trials. Its drop_log says why they were dropped."
+        )
     own = pd.DataFrame({"name": epoch_names(epochs), "code": epochs.events[:, 2]})
     sources = [own] if table is None else _with_table(own, table)
     conditions = _chosen(sources, choice)
@@ -167,10 +176,10 @@ def epoch_timing(
     skipping = follows & ~none_between(ignored)
     if across is None and skipping.any():
         warn(
-            f"{skipping.sum()} interval(s) span events that these Epochs leave out. isi is right "
-            "if those were of another kind, such as responses: say so with "
-            "isi_across_ignored=True. If they were stimuli too, as in a subset, "
-            "isi_across_ignored=False makes them NaN."
+            f"{skipping.sum()} interval(s) span events that these Epochs leave out. The "
+            "inter-stimulus interval (isi) is right if those events were of another kind, such "
+            "as responses: say so with isi_across_ignored=True. If they were stimuli too, as in "
+            "a subset of the trials, pass isi_across_ignored=False to make these intervals NaN."
         )
     if across is not None and not across:
         follows &= ~skipping
@@ -187,17 +196,19 @@ def _within_runs(
     """
     order = np.argsort(epochs.selection, kind="stable")
     gaps = np.diff(epochs.events[order, 0]) / rate
-    long = gaps >= int((10 + epochs.tmax) * epochs.info["sfreq"]) / rate
+    long = gaps >= int((_JOIN_PADDING + epochs.tmax) * epochs.info["sfreq"]) / rate
     if gaps.size > 1:
         # Events that were left out explain a long gap as well as a join does.
         each = gaps / np.maximum(np.diff(epochs.selection[order]), 1)
-        long &= each > min(1.5 * np.percentile(each, 40), np.percentile(each, 40) + 5)
+        usual = np.percentile(each, _USUAL_PERCENTILE)
+        long &= each > min(_LONG_FACTOR * usual, usual + _LONG_EXCESS)
     remedy = (
-        "as long as those where mne.concatenate_epochs joins runs, which leaves no record. For "
-        "certain intervals, give megmi.read the runs as a list, or the continuous recording."
+        "as long as the intervals at which mne.concatenate_epochs joins runs, and MNE keeps no "
+        "record of such joins. To be certain of the intervals, give megmi.read the runs as a "
+        "list, or the continuous recording."
     )
-    if long.sum() > max(3, 0.05 * gaps.size):
-        if np.any(gaps[long] >= 10 + epochs.tmax):
+    if long.sum() > max(_FEW_JOINS, _SHARE_OF_JOINS * gaps.size):
+        if np.any(gaps[long] >= _JOIN_PADDING + epochs.tmax):
             warn(f"{long.sum()} intervals were kept in isi, though they are {remedy}")
         return np.ones(places.size - 1, bool)
     if long.any():

@@ -20,7 +20,8 @@ from .._samples import stretch_reader
 _ROUNDING = 1e-3  # samples, by which a stretch may reach into a trial without touching it
 _MANY_TRIALS = 1000  # for fewer, the calls of MNE's reader take no time worth saving
 _VALUES_PER_CALL = 10_000  # a call of MNE's reader costs about as much as reading so many
-_VALUES_AT_ONCE = 200_000
+_VALUES_AT_ONCE = 200_000  # in one call, so that the stretch that is read stays small in memory
+_LONG_TRIAL = 20  # s; a longer trial that does not fit the recording was probably given in ms
 
 
 @dataclass
@@ -116,7 +117,8 @@ def _check_span(first: int, lasts: np.ndarray, raw: mne.io.BaseRaw) -> None:
     if lasts.min() - first >= raw.n_times:
         raise ValueError(
             f"tmin={tmin:g} to tmax={tmax:g} is longer than the {raw.n_times / sfreq:.4g} s "
-            "recording." + (seconds_hint((tmin, tmax), tmax - tmin > 20) or " Shorten the trials.")
+            "recording."
+            + (seconds_hint((tmin, tmax), tmax - tmin > _LONG_TRIAL) or " Shorten the trials.")
         )
 
 

@@ -15,7 +15,7 @@ from .from_raw import Trials
 # A head is usually held to within 5 mm, and a turn of 5° moves the auditory cortex about as far.
 _MOST_MOVEMENT = 0.005  # m
 _MOST_TURN = 5.0  # degrees
-_SAME_TIME = 1e-5  # s
+_SAME_TIME = 1e-5  # s; time axes that were stored in single precision differ by less
 
 
 def check_runs_agree(infos: list[mne.Info], names: list[str]) -> None:
@@ -58,9 +58,9 @@ def _warn_if_head_moved(infos: list[mne.Info]) -> None:
     if found:
         warn(
             f"The runs differ in head position: {'; '.join(found)}. A channel then sees another "
-            "part of the brain in each, yet all were given the sensor positions and coil geometry "
-            "of run 0. Read the runs apart, or bring them to one position with the 'destination' "
-            "of mne.preprocessing.maxwell_filter."
+            "part of the brain in each, yet all were given the sensor positions and coil "
+            "geometry of run 0. Read the runs separately, or bring them to one position with the "
+            "'destination' of mne.preprocessing.maxwell_filter."
         )
 
 
@@ -85,7 +85,8 @@ def join_runs(runs: dict[int, Trials], unequal: bool) -> Trials:
         ):
             raise ValueError(
                 f"Runs {first} and {number} have different time axes ({times.size} and "
-                f"{part.times.size} samples). Resample or crop them to one, or read them apart."
+                f"{part.times.size} samples). Resample or crop them to a common time axis, or "
+                "read them separately."
             )
     about = pd.concat([part.about for part in parts])
     dropped = sum((part.dropped for part in parts), Counter())

@@ -6,11 +6,12 @@ from ...._core.checks import listing
 from .runs import Decoded
 from .values import MANY_VALUES
 
-_HOLD_OFF = 0.01  # s; a line that is back for less is still in the same pulse
+_SHORTEST_REST = 0.01  # s; a line that is back for less is still in the same pulse
 _HIGHEST_VOLTAGE = 25  # higher pulses are in a converter's counts, which make no steady code
 _HIGHEST_CODE = 5  # V; among higher ones, a pulse of 1 V could have been missed
-_SAG = 0.05  # V; a pulse of 4.97 V is code 5
-_OFF_WHOLE = 0.15  # V; heights this near to whole volts are codes
+_NEAR_ZERO = 1  # V; a resting level below the lowest code is an offset of the converter
+_VOLTAGE_SAG = 0.05  # V; a pulse of 4.97 V is code 5
+_WHOLE_VOLT_TOLERANCE = 0.15  # V; heights this near to whole volts are codes
 _ONE_SD = 68  # the percentile of the sizes of Gaussian noise that is its standard deviation
 # In standard deviations of the noise:
 _ONSET = 6  # noise alone passes this about once in a billion samples
@@ -18,7 +19,7 @@ _LOWEST_PEAK = 2 * _ONSET  # so that half a pulse's height is above that too
 _HEIGHT_NOISE = 4  # how far the heights of like pulses may spread
 # As shares of the highest pulse:
 _LOWEST_PULSE = 0.15  # lower ones are cross-talk, and heights that differ by less are alike
-_AT_REST = 0.2  # levels this close are the same rest
+_AT_REST = 0.2  # levels this close count as the same resting level
 _END_SAMPLES = 5  # their median is the level at an end of the recording
 
 
@@ -31,7 +32,7 @@ def decode_analog(
     sign = np.sign(swing[np.abs(swing).argmax()] if threshold is None else threshold - level) or 1
     swing *= sign
     # A line that rests near 0 is coded by the level that it reaches.
-    base = level if sign > 0 and abs(level) < 1 else 0
+    base = level if sign > 0 and abs(level) < _NEAR_ZERO else 0
     if threshold is not None:
         found.samples, pulses = _pulses(swing, abs(threshold - level), sfreq)
         found.codes = _one_code(base + _heights(pulses)) if pulses else found.codes
@@ -59,9 +60,9 @@ def decode_analog(
     heights = _heights(pulses)
     if (codes := _codes(base + heights, noise, steady)) is None:
         found.refusal = (
-            f"is analog, with pulses from {heights.min():.3g} to {heights.max():.3g} high. To take "
-            "all that pass a level as one kind of event, give it, as in "
-            f"stim_threshold={level + sign * heights.min() / 2:.4g}"
+            f"is analog, with pulses from {heights.min():.3g} to {heights.max():.3g} high. These "
+            "heights give no clear codes. To take all pulses that cross a level as one kind of "
+            f"event, give that level, as in stim_threshold={level + sign * heights.min() / 2:.4g}"
         )
         return found
     half_way = [np.argmax(pulse >= top / 2) for pulse, top in zip(pulses, heights, strict=True)]
@@ -69,8 +70,8 @@ def decode_analog(
     found.doubts.append(
         f"is analog: it rests at {level:.3g}, and its pulses of about "
         f"{sign * np.median(heights):+.3g} were timed at half their height and given the code(s) "
-        f"{listing(np.unique(codes))}. Set another level with stim_threshold=, or another rest "
-        "with stim_rest="
+        f"{listing(np.unique(codes))}. To time the pulses at another level, pass stim_threshold=. "
+        "To set the level between pulses, pass stim_rest="
     )
     return found
 
@@ -81,13 +82,15 @@ def _heights(pulses: list[np.ndarray]) -> np.ndarray:
 
 def _one_code(heights: np.ndarray) -> np.ndarray:
     height = float(np.median(heights))
-    return np.full(heights.size, max(int(height + _SAG), 1) if height < _HIGHEST_VOLTAGE else 1)
+    return np.full(
+        heights.size, max(int(height + _VOLTAGE_SAG), 1) if height < _HIGHEST_VOLTAGE else 1
+    )
 
 
 def _codes(heights: np.ndarray, noise: float, steady: bool) -> np.ndarray | None:
     """Give pulses their height in whole volts, as MNE does; None if that would mix up kinds."""
     if steady:
-        codes = np.maximum(np.floor(heights + _SAG), 1).astype(np.int64)
+        codes = np.maximum(np.floor(heights + _VOLTAGE_SAG), 1).astype(np.int64)
         if np.unique(codes).size == np.unique(heights).size:
             return codes
     if np.ptp(heights) <= _LOWEST_PULSE * heights.max() + _HEIGHT_NOISE * noise:
@@ -95,7 +98,7 @@ def _codes(heights: np.ndarray, noise: float, steady: bool) -> np.ndarray | None
     whole = np.rint(heights).astype(np.int64)
     fits = (
         1 <= whole.min() <= whole.max() <= _HIGHEST_CODE
-        and np.abs(heights - whole).max() <= _OFF_WHOLE
+        and np.abs(heights - whole).max() <= _WHOLE_VOLT_TOLERANCE
     )
     return whole if fits else None
 
@@ -118,7 +121,7 @@ def _pulses(
     places = np.append(decided, swing.size)
     starts, stops = places[edges == 1], places[edges == -1]
     if starts.size:
-        apart = starts[1:] - stops[:-1] >= _HOLD_OFF * sfreq
+        apart = starts[1:] - stops[:-1] >= _SHORTEST_REST * sfreq
         starts, stops = starts[np.append(True, apart)], stops[np.append(apart, True)]
         starts, stops = starts[starts > 0], stops[starts > 0]
     return starts, [swing[start:stop] for start, stop in zip(starts, stops, strict=True)]

@@ -8,7 +8,7 @@ from .runs import Decoded, Runs
 
 
 def is_clean(runs: Runs, sfreq: float) -> bool:
-    """Tell whether a line has just one reading.
+    """Return whether a line can be interpreted in only one way.
 
     It holds whole codes, begins at 0 and is there most of the time. No rest is as brief as a
     bounce, and no code beside another is as brief as bits that settle. It steps from one code

@@ -71,7 +71,10 @@ def _decode_digital(
     )
     runs = merge_settling_bits(runs, sfreq, Decoded())
     if runs.levels[0] and runs.levels.size > 1:
-        found.notes.append("is active at the first sample; that onset is unknown, and is no event")
+        found.notes.append(
+            "is active at the first sample; the onset of that pulse is unknown, so it gives no "
+            "event"
+        )
     onsets = [find_onsets(join_bounces(part, sfreq, found), found) for part in parts]
     samples, codes = (np.concatenate(column) for column in zip(*onsets, strict=True))
     order = np.argsort(samples, kind="stable")
@@ -80,7 +83,8 @@ def _decode_digital(
     if n_crowded := sum(map(np.count_nonzero, crowded)):
         found.doubts.append(
             f"has {n_crowded} event(s) only an instant after another, and each was kept. If they "
-            "are the steps of one slow edge, give the level that marks it in stim_threshold="
+            "are really the steps of one slowly rising pulse, give the level that marks its "
+            "onset in stim_threshold="
         )
     if other is not None:
         found.other_codes = found.codes ^ other

@@ -15,15 +15,16 @@ def _overlaps(runs: Runs, sfreq: float) -> tuple[list[tuple[int, int]], bool]:
     if runs.levels.size < 3:
         return [], False
     levels, lengths = np.pad(runs.levels, 1), np.pad(runs.lengths, 1)
+    # Five levels in a row: `both` may be a pulse on top of the level `under`.
     ahead, under, both, then, behind = (levels[n : levels.size - 4 + n] for n in range(5))
     added = both & ~under
-    piled = (under > 0) & (both & under == under)
+    is_on_top = (under > 0) & (both & under == under)
     enclosed = (ahead == 0) & (behind == 0) & ((then == under) | (then == added))
     pulse = lengths[2:-2]
     background = np.maximum(lengths[1:-3], lengths[3:-1])
     brief = (pulse < LONGEST_PULSE * sfreq) & (MUCH_LONGER * pulse < background)
     flickering = (behind == both) & (pulse + lengths[3:-1] < _CLOCK_PERIOD * sfreq)
-    overlaps = piled & (enclosed | ((then == under) & (brief | flickering)))
+    overlaps = is_on_top & (enclosed | ((then == under) & (brief | flickering)))
     # The levels 1, 3, 1 are no proof of a code 2. It must also be seen by itself, or else the
     # level under it must be a state that lasts through more than that one pulse.
     overlaps &= np.isin(added, levels) | (ahead != 0) | (behind != 0)
@@ -43,9 +44,10 @@ def part_devices(unsettled: Runs, sfreq: float, found: Decoded) -> list[Runs]:
     used = int(np.bitwise_or.reduce(runs.levels))
     if (group := _bits_of_one_device(runs, pairs, used, has_clock)) is not None:
         found.doubts.append(
-            f"has {_named_bits(group)} high while other codes come and go, as a button or a status "
-            f"bit is, and the two were read apart. Keep one with stim_mask={used & ~group} or "
-            f"stim_mask={group}, or read the levels as written with stim_mask={used}"
+            f"has {_named_bits(group)} high while other codes come and go, which suggests a "
+            "button or a status bit, so the channel was read as two devices. Keep the codes of "
+            f"one device with stim_mask={used & ~group} or stim_mask={group}, or read the levels "
+            f"as written with stim_mask={used}"
         )
         parts = (unsettled.relevelled(unsettled.levels & bits) for bits in (used & ~group, group))
         return [piece for part in parts for piece in part_devices(part, sfreq, found)]
@@ -62,7 +64,7 @@ def part_devices(unsettled: Runs, sfreq: float, found: Decoded) -> list[Runs]:
 def _bits_of_one_device(
     runs: Runs, pairs: list[tuple[int, int]], used: int, has_clock: bool
 ) -> int | None:
-    """Find bits that seldom rise with the others; of the two sets, that with the longer pulses."""
+    """Divide the bits into two sets that seldom rise together; return that with longer pulses."""
     levels, lengths = runs.levels, runs.lengths
     risen = levels & ~np.concatenate([[0], levels[:-1]])
     # A fast clock often rises with the other device, but that is a small share of its own pulses.

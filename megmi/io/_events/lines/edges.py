@@ -7,7 +7,7 @@ from .runs import Decoded, Runs
 SETTLING = 0.002  # s, for the bits of one code to rise, or for a contact to close again
 # A slow port may need two samples. Past this, they are as long as a short pulse sent on purpose.
 _SLOWEST_SETTLING = 0.004  # s
-_DWARFED = 3  # times; a level is no code of its own beside one that lasts this much longer
+_TRANSITION_RATIO = 3  # beside a level so many times longer, a level is only a transition
 _LONGEST_BOUNCE = 0.05  # s, from a contact's first touch to its next
 _BOUNCES_PER_INTERVAL = 20  # a bounce is that much shorter than the time between true events
 _TRUE_INTERVAL = 90  # the percentile of all intervals that is one, though most may be bounces
@@ -36,11 +36,11 @@ def merge_settling_bits(runs: Runs, sfreq: float, found: Decoded) -> Runs:
             last -= 1
         before, level, after = levels[last], levels[at], levels[at + 1]
         pulses = [lengths[near] for near in (last, at + 1) if levels[near]]
-        dwarfed = max(pulses, default=0) >= _DWARFED * lengths[at]
+        is_much_shorter = max(pulses, default=0) >= _TRANSITION_RATIO * lengths[at]
         some_bits = not level & ~(before | after) and not before & after & ~level
         part_way = min(before, after) < level < max(before, after)
-        passing[at] = (some_bits and (lengths[at] <= settling or dwarfed)) or (
-            part_way and lengths[at] == 1 and dwarfed
+        passing[at] = (some_bits and (lengths[at] <= settling or is_much_shorter)) or (
+            part_way and lengths[at] == 1 and is_much_shorter
         )
     for at in np.flatnonzero(passing)[::-1]:
         levels[at] = levels[at + 1]
@@ -65,7 +65,8 @@ def join_bounces(runs: Runs, sfreq: float, found: Decoded) -> Runs:
     if at.size:
         found.doubts.append(
             f"drops out for {1e3 * SETTLING:g} ms or less within a pulse ({at.size}×), as a "
-            "bouncing contact does; each such pulse is one event. If not, give a table in events="
+            "bouncing contact does, so each such pulse was read as one event. If they are "
+            "separate events, give a table in events="
         )
     return runs.relevelled(levels)
 
@@ -78,18 +79,19 @@ def find_onsets(runs: Runs, found: Decoded) -> tuple[np.ndarray, np.ndarray]:
     before, after = runs.levels[:-1], runs.levels[1:]
     begins = after != 0
     direct = begins & (before != 0)
-    fading = direct & (after & ~before == 0) & (before > 0)
+    bits_only_end = direct & (after & ~before == 0) & (before > 0)
     if direct.sum() > _STEPS_PER_REST * np.sum(begins & ~direct):
         found.doubts.append(
             "holds each code until the next, so every change was read as an event. A code that "
-            "follows itself cannot be seen: if there are such, give a table of them in events="
+            "is sent twice in a row is seen only once. If your experiment has such repeats, give "
+            "a table of the events in events="
         )
-    elif fading.any():
-        begins &= ~fading
-        at = fading.argmax()
+    elif bits_only_end.any():
+        begins &= ~bits_only_end
+        at = bits_only_end.argmax()
         found.doubts.append(
-            f"steps down without coming to rest ({fading.sum()}×, first from {before[at]} to "
-            f"{after[at]}), which was read as bits ending, not as new events. If two devices share "
-            "the line, keep one's bits with stim_mask="
+            f"steps down without coming to rest ({bits_only_end.sum()}×, first from {before[at]} "
+            f"to {after[at]}), which was read as bits ending, not as new events. If two devices "
+            "share the channel, keep the bits of one of them with stim_mask="
         )
     return runs.starts[1:][begins], after[begins]

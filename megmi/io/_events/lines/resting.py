@@ -45,7 +45,7 @@ def _rest_of_two_levels(runs: Runs, sfreq: float, found: Decoded) -> int:
     if dips.size > 1 and np.median(peaks) > margin * np.median(dips):
         found.doubts.append(
             f"is at {high} for {share:.0%} of the time, and was read as resting at 0. If the "
-            f"events are its dips, pass stim_rest={high}"
+            f"events are the moments when it drops to 0, pass stim_rest={high}"
         )
     return 0
 
@@ -110,7 +110,7 @@ def count_from_rest(runs: Runs, rest: int, remarks: list[str]) -> tuple[Runs, in
     example = commonest(active)
     remarks.append(
         f"rests at {rest}, not 0, so events begin where it leaves {rest}, and the level {example} "
-        f"is code {example ^ rest if by_change else example}. If it rests elsewhere, say where "
-        "with stim_rest=, as in stim_rest=0"
+        f"is code {example ^ rest if by_change else example}. If it has another level between "
+        "events, give that level with stim_rest=, as in stim_rest=0"
     )
     return runs.relevelled(codes), None if by_change else rest

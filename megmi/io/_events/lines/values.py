@@ -1,4 +1,4 @@
-"""Rules for what a line's numbers are: codes, codes in disguise, or a voltage."""
+"""Rules for whether a line's numbers are codes, codes that were scaled or signed, or a voltage."""
 
 import numpy as np
 
