@@ -118,7 +118,9 @@ def test_channels_of_other_types_are_not_eeg(tmp_path):
     names = [f"E{n}" for n in range(len(types))]
     path = write_bids(tmp_path, "01", recording(100, pulses(100), names))
     write_tsv(path.with_name("sub-01_channels.tsv"), name=names, type=types)
-    with pytest.warns(UserWarning, match="'scalp', which BIDS does not define, so 'E7' still count"):
+    with pytest.warns(
+        UserWarning, match="'scalp', which BIDS does not define, so 'E7' still count"
+    ):
         assert megmi.read(path).channel.values.tolist() == ["E0", "E6", "E7"]
 
 

@@ -248,4 +248,4 @@ def test_a_map_of_gradiometers_shows_the_mean_of_each_pair(real_data):
         102
     ]
     with pytest.raises(ValueError, match="cannot be averaged"):
-        megmi.to_mne(result.rename("p_value")).plot_topomap(0.1, show=False)
+        megmi.to_mne(in_bits(data, 0.5).rename("p_value")).plot_topomap(0.1, show=False)
