@@ -20,15 +20,15 @@ from .untested import UNTESTED, is_untested
 
 EARLIER_AXIS = directed("delay (ms)", "right earlier", "left earlier")
 LEADS_AXIS = directed("delay (ms)", "right leads", "left leads")
-P_VALUE = "p, corrected"
+P_VALUE = "corrected p"
 # In per cent per ms. On a shorter axis, a flat probability would be blown up into peaks.
-_LEAST_DENSITY = 20
+_SHORTEST_DENSITY_AXIS = 20
 
 
 def tested_curve(
     x: np.ndarray, test: xr.Dataset | xr.DataArray, name: str, colour: str, label: str
 ) -> list[Layer]:
-    """Draw one curve of a permutation test over its null; or, given only the curve, leave room."""
+    """Draw a curve over its chance range. Without a test, the test's layers are left empty."""
     if isinstance(test, xr.DataArray):
         values, (low, high, p_value), alpha = test.values, np.full((3, x.size), np.nan), 0
     else:
@@ -37,10 +37,10 @@ def tested_curve(
         )
         alpha = test.attrs["alpha"]
     return [
-        band(x, low, high, GREY, "null band", 0.35),
+        band(x, low, high, GREY, "chance range", 0.35),
         dots(x, np.where(p_value <= alpha, values, np.nan), SIGNIFICANT, "significant").silent(),
         line(x, values, colour, label).noting(
-            {"null's mean": low, "threshold": high, P_VALUE: p_value}
+            {"chance level": low, "significance threshold": high, P_VALUE: p_value}
         ),
     ]
 
@@ -59,10 +59,10 @@ def mi_curves(
     pinned: xr.DataArray | None,
     reserve: bool,
 ) -> Picture:
-    """Draw MI against delay; `reserve` leaves room for a test and an interval."""
+    """Draw MI against delay; `reserve` adds empty layers for statistics that come later."""
     tested = isinstance(result, xr.Dataset)
     mi = (
-        check_variables(result, "mi", name="result", maker="permutation_test")["mi"]
+        check_variables(result, "mi", name="result", maker="coupling.permutation_test")["mi"]
         if tested
         else result
     )
@@ -72,7 +72,8 @@ def mi_curves(
     for label, colour, part in parts:
         curve = part["mi"] if tested else part
         peaks.append((1e3 * peak_delay(curve), curve.values.max()))
-        label = label or "MI" * (pinned is not None)
+        if not label and pinned is not None:
+            label = "MI"
         if tested or reserve:
             layers += tested_curve(delays, part, "mi", colour, label)
         else:
@@ -81,14 +82,15 @@ def mi_curves(
         x, y = milliseconds(pinned["delay"]), only(pinned, "delay")
         layers.append(line(x, y, PINNED, "pinned", line_dash="dashed"))
     if estimate is not None or reserve:
-        layers.append(_interval_above(mi.values, estimate and only(estimate), "interval"))
+        label = "confidence interval"
+        layers.append(_interval_above(mi.values, estimate and only(estimate), label))
     layers += [dots([x for x, _ in peaks], [y for _, y in peaks], INK).silent(), marker(0)]
     title = "MI against delay"
     if len(parts) == 1:
         title = f"MI peak at {peaks[0][0]:+.1f} ms"
         part = parts[0][2]
         if tested and part["p_value"].values[part["mi"].values.argmax()] > result.attrs["alpha"]:
-            title += ", within the null"
+            title += ", not significant"
     return finish(layers, result, title, EARLIER_AXIS, axis_label(mi))
 
 
@@ -108,15 +110,18 @@ def lag_fit(
     found, (delay, low, high) = False, np.empty((3, 0))
     if lagged is not None:
         lags, p_value = milliseconds(lagged["lag"]), float(lagged["p_value"])
-        of_one_lag = scipy.special.softmax(np.log(10) * lagged["fit"].values)  # in older results
+        # Results saved by earlier releases have no ``probability``.
+        of_one_lag = scipy.special.softmax(np.log(10) * lagged["fit"].values)
         density = 100 * np.asarray(lagged.get("probability", of_one_lag)) / (lags[1] - lags[0])
         if found := lagged["leader"].item() not in ("none", UNTESTED):
-            delay, low, high = _delays_named(lagged)
-    top = max(np.nanmax(density, initial=0), _LEAST_DENSITY)
+            delay, low, high = _reported_delays(lagged)
+    top = max(np.nanmax(density, initial=0), _SHORTEST_DENSITY_AXIS)
     layers = [
         # Without a significant lag the curve is only noise, and is grey.
         *(
-            line(lags, density if shown else np.nan, colour).noting({"p of any lag": p_value})
+            line(lags, density if shown else np.nan, colour).noting(
+                {"p of the test for a lag": p_value}
+            )
             for colour, shown in ((GREY, not found), (DATA, found))
         ),
         whiskers(
@@ -125,7 +130,7 @@ def lag_fit(
             high,
             1.08 * top,
             INK,
-            "interval" if found and not brief else "",
+            "confidence interval" if found and not brief else "",
             line_width=4,
         ),
         dots(delay, np.interp(delay, lags, density), INK).silent(),
@@ -136,7 +141,7 @@ def lag_fit(
     return finish(layers, source, _lag_title(lagged, brief), LEADS_AXIS, label, **limits)
 
 
-def _delays_named(lagged: xr.Dataset) -> np.ndarray:
+def _reported_delays(lagged: xr.Dataset) -> np.ndarray:
     """Return the signed delay and its interval's ends, in ms, as (value, path)."""
     paths = {"": 1}
     if lagged["leader"] == "both":
@@ -159,12 +164,17 @@ def coherency_parts(result: xr.Dataset) -> Picture:
             low, high = (values + sign * reach * result[f"{name}_error"].values for sign in (-1, 1))
         else:
             low, high = (result[f"{name}_{end}"].values for end in ("low", "high"))
-        layers += [band(frequencies, low, high, colour), line(frequencies, values, colour, name)]
+        layers += [
+            band(frequencies, low, high, colour),
+            line(frequencies, values, colour, f"{name} part"),
+        ]
     title = "Coherency"
     if has_model:
         models = [result["model_real"].values, result["model_imaginary"].values]
         layers.append(lines(frequencies, models, INK, "model", line_dash="dashed", line_width=1.5))
         model = {"none": "no lag", "both": "two lags"}.get(result["leader"].item(), "one lag")
-        title = "Coherency and model" + ("" if is_untested(result) else f": {model}")
+        title = (
+            "Coherency and model" if is_untested(result) else f"Coherency, and model with {model}"
+        )
     layers.append(marker(0, vertical=False))
     return finish(layers, result, title, "frequency (Hz)", "coherency")

@@ -26,7 +26,7 @@ def nearest_delays(result: xr.DataArray | xr.Dataset, wanted: Any) -> list[int]:
         positions.append(int(np.abs(delays - delay).argmin()))
         if not first - reach <= delay <= last + reach:
             raise ValueError(
-                f"delay={delay:g} lies outside the result's {first:.3g} to {last:.3g} s."
+                f"delay={delay:g} is outside the result's delays, {first:.3g} to {last:.3g} s."
                 + seconds_hint(delay, first <= delay / 1000 <= last and abs(delay) > 5)
             )
     if not positions:
@@ -35,7 +35,7 @@ def nearest_delays(result: xr.DataArray | xr.Dataset, wanted: Any) -> list[int]:
 
 
 def with_delay_dimension(result: Any) -> Any:
-    """Undo the selection of one delay."""
+    """Make ``delay`` a dimension again if a single delay has been selected."""
     selected = "delay" in result.coords and "delay" not in result.dims
     return result.expand_dims("delay") if selected else result
 

@@ -13,7 +13,7 @@ from bokeh.models import HoverTool
 
 from .._core.checks import warn
 from .._core.inference import reduction_message
-from . import notebook
+from . import internals, notebook
 from .labels import remarked
 from .layers import Layer
 from .picture import Drawing, Picture, Table
@@ -60,7 +60,7 @@ class _Hover:
     tooltips: list[tuple[str, str]]
 
     def __call__(self, plot: Any, element: Any) -> None:
-        source, renderer = plot.handles["source"], plot.handles["glyph_renderer"]
+        source, renderer = (internals.handle(plot, name) for name in ("source", "glyph_renderer"))
         for dimension in element.vdims:
             if dimension.name.startswith("note"):
                 is_image = isinstance(element, hv.Image)
@@ -85,12 +85,13 @@ def element(layer: Layer, picture: Picture, *hooks: Callable[[Any, Any], None]) 
         tooltips, notes = picture.hover(layer)
         columns = (np.array(column) for column in (*layer.columns, *notes.values()))
         made = make(tuple(columns), keys, [*values, *notes], label=layer.label)
-        hooks = (*hooks, *[_Hover(tooltips)] * bool(tooltips))
+        if tooltips:
+            hooks = (*hooks, _Hover(tooltips))
     return made.opts(backend="bokeh", framewise=True, axiswise=True, hooks=list(hooks), **options)
 
 
 def escaped(title: str) -> str:
-    """Keep a title's braces, which HoloViews would fill in."""
+    """Escape a title's braces, which HoloViews would take for format fields."""
     return title.replace("{", "{{").replace("}", "}}")
 
 
@@ -107,13 +108,20 @@ def overlay(picture: Picture, elements: list[Any]) -> hv.Overlay:
     )
 
 
+def _finished(layer: Layer) -> Layer:
+    """Remove the tooltips and the legend entry that have nothing to show.
+
+    A legend that lists "significant" where nothing is would read as a finding.
+    """
+    layer = layer.without_blanks()
+    return replace(layer, label="") if layer.is_blank() else layer
+
+
 def to_holoviews(drawing: Drawing) -> Any:
     """Return an overlay, a table, or a layout of overlays two to a row."""
     notebook.install()
     if isinstance(drawing, Picture):
-        return overlay(
-            drawing, [element(layer.without_blanks(), drawing) for layer in drawing.layers]
-        )
+        return overlay(drawing, [element(_finished(layer), drawing) for layer in drawing.layers])
     if isinstance(drawing, Table):
         size = {"width": 860, "height": min(60 + 26 * len(drawing.rows), 500)}
         return hv.Table(drawing.rows).opts(
@@ -136,7 +144,7 @@ def laid_out(plots: list[hv.Overlay]) -> hv.Layout:
 
 
 def drawn(describe: Callable[Arguments, Drawing]) -> Callable[Arguments, Any]:
-    """Make a public plot function of one that describes its picture."""
+    """Turn a function that returns a `Picture` into one that returns a HoloViews object."""
 
     @functools.wraps(describe, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
     def draw(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:
@@ -163,7 +171,7 @@ def shows_no_test(describe: Callable[Arguments, Drawing]) -> Callable[Arguments,
 
 
 def _described(describe: Callable[..., Drawing], arguments: Any, keywords: Any) -> Drawing:
-    """Call a plot function, which never gets to see a test that has been averaged."""
+    """Call a plot function, after removing any averaged p values and confidence intervals."""
     reductions: list[str] = []
     arguments = [blanked(argument, reductions) for argument in arguments]
     drawing = describe(*arguments, **blanked(keywords, reductions))

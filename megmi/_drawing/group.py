@@ -1,4 +1,4 @@
-"""The axes of a group test, whose dimensions may be anything."""
+"""The axes and labels of a group test, whose dimensions may be anything."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,9 @@ import xarray as xr
 
 from .labels import milliseconds, ticks
 
-_MOST_TICKS = 34
-_ACROSS = ("delay", "lag", "time", "window", "frequency", "band")  # the first one there goes across
+_MOST_TICKS = 34  # more labels than this would overlap
+# The dimensions that suit a horizontal axis, the best first.
+_ACROSS = ("delay", "lag", "time", "window", "frequency", "band")
 
 
 class Axis(NamedTuple):
@@ -41,7 +42,7 @@ def axis_of(result: xr.Dataset | xr.DataArray, dim: str) -> Axis:
         values, units = milliseconds(values), "ms"
     name = {"band": "centre of the band", "window": "centre of the window"}.get(dim, dim)
     order = np.argsort(values)
-    return Axis(values[order].astype(float), order, name + f" ({units})" * bool(units), None)
+    return Axis(values[order].astype(float), order, f"{name} ({units})" if units else name, None)
 
 
 def by_preference(dims: list[str]) -> list[str]:
@@ -52,3 +53,13 @@ def by_preference(dims: list[str]) -> list[str]:
 def landscape_dims(result: xr.Dataset) -> list[str]:
     """Return the dimension that runs across a landscape, and the one that runs up."""
     return by_preference([str(dim) for dim, size in result["mean"].sizes.items() if size > 1])
+
+
+def is_cluster_test(result: xr.Dataset) -> bool:
+    """Tell whether each p value belongs to a whole cluster, and not to its own point."""
+    return result.attrs.get("group_method") == "cluster"
+
+
+def significance_label(result: xr.Dataset) -> str:
+    """Return the legend's words for the significant points of a group test."""
+    return "in a significant cluster" if is_cluster_test(result) else "significant"

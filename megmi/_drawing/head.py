@@ -19,20 +19,23 @@ from .selection import only
 _OUTLINE = "#666666"  # it lies on the map and on the page, in either theme
 _PIXELS = 200
 _HEAD = 90  # degrees from the vertex to the level of the ears
+# In metres. In head coordinates, the centre of the head lies about 4 cm above the origin. A montage
+# on a sphere is centred on the origin, and is recognised by having sensors well below it.
+_CENTRE_HEIGHT, _LOWEST_IN_HEAD_FRAME = 0.04, -0.02
 
 
 def from_above(values: xr.DataArray) -> tuple[xr.DataArray, np.ndarray, np.ndarray]:
     """Keep the channels that have positions, and place them in degrees from the vertex."""
     if "x" not in values.coords or values["x"].isnull().all():
         raise ValueError(
-            "A head map needs channel positions, and these data have none. For EEG with standard "
-            'names, read it with positions="standard". A mean over subjects drops positions that '
-            "differ between them; megmi.group.test and plot.group_map keep them."
+            "A head map needs channel positions, and these data have none. If they are EEG with "
+            'standard channel names, read them again with positions="standard". If they are a '
+            "mean over subjects, the mean has dropped the positions because they differ between "
+            "subjects: use megmi.group.test and plot.group_map, which keep them."
         )
     values = values.isel(channel=values["x"].notnull().values)
     x, y, z = (values[axis].values for axis in "xyz")
-    # Head coordinates put the centre about 4 cm up; montages on a sphere put it at zero.
-    height = z - 0.04 * (z.min() > -0.02)
+    height = z - _CENTRE_HEIGHT if z.min() > _LOWEST_IN_HEAD_FRAME else z
     # Distance from the vertex along the head, so that low sensors do not hide behind high ones.
     polar, azimuth = np.degrees(np.arctan2(np.hypot(x, y), height)), np.arctan2(y, x)
     return values, polar * np.cos(azimuth), polar * np.sin(azimuth)
@@ -77,6 +80,7 @@ def head_map(
     largest: float | None = None,
     notes: Mapping[str, xr.DataArray] | None = None,
     marked: xr.DataArray | None = None,
+    mark_label: str = "significant",
     size: int = 280,
 ) -> Picture:
     """Interpolate values between their sensors; `marked` ones are significant.
@@ -92,7 +96,10 @@ def head_map(
     shown, furthest = factor * values.values, float(np.hypot(x, y).max())
     known = np.isfinite(shown)
     if not known.any():
-        raise ValueError("No channel has a value to map. Check the selection.")
+        raise ValueError(
+            "There is nothing to map, because every channel's value is NaN. Select another "
+            "condition, subject or band."
+        )
     axis = np.linspace(-1, 1, _PIXELS) * 1.075 * max(furthest, _HEAD)
     grid, rim = _interpolated(np.column_stack([x, y])[known], shown[known], axis)
     look: dict[str, Any] = {
@@ -116,7 +123,7 @@ def head_map(
     if marked is not None:
         chosen = values["marked"].values
         edge: dict[str, Any] = {"line_color": "#222222", "line_width": 0.8}
-        layers.append(dots(x[chosen], y[chosen], SIGNIFICANT, "significant", **edge).silent())
+        layers.append(dots(x[chosen], y[chosen], SIGNIFICANT, mark_label, **edge).silent())
     return on_head(layers, values, title, furthest, size).with_options(legend_position="bottom")
 
 

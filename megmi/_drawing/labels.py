@@ -9,6 +9,12 @@ import xarray as xr
 from .._core.results import is_simulated
 
 _SIMULATED = " (simulated)"
+# Clearer words for some of the long names that results, and so saved files, hold.
+_CLEARER_NAMES = {
+    "excess over the null": "excess information",
+    "mean under the null": "chance level",
+    "correlation shared at zero delay": "zero-lag correlation",
+}
 _READABLE = {
     "T": (1e15, "fT"),
     "T/m": (1e13, "fT/cm"),
@@ -43,13 +49,13 @@ def in_milliseconds(seconds: float) -> str:
 
 
 def remarked(title: str, remark: str) -> str:
-    """Add to a title, before any key to its dimming and its mark of simulated data."""
+    """Add a remark to a title, before any "dimmed: ..." and "(simulated)" at its end."""
     own = title.removesuffix(_SIMULATED).partition("; dimmed: ")[0]
     return f"{own}; {plain(remark)}{title[len(own) :]}"
 
 
 def titled(title: str, source: xr.DataArray | xr.Dataset) -> str:
-    """Mark simulated data."""
+    """Return a title, with "(simulated)" added if the data are simulated."""
     return plain(title) + (_SIMULATED if is_simulated(source) else "")
 
 
@@ -62,15 +68,17 @@ def readable(values: xr.DataArray) -> tuple[float, str]:
     """Return the factor and the unit, such as fT, in which a signal is usually shown."""
     units = str(values.attrs.get("units", "a.u."))
     factor, shown = _READABLE.get(units.removesuffix("/Hz"), (1.0, units.removesuffix("/Hz")))
-    return factor, shown + "/Hz" * units.endswith("/Hz")
+    return factor, f"{shown}/Hz" if units.endswith("/Hz") else shown
 
 
 def axis_label(values: xr.DataArray) -> str:
     """Return a variable's name with its readable unit."""
     name, units = values.attrs.get("long_name", values.name or "value"), readable(values)[1]
-    return str(name) if units in ("1", "") else f"{name} ({units})"
+    for stored, clearer in _CLEARER_NAMES.items():
+        name = str(name).replace(stored, clearer)
+    return name if units in ("1", "") else f"{name} ({units})"
 
 
 def milliseconds(seconds: Any) -> np.ndarray:
-    """Convert for a time axis."""
+    """Convert seconds to milliseconds, for a time axis."""
     return np.asarray(seconds, float) * 1e3

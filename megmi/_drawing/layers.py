@@ -1,4 +1,4 @@
-"""The marks that pictures are made of: light descriptions, from which HoloViews draws."""
+"""The layers that a picture is made of: lightweight descriptions, which HoloViews then draws."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -43,7 +43,7 @@ class Layer:
         return self.kind != "image" and not np.isfinite(sum(self.columns)).any()
 
     def silent(self) -> "Layer":
-        """Give a guide or an outline no hover."""
+        """Remove the tooltip, as for a guide line or an outline."""
         return replace(self, notes=None)
 
     def extent(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""A picture that HoloViews draws once, and whose later states are only Bokeh's data."""
+"""An explorer's picture: HoloViews draws it once, and later changes are sent as data alone."""
 
 import json
 from collections.abc import Callable
@@ -7,10 +7,9 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
-from bokeh.core.serialization import Serializer
 from bokeh.models import BoxSelectTool, ColumnDataSource, CustomJS, GlyphRenderer
 
-from . import notebook
+from . import internals, notebook
 from .elements import element, overlay
 from .layers import Layer, cell_edges
 from .picture import Picture
@@ -23,11 +22,12 @@ _COLUMNS = {
     "whiskers": ("x", "y", "x1", "y1"),
     "bars": ("left", "bottom", "right", "top"),
 }
-_TELL = "cb_obj.origin.document.megmi?.({})"
+# JavaScript that reports a click or a drag to the explorer.
+_REPORT_GESTURE = "cb_obj.origin.document.megmi?.({})"
 
 
 def structure(picture: Picture) -> Any:
-    """Return all that only a new drawing can change."""
+    """Return everything about a picture that cannot change without drawing it again."""
 
     def fixed(options: Any) -> dict[str, Any]:
         return {name: value for name, value in options.items() if name not in _CHANGING}
@@ -54,25 +54,26 @@ class Drawn:
         self.page = json.dumps(notebook.packed(self._figure(picture, gesture)))
 
     def _figure(self, picture: Picture, gesture: str | None) -> Any:
-        self._layers = [{} for _ in picture.layers]
+        plots: dict[int, Any] = {}
         elements = [
-            element(_stand_in(layer), picture, _recorder(ids))
-            for layer, ids in zip(picture.layers, self._layers, strict=True)
+            element(_stand_in(layer), picture, _recorder(plots, place))
+            for place, layer in enumerate(picture.layers)
         ]
         limits = {f"{axis}lim": picture.limits(axis) for axis in "xy"}
         figure = hv.render(overlay(picture.with_options(**limits), elements), backend="bokeh")
+        self._layers = [_model_ids(plots[at], layer) for at, layer in enumerate(picture.layers)]
         if figure.frame_width is None:
             figure.update(sizing_mode="stretch_width", width=None)
         figure.toolbar.update(logo=None, autohide=True)
         figure.toolbar_inner = True
         _detach_legend(figure)
         if gesture == "click":
-            figure.js_on_event("tap", CustomJS(code=_TELL.format("[cb_obj.x, cb_obj.y]")))
+            figure.js_on_event("tap", CustomJS(code=_REPORT_GESTURE.format("[cb_obj.x, cb_obj.y]")))
         elif gesture == "drag":
             tool = BoxSelectTool(dimensions="width", renderers=[], description="Choose the window")
             figure.add_tools(tool)
             figure.toolbar.active_drag = tool
-            tell = _TELL.format("[cb_obj.geometry.x0, cb_obj.geometry.x1]")
+            tell = _REPORT_GESTURE.format("[cb_obj.geometry.x0, cb_obj.geometry.x1]")
             figure.js_on_event("selectiongeometry", CustomJS(code=f"if (cb_obj.final) {tell}"))
         self._ids = {"title": figure.title.id, "x": figure.x_range.id, "y": figure.y_range.id}
         return figure
@@ -93,7 +94,7 @@ class Drawn:
 
 
 def _encoded(values: dict[tuple[str, str], Any]) -> dict[str, str]:
-    encode = Serializer(deferred=False).encode
+    encode = internals.imported("bokeh.core.serialization:Serializer")(deferred=False).encode
     return {" ".join(key): json.dumps(encode(value)) for key, value in values.items()}
 
 
@@ -133,17 +134,26 @@ def _detach_legend(figure: Any) -> None:
             figure.renderers.extend(copies)
 
 
-def _recorder(ids: dict[str, str]) -> Callable[[Any, Any], None]:
+def _recorder(plots: dict[int, Any], place: int) -> Callable[[Any, Any], None]:
+    """Return a hook that stores the object with which HoloViews has drawn a layer."""
+
     def record(plot: Any, element: Any) -> None:
-        for name in ("glyph", "source", "color_mapper"):
-            if name in plot.handles:
-                ids[name] = plot.handles[name].id
+        plots[place] = plot
 
     return record
 
 
+def _model_ids(plot: Any, layer: Layer) -> dict[str, str]:
+    """Return the ids of the Bokeh models that a layer's new values are sent to."""
+    if layer.kind in ("upright", "level", "span"):
+        names = ["glyph"]
+    else:
+        names = ["source", "color_mapper"] if layer.kind == "image" else ["source"]
+    return {name: internals.handle(plot, name).id for name in names}
+
+
 def _stand_in(layer: Layer) -> Layer:
-    """Fill what is still to come, which HoloViews would warn of or leave out of the legend."""
+    """Fill an empty layer with zeros, or HoloViews would warn and omit it from the legend."""
     if layer.notes:
         layer = replace(layer, notes={name: np.nan_to_num(v) for name, v in layer.notes.items()})
     if layer.columns[0].size:
@@ -168,7 +178,7 @@ def _data(layer: Layer, notes: dict[str, np.ndarray]) -> dict[str, Any]:
 
 
 def _outline(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Go along the bottom and back along the top of each unbroken stretch."""
+    """Return the polygon around a shaded band, with a separate loop between any two gaps."""
     edges = np.flatnonzero(np.diff(np.isfinite(x + low + high), prepend=False, append=False))
     parts = [np.empty((2, 0))]
     for start, stop in edges.reshape(-1, 2):

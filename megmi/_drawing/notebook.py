@@ -23,11 +23,11 @@ from bokeh.models import (
     LinearColorMapper,
     Plot,
 )
-from bokeh.settings import settings
 from holoviews.core.dimension import LabelledData
 from IPython import get_ipython
 
 from .._core.notices import in_notebook
+from . import internals
 
 _PLOT_ELEMENT = """
 class Plot extends HTMLElement {
@@ -38,7 +38,8 @@ class Plot extends HTMLElement {
 if (!customElements.get("megmi-plot")) customElements.define("megmi-plot", Plot)
 """
 _TOOLBAR = 30  # pixels
-_carriers: dict[str, tuple[str | None, str | None]] = {}  # by bundle: its cell, and that cell's run
+# For each BokehJS file, the ids of the cell whose output holds it and of that cell's execution.
+_included_in: dict[str, tuple[str | None, str | None]] = {}
 
 
 @cache
@@ -49,11 +50,18 @@ def page_script() -> str:
 
 def bundle(name: str) -> str:
     """Return one of BokehJS's files."""
-    return (Path(settings.bokehjs_path()) / "js" / f"{name}.min.js").read_text("utf-8")
+    folder = Path(internals.imported("bokeh.settings:settings.bokehjs_path")())
+    return (folder / "js" / f"{name}.min.js").read_text("utf-8")
+
+
+@cache
+def _check_bokehjs() -> None:
+    internals.check_javascript(bundle("bokeh"))
 
 
 def packed(model: Any) -> dict[str, Any]:
     """Return what `page_script` needs to show a Bokeh model."""
+    _check_bokehjs()
     figures = list(model.select({"type": Plot}))
     for figure in figures:
         if figure.frame_width and not all(other.frame_width for other in figures):
@@ -68,12 +76,14 @@ def packed(model: Any) -> dict[str, Any]:
             bar.formatter = BasicTickFormatter()
     for formatter in model.select({"type": BasicTickFormatter}):
         formatter.power_limit_low = -6  # 0.002, not 2.000e-3
-    tables = ["bokeh-widgets", "bokeh-tables"] * bool(list(model.select({"type": DataTable})))
-    return {"item": json_item(model), "version": bokeh.__version__, "bundles": ["bokeh", *tables]}
+    bundles = ["bokeh"]
+    if list(model.select({"type": DataTable})):
+        bundles += ["bokeh-widgets", "bokeh-tables"]
+    return {"item": json_item(model), "version": bokeh.__version__, "bundles": bundles}
 
 
 def mark(plot: Any, element: Any) -> None:
-    """Do nothing, but by being among its hooks mark a plot as megmi's."""
+    """Mark a plot as megmi's by being among its hooks. Calling it does nothing."""
 
 
 @cache
@@ -85,11 +95,11 @@ def install() -> None:
     if not _holoviews_is_loaded():
         kinds.append(LabelledData)
     for kind in kinds:
-        hv.Store.set_display_hook("html+js", kind, _show)
+        internals.imported("holoviews:Store.set_display_hook")("html+js", kind, _show)
 
 
 def _holoviews_is_loaded() -> bool:
-    return bool(getattr(hv.extension, "_loaded", False))
+    return bool(internals.imported("holoviews:extension._loaded"))
 
 
 def _is_ours(plot: Any) -> bool:
@@ -111,7 +121,7 @@ def _show(plot: Any) -> Any:
         f'<script type="text/plain" data-megmi-bundle="{name}-{bokeh.__version__}">'
         f"{bundle(name)}</script>"
         for name in content["bundles"]
-        if _must_carry(name)
+        if _must_include(name)
     )
     described = json.dumps(content).replace("<", "\\u003c")
     page = (
@@ -122,7 +132,7 @@ def _show(plot: Any) -> Any:
 
 
 def _shrinkable(model: Any) -> Any:
-    """Let figures give way in a pane that is narrower than they are; head maps keep their shape."""
+    """Let figures shrink in a pane that is narrower than they are. Head maps keep their size."""
     figures = list(model.select({"type": Plot}))
     if not figures or not all(each.sizing_mode == "fixed" and each.width for each in figures):
         return model
@@ -134,25 +144,25 @@ def _shrinkable(model: Any) -> Any:
     return model
 
 
-def _must_carry(name: str) -> bool:
-    """Tell whether no output has this bundle: none ever had, or its cell is being run again."""
+def _must_include(name: str) -> bool:
+    """Tell whether no output holds this file yet, or the cell that did is being run again."""
     request = get_ipython().kernel.get_parent()
     cell, run = request.get("metadata", {}).get("cellId"), request.get("header", {}).get("msg_id")
-    if name in _carriers and (
-        cell is None or cell != _carriers[name][0] or run == _carriers[name][1]
+    if name in _included_in and (
+        cell is None or cell != _included_in[name][0] or run == _included_in[name][1]
     ):
         return False
-    _carriers[name] = cell, run
+    _included_in[name] = cell, run
     return True
 
 
 def _shown_by_holoviews(plot: Any) -> Any:
     """Show what users build around the plots, such as a DynamicMap."""
     import panel
-    from holoviews.ipython.display_hooks import pprint_display
 
     if not _holoviews_is_loaded():
         hv.extension("bokeh", inline=True, logo=False)
         if find_spec("jupyter_bokeh") is None:
+            internals.imported("panel:config.comms")  # assigning would not notice its absence
             panel.config.comms = "default"
-    return pprint_display(plot)
+    return internals.imported("holoviews.ipython.display_hooks:pprint_display")(plot)

@@ -1,4 +1,5 @@
 // Loads BokehJS without the internet, embeds a figure, and fits it to the page's theme and width.
+// internals.py lists the undocumented parts of BokehJS that are used here.
 
 const loading = (window.megmiBundles ??= new Map())
 
@@ -31,7 +32,8 @@ async function loadBundle(name, version, fromKernel) {
     const script = !isThere() && (await source())
     if (script) await runScript(script)
   }
-  if (!isThere()) throw new Error("BokehJS could not be loaded. Run the notebook from its start.")
+  if (!isThere())
+    throw new Error("The plotting library BokehJS could not be loaded. Restart the kernel and run all cells.")
   if (isFirst) yieldToLaterBokeh()
 }
 
@@ -95,10 +97,13 @@ function textWidth(text, font) {
   return ruler.measureText(text).width
 }
 
+// A line may end at any space but those in "9.9 ms" and "p = 0.03", as in paper_text.py.
+const BREAKABLE = /(?<! [=<>≤]) (?![=<>≤] )(?!(?<=\d )(?:ms|s|Hz|dB|bits|fT|µV|nAm)\b)/
+
 // Bokeh cuts off a title, or a row of legend entries, that is wider than its figure.
 function wrapped(title, width) {
   const lines = [""]
-  for (const word of title.split(/[ \n]/)) {
+  for (const word of title.replaceAll("\n", " ").split(BREAKABLE)) {
     const longer = `${lines.at(-1)} ${word}`.trim()
     if (lines.at(-1) && textWidth(longer, "bold 10pt") > width) lines.push(word)
     else lines[lines.length - 1] = longer

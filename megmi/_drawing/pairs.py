@@ -31,13 +31,14 @@ def at_mean_positions(result: xr.Dataset) -> xr.Dataset:
 def at_sensors(values: xr.DataArray) -> xr.DataArray:
     """Lay values over ``channel`` or ``pair`` along ``channel``, with the ``row`` of each.
 
-    A pair's value goes to each of its channels that no other pair shares: so not to a seed.
+    A pair's value goes to each of its channels that is in no other pair. A seed channel, which is
+    in every pair, therefore gets no value.
     """
     (dim,) = map(str, values.dims)
     if len(types := set(labels_of(values, dim, "channel_type"))) > 1:
         raise ValueError(
-            f"A head map shows one type of channel, and these are {listing(sorted(types))}. Select "
-            f"one, as in .sel({dim}=result.channel_type == {min(types)!r})."
+            f"A head map shows one type of channel, but the result has {listing(sorted(types))}. "
+            f"Select one type, as in .sel({dim}=result.channel_type == {min(types)!r})."
         )
     rows, positions = np.arange(values.size), positions_of(values, dim)
     if dim == "pair":
@@ -47,8 +48,9 @@ def at_sensors(values: xr.DataArray) -> xr.DataArray:
         positions = np.vstack([positions_of(values, dim, f"{side}_") for side in SIDES])[own]
         if names.all() and (hidden := np.setdiff1d(np.arange(values.size), rows)).size:
             raise ValueError(
-                f"{listing(values[dim].values[hidden], 6)} share both channels with other pairs, "
-                "so they have no place on a head map. Select the pairs of one seed."
+                f"The pairs {listing(values[dim].values[hidden], 6)} share both of their channels "
+                "with other pairs, so they have no place of their own on a head map. Select pairs "
+                "that have at most one channel in common, with .sel(pair=[...])."
             )
     coords = {axis: ("channel", column) for axis, column in zip("xyz", positions.T, strict=True)}
     coords |= {"channel": ("channel", values[dim].values[rows]), "row": ("channel", rows)}
@@ -56,7 +58,7 @@ def at_sensors(values: xr.DataArray) -> xr.DataArray:
 
 
 def marks(p_value: xr.DataArray, alpha: float) -> xr.DataArray | None:
-    """Return what to mark; None if nothing, since a legend without its mark reads as a verdict."""
+    """Return which points are significant, or None if none is, to keep the legend empty."""
     return p_value <= alpha if (p_value <= alpha).any() else None
 
 
@@ -76,7 +78,7 @@ def row_at(p_value: xr.DataArray, x: float, y: float) -> int:
 
 
 def discs(x: np.ndarray, y: np.ndarray, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """Return a (y, x) grid with a disc for each value: for what must not be interpolated."""
+    """Return a (y, x) grid with a disc for each value, where interpolation would mislead."""
     grid, known = np.full(axis.size**2, np.nan), np.isfinite(values)
     places = np.column_stack([x, y])
     sites = np.unique(places.round(), axis=0)

@@ -129,7 +129,7 @@ def draw(plot: Any, place: Any, letters: Letters) -> Figure:
 def _axes_for(parts: list[list[Any]], place: Any) -> list[list[Axes]]:
     if isinstance(place, Figure | SubFigure):
         if place.axes:
-            raise ValueError("This figure has axes already. Give the one to draw into as ax=.")
+            raise ValueError("This figure has axes already. Pass the Axes to draw into as ax=.")
         return _divided(parts, place, place.add_gridspec(1, 1)[0], place.bbox.width / place.dpi)
     given = np.ravel(
         np.array(list(place.values()) if isinstance(place, Mapping) else place, object)
@@ -137,7 +137,7 @@ def _axes_for(parts: list[list[Any]], place: Any) -> list[list[Axes]]:
     if not given.size or not all(isinstance(each, Axes) for each in given):
         raise TypeError(f"ax must be a Matplotlib Axes, several, or a SubFigure, not {place!r}.")
     if len({each.figure.figure for each in given}) > 1:
-        raise ValueError("These axes lie in different figures. Give those of one figure.")
+        raise ValueError("The Axes in ax= belong to different figures. Pass Axes of one figure.")
     counts = [len(part) for part in parts]
     if given.size == sum(counts):
         return [list(own) for own in np.split(given, np.cumsum(counts)[:-1])]
@@ -146,19 +146,19 @@ def _axes_for(parts: list[list[Any]], place: Any) -> list[list[Axes]]:
     if given.size == len(parts):
         return [_in_place_of([part], ax)[0] for part, ax in zip(parts, given, strict=True)]
     raise ValueError(
-        f"This plot has {sum(counts)} panel(s), and ax has {given.size} Axes. Give one for each "
-        "panel, or a single one, which is then divided."
+        f"This plot has {sum(counts)} panel(s), and ax has {given.size} Axes. Pass one Axes for "
+        "each panel, or a single Axes, whose space is then divided among the panels."
     )
 
 
 def _in_place_of(parts: list[list[Any]], ax: Axes) -> list[list[Axes]]:
-    """Hide one Axes, and divide its room."""
+    """Hide one Axes, and divide its space among the panels."""
     if [len(part) for part in parts] == [1]:
         return [[ax]]
     if (cell := ax.get_subplotspec()) is None:
         raise ValueError(
             "Only an Axes in a grid, as from subplots or subplot_mosaic, can be divided among "
-            f"panels. Give {sum(map(len, parts))} Axes, one for each panel."
+            f"panels. Pass {sum(map(len, parts))} Axes, one for each panel."
         )
     ax.set_axis_off()
     grid = cell.get_gridspec()

@@ -13,12 +13,13 @@ from matplotlib.path import Path
 from matplotlib.transforms import offset_copy
 from scipy.ndimage import distance_transform_edt
 
+from . import internals
 from . import paper_text as text
 from .elements import RIM
 from .placing import is_scaled_image, options_of, placing_of
 
 _RENAMED = {"line_width": "linewidth", "line_dash": "linestyle", "line_color": "edgecolors"}
-_NOT_CARRIED = (
+_BOKEH_ONLY = (
     "backend_opts",
     "colorbar",
     "fontsize",
@@ -29,6 +30,7 @@ _NOT_CARRIED = (
 )
 _POINTS_PER_PIXEL = 0.075  # of lines and dots, for each point of the font's size
 _BAR_STEPS = 5  # at most, between the ticks of a colour bar
+_X_LABEL_ROOM = 1.15  # in widths of the axes: the label may reach into the margins beside them
 _LEGEND_KEY = 3.2  # the width of an entry beside its text, in font sizes
 
 
@@ -42,8 +44,9 @@ def _translated(element: Any) -> Any:
         options["linewidth"] *= scale
     if isinstance(element, hv.Rectangles):
         options["facecolor"] = options.pop("color", None)
-    groups = hv.Store.options("matplotlib")[type(element).__name__].groups.values()
-    known = {name for group in groups for name in group.allowed_keywords} - set(_NOT_CARRIED)
+    groups = internals.attribute(hv.Store.options("matplotlib")[type(element).__name__], "groups")
+    allowed = [internals.attribute(group, "allowed_keywords") for group in groups.values()]
+    known = {name for names in allowed for name in names} - set(_BOKEH_ONLY)
     if isinstance(element, hv.Overlay):
         layers = [each for each in element if not isinstance(each, hv.VSpan) and each.group != RIM]
         copy = element.clone([_translated(layer) for layer in layers])
@@ -77,13 +80,13 @@ class Part:
     panels: list[Any]
     axes: list[Axes]
     letter: str
-    heading: str = ""  # in place of a row's own
+    heading: str = ""  # replaces the heading that a row of maps has
     _entries: dict[str, Any] = field(default_factory=dict)
     _labels: dict[Any, str] = field(default_factory=dict)  # before they were broken into lines
     _spacers: list[Any] = field(default_factory=list)
     _bar: Any = None
     _heading: Any = None
-    _beside: bool = False  # where the legend goes
+    _beside: bool = False  # whether the legend goes beside the axes, and not below
 
     def draw(self) -> None:
         """Draw the marks, the colour bar and the letter."""
@@ -126,8 +129,8 @@ class Part:
                 table.set_fontsize(size * min(1, ax.bbox.width / table.get_window_extent().width))
             if not ax.axison:
                 continue
-            for axis, room in ((ax.xaxis, width), (ax.yaxis, height)):
-                text.write_within(axis.label, self._labels[axis], 1.15 * room)
+            for axis, room in ((ax.xaxis, _X_LABEL_ROOM * width), (ax.yaxis, height)):
+                text.write_within(axis.label, self._labels[axis], room)
             if ticks := _named_ticks(options, "y"):
                 text.name_rows(ax, ticks)
             if ticks := _named_ticks(options, "x"):
@@ -165,16 +168,17 @@ class Part:
         """Draw one panel's layers and axes, and return its image of values and that artist."""
         options, scale = options_of(panel), None
         translated = _translated(panel).opts(backend="matplotlib", show_legend=False, aspect="auto")
+        plot_class = internals.attribute(hv.renderer("matplotlib"), "plotting_class")(translated)
         # As a subplot, or HoloViews would close the figure in pyplot.
-        drawn = hv.renderer("matplotlib").plotting_class(translated)(
-            translated, fig=ax.figure.figure, axis=ax, subplot=True
-        )
-        drawn.initialize_plot()
-        for layer in drawn.subplots.values() if isinstance(panel, hv.Overlay) else [drawn]:
-            element, artist = layer.current_frame, layer.handles.get("artist")
+        drawn = plot_class(translated, fig=ax.figure.figure, axis=ax, subplot=True)
+        internals.attribute(drawn, "initialize_plot")()
+        is_overlay = isinstance(panel, hv.Overlay)
+        for layer in internals.attribute(drawn, "subplots").values() if is_overlay else [drawn]:
+            element = internals.attribute(layer, "current_frame")
             look = options_of(element)
-            if artist is None:
+            if not (element.label or isinstance(element, hv.Area | hv.Image)):
                 continue
+            artist = internals.handle(layer, "artist")
             if isinstance(element, hv.Area):
                 artist.set_color(look.get("color"))
             if element.label and len(element) and options.get("show_legend", True):
@@ -219,7 +223,7 @@ class Part:
         below = bool(values.min() < low - margin)
         above = bool(values.max() > high + margin)
         # Arrowheads tell that the limits cut values off.
-        extend = [["neither", "max"], ["min", "both"]][below][above]
+        extend = "both" if below and above else "min" if below else "max" if above else "neither"
         ax = self.axes[0]
         parents = self.axes if len(self.axes) > 1 else ax
         pad = 0.04 / len(self.axes)

@@ -1,6 +1,7 @@
 """Fitting titles, labels and letters to the room that Matplotlib's axes have."""
 
 import functools
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -18,6 +19,10 @@ NARROW = 5.0
 # In font sizes. It leaves some slack, since a panel that is drawn later may shrink the axes.
 _LINE_OF_TICKS = 1.12
 _LETTER_SIZE = 1.25  # in font sizes; journals set a panel's letter a little larger than its text
+# The spaces at which a line must not end: in "9.9 ms" and in "p = 0.03". page.js has the same rule.
+_UNBREAKABLE = re.compile(r"(?<=\d) (?=(?:ms|s|Hz|dB|bits|fT|µV|nAm)\b)| (?=[=<>≤] )|(?<= [=<>≤]) ")
+_GLUE = "\0"  # stands for such a space while the text is wrapped
+_SHORTEST_LINE = 8  # letters
 
 
 def in_points(ax: Axes, pixels: float) -> float:
@@ -36,15 +41,16 @@ def write_within(text: Text, content: str, points: float) -> None:
     if width_of(content, text) > points:  # best broken between clauses
         content = ";\n".join(content.rsplit("; ", 1))
     wrapped, letters = content, len(content)
-    while (width := width_of(wrapped, text)) > points and letters > 8:
-        letters = max(min(letters - 1, int(1.1 * letters * points / width)), 8)
-        lines = content.split("\n")
-        wrapped = "\n".join(textwrap.fill(each, letters, break_long_words=False) for each in lines)
+    while (width := width_of(wrapped, text)) > points and letters > _SHORTEST_LINE:
+        letters = max(min(letters - 1, int(1.1 * letters * points / width)), _SHORTEST_LINE)
+        wrapper = textwrap.TextWrapper(letters, break_long_words=False, break_on_hyphens=False)
+        lines = _UNBREAKABLE.sub(_GLUE, content).split("\n")
+        wrapped = "\n".join(map(wrapper.fill, lines)).replace(_GLUE, " ")
     text.set(text=wrapped, parse_math=False)
 
 
 def name_rows(ax: Axes, ticks: Sequence[tuple[float, str]]) -> None:
-    """Label the vertical axis in one column; if crowded in two, and then only every few rows."""
+    """Label the rows. Crowded labels go into two columns, and then some are left out."""
     sample = ax.yaxis.get_major_ticks(1)[0].label1
     room = in_points(ax, ax.bbox.height) / (_LINE_OF_TICKS * float(sample.get_fontsize()))
     inner, outer = list(ticks), []
@@ -61,7 +67,7 @@ def name_rows(ax: Axes, ticks: Sequence[tuple[float, str]]) -> None:
 
 
 def name_columns(ax: Axes, ticks: Sequence[tuple[float, str]], rotation: float) -> None:
-    """Label the horizontal axis; if crowded upright, and then only every few columns."""
+    """Label the columns. Crowded labels are turned upright, and then some are left out."""
     sample = ax.xaxis.get_major_ticks(1)[0].label1
     each = in_points(ax, ax.bbox.width) / len(ticks)
     line = _LINE_OF_TICKS * float(sample.get_fontsize())
@@ -100,11 +106,20 @@ def add_letter(ax: Axes, letter: str, title: Text) -> None:
 
 
 def _corner(ax: Axes, title: Text, renderer: Any) -> Bbox:
-    """Return a place above the vertical axis's labels, and clear of the title."""
+    """Return the letter's place: above the y axis's labels, and clear of them and the title."""
     size = renderer.points_to_pixels(title.get_fontsize())
     labels = ax.yaxis.get_tightbbox(renderer) if ax.axison else None
     left, bottom = (labels or ax.bbox).x0, ax.bbox.y1 + 0.6 * size
+    rightmost = ax.bbox.x0
     if title.get_text():
         box = title.get_window_extent(renderer)
-        left, bottom = min(left, box.x0 - 1.5 * size), box.y0
+        rightmost, bottom = box.x0 - 1.5 * size, box.y0
+    left = min(left, rightmost)
+    if labels is not None and ax.yaxis.label.get_text():
+        # Panels that are drawn later may shrink the axes until their label reaches the letter.
+        label, gap = ax.yaxis.label.get_window_extent(renderer), 0.2 * size
+        if label.y1 + gap > bottom and label.x1 + gap <= rightmost:
+            left = label.x1 + gap
+        else:
+            bottom = max(bottom, label.y1 + gap)
     return Bbox.from_bounds(left, bottom, 1, 1)

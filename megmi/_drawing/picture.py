@@ -48,7 +48,12 @@ class Picture:
             return (1, 10) if log else (0, 1)
         low, high = (np.log10 if log else np.asarray)([values.min(), values.max()])
         kinds = {layer.kind for layer in self.layers}
-        usual = 0 if "image" in kinds else 0.06 if axis == "y" else 0.02 * ("dots" in kinds)
+        if "image" in kinds:
+            usual = 0.0
+        elif axis == "y":
+            usual = 0.06
+        else:
+            usual = 0.02 if "dots" in kinds else 0.0
         margin = self.options.get("padding", usual) * (high - low) if high > low else abs(low) or 1
         low, high = float(low - margin), float(high + margin)
         return (10**low, 10**high) if log else (low, high)
@@ -77,7 +82,7 @@ class Picture:
                 names = dict(ticks)
                 add(label, np.array([names.get(at, "") for at in np.round(values).tolist()]))
             elif values is column:
-                rows.append((undirected(label), "@$"[is_image] + axis))
+                rows.append((undirected(label), f"${axis}" if is_image else f"@{axis}"))
             else:
                 add(undirected(label), values)
         if is_image:

@@ -1,4 +1,4 @@
-"""What a panel remembers of its place in a figure, through ``+`` and ``.opts``."""
+"""A panel's letter and its place in a row of maps, which survive ``+`` and ``.opts``."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -50,8 +50,8 @@ def parts_of(plot: Any) -> list[list[Any]]:
     """Split a plot into the parts that get a letter: single panels, and rows of maps."""
     if not isinstance(plot, hv.core.Dimensioned):
         raise TypeError(
-            f"Give a plot from megmi.plot, not {type(plot).__name__}. An explorer's is its .plot, "
-            "and plot.side_by_side joins several."
+            f"Expected a plot from megmi.plot, but got {type(plot).__name__}. For an explorer, "
+            "pass explorer.plot. To join several plots, use megmi.plot.side_by_side."
         )
     parts: list[list[Any]] = []
     for panel in plot if isinstance(plot, hv.Layout) else [plot]:

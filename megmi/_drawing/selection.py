@@ -14,7 +14,7 @@ from .._core.results import loaded
 from .labels import in_milliseconds
 from .palette import colour_of
 
-_MOST_SERIES = 24
+_MOST_SERIES = 24  # each colour three times; more curves cannot be told apart
 _TIMES = ("delay", "lag", "time")
 # A title names these where one has been selected. Most results also have one ``window``, ``q`` and
 # the like without any selection, so those are named only if a test was computed over several.
@@ -25,7 +25,9 @@ def only(result: xr.DataArray | xr.Dataset, *dims: str, optional: Sequence[str] 
     """Load a result that has just these dimensions, and say how to select if it has more."""
     if missing := [dim for dim in dims if dim not in result.dims]:
         raise ValueError(
-            f"This plot needs {listing(missing)}; the result has {listing(result.dims)}."
+            f"This plot needs the dimension(s) {listing(missing)}, but the result has "
+            f"{listing(result.dims) or 'none'}. Pass the result before selecting from or averaging "
+            "over them; the plot's help says which function's result it draws."
         )
     extra = [dim for dim in result.dims if dim not in (*dims, *optional)]
     if several := [dim for dim in extra if result.sizes[dim] > 1]:
@@ -45,7 +47,7 @@ def _how_to_select(result: xr.DataArray | xr.Dataset, dims: Sequence[Any]) -> st
     if "subject" in dims:
         return (
             f"{advice}. For all subjects together, give an analysis's result to megmi.group.test, "
-            "and draw that with plot.group_curve, group_landscape or group_map."
+            "and draw the test with plot.group_curve, plot.group_landscape or plot.group_map."
         )
     variables = (
         result if isinstance(result, xr.Dataset) else result.to_dataset(name=result.name or "")
@@ -54,11 +56,11 @@ def _how_to_select(result: xr.DataArray | xr.Dataset, dims: Sequence[Any]) -> st
     has_test = len(without_inference(variables)) < len(variables)
     if has_test or "phase" in variables or "q" in dims:
         return f"{advice}."
-    return f"{advice}, or average."
+    return f"{advice}, or average with .mean({[str(dim) for dim in dims]}, keep_attrs=True)."
 
 
 def selected_labels(result: Any, title: str) -> list[str]:
-    """Name what has been selected from a result, but for what the title says already."""
+    """Return the labels that were selected from a result, except any already in the title."""
     if not isinstance(result, xr.DataArray | xr.Dataset):
         return []
     p_value = result.get("p_value", result) if isinstance(result, xr.Dataset) else result
@@ -83,8 +85,8 @@ def series(result: xr.DataArray | xr.Dataset, *dims: str) -> Iterator[tuple[str,
     combinations = list(itertools.product(*(range(result.sizes[dim]) for dim in extra)))
     if len(combinations) > _MOST_SERIES:
         raise ValueError(
-            f"{len(combinations)} curves over {listing(extra)} are too many to read. "
-            + _how_to_select(result, [dim for dim in extra if result.sizes[dim] > 1])
+            f"This would draw {len(combinations)} curves over {listing(extra)}, which are too many "
+            "to read. " + _how_to_select(result, [dim for dim in extra if result.sizes[dim] > 1])
         )
     for number, index in enumerate(combinations):
         part = result.isel(dict(zip(extra, index, strict=True))) if extra else result

@@ -1,4 +1,4 @@
-"""Drawing a value in one way, whether it comes alone or inside its permutation test."""
+"""Plots that take either an estimate alone or the result of its permutation test."""
 
 from typing import Any
 
@@ -21,8 +21,8 @@ def values_of(result: xr.DataArray | xr.Dataset, name: str) -> xr.DataArray:
         return result
     if "per_subject" in result:
         raise ValueError(
-            "This is a result of group.test. Draw it with plot.group_curve, group_landscape or "
-            "group_map."
+            "This is a result of group.test. Draw it with plot.group_curve, plot.group_landscape "
+            "or plot.group_map."
         )
     return check_variables(result, name, "p_value", name="result", maker="permutation_test")[name]
 
@@ -35,7 +35,7 @@ def tested_landscape(
     p_value, alpha = np.full(mi.shape, np.nan), 1.0
     if isinstance(result, xr.Dataset) and not is_untested(result):
         p_value, alpha = result["p_value"].values, result.attrs["alpha"]
-        title += f"; dimmed: p > {alpha:g}"
+        title += f"; dimmed: corrected p > {alpha:g}"
     values = image(x, y, mi, axis_label(mi), {P_VALUE: p_value})
     return [values, veil(x, y, p_value > alpha), marker(0)], title
 
@@ -43,7 +43,7 @@ def tested_landscape(
 def significance_map(
     result: xr.DataArray | xr.Dataset, name: str, title: str, reserve: bool = False, **look: Any
 ) -> Picture:
-    """Map a value on the head, and mark where it is significant; `reserve` leaves room for that."""
+    """Map a value, and mark where it is significant; `reserve` adds that layer if untested."""
     result = only(result, "channel")
     values = values_of(result, name)
     if isinstance(result, xr.DataArray) and not reserve:

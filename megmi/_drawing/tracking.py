@@ -11,8 +11,8 @@ from .picture import Picture, finish
 from .selection import only, series
 from .tested import values_of
 
-FOLLOWS_AXIS = "delay of the brain after the stimulus (ms)"
-_MOST_CHANNELS = 8
+FOLLOWS_AXIS = "delay from stimulus to brain signal (ms)"
+_MOST_CHANNELS = 8  # as many as there are colours; of more, only the strongest is coloured
 
 
 def is_signed(values: xr.DataArray) -> bool:
@@ -21,12 +21,12 @@ def is_signed(values: xr.DataArray) -> bool:
 
 
 def strengths(values: xr.DataArray) -> xr.DataArray:
-    """Return what is largest at the peak."""
+    """Return the values whose maximum is the peak: the MI, or the correlation's magnitude."""
     return abs(values) if is_signed(values) else values
 
 
 def tracking_curves(result: xr.DataArray | xr.Dataset, reserve: bool) -> Picture:
-    """Draw MI, or the signed correlation, against delay; `reserve` leaves room for a test."""
+    """Draw MI, or the signed correlation, against delay; `reserve` adds a test's layers."""
     mi, layers = values_of(result, "mi"), list[Layer]()
     delays = milliseconds(mi["delay"])
     if mi.sizes.get("channel", 0) > _MOST_CHANNELS:
@@ -40,14 +40,14 @@ def tracking_curves(result: xr.DataArray | xr.Dataset, reserve: bool) -> Picture
             layers += tested_curve(delays, part, "mi", colour, label)
         else:
             layers.append(line(delays, part, colour, label))
-    title = "Tracking against delay"
+    title = "Stimulus tracking"
     if len(parts) == 1:
         part = parts[0][2]
         peak = part.isel(delay=strengths(values_of(part, "mi")).values.argmax())
         where = f" at {peak['channel'].item()}" if "channel" in peak.coords else ""
-        title = f"Tracking{where}: peak at {1e3 * float(peak['delay']):.0f} ms"
+        title = f"Stimulus tracking{where}: peak at {1e3 * float(peak['delay']):.0f} ms"
         if isinstance(peak, xr.Dataset) and peak["p_value"] > result.attrs["alpha"]:
-            title += ", within the null"
+            title += ", not significant"
     if is_signed(mi):
         layers.append(marker(0, vertical=False))
     return finish([*layers, marker(0)], result, title, FOLLOWS_AXIS, axis_label(mi))

@@ -1,7 +1,7 @@
-"""The one rule by which no picture takes averaged p values or intervals for a test.
+"""Keeping averaged p values and confidence intervals out of plots.
 
-Before a plot sees such a result, all that belongs to the test is made NaN. A plot that knows
-nothing of this rule therefore has no significance to mark.
+The mean of a test's results is not itself a test. Before a plot function sees such a mean, every
+variable that belongs to the test is set to NaN, so that no plot can mark anything as significant.
 """
 
 from collections.abc import Mapping

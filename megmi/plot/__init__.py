@@ -1,4 +1,4 @@
-"""HoloViews pictures of megmi's results."""
+"""Plots of megmi's results, for notebooks and for papers."""
 
 import lazy_loader as _lazy_loader
 

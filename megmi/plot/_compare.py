@@ -1,4 +1,4 @@
-"""Changing finished plots: a known truth over them, their colour scales, and their layout."""
+"""Changing finished plots: adding a known true value, setting colour limits, and layout."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ from .._drawing.placing import (
 def _options(plot: Any) -> dict[str, Any]:
     if not isinstance(plot, hv.Overlay):
         raise TypeError(
-            f"Give one plot from megmi.plot, with one set of axes, not {type(plot).__name__}."
+            f"Expected a plot from megmi.plot with one set of axes, but got {type(plot).__name__}."
         )
     return dict(plot.opts.get("plot", backend="bokeh").kwargs)
 
@@ -45,26 +45,42 @@ def _widened(limits: Any, values: Any) -> tuple[float, float]:
 def with_truth(plot: Any, *, x: Any = None, y: Any = None, label: str = "simulated truth") -> Any:
     """Draw a known value over a plot, as a dashed line with a legend entry.
 
+    Use it to compare an estimate with the value that was simulated.
+
     Parameters
     ----------
     plot : holoviews.Overlay or holoviews.Layout
-        From `megmi.plot`. Each panel of a layout gets the line.
+        A plot from `megmi.plot`. Each panel of a layout gets the line.
     x, y : float or array, optional
-        In the units of the axes, so times are in ms. `x` alone gives upright lines, `y` alone
-        level ones, and both a curve; several `x` with one `y` give points.
+        In the units of the axes, so times are in ms. `x` alone draws vertical lines, and `y` alone
+        horizontal lines. Two arrays draw a curve, and `x` with a single `y` draws points.
     label : str
-        For the legend.
+        The text in the legend.
 
     Returns
     -------
     holoviews.Overlay or holoviews.Layout
+
+    See Also
+    --------
+    megmi.plot.side_by_side : Compare several plots.
+
+    Examples
+    --------
+    The right side leads by 10 ms in this simulation, so the true delay is -10 ms.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=40, sfreq=200, seed=0)
+    >>> filtered = megmi.bandpass(trials, (3, 20))
+    >>> mi = megmi.coupling.delayed_mi(filtered)
+    >>> figure = megmi.plot.with_truth(megmi.plot.delayed_mi(mi), x=-10)
     """
     if isinstance(plot, hv.Layout):
         return laid_out([with_truth(panel, x=x, y=y, label=label) for panel in plot])
     options = _options(plot)
     look: dict[str, Any] = {"line_width": 2, "line_dash": "dashed"}
     if x is None and y is None:
-        raise ValueError("Give the truth as x=, y= or both.")
+        raise ValueError("Give the true value as x=, y= or both, in the units of the plot's axes.")
     if x is None or y is None:
         (across, upward), at = _limits(plot), np.reshape(np.asarray(y if x is None else x), (-1, 1))
         options |= {"xlim": tuple(across)} if x is None else {"ylim": tuple(upward)}
@@ -95,33 +111,52 @@ class _SignedColours(list):
 
 
 def with_colour_limits(plot: Any, limits: tuple[float, float]) -> Any:
-    """Set the ends of the colour scale of a map or a landscape, or of all in a layout.
+    """Set the range of the colour scale of a head map or a landscape.
+
+    In a layout, all panels get the same range.
 
     Parameters
     ----------
     plot : holoviews.Overlay or holoviews.Layout
-        From `megmi.plot`. It is left as it is.
+        A plot from `megmi.plot`. It is not changed; a copy is returned.
     limits : pair
-        The lowest and the highest value, in the unit of the colour bar. On a signed scale, zero
-        keeps its colour even if they are not symmetric.
+        The lowest and the highest value, in the unit of the colour bar. On a scale with positive
+        and negative values, zero keeps its colour even if the limits are not symmetric.
 
     Returns
     -------
     holoviews.Overlay or holoviews.Layout
+
+    See Also
+    --------
+    megmi.plot.side_by_side : Give several plots the same axes.
+
+    Examples
+    --------
+    Show a map on a fixed scale, so that it can be compared with another.
+
+    >>> import megmi
+    >>> data = megmi.simulate.tracking(n_trials=3, sfreq=50, n_channels=12, strength=1, seed=0)
+    >>> mi = megmi.tracking.delayed_mi(data["signal"], data["envelope"])
+    >>> figure = megmi.plot.with_colour_limits(megmi.plot.tracking_map(mi), (0, 0.1))
     """
     if np.shape(limits) != (2,):
         raise ValueError(f"limits must be a pair, as in (-0.002, 0.002), not {limits!r}.")
     low, high = (check_number("limits", end) for end in limits)
     if not low < high:
-        raise ValueError(f"limits must rise, and {low:g} is not below {high:g}.")
+        raise ValueError(f"limits must be (lowest, highest), but {low:g} is not below {high:g}.")
     panels = [panel for part in parts_of(plot) for panel in part]
     images = [image for panel in panels for image in panel.traverse(specs=[is_scaled_image])]
     scales = sorted({options_of(image)["clabel"] for image in images})
     if not scales:
-        raise ValueError("This plot has no colour scale. Set its axes with .opts(ylim=...).")
+        raise ValueError(
+            "This plot has no colour scale. To set the range of its vertical axis, use "
+            '.opts("Overlay", ylim=(low, high)).'
+        )
     if len(scales) > 1:
         raise ValueError(
-            f"These panels show different things: {listing(scales)}. Give one, such as plot[0]."
+            f"These panels show different things ({listing(scales)}), so they cannot share colour "
+            "limits. Pass one panel at a time, such as plot[0] for the first."
         )
 
     def limited(layer: Any) -> Any:
@@ -141,9 +176,9 @@ def with_colour_limits(plot: Any, limits: tuple[float, float]) -> Any:
 
 
 def _kind_of(options: dict[str, Any], axis: str) -> str:
-    """Describe an axis so that those which can have one range are equal."""
+    """Return a key that is equal for axes that can share one range."""
     name = undirected(options.get(f"{axis}label", ""))
-    # Heights in one unit can be compared. A time and a delay, though both in ms, cannot.
+    # Vertical axes match by unit. Horizontal ones match by name, since a time is not a delay.
     unit = re.search(r"\((.*)\)$", name) if axis == "y" else None
     looks = [options.get(each) for each in (f"log{axis}", f"{axis}ticks")]
     return repr([unit[1] if unit else name, *(look or None for look in looks)])
@@ -163,22 +198,40 @@ def _shared_limits(panels: list[hv.Overlay], share: str) -> list[dict[str, Any]]
 def side_by_side(
     plots: Mapping[str, Any] | Sequence[Any], *, share: str = "xy", letters: Letters = False
 ) -> Any:
-    """Lay plots out two to a row, with axes of one kind on the same scale.
+    """Arrange plots two to a row, with matching axes on the same scale.
 
     Parameters
     ----------
     plots : dict or list
-        From a name, which is put before each title, to a plot from `megmi.plot`; or the plots
-        alone. In a file or a Matplotlib figure, a row of maps stays a row.
+        A list of plots from `megmi.plot`, or a dict from names to plots. Each name is put before
+        its plot's title. In a file or a Matplotlib figure, a row of maps stays a row.
     share : {"xy", "x", "y", ""}
-        Which axes get one range: horizontal ones that have the same label, and vertical ones that
-        have the same unit. Colour bars keep their own; see `with_colour_limits`.
+        Which axes get a common range. Horizontal axes match if they have the same label, and
+        vertical axes if they have the same unit. Colour bars keep their own range.
     letters : bool, str or list of str
-        As in `export`.
+        Letters for the panels, as in `export`.
 
     Returns
     -------
     holoviews.Layout
+
+    See Also
+    --------
+    megmi.plot.export : Save the layout.
+    megmi.plot.with_colour_limits : Give maps the same colour scale.
+
+    Examples
+    --------
+    Compare two Rényi orders in lettered panels.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=40, sfreq=200, seed=0)
+    >>> filtered = megmi.bandpass(trials, (3, 20))
+    >>> mi = megmi.coupling.delayed_mi(filtered, q=[1, 2])
+    >>> plots = [megmi.plot.delayed_mi(mi.sel(q=q)) for q in (1, 2)]
+    >>> figure = megmi.plot.side_by_side(plots, letters=True)
+    >>> len(figure)
+    2
     """
     check_choice("share", share, ("xy", "x", "y", ""))
     if not isinstance(plots, Mapping | list | tuple) or not plots:

@@ -1,4 +1,4 @@
-"""Pictures of delayed MI."""
+"""Plots of delayed MI."""
 
 import numpy as np
 import scipy.stats
@@ -22,38 +22,73 @@ def delayed_mi(
     estimate: xr.Dataset | None = None,
     pinned: xr.DataArray | None = None,
 ) -> Picture:
-    """Plot MI against delay, with its peak and, if given, its test and the peak's interval.
+    """Plot mutual information (MI) against the delay between the hemispheres.
+
+    A black dot marks each curve's peak. A positive delay means that the left side is earlier. The
+    grey chance range runs from the mean of the null distribution up to the significance threshold,
+    and orange dots mark the significant delays, if a test is given.
 
     Parameters
     ----------
     result : xarray.DataArray or xarray.Dataset
-        From `megmi.coupling.delayed_mi`, with a curve for each slice of other dimensions; or from
-        `megmi.coupling.permutation_test`, which adds the null band and the significant stretch.
+        The result of `megmi.coupling.delayed_mi` or `megmi.coupling.permutation_test`. If it has
+        further dimensions, each combination of their labels gets a curve.
     estimate : xarray.Dataset, optional
-        From `megmi.coupling.estimate_delay`, for a single curve.
+        The result of `megmi.coupling.estimate_delay`, for a single curve. The confidence interval
+        of the peak's delay is drawn as a bar above the curve.
     pinned : xarray.DataArray, optional
-        Another curve to compare with.
+        Another MI curve, which is drawn dashed for comparison.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.coupling.delayed_mi : Compute the curve.
+    megmi.plot.landscape : Show many bands or windows as an image.
+
+    Examples
+    --------
+    Plot the MI of one simulated run.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=40, sfreq=200, seed=0)
+    >>> filtered = megmi.bandpass(trials, (3, 20))
+    >>> mi = megmi.coupling.delayed_mi(filtered)
+    >>> figure = megmi.plot.delayed_mi(mi)
     """
     return mi_curves(result, estimate, pinned, reserve=False)
 
 
 @drawn
 def landscape(result: xr.DataArray | xr.Dataset) -> Picture:
-    """Plot MI over delay and frequency, or over delay and time.
+    """Plot mutual information (MI) as an image over delay and frequency, or delay and time.
 
     Parameters
     ----------
     result : xarray.DataArray or xarray.Dataset
-        From `megmi.coupling.delayed_mi`, over ``band`` or ``window``; or from
-        `megmi.coupling.permutation_test`, which dims the cells that are not significant.
+        The result of `megmi.coupling.delayed_mi` for several bands or windows. With the result of
+        `megmi.coupling.permutation_test`, the cells that are not significant are dimmed.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.coupling.delayed_mi : Compute the MI.
+    megmi.plot.delayed_mi : Draw the same result as curves.
+
+    Examples
+    --------
+    Follow the MI through the trial in sliding windows.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=40, sfreq=200, seed=0)
+    >>> filtered = megmi.bandpass(trials, (3, 20))
+    >>> mi = megmi.coupling.delayed_mi(filtered, window=megmi.sliding(0, 0.5, width=0.2))
+    >>> figure = megmi.plot.landscape(mi)
     """
     dim = "band" if result.sizes.get("band", 0) > 1 or "window" not in result.dims else "window"
     result = only(result, dim, "delay").sortby("frequency" if dim == "band" else "window")
@@ -61,7 +96,8 @@ def landscape(result: xr.DataArray | xr.Dataset) -> Picture:
     y = result["frequency"].values if dim == "band" else milliseconds(result["window"])
     if np.unique(y).size < y.size:
         raise ValueError(
-            f"Two of the {dim}s share a centre, so they cannot be stacked. Use plot.delayed_mi."
+            f"Two of the {dim}s have the same centre, so they would be drawn on top of each other. "
+            f"Use plot.delayed_mi, which draws a curve for each {dim}."
         )
     title = f"MI over delay and {'frequency' if dim == 'band' else 'time'}"
     layers, title = tested_landscape(x, y, result, title)
@@ -71,23 +107,40 @@ def landscape(result: xr.DataArray | xr.Dataset) -> Picture:
 
 @drawn
 def joint_histogram(counts: xr.DataArray) -> Picture:
-    """Plot how often each left bin meets each right bin, with the margins and Shannon's MI.
+    """Plot the joint histogram of the left and the right signal at one delay.
+
+    The bars along the edges are each side's own histogram. The title gives the Shannon mutual
+    information of the counts.
 
     Parameters
     ----------
     counts : xarray.DataArray
-        From `megmi.coupling.joint_histogram`.
+        The result of `megmi.coupling.joint_histogram`.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.coupling.joint_histogram : Count the pairs of samples.
+
+    Examples
+    --------
+    Show the histogram at the simulated delay.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=40, sfreq=200, seed=0)
+    >>> filtered = megmi.bandpass(trials, (3, 20))
+    >>> counts = megmi.coupling.joint_histogram(filtered, delay=-0.01)
+    >>> figure = megmi.plot.joint_histogram(counts)
     """
     counts = only(counts, "right_bin", "left_bin")
     title = f"Joint histogram at {float(counts['delay']) * 1e3:+.1f} ms"
     shares = counts.values / counts.values.sum()
     margins = shares.sum(axis=0), shares.sum(axis=1)
     bits = scipy.stats.entropy(shares, np.outer(*margins[::-1]), base=2, axis=None)
-    title += f": {bits:.3g} bits at q = 1"
+    title += f": Shannon MI = {bits:.3g} bits"
     if counts.attrs.get("binning") == "quantile":
         axes, labels = (
             [counts["left_bin"], counts["right_bin"]],
@@ -113,19 +166,38 @@ def joint_histogram(counts: xr.DataArray) -> Picture:
 
 @drawn
 def minimum_bandwidth(result: xr.Dataset) -> Picture:
-    """Plot the MI of the data and of their surrogates against the width of the band.
+    """Plot the mutual information (MI) of the data and of surrogates against bandwidth.
+
+    In a narrow band, even uncoupled surrogate data show MI. The title gives the narrowest width
+    from which their MI stays below the tolerance, which is the dashed line.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `megmi.coupling.minimum_bandwidth`.
+        The result of `megmi.coupling.minimum_bandwidth`.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.coupling.minimum_bandwidth : Compute the curves.
+
+    Examples
+    --------
+    Try three widths. Use more surrogates for real data.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=40, sfreq=200, seed=0)
+    >>> result = megmi.coupling.minimum_bandwidth(
+    ...     trials, widths=(2, 6, 14), n_surrogates=2, seed=0
+    ... )
+    >>> figure = megmi.plot.minimum_bandwidth(result)
     """
     result = only(
-        check_variables(result, "surrogate_mi", name="result", maker="minimum_bandwidth"), "width"
+        check_variables(result, "surrogate_mi", name="result", maker="coupling.minimum_bandwidth"),
+        "width",
     )
     widths, least = result["width"], float(result["minimum_bandwidth"])
     layers = [
@@ -139,13 +211,13 @@ def minimum_bandwidth(result: xr.Dataset) -> Picture:
     ]
     for name, label, colour in (
         ("mi", "data", DATA),
-        ("surrogate_mi", "surrogates", GREY),
+        ("surrogate_mi", "surrogate data", GREY),
     ):
         layers += [line(widths, result[name], colour, label), dots(widths, result[name], colour)]
     title = (
-        "No width is wide enough"
+        "Surrogate MI exceeds the tolerance in the widest band"
         if np.isnan(least)
-        else f"Surrogates stay under the tolerance from {least:g} Hz"
+        else f"Minimum bandwidth: {least:g} Hz"
     )
     xlabel = f"width of the band around {float(result['frequency']):g} Hz (Hz)"
     return finish(
@@ -160,16 +232,32 @@ def minimum_bandwidth(result: xr.Dataset) -> Picture:
 
 @drawn
 def transfer_entropy(result: xr.Dataset) -> Picture:
-    """Plot transfer entropy in both directions, with the null band and the significant delays.
+    """Plot the transfer entropy in both directions against delay.
+
+    The grey chance range runs from the mean of the null distribution up to the significance
+    threshold, and orange dots mark the significant delays.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `megmi.coupling.transfer_entropy`.
+        The result of `megmi.coupling.transfer_entropy`.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.coupling.transfer_entropy : Compute and test it.
+
+    Examples
+    --------
+    Plot one simulated run. Use more permutations for real data.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=40, sfreq=200, seed=0)
+    >>> result = megmi.coupling.transfer_entropy(trials, n_permutations=19, seed=0)
+    >>> figure = megmi.plot.transfer_entropy(result)
     """
     check_variables(result, "transfer_entropy", name="result", maker="coupling.transfer_entropy")
     layers = []

@@ -1,4 +1,4 @@
-"""Pictures by which a fit of two dipoles can be judged."""
+"""Plots for judging the fit of two dipoles."""
 
 from typing import Any
 
@@ -17,8 +17,8 @@ from .._geometry.forward import ADULT_RADIUS, AUDITORY_CORTEX, MIRROR
 from ._fields import shown_type, site_norms
 
 _VIEWS = (("above", 1, "back – front"), ("behind", 2, "down – up"))
-_TAIL = 30  # mm, of a current that lies in the picture's plane
-_ARM = 4  # mm, of a cross
+_TAIL = 30  # mm: the length of the line that shows a current in the plane of the picture
+_ARM = 4  # mm: half the width of a cross
 
 
 def _checked(fit: xr.Dataset) -> xr.Dataset:
@@ -29,17 +29,33 @@ def _checked(fit: xr.Dataset) -> xr.Dataset:
 
 @drawn
 def dipoles(fit: xr.Dataset) -> list[Picture]:
-    """Show the dipoles in the sphere that stands for the head, from above and from behind.
+    """Show the fitted dipoles in the spherical head model, from above and from behind.
+
+    The line from each dipole points along its current at the peak of the response. Grey crosses
+    mark where the auditory cortices usually lie.
 
     Parameters
     ----------
     fit : xarray.Dataset
-        From `megmi.fit_virtual_sensors` with ``method="dipole"``. A dipole's tail points along its
-        current at the peak. Grey crosses mark where the auditory cortices usually lie.
+        The result of `megmi.fit_virtual_sensors` with ``method="dipole"``.
 
     Returns
     -------
     holoviews.Layout
+
+    See Also
+    --------
+    megmi.fit_virtual_sensors : Fit the dipoles.
+    megmi.plot.dipole_fields : Compare their field with the measured one.
+
+    Examples
+    --------
+    Check the dipoles of a simulated EEG recording.
+
+    >>> import megmi
+    >>> recording = megmi.simulate.head_recording("biosemi32", n_trials=60, sfreq=100, seed=0)
+    >>> fit = megmi.fit_virtual_sensors(megmi.read(recording), method="dipole")
+    >>> figure = megmi.plot.dipoles(fit)
     """
     fit = _checked(fit)
     centre, radius = 1e3 * fit["head_centre"].values, 1e3 * float(fit["head_radius"])
@@ -82,18 +98,34 @@ def dipoles(fit: xr.Dataset) -> list[Picture]:
 
 @drawn
 def dipole_fields(fit: xr.Dataset) -> list[Picture]:
-    """Map the measured field beside that of the dipoles, at each side's peak and on one scale.
+    """Map the measured field beside the field of the fitted dipoles.
+
+    There is a pair of maps for each hemisphere's peak, all on one colour scale. If the two maps of
+    a pair differ much, the dipoles describe the response badly.
 
     Parameters
     ----------
     fit : xarray.Dataset
-        From `megmi.fit_virtual_sensors` with ``method="dipole"``.
+        The result of `megmi.fit_virtual_sensors` with ``method="dipole"``.
 
     Returns
     -------
     holoviews.Layout
-        Of magnetometers where there are any. EEG has the average reference, and planar
-        gradiometers show the size of the gradient at each site.
+        Four maps. They show the magnetometers if there are any. EEG is shown with the average
+        reference, and planar gradiometers as the magnitude of the gradient at each site.
+
+    See Also
+    --------
+    megmi.plot.dipoles : Show where the dipoles lie.
+
+    Examples
+    --------
+    Check the dipoles of a simulated EEG recording.
+
+    >>> import megmi
+    >>> recording = megmi.simulate.head_recording("biosemi32", n_trials=60, sfreq=100, seed=0)
+    >>> fit = megmi.fit_virtual_sensors(megmi.read(recording), method="dipole")
+    >>> figure = megmi.plot.dipole_fields(fit)
     """
     fit = _checked(fit)
     kind = shown_type(fit) or "mag"
@@ -104,7 +136,7 @@ def dipole_fields(fit: xr.Dataset) -> list[Picture]:
         own = fit.sel(hemisphere=side).isel(channel=used.values)
         titles = {
             "measured": f"Measured, {side} peak at {1e3 * float(own['latency']):.0f} ms",
-            "modelled": f"Modelled: {side} fit {float(own['goodness_of_fit']):.0%}",
+            "modelled": f"Modelled: {side} goodness of fit {float(own['goodness_of_fit']):.0%}",
         }
         for which, title in titles.items():
             field = own[f"{which}_field"].assign_attrs(long_name=name, units=units_of_types([kind]))

@@ -1,4 +1,4 @@
-"""Pictures of spectra and attractors."""
+"""Plots of spectra and attractors."""
 
 from collections.abc import Mapping
 
@@ -13,24 +13,41 @@ from .._drawing.palette import DATA, GREY, INK, SERIES
 from .._drawing.picture import Picture, finish
 from .._drawing.selection import only, series
 
-_MOST_POINTS = 5000
+_MOST_POINTS = 5000  # more would only blacken the plot and slow the browser
+_MOST_EXPONENTS = 4  # that fit in a title
 
 
 @drawn
 @shows_no_test
 def spectrum(spectrum: xr.DataArray, *, fit: xr.Dataset | None = None) -> Picture:
-    """Plot a spectrum on logarithmic axes, with its power law.
+    """Plot a power spectrum on logarithmic axes, with its fitted power law if given.
 
     Parameters
     ----------
     spectrum : xarray.DataArray
-        From `megmi.dynamics.spectrum`, with a curve for each slice of other dimensions.
+        The result of `megmi.dynamics.spectrum`. If it has further dimensions, each combination of
+        their labels gets a curve.
     fit : xarray.Dataset, optional
-        From `megmi.dynamics.power_law` on that spectrum.
+        The result of `megmi.dynamics.power_law` on that spectrum.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.dynamics.spectrum : Compute the spectrum.
+    megmi.dynamics.power_law : Fit the spectral exponent.
+
+    Examples
+    --------
+    Plot simulated 1/f noise with the line that was fitted from 2 to 40 Hz.
+
+    >>> import megmi
+    >>> signal = megmi.simulate.dynamics(duration=10, sfreq=200, seed=0)
+    >>> power = megmi.dynamics.spectrum(signal)
+    >>> fit = megmi.dynamics.power_law(power, fmin=2, fmax=40)
+    >>> figure = megmi.plot.spectrum(power, fit=fit)
     """
     factor, shown = (
         readable(spectrum)[0],
@@ -50,12 +67,16 @@ def spectrum(spectrum: xr.DataArray, *, fit: xr.Dataset | None = None) -> Pictur
                 np.geomspace(fit.attrs["fit_fmin"], fit.attrs["fit_fmax"]),
                 fit.attrs.get("fit_model", "line"),
             )
-            name = "power law" + f" with a {model}" * (model != "line")
+            name = "power law" if model == "line" else f"power law with a {model}"
             layers.append(
                 line(grid, factor * _background(grid, part, model), INK, name, line_dash="dashed")
             )
             exponents.append(f"{float(part['exponent']):.2f}")
-    title = "Spectrum" + f"; exponent {', '.join(exponents[:4])}" * bool(exponents)
+    title = "Power spectrum"
+    if exponents:
+        title += f"; spectral exponent {', '.join(exponents[:_MOST_EXPONENTS])}"
+    if len(exponents) > _MOST_EXPONENTS:
+        title += ", …"
     return finish(
         layers, spectrum, title, "frequency (Hz)", axis_label(spectrum), logx=True, logy=True
     )
@@ -72,21 +93,36 @@ def _background(frequencies: np.ndarray, fit: xr.Dataset, model: str) -> np.ndar
 
 @drawn
 def embedding(embedded: xr.DataArray) -> Picture:
-    """Plot a signal against itself one delay later, for its first 5,000 points.
+    """Plot a signal against itself one embedding delay later.
+
+    Only the first 5,000 points and the first two dimensions of the embedding are drawn.
 
     Parameters
     ----------
     embedded : xarray.DataArray
-        From `megmi.dynamics.embed`, for one signal.
+        The result of `megmi.dynamics.embed`, for one signal.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.dynamics.embed : Make the delay embedding.
+
+    Examples
+    --------
+    Show the attractor of the Lorenz system.
+
+    >>> import megmi
+    >>> signal = megmi.simulate.lorenz(n_samples=2000, seed=0)
+    >>> figure = megmi.plot.embedding(megmi.dynamics.embed(signal))
     """
     embedded = only(embedded, "time", "lag", optional=["trial"])
     if embedded.sizes["lag"] < 2:
         raise ValueError(
-            "An embedding of one dimension has nothing to plot against. Use two or more."
+            "This plot needs an embedding of two or more dimensions, and this one has one. Call "
+            "dynamics.embed again with dimension=2 or more."
         )
     points = embedded.values.reshape(-1, embedded.sizes["lag"])[:, :2] * readable(embedded)[0]
     x, y = points[np.isfinite(points[:, 0])][:_MOST_POINTS].T
@@ -108,29 +144,48 @@ def embedding(embedded: xr.DataArray) -> Picture:
 def lyapunov(
     results: xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | xr.Dataset],
 ) -> Picture:
-    """Plot the Lyapunov exponent against the evolution time, beside that of surrogates.
+    """Plot the largest Lyapunov exponent against the evolution time.
+
+    Filtered noise has a positive exponent too, so compare the data with their surrogates.
 
     Parameters
     ----------
     results : xarray.DataArray, xarray.Dataset, or a dict of them
-        From `megmi.dynamics.lyapunov` or `lyapunov_test`, for one signal each, as in
-        ``{"raw": ..., "3-20 Hz": ...}``. A test adds the surrogates' mean ± 2 SD.
+        The result of `megmi.dynamics.lyapunov` or `megmi.dynamics.lyapunov_test` for one signal, or
+        several by name, as in ``{"raw": ..., "3-20 Hz": ...}``. For a test, a grey band shows the
+        surrogates' mean ± 2 standard deviations.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.dynamics.lyapunov : Estimate the exponent.
+    megmi.dynamics.lyapunov_test : Compare it with surrogate data.
+
+    Examples
+    --------
+    Plot the exponent of simulated noise at two evolution times.
+
+    >>> import megmi
+    >>> signal = megmi.simulate.dynamics(duration=10, sfreq=200, seed=0)
+    >>> exponent = megmi.dynamics.lyapunov(signal.sel(hemisphere="left"), evolve=[0.1, 0.2])
+    >>> figure = megmi.plot.lyapunov(exponent)
     """
     named = {"data": results} if isinstance(results, xr.DataArray | xr.Dataset) else results
     layers = [marker(0, vertical=False)]
-    for colour, (label, result) in zip(SERIES, named.items(), strict=False):
-        result = only(result, "evolve")
+    for number, (label, result) in enumerate(named.items()):
+        result, colour = only(result, "evolve"), SERIES[number % len(SERIES)]
         x, values = (
             milliseconds(result["evolve"]),
             result if isinstance(result, xr.DataArray) else result["lyapunov"],
         )
         if isinstance(result, xr.Dataset):
             mean, spread = result["surrogate_mean"], 2 * result["surrogate_sd"]
-            layers.append(band(x, mean - spread, mean + spread, GREY, f"surrogates of {label}"))
+            layers.append(
+                band(x, mean - spread, mean + spread, GREY, f"surrogates of {label} (± 2 SD)")
+            )
         notes = (
             {P_VALUE: result["p_value"].values}
             if "p_value" in getattr(result, "data_vars", ())
@@ -143,6 +198,6 @@ def lyapunov(
         source,
         "Largest Lyapunov exponent",
         "evolution time Δ (ms)",
-        "λ (1/s)",
+        "Lyapunov exponent λ (1/s)",
         padding=0.05,
     )

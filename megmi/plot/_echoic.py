@@ -1,6 +1,6 @@
-"""Pictures of echoic memory."""
+"""Plots of echoic memory."""
 
-import holoviews as hv
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,53 +15,94 @@ from .._drawing.picture import Picture, finish
 from .._drawing.selection import only, series
 from .._drawing.untested import is_untested
 
-_LONGEST_SHOWN = 30.0
-_ENDS = {"ci_low": "interval from (s)", "ci_high": "interval to (s)"}
+_LONGEST_SHOWN = 30.0  # seconds; the ISIs of an experiment cannot tell longer lifetimes apart
+_LATENCY_SLACK = (
+    0.005  # seconds by which a latency may lie outside the trial, to allow for rounding
+)
+_ENDS = {"ci_low": "lower confidence limit (s)", "ci_high": "upper confidence limit (s)"}
 
 
 @drawn
 def cross_average(averages: xr.DataArray) -> Picture:
-    """Plot the average response after each interval.
+    """Plot the evoked response after each inter-stimulus interval (ISI).
 
     Parameters
     ----------
     averages : xarray.DataArray
-        From `megmi.echoic.cross_average`, for one hemisphere.
+        The result of `megmi.echoic.cross_average`, for one hemisphere.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.echoic.cross_average : Compute the averages.
+    megmi.plot.saturation : Plot their size against the ISI.
+
+    Examples
+    --------
+    The simulated response grows with the ISI.
+
+    >>> import megmi
+    >>> design = megmi.echoic.design(n_blocks=3, seed=0)
+    >>> recording = megmi.simulate.echoic(design, noise=0.2, sfreq=100, seed=0)
+    >>> channels = megmi.read(recording, tmin=-0.05, tmax=0.25)
+    >>> trials = megmi.pick_hemispheres(channels, left="left", right="right")
+    >>> averages = megmi.echoic.cross_average(trials)
+    >>> figure = megmi.plot.cross_average(averages.sel(hemisphere="right"))
     """
-    return _by_interval(averages, "isi", "ISI", "Averages by interval")
+    return _by_interval(averages, "isi", "ISI", "Evoked response after each ISI")
 
 
 @drawn
 def sub_averages(averages: xr.DataArray, *, isi: float | None = None) -> Picture:
-    """Plot the response after one interval, for each interval that came before it.
+    """Plot the evoked response after one inter-stimulus interval (ISI), by the previous ISI.
+
+    If the curves differ, the response depends on more than the last interval.
 
     Parameters
     ----------
     averages : xarray.DataArray
-        From `megmi.echoic.sub_averages`, for one hemisphere.
+        The result of `megmi.echoic.sub_averages`, for one hemisphere.
     isi : float, optional
-        In seconds. The default is the shortest, where the earlier interval matters most.
+        The ISI to show, in seconds. The default is the shortest, where the previous ISI matters
+        most.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.echoic.sub_averages : Compute the averages.
+
+    Examples
+    --------
+    Compare the responses that follow an ISI of 2 s.
+
+    >>> import megmi
+    >>> design = megmi.echoic.design(n_blocks=3, seed=0)
+    >>> recording = megmi.simulate.echoic(design, noise=0.2, sfreq=100, seed=0)
+    >>> channels = megmi.read(recording, tmin=-0.05, tmax=0.25)
+    >>> trials = megmi.pick_hemispheres(channels, left="left", right="right")
+    >>> averages = megmi.echoic.sub_averages(trials)
+    >>> figure = megmi.plot.sub_averages(averages.sel(hemisphere="right"), isi=2)
     """
     isis = np.atleast_1d(check_dims(averages, "previous_isi", name="averages")["isi"].values)
     hits = np.isclose(isis, isis.min() if isi is None else check_number("isi", isi))
     if not hits.any():
         raise ValueError(f"isi={isi:g} is not among the ISIs, which are {listing(isis)}.")
     chosen = averages.isel(isi=int(hits.argmax()), missing_dims="ignore")
-    title = f"Averages at ISI {isis[hits][0]:g} s, by the interval before"
-    return _by_interval(chosen, "previous_isi", "after", title)
+    title = f"Evoked response at ISI {isis[hits][0]:g} s, by the previous ISI"
+    return _by_interval(chosen, "previous_isi", "previous ISI", title)
 
 
 def _interval_colours(count: int) -> list[str]:
     # The palette's first colour is lost on a dark page, and its last on a light one.
-    return hv.plotting.util.process_cmap("viridis", count + 2, provider="matplotlib")[1:-1]
+    return [
+        mpl.colors.to_hex(mpl.colormaps["viridis"](at)) for at in np.linspace(0, 1, count + 2)[1:-1]
+    ]
 
 
 def _by_interval(averages: xr.DataArray, dim: str, word: str, title: str) -> Picture:
@@ -84,12 +125,23 @@ def design(design: pd.DataFrame) -> Picture:
     Parameters
     ----------
     design : pandas.DataFrame
-        From `megmi.echoic.design`.
+        The result of `megmi.echoic.design`.
 
     Returns
     -------
     holoviews.Overlay
-        A block's last tone is the first of the next.
+        One row for each run. The last tone of a block is also the first tone of the next.
+
+    See Also
+    --------
+    megmi.echoic.design : Make the sequence of tones.
+
+    Examples
+    --------
+    Draw the default design.
+
+    >>> import megmi
+    >>> figure = megmi.plot.design(megmi.echoic.design(n_blocks=2, seed=0))
     """
     if not isinstance(design, pd.DataFrame) or not {"run", "block", "isi"} <= set(design):
         raise ValueError(
@@ -105,7 +157,7 @@ def design(design: pd.DataFrame) -> Picture:
     x, y = np.append(np.zeros(runs.size), ends), np.append(np.arange(runs.size), rows)
     layers.append(whiskers(x, y - 0.25, x, y + 0.25, INK, "tone"))
     options = {"yticks": ticks(runs), "invert_yaxis": True, "padding": 0.04}
-    title = "The block that each run repeats"
+    title = "The block of tones that each run repeats"
     return finish(layers, xr.Dataset(), title, "time in the block (s)", "run", **options)
 
 
@@ -114,15 +166,34 @@ def design(design: pd.DataFrame) -> Picture:
 def onset(fit: xr.Dataset) -> Picture:
     """Plot the onset of recovery, t0, against latency.
 
+    The onset is the inter-stimulus interval (ISI) at which the fitted response is zero. The axis
+    ends at minus the longest ISI, so onsets below that are not shown.
+
     Parameters
     ----------
     fit : xarray.Dataset
-        From `megmi.echoic.fit_lifetime` or `bootstrap_lifetime`. Onsets further below zero than
-        the longest ISI is above it are off the plot.
+        The result of `megmi.echoic.fit_lifetime` or `megmi.echoic.bootstrap_lifetime`.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.echoic.fit_lifetime : Fit the recovery.
+    megmi.plot.lifetime : Plot its time constant.
+
+    Examples
+    --------
+    The simulated onset is 0.2 s.
+
+    >>> import megmi
+    >>> design = megmi.echoic.design(n_blocks=3, seed=0)
+    >>> recording = megmi.simulate.echoic(design, noise=0.2, sfreq=100, seed=0)
+    >>> channels = megmi.read(recording, tmin=-0.05, tmax=0.25)
+    >>> trials = megmi.pick_hemispheres(channels, left="left", right="right")
+    >>> fit = megmi.echoic.fit_lifetime(megmi.echoic.cross_average(trials))
+    >>> figure = megmi.plot.onset(fit)
     """
     check_variables(fit, "onset", "isi", name="fit", maker="echoic.fit_lifetime")
     times, isis = milliseconds(fit["time"]), fit["isi"].values
@@ -133,24 +204,45 @@ def onset(fit: xr.Dataset) -> Picture:
     lowest = np.clip(float(fit["onset"].fillna(0).min()), -isis.max(), 0) - 0.1
     limits = {"xlim": (times[0], times[-1]), "ylim": (lowest, 1.1 * isis.min())}
     layers.append(marker(0, vertical=False))
-    return finish(layers, fit, "Onset of recovery", "latency (ms)", "onset t0 (s)", **limits)
+    return finish(
+        layers, fit, "Onset of recovery", "latency (ms)", "onset of recovery t0 (s)", **limits
+    )
 
 
 @drawn
 def lifetime(fit: xr.Dataset, *, latency: float | None = None) -> Picture:
-    """Plot the lifetime against latency, with its interval if it has one.
+    """Plot the echoic-memory lifetime against latency.
+
+    A bootstrapped fit also shows its confidence intervals. An interval that runs off the plot
+    either is not bounded by the data or reaches beyond 30 s.
 
     Parameters
     ----------
     fit : xarray.Dataset
-        From `megmi.echoic.fit_lifetime` or `bootstrap_lifetime`. An interval that leaves the
-        plot is not bounded by the data, or is longer than 30 s.
+        The result of `megmi.echoic.fit_lifetime` or `megmi.echoic.bootstrap_lifetime`.
     latency : float, optional
         A latency to mark, in seconds.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.echoic.bootstrap_lifetime : Add confidence intervals.
+    megmi.plot.saturation : Check the fit at one latency.
+
+    Examples
+    --------
+    Plot the lifetimes, and mark the latency of the M100.
+
+    >>> import megmi
+    >>> design = megmi.echoic.design(n_blocks=3, seed=0)
+    >>> recording = megmi.simulate.echoic(design, noise=0.2, sfreq=100, seed=0)
+    >>> channels = megmi.read(recording, tmin=-0.05, tmax=0.25)
+    >>> trials = megmi.pick_hemispheres(channels, left="left", right="right")
+    >>> fit = megmi.echoic.fit_lifetime(megmi.echoic.cross_average(trials))
+    >>> figure = megmi.plot.lifetime(fit, latency=0.1)
     """
     check_variables(fit, "lifetime", name="fit", maker="echoic.fit_lifetime")
     layers, times = [], milliseconds(fit["time"])
@@ -173,8 +265,8 @@ def lifetime(fit: xr.Dataset, *, latency: float | None = None) -> Picture:
         ]
     if latency is not None:
         layers.append(marker(1e3 * latency))
-    title = "Lifetime" + (
-        f", with {fit.attrs['confidence']:.0%} intervals"
+    title = "Echoic-memory lifetime" + (
+        f", with {fit.attrs['confidence']:.0%} confidence intervals"
         if "ci_low" in fit and not is_untested(fit)
         else ""
     )
@@ -190,32 +282,53 @@ def lifetime(fit: xr.Dataset, *, latency: float | None = None) -> Picture:
 @drawn
 @shows_no_test
 def saturation(fit: xr.Dataset, *, latency: float = 0.1) -> Picture:
-    """Plot the response against the interval at one latency, with the fitted curve.
+    """Plot the response at one latency against the inter-stimulus interval, with its fit.
+
+    The title gives the fitted lifetime τ, or the fit's status if there is no usable lifetime.
 
     Parameters
     ----------
     fit : xarray.Dataset
-        From `megmi.echoic.fit_lifetime` or `bootstrap_lifetime`.
+        The result of `megmi.echoic.fit_lifetime` or `megmi.echoic.bootstrap_lifetime`.
     latency : float
-        In seconds; the nearest sample is used.
+        The time after the tone, in seconds. The nearest sample is used.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.echoic.fit_lifetime : Fit the recovery.
+    megmi.plot.lifetime : Plot the lifetime at all latencies.
+
+    Examples
+    --------
+    Check the fit at the M100.
+
+    >>> import megmi
+    >>> design = megmi.echoic.design(n_blocks=3, seed=0)
+    >>> recording = megmi.simulate.echoic(design, noise=0.2, sfreq=100, seed=0)
+    >>> channels = megmi.read(recording, tmin=-0.05, tmax=0.25)
+    >>> trials = megmi.pick_hemispheres(channels, left="left", right="right")
+    >>> fit = megmi.echoic.fit_lifetime(megmi.echoic.cross_average(trials))
+    >>> figure = megmi.plot.saturation(fit, latency=0.1)
     """
     check_variables(fit, "lifetime", "response", name="fit", maker="echoic.fit_lifetime")
     if "status" not in fit:
         raise ValueError(
-            "This fit has lost its 'status', as it does in a mean, and a curve of mean parameters "
-            "fits no data. Select with .sel, or average the responses and fit those."
+            "This fit has no 'status' variable, which happens when fits are averaged. A curve "
+            "drawn from averaged parameters would not fit the data. Select one fit with .sel, or "
+            "average the responses first and pass their mean to echoic.fit_lifetime."
         )
     if (
-        not fit["time"].min() - 0.005
+        not fit["time"].min() - _LATENCY_SLACK
         <= check_number("latency", latency)
-        <= fit["time"].max() + 0.005
+        <= fit["time"].max() + _LATENCY_SLACK
     ):
         raise ValueError(
-            f"latency={latency:g} is outside the trial.{seconds_hint(latency, latency > 1)}"
+            f"latency={latency:g} is outside the fit's times, {float(fit['time'].min()):.3g} to "
+            f"{float(fit['time'].max()):.3g} s.{seconds_hint(latency, latency > 1)}"
         )
     at = fit.sel(time=latency, method="nearest")
     factor, grid = (
@@ -231,7 +344,7 @@ def saturation(fit: xr.Dataset, *, latency: float = 0.1) -> Picture:
             dots(part["isi"], factor * part["response"], colour, label, size=8),
         ]
         notes.append(f"{label} {f'τ = {tau:.2f} s' if status == 'ok' else status}".strip())
-    title = f"At {float(at['time']) * 1e3:.0f} ms: {', '.join(notes[:2])}"
+    title = f"Recovery at {float(at['time']) * 1e3:.0f} ms: {', '.join(notes[:2])}"
     return finish(
-        layers, fit, title, "interval between tones (s)", axis_label(fit["response"]), padding=0.05
+        layers, fit, title, "inter-stimulus interval (s)", axis_label(fit["response"]), padding=0.05
     )

@@ -29,21 +29,39 @@ def export(
     Parameters
     ----------
     plot : holoviews object
-        From `megmi.plot`, or an explorer's ``.plot``.
+        A plot from `megmi.plot`, or an explorer's ``.plot``.
     path : path
-        Its suffix sets the format.
+        The file to write. Its suffix, ``.svg``, ``.png`` or ``.pdf``, sets the format.
     width, height : float, optional
-        Of the file, in mm, such as 85 for one column. Below a width of 127 mm, panels are
-        stacked and legends go underneath. The default height suits the width.
+        The size of the figure in mm, such as a width of 85 for one column. Below a width of 127 mm,
+        panels are stacked and legends go underneath. The default height suits the width.
     font_size : float, optional
-        Of all text, in points. The default is 8 if a width is given, and else 10.
+        The size of the text, in points. The default is 8 if a width is given, and otherwise 10.
     letters : bool, str or list of str
-        True letters the panels a, b, c; or give the letters, as in ``"ABC"``. A row of maps takes
-        one letter.
+        True labels the panels a, b, c and so on. You can also give the letters, as in ``"ABC"``. A
+        row of maps takes one letter.
     dpi : int
-        Of a PNG, and of images inside the other formats.
+        The resolution of a PNG file, and of the images inside the other formats.
     overwrite : bool
-        Whether to replace a file that is there.
+        Whether to replace an existing file.
+
+    See Also
+    --------
+    megmi.plot.to_matplotlib : Draw into a figure of your own.
+    megmi.plot.side_by_side : Join several plots first.
+
+    Examples
+    --------
+    Save a figure that is one column wide.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=40, sfreq=200, seed=0)
+    >>> filtered = megmi.bandpass(trials, (3, 20))
+    >>> mi = megmi.coupling.delayed_mi(filtered)
+    >>> megmi.plot.export(megmi.plot.delayed_mi(mi), "mi.svg", width=85)
+    >>> from pathlib import Path
+    >>> Path("mi.svg").exists()
+    True
     """
     target = check_writable(path, overwrite)
     kind = target.suffix.lower().lstrip(".")
@@ -51,12 +69,13 @@ def export(
         raise ValueError(f"'{path}' must end in .svg, .png or .pdf.")
     for name, length in (("width", width), ("height", height)):
         if length is not None and not 25 <= check_number(name, length) <= 1200:
-            raise ValueError(f"{name}={length:g} must be from 25 to 1200. It is in mm, such as 85.")
-    points = (
-        (10 if width is None else 8)
-        if font_size is None
-        else check_positive("font_size", font_size)
-    )
+            raise ValueError(
+                f"{name}={length:g} must be from 25 to 1200. It is in mm: one column of a "
+                "journal is about 85 mm wide."
+            )
+    if font_size is None:
+        font_size = 10 if width is None else 8
+    points = check_positive("font_size", font_size)
     content = rendered(plot, kind, dpi, (width, height), points, letters)
     write_atomically(target, lambda file: file.write_bytes(content), overwrite)
 
@@ -64,24 +83,60 @@ def export(
 def to_matplotlib(plot: Any, ax: Any = None, *, letters: Letters = False) -> Figure:
     """Draw any of megmi's plots into a Matplotlib figure of your own.
 
-    Fonts and their sizes are those of Matplotlib's ``rcParams``. Text is broken into lines for the
-    size that the figure has now, so set that first. With ``layout="constrained"``, legends go
-    outside the axes.
+    Fonts and their sizes come from Matplotlib's ``rcParams``. Text is broken into lines to fit the
+    figure's present size, so set the size first. With ``layout="constrained"``, legends go outside
+    the axes.
 
     Parameters
     ----------
     plot : holoviews object
-        From `megmi.plot`, or an explorer's ``.plot``.
+        A plot from `megmi.plot`, or an explorer's ``.plot``.
     ax : Axes, sequence of Axes, or SubFigure, optional
-        Where to draw. For a plot of several panels, give an Axes for each; or a single one, which
-        is hidden and has its room divided; or an empty SubFigure. The default is a new figure.
+        Where to draw. For a plot of several panels, pass one Axes for each panel, an empty
+        SubFigure, or a single Axes, whose space is then divided among the panels. The default is a
+        new figure.
     letters : bool, str or list of str
-        As in `export`, such as ``"b"`` for a figure's second panel.
+        Letters for the panels, as in `export`, such as ``"b"`` for a figure's second panel.
 
     Returns
     -------
     matplotlib.figure.Figure
         The whole figure.
+
+    See Also
+    --------
+    megmi.plot.export : Save a plot straight to a file.
+
+    Notes
+    -----
+    A panel's letter is bold and 1.25 times the size of the title. It stands level with the title's
+    last line, above the label of the vertical axis. The example shows how to give a panel of your
+    own the same kind of letter.
+
+    Examples
+    --------
+    Put a megmi plot beside a panel of your own, and give yours a matching letter.
+
+    >>> import megmi
+    >>> import matplotlib.pyplot as plt
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=40, sfreq=200, seed=0)
+    >>> filtered = megmi.bandpass(trials, (3, 20))
+    >>> mi = megmi.coupling.delayed_mi(filtered)
+    >>> figure, axes = plt.subplot_mosaic("ab", figsize=(7, 3), layout="constrained")
+    >>> own = axes["b"]
+    >>> _ = own.plot([1, 2, 3], [60, 75, 80])
+    >>> _ = own.set(title="Behaviour", xlabel="run", ylabel="correct (%)")
+    >>> letter = own.annotate(
+    ...     "b",
+    ...     (0, 0),
+    ...     xycoords=(own.yaxis.label, own.title),
+    ...     va="bottom",
+    ...     fontweight="bold",
+    ...     fontsize=1.25 * own.title.get_fontsize(),
+    ... )
+    >>> figure = megmi.plot.to_matplotlib(megmi.plot.delayed_mi(mi), axes["a"], letters="a")
+    >>> figure.savefig("figure.pdf")
+    >>> plt.close(figure)
     """
     if ax is None:
         from matplotlib import pyplot

@@ -1,4 +1,4 @@
-"""What the channels saw: their averages, and the field at each side's peak."""
+"""Plots of the channels' evoked responses, and of the field at each hemisphere's peak."""
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ from .._geometry.positions import MIDLINE, SAME_SITE
 
 
 def shown_type(fit: xr.Dataset) -> str | None:
-    """Return the type of channel that pictures of a fit show: of all MEG, the magnetometers."""
+    """Return the channel type that plots of a fit show: magnetometers if it used all MEG."""
     kind = fit.attrs.get("sensor_type")
     return "mag" if kind == "meg" else kind
 
@@ -25,7 +25,7 @@ def shown_type(fit: xr.Dataset) -> str | None:
 def channel_average(
     sensors: xr.DataArray, channel_type: str | None, fit: xr.Dataset | None
 ) -> xr.DataArray:
-    """Return one type's averages less their baselines, with the bad and noisy ones ``left_out``."""
+    """Return one type's baseline-corrected averages, with bad and noisy channels ``left_out``."""
     check_dims(sensors, "channel", "time", name="sensors")
     left_out = np.asarray(sensors.coords.get("bad", np.zeros(sensors.sizes["channel"]))) == 1
     if fit is not None:
@@ -39,7 +39,7 @@ def channel_average(
     average = sensors.mean("trial", keep_attrs=True) if "trial" in sensors.dims else sensors
     values, before = average.values.astype(float), average["time"].values < 0
     if np.isnan(values).all():
-        raise ValueError("This selection has no trials. Choose another.")
+        raise ValueError("This selection has no trials. Select another subject or condition.")
     return average.copy(
         data=values - (values[:, before].mean(1, keepdims=True) if before.any() else 0)
     )
@@ -51,7 +51,9 @@ def _of_one_type(sensors: xr.DataArray, channel_type: str | None) -> xr.DataArra
     present = list(dict.fromkeys(sensors["channel_type"].values.tolist()))
     chosen = channel_type or next((kind for kind in PREFERRED_TYPES if kind in present), present[0])
     if chosen not in present:
-        raise ValueError(f"There are no {chosen!r} channels; the types are {listing(present)}.")
+        raise ValueError(
+            f"There are no {chosen!r} channels. Set channel_type= to one of {listing(present)}."
+        )
     sensors = sensors.isel(channel=(sensors["channel_type"] == chosen).values)
     mixed = sensors.attrs.get("units") == "mixed"
     return sensors.assign_attrs(units=units_of_types([chosen])) if mixed else sensors
@@ -68,21 +70,39 @@ def site_norms(values: xr.DataArray) -> xr.DataArray:
 def channel_averages(
     sensors: xr.DataArray, *, channel_type: str | None = None, fit: xr.Dataset | None = None
 ) -> Picture:
-    """Plot every channel's average on one set of axes, coloured by side.
+    """Plot every channel's evoked response on one set of axes (a butterfly plot).
+
+    Channels are coloured by the side of the head.
 
     Parameters
     ----------
     sensors : xarray.DataArray
-        Trials or an average. The mean before time 0 is subtracted.
+        Trials or an average. Each channel's mean before time 0 is subtracted.
     channel_type : str, optional
-        The default is that of `fit`, or else the first of ``"mag"``, ``"grad"`` and ``"eeg"``.
+        The type of channel to show. The default is the type that `fit` used, or else the first of
+        ``"mag"``, ``"grad"`` and ``"eeg"`` that the data have.
     fit : xarray.Dataset, optional
-        From `megmi.fit_virtual_sensors`, to mark its window, its peaks and what it left out.
+        The result of `megmi.fit_virtual_sensors`. Its time window, its peaks and the channels that
+        it left out are marked.
 
     Returns
     -------
     holoviews.Overlay
-        Bad and noisy channels do not set the scale.
+        The vertical axis is fitted to the channels that are neither bad nor noisy.
+
+    See Also
+    --------
+    megmi.plot.channel_waveforms : Draw each response at its channel's position.
+
+    Examples
+    --------
+    Show the channels, with the window and the peaks that the virtual sensors were fitted to.
+
+    >>> import megmi
+    >>> recording = megmi.simulate.coupling_recording(n_trials=12, sfreq=200, seed=0)
+    >>> sensors = megmi.read(recording)
+    >>> fit = megmi.fit_virtual_sensors(sensors)
+    >>> figure = megmi.plot.channel_averages(sensors, fit=fit)
     """
     average = channel_average(sensors, channel_type, fit)
     times, values = milliseconds(average["time"]), readable(average)[0] * average.values
@@ -102,25 +122,42 @@ def channel_averages(
             layers.append(marker(1e3 * at, color=SIDE_COLOURS[side]))
     usual = values[~average["left_out"].values | average["left_out"].values.all()]
     reach = 1.1 * np.abs(usual).max() or 1
-    title = f"Averages of {len(values)} channels"
+    title = f"Evoked responses of {len(values)} channels"
     return finish(layers, average, title, "time (ms)", axis_label(average), ylim=(-reach, reach))
 
 
 @drawn
 def field_maps(sensors: xr.DataArray, fit: xr.Dataset) -> list[Picture]:
-    """Map the average field at each side's peak, on one colour scale.
+    """Map the evoked field at each hemisphere's peak, on one colour scale.
 
     Parameters
     ----------
     sensors : xarray.DataArray
-        Trials or an average, with positions. The mean before time 0 is subtracted.
+        Trials or an average, with channel positions. Each channel's mean before time 0 is
+        subtracted.
     fit : xarray.Dataset
-        From `megmi.fit_virtual_sensors`. The channels that it left out are left out here.
+        The result of `megmi.fit_virtual_sensors`. The channels that it left out are also left out
+        of the maps.
 
     Returns
     -------
     holoviews.Layout
-        For planar gradiometers, the size of the gradient at each site.
+        Two maps. Planar gradiometers are shown as the magnitude of the gradient at each site.
+
+    See Also
+    --------
+    megmi.fit_virtual_sensors : Find the peaks.
+    megmi.plot.sensor_weights : Map the weights.
+
+    Examples
+    --------
+    Map the simulated M100.
+
+    >>> import megmi
+    >>> recording = megmi.simulate.coupling_recording(n_trials=12, sfreq=200, seed=0)
+    >>> sensors = megmi.read(recording)
+    >>> fit = megmi.fit_virtual_sensors(sensors)
+    >>> figure = megmi.plot.field_maps(sensors, fit)
     """
     average = channel_average(sensors, None, fit)
     latencies, planar = only(fit["latency"], "hemisphere"), fit.attrs["sensor_type"] == "grad"

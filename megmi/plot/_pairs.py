@@ -10,6 +10,7 @@ from .. import group
 from .._core.checks import check_variables
 from .._drawing.coupling import P_VALUE
 from .._drawing.elements import drawn
+from .._drawing.group import significance_label
 from .._drawing.head import from_above, head_map, on_head
 from .._drawing.labels import milliseconds, plain
 from .._drawing.layers import dots, image
@@ -20,7 +21,8 @@ from .._drawing.selection import only
 from .._drawing.untested import is_untested, refuse_reduced
 from .._text.lead import VERDICTS
 
-_SIZE = 230
+_SIZE = 230  # pixels; three maps fit a notebook's width
+_SMALLEST_CORRELATION_SCALE = 0.3  # so that chance correlations do not get strong colours
 _BY_SIDE = LinearSegmentedColormap.from_list(
     "sides", [SIDE_COLOURS["right"], "#DDDDDD", SIDE_COLOURS["left"]]
 )
@@ -30,27 +32,49 @@ _BY_SIDE = LinearSegmentedColormap.from_list(
 def pair_map(
     mi: xr.DataArray | xr.Dataset | None = None, *, lagged: xr.Dataset | None = None
 ) -> list[Picture]:
-    """Map each pair's peak MI, what it shares at zero delay, and the delay of its coupling.
+    """Map the coupling of channel pairs on the head.
 
-    A pair's value is drawn at both of its channels, but not at a seed.
+    There are up to three maps: the peak mutual information, the zero-lag correlation, and the delay
+    of the lagged coupling. A pair's value is drawn at both of its channels. If all pairs share a
+    seed channel, each value is drawn only at the other channel.
 
     Parameters
     ----------
     mi : xarray.DataArray or xarray.Dataset, optional
-        From `megmi.coupling.delayed_mi` over ``pair``; or from `megmi.coupling.permutation_test`,
-        which shows the excess over the null and marks the significant pairs.
+        The result of `megmi.coupling.delayed_mi` over ``pair``. With the result of
+        `megmi.coupling.permutation_test`, the map shows the excess information (the MI minus its
+        chance level), and marks the significant pairs.
     lagged : xarray.Dataset, optional
-        From `megmi.coupling.lagged_delay` over ``pair``. A delay is drawn only where it names
-        a side. For a study, give `megmi.group.test` of that result: the maps are then the mean
-        direction, and the group's delay where the direction is significant. A result that still
-        has its ``subject`` dimension is tested here, by the maximum t with the seed 0.
+        The result of `megmi.coupling.lagged_delay` over ``pair``. A delay is drawn only where the
+        test found a lag and could tell which side leads. For a study, pass the result of
+        `megmi.group.test` on it. The maps then show the mean direction, and the group's delay where
+        the direction is significant. If the result still has several subjects, that test is run
+        here, with ``method="max_t"`` and ``seed=0``.
 
     Returns
     -------
     holoviews.Layout
+
+    See Also
+    --------
+    megmi.pair_channels : Make the pairs.
+    megmi.coupling.lagged_delay : Test each pair for lagged coupling.
+
+    Examples
+    --------
+    Map the peak MI between mirror-image channels.
+
+    >>> import megmi
+    >>> recording = megmi.simulate.coupling_recording(n_trials=12, sfreq=200, seed=0)
+    >>> sensors = megmi.read(recording)
+    >>> pairs = megmi.pair_channels(sensors).isel(pair=slice(7))
+    >>> figure = megmi.plot.pair_map(megmi.coupling.delayed_mi(pairs))
     """
     if mi is None and lagged is None:
-        raise ValueError("pair_map needs the MI, the result of lagged_delay, or both.")
+        raise ValueError(
+            "pair_map has nothing to draw. Pass the result of coupling.delayed_mi as mi=, that "
+            "of coupling.lagged_delay as lagged=, or both."
+        )
     pictures = [] if mi is None else [_mi_map(mi)]
     if isinstance(lagged, xr.Dataset) and "leader" in lagged and lagged.sizes.get("subject", 1) > 1:
         refuse_reduced(lagged, "the subjects are not tested here")
@@ -62,11 +86,15 @@ def pair_map(
         check_variables(lagged, *names, name="lagged", maker="coupling.lagged_delay")
         lagged = only(lagged[names], "pair")
         shared = lagged["zero_lag"].assign_attrs(long_name="correlation")
-        largest = max(float(abs(shared).max()), 0.3)  # so that chance correlations look small
+        largest = max(float(abs(shared).max()), _SMALLEST_CORRELATION_SCALE)
         pictures.append(
-            head_map(at_sensors(shared), "At zero delay", signed=True, largest=largest, size=_SIZE)
+            head_map(
+                at_sensors(shared), "Zero-lag correlation", signed=True, largest=largest, size=_SIZE
+            )
         )
-        if not is_untested(lagged):  # a delay is drawn only where the test names a side
+        if not is_untested(
+            lagged
+        ):  # a delay is drawn only where the test finds that one side leads
             pictures.append(_delay_map(lagged))
     return pictures
 
@@ -77,7 +105,11 @@ def _mi_map(mi: xr.DataArray | xr.Dataset) -> Picture:
         return head_map(at_sensors(peak), "Peak MI", size=_SIZE)
     check_variables(mi, "excess", name="mi", maker="coupling.permutation_test")
     test = only(mi, "pair", "delay")
-    peak = test["excess"].max("delay").assign_attrs(test["excess"].attrs, long_name="excess MI")
+    peak = (
+        test["excess"]
+        .max("delay")
+        .assign_attrs(test["excess"].attrs, long_name="excess information")
+    )
     p_value = at_sensors(test["p_value"].min("delay"))
     marked = marks(p_value, mi.attrs["alpha"])
     return head_map(
@@ -99,6 +131,7 @@ def _group_maps(test: xr.Dataset) -> list[Picture]:
         largest=1,
         notes={P_VALUE: p_value},
         marked=marks(p_value, alpha),
+        mark_label=significance_label(test),
         size=_SIZE,
     )
     if is_untested(test):
@@ -106,10 +139,10 @@ def _group_maps(test: xr.Dataset) -> list[Picture]:
     side = xr.where(test["mean"] > 0, "left", "right")
     delays = test.rename(delay_low="ci_low", delay_high="ci_high")
     delays["leader"] = side.where(test["p_value"] <= alpha, "none")
-    return [direction, _delay_map(delays, "The group's delay")]
+    return [direction, _delay_map(delays, "Lagged coupling: group's delay")]
 
 
-def _delay_map(lagged: xr.Dataset, title: str = "Lagged delay") -> Picture:
+def _delay_map(lagged: xr.Dataset, title: str = "Delay of lagged coupling") -> Picture:
     placed, x, y = from_above(at_sensors(lagged["p_value"]))
     own = lagged.isel(pair=placed["row"].values)
     leader, furthest = own["leader"].values, float(np.hypot(x, y).max())
@@ -126,7 +159,7 @@ def _delay_map(lagged: xr.Dataset, title: str = "Lagged delay") -> Picture:
     }
     notes = {
         "pair": [plain(name) for name in own["pair"].values],
-        "leader": leader,
+        "leading side": leader,
         P_VALUE: own["p_value"].values,
         "delay (ms)": [
             "" if np.isnan(at) else f"{at:+.1f} ({start:+.1f} to {stop:+.1f})"
@@ -134,14 +167,19 @@ def _delay_map(lagged: xr.Dataset, title: str = "Lagged delay") -> Picture:
         ],
     }
     layers = [
-        image(axis, axis, discs(x, y, named, axis), "ms (positive: left leads)", **look).silent(),
+        image(
+            axis, axis, discs(x, y, named, axis), "delay (ms; positive: left leads)", **look
+        ).silent(),
         dots(x, y, GREY, size=4).noting(notes),
     ]
     for kind, colour in (("unsettled", SIGNIFICANT), ("both", PINNED)):
-        if (rows := leader == kind).any():  # a legend without its mark would read as a verdict
+        if (rows := leader == kind).any():  # an unused legend entry would read as a finding
             layers.append(
                 dots(x[rows], y[rows], colour, VERDICTS[kind], line_color="#222222").silent()
             )
     if np.isnan(named).all():
-        layers, title = layers[1:], "No single delay" if found.any() else "No one-way lag found"
+        layers, title = (
+            layers[1:],
+            "No pair has one clear direction" if found.any() else "No one-way lag found",
+        )
     return on_head(layers, placed, title, furthest, _SIZE).with_options(legend_position="bottom")

@@ -1,4 +1,4 @@
-"""Pictures of phase coding."""
+"""Plots of phase coding."""
 
 import matplotlib as mpl
 import numpy as np
@@ -17,8 +17,8 @@ from .._estimators.phases import binned
 
 _TERMS = {
     "signal_similarity": "signal similarity",
-    "independent_correlation": "independent corr.",
-    "dependent_correlation": "dependent corr.",
+    "independent_correlation": "stimulus-independent correlation",
+    "dependent_correlation": "stimulus-dependent correlation",
 }
 _BELOW = {"legend_position": "bottom", "legend_cols": 2}
 _TALL = HALF | {"height": 400}
@@ -26,18 +26,35 @@ _TALL = HALF | {"height": 400}
 
 @drawn
 def phase_raster(phase: xr.DataArray, *, bins: int = 4) -> Picture:
-    """Show the phase bin of every trial at every time; upright stripes are information.
+    """Show the phase bin of every trial at every time.
+
+    Vertical stripes mean that the phase takes the same course in every trial, and so carries
+    information about the stimulus. The ends of the trial, which the filter disturbs, are dimmed.
 
     Parameters
     ----------
     phase : xarray.DataArray
-        From `megmi.phase_coding.phase`, for one channel, band and stimulus.
+        The result of `megmi.phase_coding.phase`, for one channel, band and stimulus.
     bins : int
-        Equal parts of the circle.
+        The number of equal bins into which the circle of phases is divided.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.phase_coding.phase : Compute the phase.
+    megmi.phase_coding.information : Measure its information.
+
+    Examples
+    --------
+    Show one band, sentence and channel.
+
+    >>> import megmi
+    >>> speech = megmi.simulate.phase_coding(duration=3, sfreq=50, n_channels=8, seed=0)
+    >>> phase = megmi.phase_coding.phase(speech)
+    >>> figure = megmi.plot.phase_raster(phase.isel(band=0, condition=0, channel=0))
     """
     phase, bins = only(phase, "trial", "time").dropna("trial", how="all"), check_bins(bins)
     centres = (binned(np.asarray(phase.values, float), bins) + 0.5) * 360 / bins - 180
@@ -51,28 +68,46 @@ def phase_raster(phase: xr.DataArray, *, bins: int = 4) -> Picture:
         cmap=colours,
         clim=(-180, 180),
     )
-    layers, title = [raster], "Binned phase"
+    layers, title = [raster], "Phase bin in each trial"
     if "disturbed" in phase.coords:
         hidden = np.broadcast_to(phase["disturbed"].values, centres.shape)
         layers.append(veil(milliseconds(phase["time"]), np.arange(len(centres)) + 1, hidden))
-        title += "; dimmed: disturbed ends" * bool(hidden.any())
+        if hidden.any():
+            title += "; dimmed: filter edge effects"
     return finish(layers, phase, title, "time (ms)", "trial")
 
 
 @drawn
 def information_spectrum(information: xr.DataArray | xr.Dataset) -> Picture:
-    """Plot information against the centre of the band.
+    """Plot phase information against the centre frequency of the band.
+
+    The grey chance range runs from the mean of the null distribution up to the significance
+    threshold, and orange dots mark the significant bands, if a test is given.
 
     Parameters
     ----------
     information : xarray.DataArray or xarray.Dataset
-        From `megmi.phase_coding.information_spectrum` or `information`, with a curve for each
-        slice of other dimensions; or from `megmi.phase_coding.permutation_test`, which adds the
-        null band and the significant bands.
+        The result of `megmi.phase_coding.information_spectrum`, `megmi.phase_coding.information` or
+        `megmi.phase_coding.permutation_test`. If it has further dimensions, each combination of
+        their labels gets a curve.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.phase_coding.information_spectrum : Compute it in many narrow bands.
+
+    Examples
+    --------
+    Plot one channel, with a curve for each sentence.
+
+    >>> import megmi
+    >>> speech = megmi.simulate.phase_coding(duration=3, sfreq=50, n_channels=8, seed=0)
+    >>> phase = megmi.phase_coding.phase(speech)
+    >>> information = megmi.phase_coding.information(phase, seed=0)
+    >>> figure = megmi.plot.information_spectrum(information.isel(channel=0))
     """
     layers, values = [marker(0, vertical=False)], values_of(information, "information")
     for label, colour, part in series(information, "band"):
@@ -82,44 +117,78 @@ def information_spectrum(information: xr.DataArray | xr.Dataset) -> Picture:
             layers += tested_curve(x, part, "information", colour, label)
         else:
             layers += [line(x, part, colour, label), dots(x, part, colour)]
-    title = "Information in the phase"
+    title = "Phase information by frequency"
     return finish(layers, information, title, "centre of the band (Hz)", axis_label(values))
 
 
 @drawn
 def information_map(information: xr.DataArray | xr.Dataset) -> Picture:
-    """Map each sensor's information on the head.
+    """Map each channel's phase information on the head.
 
     Parameters
     ----------
     information : xarray.DataArray or xarray.Dataset
-        From `megmi.phase_coding.information`, for one band and stimulus or their mean; or from
-        `megmi.phase_coding.permutation_test`, which marks the significant sensors.
+        The result of `megmi.phase_coding.information`, for one band and stimulus or for their mean.
+        With the result of `megmi.phase_coding.permutation_test`, the significant channels are
+        marked.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.phase_coding.information : Compute it.
+
+    Examples
+    --------
+    Map one band and sentence.
+
+    >>> import megmi
+    >>> speech = megmi.simulate.phase_coding(duration=3, sfreq=50, n_channels=8, seed=0)
+    >>> phase = megmi.phase_coding.phase(speech)
+    >>> information = megmi.phase_coding.information(phase, seed=0)
+    >>> figure = megmi.plot.information_map(information.isel(band=0, condition=0))
     """
-    return significance_map(information, "information", "Information")
+    return significance_map(information, "information", "Phase information")
 
 
 @drawn
 def extrapolation(result: xr.Dataset, *, corrected: float | None = None) -> Picture:
-    """Plot the uncorrected information against 1/trials, and its extrapolation to zero.
+    """Plot the bias correction of phase information by extrapolation.
+
+    The uncorrected information grows as trials are removed, because its bias does. It is plotted
+    against one over the number of trials, so the curve's value at zero is the estimate for
+    infinitely many trials.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `megmi.phase_coding.extrapolation`, for one channel, band and stimulus.
+        The result of `megmi.phase_coding.extrapolation`, for one channel, band and stimulus.
     corrected : float, optional
-        Another estimate to draw across the plot.
+        An estimate from another bias correction, which is drawn as a dashed line.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.phase_coding.extrapolation : Compute the estimates.
+
+    Examples
+    --------
+    Show the correction for one band, sentence and channel.
+
+    >>> import megmi
+    >>> speech = megmi.simulate.phase_coding(duration=3, sfreq=50, n_channels=8, seed=0)
+    >>> phase = megmi.phase_coding.phase(speech)
+    >>> selected = phase.isel(band=0, condition=0, channel=0)
+    >>> figure = megmi.plot.extrapolation(megmi.phase_coding.extrapolation(selected, seed=0))
     """
     result = only(
-        check_variables(result, "estimate", name="result", maker="extrapolation"), "subset"
+        check_variables(result, "estimate", name="result", maker="phase_coding.extrapolation"),
+        "subset",
     )
     x, limit = 1 / result["n_trials"].values, float(result["information"])
     curve = np.polynomial.Polynomial.fit([0, *x], [limit, *result["estimate"].values], 3)
@@ -127,14 +196,15 @@ def extrapolation(result: xr.Dataset, *, corrected: float | None = None) -> Pict
     layers = [
         marker(0, vertical=False),
         line(grid, curve(grid), GREY, line_width=1),
-        dots(x, result["estimate"], DATA, "all, halves, quarters", size=9),
-        dots(0, limit, INK, "infinitely many trials", size=9),
+        dots(x, result["estimate"], DATA, "all, half and a quarter of the trials", size=9),
+        dots(0, limit, INK, "extrapolated", size=9),
     ]
     if corrected is not None:
         layers.append(
             line(grid[[0, -1]], [corrected] * 2, SERIES[1], "chosen correction", line_dash="dashed")
         )
-    title = f"Bias grows as trials are removed; extrapolated: {limit:.3f}"
+    units = result["information"].attrs.get("units", "bits")
+    title = f"Extrapolation to infinitely many trials: {limit:.3f} {units}"
     return finish(
         layers,
         result,
@@ -147,25 +217,47 @@ def extrapolation(result: xr.Dataset, *, corrected: float | None = None) -> Pict
 
 @drawn
 def breakdown(result: xr.Dataset) -> list[Picture]:
-    """Plot each pair's linear and total information, and the terms that make the difference.
+    """Plot the information in pairs of frequency bands, and its breakdown into terms.
+
+    The first panel compares the total information in each pair with the linear information, which
+    is the sum of the two bands' own. The second shows the terms that make up the difference.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `megmi.phase_coding.breakdown`, for one channel and stimulus or their mean; or from
-        `megmi.phase_coding.percent_of_linear`.
+        The result of `megmi.phase_coding.breakdown`, for one channel and stimulus or for their
+        mean, or the result of `megmi.phase_coding.percent_of_linear`.
 
     Returns
     -------
     holoviews.Layout
+
+    See Also
+    --------
+    megmi.phase_coding.breakdown : Compute and define the terms.
+
+    Examples
+    --------
+    Break down the information of one sentence and channel.
+
+    >>> import megmi
+    >>> speech = megmi.simulate.phase_coding(duration=3, sfreq=50, n_channels=8, seed=0)
+    >>> phase = megmi.phase_coding.phase(speech)
+    >>> result = megmi.phase_coding.breakdown(phase.isel(condition=0, channel=0), seed=0)
+    >>> figure = megmi.plot.breakdown(result)
     """
     result = only(
-        check_variables(result, "total", "linear", name="result", maker="breakdown"), "pair"
+        check_variables(result, "total", "linear", name="result", maker="phase_coding.breakdown"),
+        "pair",
     )
     units, plots = result["total"].attrs.get("units", "bits"), []
     groups = [
-        ("Linear and total", {"linear": "linear", "total": "total"}, SERIES),
-        ("Total minus linear", _TERMS, SERIES[2:]),
+        (
+            "Information in pairs of bands",
+            {"linear": "linear (sum of both)", "total": "total (joint)"},
+            SERIES,
+        ),
+        ("Terms of total minus linear", _TERMS, SERIES[2:]),
     ]
     for title, terms, colours in groups:
         width, positions = 0.8 / len(terms), np.arange(result.sizes["pair"])
@@ -193,20 +285,36 @@ def breakdown(result: xr.Dataset) -> list[Picture]:
 def classification(
     result: xr.Dataset, *, code: str | None = None, per_stimulus: bool = False
 ) -> list[Picture]:
-    """Plot the classifier's accuracy for each band and pair, and one confusion matrix.
+    """Plot how well single trials are classified by their phase, and a confusion matrix.
+
+    There is a bar for each band and each pair of bands. The dashed line is the accuracy by chance.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `megmi.phase_coding.classify`, for one subject.
+        The result of `megmi.phase_coding.classify`, for one subject.
     code : str, optional
-        The band or pair whose confusion to show. The default is the first.
+        The band or pair of bands whose confusion matrix is shown. The default is the first.
     per_stimulus : bool
-        Give each stimulus a bar of its own, in place of their mean.
+        Whether to draw a bar for each stimulus, in place of their mean.
 
     Returns
     -------
     holoviews.Layout
+
+    See Also
+    --------
+    megmi.phase_coding.classify : Run the classifier.
+
+    Examples
+    --------
+    Tell three simulated sentences apart. Use more draws and permutations for real data.
+
+    >>> import megmi
+    >>> speech = megmi.simulate.phase_coding(duration=3, sfreq=50, n_channels=8, seed=0)
+    >>> phase = megmi.phase_coding.phase(speech)
+    >>> result = megmi.phase_coding.classify(phase, n_draws=50, n_permutations=9, seed=0)
+    >>> figure = megmi.plot.classification(result)
     """
     check_variables(result, "confusion", name="result", maker="phase_coding.classify")
     result = only(result, "code", "condition", "predicted")
@@ -216,8 +324,8 @@ def classification(
             {"p": result["p_value"].values[chosen]}
         )
         for chosen, colour, label in (
-            (result["n_bands"].values == 1, SERIES[0], "band"),
-            (result["n_bands"].values == 2, SERIES[1], "pair"),
+            (result["n_bands"].values == 1, SERIES[0], "one band"),
+            (result["n_bands"].values == 2, SERIES[1], "pair of bands"),
         )
     ]
     if per_stimulus:
@@ -229,12 +337,12 @@ def classification(
     layers.append(line(edges, levels, GREY, "chance", line_dash="dashed"))
     options = {"xticks": ticks(result["code"]), "xrotation": 30, "ylim": (0, 102)}
     accuracy = finish(
-        layers, result, "Single-trial classifier", "bands", "right answers (%)", _TALL, **options
+        layers, result, "Single-trial classification", "bands", "accuracy (%)", _TALL, **options
     )
     counts = (
         result["confusion"].isel(code=0) if code is None else result["confusion"].sel(code=code)
     )
-    grid = image(range(n), range(n), counts, "draws", clim=(0, result.attrs["n_draws"]))
+    grid = image(range(n), range(n), counts, "number of draws", clim=(0, result.attrs["n_draws"]))
     options = {
         "xticks": ticks(counts["predicted"]),
         "yticks": ticks(counts["condition"]),
@@ -244,9 +352,9 @@ def classification(
     confusion = finish(
         [grid],
         result,
-        f"Confusion, {counts['code'].item()}",
-        "matched to",
-        "template",
+        f"Confusion matrix, {counts['code'].item()}",
+        "matched stimulus",
+        "stimulus of the template",
         _TALL,
         **options,
     )

@@ -14,6 +14,7 @@ from .._drawing.picture import HALF, Picture, finish, sharing
 from .._drawing.selection import only, series
 from ._fields import channel_average, shown_type, site_norms
 
+_STRONG_WEIGHT = 0.2  # of the largest weight; weaker channels add little, and are not coloured
 _GROUP_COLOURS = {
     "": DATA,
     "other": GREY,
@@ -27,23 +28,42 @@ _GROUP_COLOURS = {
 def channel_waveforms(
     sensors: xr.DataArray, *, channel_type: str | None = None, fit: xr.Dataset | None = None
 ) -> Picture:
-    """Draw every channel's average at its place on the head, seen from above with the nose up.
+    """Draw every channel's evoked response at its position on the head.
+
+    The head is seen from above, with the nose up. A dot marks time 0 in each curve; hover over it
+    to see the channel's name.
 
     Parameters
     ----------
     sensors : xarray.DataArray
-        Trials or an average, with positions. The mean before time 0 is subtracted. A dot marks
-        time 0, and names its channel under the pointer.
+        Trials or an average, with channel positions. Each channel's mean before time 0 is
+        subtracted.
     channel_type : str, optional
-        The default is that of `fit`, or else the first of ``"mag"``, ``"grad"`` and ``"eeg"``.
+        The type of channel to show. The default is the type that `fit` used, or else the first of
+        ``"mag"``, ``"grad"`` and ``"eeg"`` that the data have.
     fit : xarray.Dataset, optional
-        From `megmi.fit_virtual_sensors`, to colour the channels with over a fifth of the
-        largest weight.
+        The result of `megmi.fit_virtual_sensors`. Channels with more than a fifth of the largest
+        weight are coloured by the sign of their weight.
 
     Returns
     -------
     holoviews.Overlay
-        All channels have one scale; bad and noisy ones are cut off at it.
+        All channels are on one scale, which the title gives. Curves that exceed it, such as those
+        of bad and noisy channels, are clipped.
+
+    See Also
+    --------
+    megmi.plot.channel_averages : Draw all responses on one set of axes.
+
+    Examples
+    --------
+    Show which channels the virtual sensors use.
+
+    >>> import megmi
+    >>> recording = megmi.simulate.coupling_recording(n_trials=12, sfreq=200, seed=0)
+    >>> sensors = megmi.read(recording)
+    >>> fit = megmi.fit_virtual_sensors(sensors)
+    >>> figure = megmi.plot.channel_waveforms(sensors, fit=fit)
     """
     average, x, y = from_above(channel_average(sensors, channel_type, fit))
     (factor, unit), times = readable(average), average["time"].values
@@ -67,7 +87,8 @@ def channel_waveforms(
     }
     layers.append(dots(x + np.interp(0, times, along), y, GREY, size=4).noting(notes))
     title = (
-        f"Averages, {1e3 * times[0]:.0f} to {1e3 * times[-1]:.0f} ms, within ±{scale:.3g} {unit}"
+        f"Evoked responses, {1e3 * times[0]:.0f} to {1e3 * times[-1]:.0f} ms; "
+        f"scale ±{scale:.3g} {unit}"
     )
     return on_head(layers, average, title, np.hypot(x, y).max(), 620)
 
@@ -77,7 +98,7 @@ def _channel_groups(average: xr.DataArray, fit: xr.Dataset | None) -> dict[str, 
     if fit is not None:
         own = only(fit["weight"], "hemisphere", "channel").sum("hemisphere")
         weights = own.reindex(channel=average["channel"].values, fill_value=0).values
-    strong = np.abs(weights) > np.abs(weights).max() / 5
+    strong = np.abs(weights) > _STRONG_WEIGHT * np.abs(weights).max()
     return {
         "" if fit is None else "other": ~bad & ~strong,
         "positive weight": ~bad & strong & (weights > 0),
@@ -88,24 +109,40 @@ def _channel_groups(average: xr.DataArray, fit: xr.Dataset | None) -> dict[str, 
 
 @drawn
 def sensor_weights(fit: xr.Dataset) -> Picture:
-    """Map the weights of both virtual sensors on the head.
+    """Map the channel weights of both virtual sensors on the head.
 
     Parameters
     ----------
     fit : xarray.Dataset
-        From `megmi.fit_virtual_sensors`. The two planar gradiometers of a site are drawn as one.
+        The result of `megmi.fit_virtual_sensors`. The two planar gradiometers of a site are drawn
+        as one.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.fit_virtual_sensors : Fit the weights.
+    megmi.plot.sensitivity : Show which sources they pick up.
+
+    Examples
+    --------
+    Map the weights for a simulated recording.
+
+    >>> import megmi
+    >>> recording = megmi.simulate.coupling_recording(n_trials=12, sfreq=200, seed=0)
+    >>> sensors = megmi.read(recording)
+    >>> fit = megmi.fit_virtual_sensors(sensors)
+    >>> figure = megmi.plot.sensor_weights(fit)
     """
     check_variables(fit, "weight", name="fit", maker="fit_virtual_sensors")
     weights = only(fit["weight"], "hemisphere", "channel").sum("hemisphere", keep_attrs=True)
     weights = weights.isel(channel=(weights["channel_type"] == shown_type(fit)).values)
-    title = f"Weights, {fit.attrs['sensor_method']}"
+    title = f"Virtual sensor weights, {fit.attrs['sensor_method']} method"
     if fit.attrs["sensor_method"] == "dipole":
         weights = (weights / abs(weights).max()).assign_attrs(
-            weights.attrs, long_name="share of the largest weight", units="1"
+            weights.attrs, long_name="weight relative to the largest", units="1"
         )
     if fit.attrs["sensor_type"] == "grad" and fit.attrs["sensor_method"] in ("planar", "dipole"):
         return head_map(site_norms(weights), title)
@@ -114,18 +151,35 @@ def sensor_weights(fit: xr.Dataset) -> Picture:
 
 @drawn
 def sensitivity(profile: xr.DataArray) -> list[Picture]:
-    """Show where the virtual sensors listen, from above and from behind.
+    """Show how sensitive each virtual sensor is to sources throughout the head.
+
+    The head is seen from above and from behind. Each pixel shows the largest value along the line
+    of sight, relative to that sensor's maximum.
 
     Parameters
     ----------
     profile : xarray.DataArray
-        From `megmi.sensitivity`. Each side is scaled to its own maximum, and each pixel shows
-        the largest value along the line of sight.
+        The result of `megmi.sensitivity`.
 
     Returns
     -------
     holoviews.Layout
-        A row for each side's sensor, so that what it hears of the other side can be seen.
+        One row for each hemisphere's sensor, which shows how much it picks up from the other
+        hemisphere (leakage).
+
+    See Also
+    --------
+    megmi.sensitivity : Compute the sensitivity.
+
+    Examples
+    --------
+    Compute the sensitivity on a coarse grid of 2 cm, and show it.
+
+    >>> import megmi
+    >>> recording = megmi.simulate.coupling_recording(n_trials=12, sfreq=200, seed=0)
+    >>> sensors = megmi.read(recording)
+    >>> fit = megmi.fit_virtual_sensors(sensors)
+    >>> figure = megmi.plot.sensitivity(megmi.sensitivity(fit, recording, spacing=0.02))
     """
     profile = only(profile, "source", optional=["hemisphere"])
     plots = []
@@ -136,7 +190,7 @@ def sensitivity(profile: xr.DataArray) -> list[Picture]:
             )
             grid = np.full((ys.size, xs.size), np.nan)
             np.fmax.at(grid, (rows, columns), (own / own.max()).values)
-            picture = image(100 * xs, 100 * ys, grid, "share of the maximum", clim=(0, 1))
+            picture = image(100 * xs, 100 * ys, grid, "relative sensitivity", clim=(0, 1))
             title = f"Sensitivity from {view}" + (f", {side} sensor" if side else "")
             plots.append(
                 finish([picture], profile, title, "left – right (cm)", f"{label} (cm)", HALF)

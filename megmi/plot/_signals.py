@@ -23,28 +23,42 @@ def averages(
     n_single: int = 4,
     scale: str = "averages",
 ) -> Picture:
-    """Plot each hemisphere's average with its standard error, over a few single trials.
+    """Plot each hemisphere's evoked response and its standard error, over a few trials.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        ``(trial, hemisphere, time)``.
+        Hemisphere data with the dimensions ``trial``, ``hemisphere`` and ``time``.
     window : pair, optional
         A time window to mark, in seconds.
     n_single : int
         How many single trials to show, evenly spread over the run.
     scale : {"averages", "trials"}
-        What the vertical axis is fitted to. Single trials are often many times larger.
+        Whether the vertical axis is fitted to the averages or to the single trials, which are often
+        many times larger.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.plot.channel_averages : Plot all channels.
+    megmi.plot.response_delay : Compare the two latencies.
+
+    Examples
+    --------
+    Plot a simulated run, and mark the first 250 ms.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=40, sfreq=200, seed=0)
+    >>> figure = megmi.plot.averages(trials, window=(0, 0.25))
     """
     check_choice("scale", scale, ("averages", "trials"))
     trials = only(trials, "hemisphere", "trial", "time")
     present = np.flatnonzero(~np.isnan(trials.values[0, :, 0]))
     if not present.size:
-        raise ValueError("This selection has no trials. Choose another.")
+        raise ValueError("This selection has no trials. Select another subject or condition.")
     times, factor = milliseconds(trials["time"]), readable(trials)[0]
     count = min(check_integer("n_single", n_single, 0), present.size)
     shown = np.linspace(0, present.size - 1, count).astype(int)
@@ -53,12 +67,15 @@ def averages(
         values, colour = values[present], SIDE_COLOURS.get(side, GREY)
         mean = factor * values.mean(axis=0)
         error = factor * values.std(axis=0) / np.sqrt(max(present.size - 1, 1))
-        singles += [lines(times, factor * values[shown], colour, alpha=0.25).silent()] * bool(count)
+        if count:
+            singles.append(lines(times, factor * values[shown], colour, alpha=0.25).silent())
         means += [band(times, mean - error, mean + error, colour), line(times, mean, colour, side)]
     marks = [marker(0)]
     if window is not None:
         marks.append(span(*milliseconds(check_interval("window", window))))
-    title = f"Averages of {present.size} trials ± SE" + f", and {count} single ones" * bool(count)
+    title = f"Mean ± standard error of {present.size} trials"
+    if count:
+        title += f", with {count} single trial{'s' if count > 1 else ''}"
     picture = finish([*singles, *means, *marks], trials, title, "time (ms)", axis_label(trials))
     if scale == "trials" or not count:
         return picture

@@ -1,4 +1,4 @@
-"""Pictures of steady-state responses."""
+"""Plots of steady-state responses."""
 
 import numpy as np
 import pandas as pd
@@ -16,24 +16,38 @@ from .._drawing.untested import is_untested, refuse_reduced
 from .._preparing.filters import bandpass
 from .._resampling.subjects import with_subjects
 
-# The worst first, each short enough for its column.
+_MEASURES = {"power": "Power", "coherence": "Phase coherence"}
+# How the table shows the status of the coherence test. The worst comes first.
 _STATUSES = {"undefined": "undefined", "approximate": "approx.", "no data": "no data", "ok": "ok"}
 
 
 @drawn
 def steady_state_average(trials: xr.DataArray, *, band: Interval = (38, 42)) -> Picture:
-    """Plot the trial average in a narrow band.
+    """Plot the trial average, filtered to a narrow band around a steady-state response.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        With a curve for each slice of dimensions other than ``trial`` and ``time``.
+        Trials over ``trial`` and ``time``. If they have further dimensions, each combination of
+        their labels gets a curve.
     band : pair
-        In Hz.
+        The lower and upper edge of the band, in Hz.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.steady_state.response : Measure the response's power and phase coherence.
+
+    Examples
+    --------
+    Show the 40 Hz response of one simulated subject in one condition.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.steady_state(n_subjects=3, n_trials=20, sfreq=200, seed=0)
+    >>> figure = megmi.plot.steady_state_average(trials.isel(subject=0, condition=0))
     """
     average = bandpass(trials.mean("trial", keep_attrs=True), band)
     layers = [
@@ -41,22 +55,38 @@ def steady_state_average(trials: xr.DataArray, *, band: Interval = (38, 42)) -> 
         for label, colour, part in series(average, "time")
     ]
     return finish(
-        layers, trials, f"Average, {average['band'].item()}", "time (ms)", axis_label(average)
+        layers, trials, f"Trial average, {average['band'].item()}", "time (ms)", axis_label(average)
     )
 
 
 @drawn
 def trial_phases(coefficients: xr.Dataset) -> Picture:
-    """Put each trial's phase on a circle, with the mean vector, whose squared length is R².
+    """Plot each trial's phase as a point on a circle, with the mean vector.
+
+    The squared length of the mean vector is the phase coherence, R².
 
     Parameters
     ----------
     coefficients : xarray.Dataset
-        From `megmi.steady_state.coefficients`, with a ring for each slice of other dimensions.
+        The result of `megmi.steady_state.coefficients`. If it has dimensions besides ``trial``,
+        each combination of their labels gets a ring.
 
     Returns
     -------
     holoviews.Overlay
+
+    See Also
+    --------
+    megmi.steady_state.coefficients : Compute each trial's phase.
+
+    Examples
+    --------
+    Show the phases at 40 Hz of one simulated subject in one condition.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.steady_state(n_subjects=3, n_trials=20, sfreq=200, seed=0)
+    >>> coefficients = megmi.steady_state.coefficients(trials.isel(subject=0, condition=0))
+    >>> figure = megmi.plot.trial_phases(coefficients)
     """
     check_variables(coefficients, "phase", name="coefficients", maker="steady_state.coefficients")
     turn = np.linspace(0, 2 * np.pi, 100)
@@ -70,7 +100,7 @@ def trial_phases(coefficients: xr.Dataset) -> Picture:
             line([0, np.real(mean)], [0, np.imag(mean)], colour, line_width=3),
         ]
     reach, size = 1.05 + 0.08 * len(coherences), {"frame_width": 280, "frame_height": 280}
-    title = f"Trial phases; R² = {', '.join(coherences[:3])}"
+    title = f"Phase in each trial; phase coherence R² = {', '.join(coherences[:3])}"
     return finish(
         layers,
         coefficients,
@@ -86,18 +116,34 @@ def trial_phases(coefficients: xr.Dataset) -> Picture:
 @drawn
 @shows_no_test
 def response_levels(response: xr.Dataset, *, dim: str = "condition") -> list[Picture]:
-    """Plot power and coherence against noise level, for each subject and as mean ± SD.
+    """Plot the steady-state power and phase coherence against the noise level.
+
+    Grey lines are the subjects. The thick line is their mean, with bars of one standard deviation.
 
     Parameters
     ----------
     response : xarray.Dataset
-        From `megmi.steady_state.response`, for one hemisphere.
+        The result of `megmi.steady_state.response`, for one hemisphere.
     dim : str
-        The dimension of the levels.
+        The dimension that holds the noise levels.
 
     Returns
     -------
     holoviews.Layout
+
+    See Also
+    --------
+    megmi.steady_state.response : Compute both measures.
+    megmi.plot.comparison_table : Tabulate the tests against the baseline.
+
+    Examples
+    --------
+    Plot the right hemisphere of three simulated subjects.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.steady_state(n_subjects=3, n_trials=20, sfreq=200, seed=0)
+    >>> response = megmi.steady_state.response(trials.sel(hemisphere="right"))
+    >>> figure = megmi.plot.response_levels(response)
     """
     check_variables(response, "power", "coherence", name="response", maker="steady_state.response")
     response = only(with_subjects(response), "subject", dim)
@@ -124,7 +170,7 @@ def response_levels(response: xr.Dataset, *, dim: str = "condition") -> list[Pic
             finish(
                 layers,
                 response,
-                name.capitalize(),
+                _MEASURES[name],
                 dim,
                 axis_label(response[name]),
                 HALF | {"height": 370},
@@ -136,21 +182,42 @@ def response_levels(response: xr.Dataset, *, dim: str = "condition") -> list[Pic
 
 @drawn
 def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> Table:
-    """Tabulate each subject's best level for power and for coherence, beside the baseline.
+    """Tabulate each subject's best noise level, for power and for phase coherence.
+
+    P is the power and R² the phase coherence at the best level. P₀ and R₀² are their values in the
+    baseline condition. Power is tested by the ratio P/P₀, and phase coherence by the statistic z.
 
     Parameters
     ----------
     comparison : xarray.Dataset
-        From `megmi.steady_state.compare`, for one hemisphere.
+        The result of `megmi.steady_state.compare`, for one hemisphere.
     dim : str
-        The dimension of the levels.
+        The dimension that holds the noise levels.
 
     Returns
     -------
     holoviews.Table
-        A star marks a significant rise.
+        A star marks a significant increase over the baseline.
+
+    See Also
+    --------
+    megmi.steady_state.compare : Run the tests, and explain the status of z.
+
+    Examples
+    --------
+    The table has a row for each of three simulated subjects.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.steady_state(n_subjects=3, n_trials=20, sfreq=200, seed=0)
+    >>> response = megmi.steady_state.response(trials.sel(hemisphere="right"))
+    >>> comparison = megmi.steady_state.compare(response, baseline="no noise")
+    >>> table = megmi.plot.comparison_table(comparison)
+    >>> len(table)
+    3
     """
-    check_variables(comparison, "power_ratio", "coherence_z", name="comparison", maker="compare")
+    check_variables(
+        comparison, "power_ratio", "coherence_z", name="comparison", maker="steady_state.compare"
+    )
     comparison, rows = only(with_subjects(comparison), "subject", dim), []
     for number in range(comparison.sizes["subject"]):
         subject = comparison.isel(subject=number)
@@ -170,7 +237,8 @@ def comparison_table(comparison: xr.Dataset, *, dim: str = "condition") -> Table
     columns = ["subject", "best for P", "P₀", "P", "P/P₀", "p of ratio"]
     columns += ["best for R²", "R₀²", "R²", "z", "p of z", "status of z"]
     title = titled(
-        f"Each subject's best level, in power P{unit} and coherence R², against the baseline",
+        f"Each subject's best noise level for power P{unit} and phase coherence R²; "
+        "P₀ and R₀² are the baseline's",
         comparison,
     )
     table = pd.DataFrame(rows, columns=columns)
@@ -186,20 +254,38 @@ def _measured(row: xr.Dataset, name: str) -> str:
 
 @drawn
 def max_value_test(result: xr.Dataset) -> list[Picture]:
-    """Plot the Monte Carlo null of the max value test, with the observed value.
+    """Plot the null distribution of the max value test, with the observed value.
+
+    There is one panel for power and one for phase coherence.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `megmi.steady_state.max_value_test`, for one hemisphere.
+        The result of `megmi.steady_state.max_value_test`, for one hemisphere.
 
     Returns
     -------
     holoviews.Layout
+
+    See Also
+    --------
+    megmi.steady_state.max_value_test : Run the test.
+
+    Examples
+    --------
+    Test three simulated subjects.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.steady_state(n_subjects=3, sfreq=200, seed=0)
+    >>> response = megmi.steady_state.response(trials.sel(hemisphere="right"))
+    >>> comparison = megmi.steady_state.compare(response, baseline="no noise")
+    >>> result = megmi.steady_state.max_value_test(comparison, n_draws=1000, seed=0)
+    >>> figure = megmi.plot.max_value_test(result)
     """
     refuse_reduced(result, "there is nothing to draw")
     result = only(
-        check_variables(result, "power_null", name="result", maker="max_value_test"), "null_bin"
+        check_variables(result, "power_null", name="result", maker="steady_state.max_value_test"),
+        "null_bin",
     )
     plots = []
     for name in ("power", "coherence"):
@@ -207,13 +293,13 @@ def max_value_test(result: xr.Dataset) -> list[Picture]:
             result[f"{name}_{part}"].values for part in ("value", "null", "max")
         )
         layers = [
-            bars(x, density, x[1] - x[0], GREY, f"null ({result.attrs['null']})"),
+            bars(x, density, x[1] - x[0], GREY, f"null distribution ({result.attrs['null']})"),
             line([observed] * 2, [0, density.max()], DATA, "observed", line_width=3).noting(
                 {"p": float(result[f"{name}_p"])}
             ),
         ]
         p_value = float(result[f"{name}_p"])
-        title = f"{name.capitalize()}: " + (
+        title = f"{_MEASURES[name]}: " + (
             "undefined" if np.isnan(p_value) else f"p = {p_value:.2g}"
         )
         options = {"legend_position": "bottom", "legend_cols": 2, "padding": 0.05}
@@ -223,7 +309,7 @@ def max_value_test(result: xr.Dataset) -> list[Picture]:
                 result,
                 title,
                 axis_label(result[f"{name}_max"]),
-                "density",
+                "probability density",
                 HALF | {"height": 370},
                 **options,
             )

@@ -27,7 +27,7 @@ def test_a_curve_holds_the_mean_the_significant_stretch_and_every_subject():
     rising = result.sortby("delay")
     np.testing.assert_allclose(layer(picture, "mean").columns, [1e3 * rising.delay, rising["mean"]])
     np.testing.assert_array_equal(
-        np.isfinite(layer(picture, "significant").columns[1]), rising.p_value <= 0.05
+        np.isfinite(layer(picture, "in a significant cluster").columns[1]), rising.p_value <= 0.05
     )
     np.testing.assert_array_equal(
         layer(picture, "subjects").columns[1].reshape(8, -1)[:, :-1], rising.per_subject
@@ -57,7 +57,7 @@ def test_a_landscape_and_a_map_show_the_group_or_one_subject():
     np.testing.assert_array_equal(veil.columns[2], result.p_value > 0.05)
     at = result.sel(delay=0.05)
     for subject in (None, "s3"):
-        marks = layer(sketch(plot.group_map, at, subject=subject), "significant").columns[0]
+        marks = layer(sketch(plot.group_map, at, subject=subject), "in a significant cluster").columns[0]
         assert marks.size == (at.p_value <= 0.05).sum() >= 3
         assert np.median(marks) < -40
 

@@ -92,7 +92,7 @@ def test_a_row_of_maps_has_one_scale_and_one_bar_and_stays_in_its_place(tested, 
 def test_a_map_at_a_delay_is_that_of_the_selected_result(tested):
     chosen, selected = plot.group_map(tested, delay=0.051), plot.group_map(tested.sel(delay=0.05))
     np.testing.assert_array_equal(chosen.get(0).array(), selected.get(0).array())
-    assert title(chosen) == title(selected) == "8 subjects, against zero; 50 ms"
+    assert title(chosen) == title(selected) == "One-sample test, 8 subjects; 50 ms"
     assert title(plot.group_curve(tested.sel(channel="T7"))).endswith("; T7")
     with pytest.raises(ValueError, match=r"did you mean 0\.05"):
         plot.group_map(tested, delay=[0, 50])

@@ -122,7 +122,7 @@ def test_exactly_the_cells_that_are_not_significant_are_dimmed():
     )
     figure = hv.render(picture)
     (hover,) = figure.select(HoverTool)
-    column = dict(hover.tooltips)["p, corrected"][1:]
+    column = dict(hover.tooltips)["corrected p"][1:]
     np.testing.assert_array_equal(hover.renderers[0].data_source.data[column][0], test.p_value)
 
 
@@ -257,7 +257,7 @@ def test_the_design_is_drawn_to_scale(tmp_path):
 
 
 def test_sub_averages_onsets_and_knees_hold_their_results():
-    curve = layer(PLOTS["sub_averages"](), "after 8 s").dimension_values(1)
+    curve = layer(PLOTS["sub_averages"](), "previous ISI 8 s").dimension_values(1)
     np.testing.assert_allclose(curve, 1e15 * right("sub-averages").sel(isi=2, previous_isi=8))
     onsets = layer(PLOTS["onset"](), "right").dimension_values(1)
     np.testing.assert_array_equal(onsets, right("lifetime").onset)

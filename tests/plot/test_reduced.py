@@ -13,7 +13,7 @@ from tests.plot import test_plots
 from tests.support.results import result
 
 CLAIMS = re.compile(
-    r"signific|null band|within the null|interval|surrogate|"
+    r"signific|chance range|interval|surrogate|"
     r"dimmed|\bp\b|threshold|lead|first|lag found|nan"
 )
 SHOW_NO_TEST = {"onset", "saturation", "response_levels"}
@@ -53,7 +53,7 @@ def words(picture):
         for veil in panel.traverse(specs=[hv.Image])[1:]:
             assert not veil.dimension_values(2).any()
         hovers = hv.render(panel).select(HoverTool)
-        said += [name for hover in hovers for name, _ in hover.tooltips if name != "null's mean"]
+        said += [name for hover in hovers for name, _ in hover.tooltips if name != "chance level"]
         said += [layer.label for layer in panel]
     return " | ".join(said)
 
