@@ -273,10 +273,10 @@ def max_value_test(result: xr.Dataset) -> list[Picture]:
 
     Examples
     --------
-    Test three simulated subjects.
+    Test three subjects that were simulated without stochastic resonance.
 
     >>> import megmi
-    >>> trials = megmi.simulate.steady_state(n_subjects=3, sfreq=200, seed=0)
+    >>> trials = megmi.simulate.steady_state(resonance=False, n_subjects=3, sfreq=200, seed=0)
     >>> response = megmi.steady_state.response(trials.sel(hemisphere="right"))
     >>> comparison = megmi.steady_state.compare(response, baseline="no noise")
     >>> result = megmi.steady_state.max_value_test(comparison, n_draws=1000, seed=0)
