@@ -14,7 +14,6 @@ Three more assumptions cannot be checked by name, and only those tests cover the
 """
 
 import pkgutil
-import re
 from importlib.metadata import version
 from typing import Any
 
@@ -94,9 +93,8 @@ def handle(plot: Any, name: str) -> Any:
 
 def check_javascript(source: str) -> None:
     """Raise if BokehJS's source lacks a name in `JAVASCRIPT`; a browser would fail silently."""
-    members = set(re.findall(r"\.(\w+)", source))
     for name, purpose in JAVASCRIPT.items():
-        if name not in members:
+        if f".{name}" not in source and f"{name}(" not in source:  # neither used nor defined
             raise _missing("bokeh", f"{name} in its JavaScript", purpose)
 
 

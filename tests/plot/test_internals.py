@@ -58,7 +58,7 @@ def test_a_missing_handle_is_named(design):
 def test_a_missing_part_of_bokehjs_is_named_before_the_browser_fails(name, monkeypatch):
     own = notebook.page_script() + files("megmi.explore").joinpath("_figure.js").read_text("utf-8")
     assert f".{name}" in own
-    renamed = notebook.bundle("bokeh").replace(f".{name}", ".renamed")
+    renamed = notebook.bundle("bokeh").replace(name, "renamed")
     monkeypatch.setattr(notebook, "bundle", lambda _: renamed)
     notebook._check_bokehjs.cache_clear()
     with pytest.raises(ImportError, match=message("Bokeh", f"{name} in its JavaScript")):
