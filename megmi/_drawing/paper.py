@@ -17,6 +17,7 @@ from .placing import Letters, letters_for, options_of, parts_of
 
 _MM_PER_INCH = 25.4
 _INCHES_PER_PIXEL = 0.011
+_MOST_ROUNDS = 4  # of fitting text and axes to each other; two are usually enough
 _SMALLEST_MAP = 0.7  # inches; a row of maps that would be smaller is broken
 _COLOUR_BAR, _HEADING_AND_LEGEND = 7, 6.5  # the room that they take, in font sizes
 
@@ -117,12 +118,17 @@ def draw(plot: Any, place: Any, letters: Letters) -> Figure:
     for part in drawn:
         part.draw()
     figure = drawn[0].axes[0].figure.figure
-    # Text is fitted to the axes, which then give way to the text; a second round settles both.
-    for _ in range(2):
+    # Text is fitted to the axes, which then give way to the text, until neither changes.
+    previous = None
+    for _ in range(_MOST_ROUNDS):
         if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
             engine.execute(figure)
         for part in drawn:
             part.fit_text()
+        texts = [(ax.get_title(), ax.get_ylabel()) for part in drawn for ax in part.axes]
+        if texts == previous:
+            break
+        previous = texts
     return figure
 
 

@@ -215,9 +215,7 @@ def minimum_bandwidth(result: xr.Dataset) -> Picture:
     ):
         layers += [line(widths, result[name], colour, label), dots(widths, result[name], colour)]
     title = (
-        "Surrogate MI exceeds the tolerance in the widest band"
-        if np.isnan(least)
-        else f"Minimum bandwidth: {least:g} Hz"
+        "No tested band is wide enough" if np.isnan(least) else f"Minimum bandwidth: {least:g} Hz"
     )
     xlabel = f"width of the band around {float(result['frequency']):g} Hz (Hz)"
     return finish(

@@ -68,7 +68,7 @@ def phase_raster(phase: xr.DataArray, *, bins: int = 4) -> Picture:
         cmap=colours,
         clim=(-180, 180),
     )
-    layers, title = [raster], "Phase bin in each trial"
+    layers, title = [raster], "Binned phase"
     if "disturbed" in phase.coords:
         hidden = np.broadcast_to(phase["disturbed"].values, centres.shape)
         layers.append(veil(milliseconds(phase["time"]), np.arange(len(centres)) + 1, hidden))

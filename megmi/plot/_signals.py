@@ -73,7 +73,7 @@ def averages(
     marks = [marker(0)]
     if window is not None:
         marks.append(span(*milliseconds(check_interval("window", window))))
-    title = f"Mean ± standard error of {present.size} trials"
+    title = f"Mean ± SEM of {present.size} trials"
     if count:
         title += f", with {count} single trial{'s' if count > 1 else ''}"
     picture = finish([*singles, *means, *marks], trials, title, "time (ms)", axis_label(trials))

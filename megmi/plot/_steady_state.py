@@ -100,7 +100,7 @@ def trial_phases(coefficients: xr.Dataset) -> Picture:
             line([0, np.real(mean)], [0, np.imag(mean)], colour, line_width=3),
         ]
     reach, size = 1.05 + 0.08 * len(coherences), {"frame_width": 280, "frame_height": 280}
-    title = f"Phase in each trial; phase coherence R² = {', '.join(coherences[:3])}"
+    title = f"Trial phases; phase coherence R² = {', '.join(coherences[:3])}"
     return finish(
         layers,
         coefficients,

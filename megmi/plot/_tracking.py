@@ -133,7 +133,7 @@ def tracking_landscape(result: xr.DataArray | xr.Dataset) -> Picture:
         labels = [f"{side}, {label}" for side in result["hemisphere"].values for label in labels]
         result = result.stack(row=("hemisphere", dim), create_index=False).transpose("row", ...)
     x, y = milliseconds(result["delay"]), np.arange(len(labels))
-    layers, title = tested_landscape(x, y, result, f"Stimulus tracking over delay and {dim}")
+    layers, title = tested_landscape(x, y, result, "Stimulus tracking")
     if isinstance(result, xr.DataArray) and is_signed(result):
         reach = float(abs(result).max()) or 1
         layers[0] = image(x, y, result, axis_label(result), cmap=DIVERGING, clim=(-reach, reach))
@@ -178,10 +178,10 @@ def decomposition(result: xr.Dataset) -> Picture:
     if result["joint"].max() < 0.01:
         result, units = (1e3 * result).assign_attrs(result.attrs), f"milli{units}"
     layers = [
-        line(delays, result["joint"], INK, "both sides together", line_dash="dashed"),
+        line(delays, result["joint"], INK, "both sides", line_dash="dashed"),
         line(delays, result["redundant"], SERIES[0], "redundant"),
         *(
-            line(delays, result["unique"].sel(hemisphere=side), colour, f"unique to the {side}")
+            line(delays, result["unique"].sel(hemisphere=side), colour, f"unique, {side}")
             for side, colour in SIDE_COLOURS.items()
         ),
         line(delays, result["synergy"], SERIES[1], "synergistic"),
