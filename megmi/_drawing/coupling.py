@@ -82,7 +82,7 @@ def mi_curves(
         x, y = milliseconds(pinned["delay"]), only(pinned, "delay")
         layers.append(line(x, y, PINNED, "pinned", line_dash="dashed"))
     if estimate is not None or reserve:
-        label = "confidence interval"
+        label = "peak's CI"
         layers.append(_interval_above(mi.values, estimate and only(estimate), label))
     layers += [dots([x for x, _ in peaks], [y for _, y in peaks], INK).silent(), marker(0)]
     title = "MI against delay"

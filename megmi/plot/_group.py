@@ -90,7 +90,7 @@ class _Slice(NamedTuple):
 
 @drawn
 def group_curve(result: xr.Dataset, *, subjects: bool = True, subject: Any = None) -> Picture:
-    """Plot a group's mean effect, with its confidence interval and the single subjects.
+    """Plot a group's mean effect, with its confidence interval (CI) and the single subjects.
 
     Orange dots mark the significant points. Along a dimension of labels, such as conditions, and
     for a single value, the plot shows points in place of curves.
@@ -144,7 +144,7 @@ def group_curve(result: xr.Dataset, *, subjects: bool = True, subject: Any = Non
         part = part._replace(test=part.test.isel({part.dims[0]: axis.order}))
     test, x, is_curve = part.test, axis.places, axis.ticks is None
     mean, low, high = (part.factor * test[name].values for name in ("mean", "ci_low", "ci_high"))
-    interval = f"{test.attrs['confidence']:.0%} confidence interval"
+    interval = f"{test.attrs['confidence']:.0%} CI"
     significant = np.where(test["p_value"] <= test.attrs["alpha"], mean, np.nan)
     notes = part.notes()
     if not is_curve and part.dims:  # not every label has a tick

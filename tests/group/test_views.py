@@ -43,7 +43,7 @@ def test_labels_and_single_values_are_drawn_as_points_by_group():
             layer(picture, "y").columns[1], shown.per_subject[1::2].values.ravel()
         )
         hv.render(plot.group_curve(shown, subject="s1"))
-    with pytest.raises(ValueError, match="keeps the correction"):
+    with pytest.raises(ValueError, match="stay corrected"):
         plot.group_curve(group.test(maps()))
 
 

@@ -13,7 +13,7 @@ from tests.plot import test_plots
 from tests.support.results import result
 
 CLAIMS = re.compile(
-    r"signific|chance range|interval|surrogate|"
+    r"signific|chance range|interval|\bCI\b|surrogate|"
     r"dimmed|\bp\b|threshold|lead|first|lag found|nan"
 )
 SHOW_NO_TEST = {"onset", "saturation", "response_levels"}

@@ -32,7 +32,7 @@ def test_a_legend_lists_significance_only_where_there_is_some(method, entry):
     strong, weak = tested.sel(channel="T7"), tested.isel(channel=0, delay=[0, 1])
     assert (strong.p_value <= 0.05).any()
     assert (weak.p_value > 0.05).all()
-    always = {"subjects", "mean", "95% confidence interval"}
+    always = {"subjects", "mean", "95% CI"}
     assert legends(plot.group_curve(weak)) == always
     assert legends(plot.group_curve(strong)) == always | {entry}
     assert ("cluster" in title(plot.group_landscape(tested))) == (method == "cluster")
