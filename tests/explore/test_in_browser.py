@@ -102,9 +102,9 @@ def test_one_screen_holds_it_and_its_panels_set_the_controls(lab):
     assert box["y"] + box["height"] < 870
     places = [lab.handle("q").bounding_box()]
 
-    page.mouse.move(*page.evaluate(PLACE, ["Averages", 100, None]))
+    page.mouse.move(*page.evaluate(PLACE, ["Mean", 100, None]))
     page.mouse.down()
-    page.mouse.move(*page.evaluate(PLACE, ["Averages", 400, None]), steps=5)
+    page.mouse.move(*page.evaluate(PLACE, ["Mean", 400, None]), steps=5)
     page.mouse.up()
     lab.eventually(lambda: lab.readout("window (ms)"), pytest.approx([100, 400], abs=3))
     lab.settle()
