@@ -14,9 +14,10 @@ import scipy.special
 # Tukey's biweight ignores points further from the curve than this many median errors of the
 # spectrum's own noise (about three standard deviations), or than this many decades if that is more.
 _CUTOFF, _LEAST_REACH = 4.5, 0.1
-_FLOOR_QUANTILE = 0.2
-# A background is bent if it strays this many decades from a line, and so many standard errors.
+_FLOOR_QUANTILE = 0.2  # the first guess follows this quantile: below peaks, but above notches
+# A background counts as bent if it is this many decades and standard errors away from a line.
 _LEAST_BEND, _BEND_ERRORS = 0.03, 5
+# A curve must also fit this much better than a line, or it may only follow the foot of a peak.
 _LEAST_GAIN = 0.02
 _LN10 = np.log(10)
 BENDS = {"knee": 1, "floor": -1}  # which end of the line levels off: the low one, or the high
@@ -31,11 +32,11 @@ def bent_line(x: np.ndarray, parameters: np.ndarray, side: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Fit:
-    """A background: its (exponent, offset, corner), its values, and the trust in each point."""
+    """A fitted background: its (exponent, offset, corner), values, and each point's biweight."""
 
     parameters: np.ndarray
     curve: np.ndarray
-    trust: np.ndarray
+    biweights: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class LogSpectrum:
 
         def refit(start: np.ndarray, weights: np.ndarray) -> np.ndarray:
             root = np.sqrt(weights / weights.sum())
-            # The faintest pull to the middle keeps a corner that is not there from running off.
+            # A tiny penalty keeps the corner from diverging when the spectrum has none.
             pull, middle = 1e-4, (x[0] + x[-1]) / 2
 
             def misfit(guess: np.ndarray) -> np.ndarray:
@@ -80,14 +81,14 @@ class LogSpectrum:
         )
 
     def straight(self, curves: Iterable[Fit]) -> tuple[Fit, float, bool]:
-        """Return the best line, how far the best of `curves` strays from one, and if that is real.
+        """Return the best line, the best curve's distance from a line, and whether it is bent.
 
-        A robust line would follow either limb of a bent spectrum, as its noise happens to fall,
-        so that gets the mean line through its whole background.
+        On a bent spectrum, a robust line would follow one limb or the other, depending on the
+        noise. So a bent spectrum gets the least-squares line through its whole background instead.
         """
         robust = self._line()
         best = max(curves, key=self._agreement)
-        background = best.curve + best.trust * (self.y - best.curve)
+        background = best.curve + best.biweights * (self.y - best.curve)
         line = self._line_through(background, self.share)
         chord = self._line_through(best.curve, self.share)
         stray = best.curve - (chord[1] - chord[0] * self.x)
@@ -98,12 +99,12 @@ class LogSpectrum:
         # A curve can also bend to take in the foot of a peak, but then fits little better.
         gain = self._agreement(best) - self._agreement(robust)
         if bend > max(_LEAST_BEND, _BEND_ERRORS * error) and gain > _LEAST_GAIN:
-            return Fit(line, line[1] - line[0] * self.x, best.trust), bend, True
+            return Fit(line, line[1] - line[0] * self.x, best.biweights), bend, True
         return robust, bend, False
 
     def _agreement(self, fit: Fit) -> float:
         """Return 1 minus the biweight's mean loss."""
-        return float(np.average(fit.trust**1.5, weights=self.share))
+        return float(np.average(fit.biweights**1.5, weights=self.share))
 
     def _line_through(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
         slope, offset = np.polyfit(self.x, y, 1, w=np.sqrt(weights))
@@ -121,12 +122,12 @@ class LogSpectrum:
             residuals = self.y - curve
             nearest = np.sort(np.abs(residuals))[parameters.size]
             reach = max(_CUTOFF * self._noise, _LEAST_REACH, nearest * 1.5)
-            trust = np.maximum(1 - (residuals / reach) ** 2, 0) ** 2
-            parameters = refit(parameters, self.share * trust)
+            biweights = np.maximum(1 - (residuals / reach) ** 2, 0) ** 2
+            parameters = refit(parameters, self.share * biweights)
             previous, curve = curve, curve_of(parameters)
             if np.abs(curve - previous).max() < tolerance:
                 break
-        return Fit(parameters, curve, trust)
+        return Fit(parameters, curve, biweights)
 
     @cached_property
     def _noise(self) -> float:
@@ -155,19 +156,19 @@ class LogSpectrum:
         one, other = np.triu_indices(even.size, 1)
         slopes = (smooth[other] - smooth[one]) / (even[other] - even[one])
         offsets = smooth[one] - slopes * even[one]
-        best = _lowest(smooth - slopes[:, np.newaxis] * even - offsets[:, np.newaxis])
+        best = _best_quantile_fit(smooth - slopes[:, np.newaxis] * even - offsets[:, np.newaxis])
         return np.array([-slopes[best], offsets[best]])
 
     def _first_bent(self, side: int) -> np.ndarray:
-        """Find such a start among a grid of exponents and corners."""
+        """Find starting values like those of `_first_line`, on a grid of exponents and corners."""
         even, smooth = self._running_median
         corners = np.append(np.linspace(even[0] - 0.5, even[-1] + 0.5, 20), even[30] - 3 * side)
         exponents = np.append(np.geomspace(0.3, 6, 30), self._first_line[0])
         grid = np.reshape(np.meshgrid(exponents, 0.0, corners), (3, -1, 1))
         above = smooth - bent_line(even, grid, side)
         grid[1] = np.sort(above)[:, [int(_FLOOR_QUANTILE * even.size)]]
-        return grid[:, _lowest(above - grid[1]), 0]
+        return grid[:, _best_quantile_fit(above - grid[1]), 0]
 
 
-def _lowest(residuals: np.ndarray) -> int:
+def _best_quantile_fit(residuals: np.ndarray) -> int:
     return int(np.sum(residuals * (_FLOOR_QUANTILE - (residuals < 0)), axis=1).argmin())

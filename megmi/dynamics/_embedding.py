@@ -9,6 +9,9 @@ from .._core.checks import check_dims, check_integer, check_positive
 from .._core.mapping import Output, map_array
 from .._core.recording import note, recorded
 
+# Copies that correlate below this are mirror images, and would embed a rhythm as a line.
+_MIRROR_CORRELATION = -0.95
+
 
 def whole_samples(name: str, seconds: float, sfreq: float, n_times: int) -> int:
     """Round a duration to samples, of which the data must have more."""
@@ -36,8 +39,9 @@ def first_minimum(trials: np.ndarray) -> int:
     rises = np.diff(scipy.fft.irfft(power, n_fft)[lags] / (n_times - lags))[1:] > 0
     if not rises.any():
         raise ValueError(
-            "The autocorrelation has no minimum in the first half of the data, which is too short "
-            "or drifts. Filter out the slowest frequencies, or give delay=."
+            "The autocorrelation has no minimum within half the length of the data, so no "
+            "embedding delay can be chosen. The data are too short, or they drift. Filter out the "
+            "slowest frequencies, or give delay= to embed or lyapunov."
         )
     return int(rises.argmax()) + 1
 
@@ -46,13 +50,15 @@ def default_lag(trials: np.ndarray) -> int:
     """Return `first_minimum`, halved if copies so far apart would be mirror images."""
     lag = first_minimum(trials)
     centred = trials - trials.mean(axis=1, keepdims=True)
-    mirrored = np.corrcoef(centred[:, lag:].ravel(), centred[:, :-lag].ravel())[0, 1] < -0.95
+    mirrored = (
+        np.corrcoef(centred[:, lag:].ravel(), centred[:, :-lag].ravel())[0, 1] < _MIRROR_CORRELATION
+    )
     return max(lag // 2, 1) if mirrored else lag
 
 
 @recorded()
 def embedding_delay(data: xr.DataArray) -> xr.DataArray:
-    """Find the first minimum of the autocorrelation, pooled over trials.
+    """Choose a delay for embedding: the first minimum of the autocorrelation, pooled over trials.
 
     Parameters
     ----------
@@ -62,7 +68,26 @@ def embedding_delay(data: xr.DataArray) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        In seconds; NaN for a flat signal.
+        The delay in seconds. It is NaN for a flat signal.
+
+    See Also
+    --------
+    megmi.dynamics.embed : Embeds a signal with this delay.
+
+    References
+    ----------
+    Drożdż, S., Kwapień, J., Ioannides, A. A. and Liu, L. C. (1999). Collectivity in the brain
+    sensory response. arXiv:cond-mat/9901134.
+
+    Examples
+    --------
+    For a rhythm near 10 Hz, the first minimum comes after half a period.
+
+    >>> import megmi
+    >>> from megmi import dynamics
+    >>> run = megmi.bandpass(megmi.simulate.dynamics(duration=20, sfreq=200, seed=0), (9, 11))
+    >>> round(float(dynamics.embedding_delay(run).mean()), 2)
+    0.05
     """
     sfreq = sampling_rate(check_dims(data, "time"))
     return map_array(
@@ -77,21 +102,40 @@ def embedding_delay(data: xr.DataArray) -> xr.DataArray:
 
 @recorded()
 def embed(data: xr.DataArray, *, dimension: int = 4, delay: float | None = None) -> xr.DataArray:
-    """Lay delayed copies of a signal side by side, never across the end of a trial.
+    """Reconstruct a signal's state space from delayed copies of it (delay embedding).
+
+    No copy reaches across the end of a trial.
 
     Parameters
     ----------
     data : xarray.DataArray
         Trials or a continuous recording.
     dimension : int
-        How many copies.
+        The number of copies.
     delay : float, optional
-        Between them, in seconds. The default is the median `embedding_delay` of the signals.
+        The delay between neighbouring copies, in seconds. The default is the median
+        `embedding_delay` of the signals.
 
     Returns
     -------
     xarray.DataArray
-        With the dimension ``lag``: the signal at ``time + lag``.
+        The signal at ``time + lag``, with the new dimension ``lag``.
+
+    See Also
+    --------
+    megmi.plot.embedding : Plots the signal against its delayed copy.
+    megmi.dynamics.lyapunov : Measures how fast nearby states move apart.
+
+    Examples
+    --------
+    Three copies of a Lorenz signal, 0.1 s apart. The result is 20 samples shorter than the signal.
+
+    >>> import megmi
+    >>> from megmi import dynamics
+    >>> signal = megmi.simulate.lorenz(n_samples=1000, seed=0)
+    >>> states = dynamics.embed(signal, dimension=3, delay=0.1)
+    >>> states["lag"].round(2).values.tolist(), states.sizes["time"]
+    ([0.0, 0.1, 0.2], 980)
     """
     sfreq, n_times = sampling_rate(check_dims(data, "time")), data.sizes["time"]
     if delay is None:

@@ -40,28 +40,55 @@ def lyapunov(
 ) -> xr.DataArray:
     """Estimate the largest Lyapunov exponent by Wolf's method.
 
-    Filtered noise also gives a positive value that levels off with `evolve`, so this alone is no
-    evidence of chaos: see `lyapunov_test`.
+    The exponent is the rate at which two similar states of the signal move apart. Filtered noise
+    also gives a positive value that levels off as `evolve` grows, so this alone is no evidence of
+    chaos. Compare it with surrogate data by `lyapunov_test`.
 
     Parameters
     ----------
     data : xarray.DataArray
         A continuous recording, or trials, which are pooled but never joined end to end.
     evolve : float or list
-        How long each neighbour is followed before it may be replaced, in seconds.
+        The evolution time: how long each neighbouring state is followed before it may be replaced,
+        in seconds.
     dimension : int
-        Of the embedding.
+        The embedding dimension, which is the number of delayed copies of the signal.
     delay : float, optional
-        Of the embedding, in seconds. The default is each signal's `embedding_delay`, or half
-        of it for a nearly pure rhythm, which that delay would fold onto a line.
+        The embedding delay, in seconds. The default is each signal's `embedding_delay`. For a
+        nearly pure rhythm it is half of that, because the full delay would fold the rhythm onto a
+        line.
     exclude : float, optional
-        Points this close in time are no neighbours. The default is `dimension` delays.
+        Points that are this close in time, in seconds, are not used as neighbours (the Theiler
+        window). The default is `dimension` times the delay.
 
     Returns
     -------
     xarray.DataArray
-        In 1/s (natural logarithm), with the ``embedding_delay`` used as a coordinate. One flat
-        channel among others gives NaN.
+        The exponent in 1/s (natural logarithm), with the ``embedding_delay`` that was used as a
+        coordinate. A flat channel among others gives NaN.
+
+    See Also
+    --------
+    megmi.dynamics.lyapunov_test : Compares the exponent with that of surrogate data.
+    megmi.plot.lyapunov : Plots the exponent against the evolution time.
+
+    References
+    ----------
+    Wolf, A., Swift, J. B., Swinney, H. L. and Vastano, J. A. (1985). Determining Lyapunov exponents
+    from a time series. Physica D 16, 285–317. https://doi.org/10.1016/0167-2789(85)90011-9
+
+    Drożdż, S., Kwapień, J., Ioannides, A. A. and Liu, L. C. (1999). Collectivity in the brain
+    sensory response. arXiv:cond-mat/9901134.
+
+    Examples
+    --------
+    The logistic map has the known exponent ln 2, about 0.69 per step.
+
+    >>> import megmi
+    >>> from megmi import dynamics
+    >>> signal = megmi.simulate.logistic(n_samples=2000, seed=0)
+    >>> round(float(dynamics.lyapunov(signal, evolve=1, dimension=2, delay=1)), 1)
+    0.7
     """
     wolf = _Wolf.checked(data, evolve, dimension, delay, exclude)
     return wolf.mapped(wolf.estimate, data, _OUTPUTS, {})["lyapunov"]
@@ -81,33 +108,61 @@ def lyapunov_test(
 ) -> xr.Dataset:
     """Test whether the Lyapunov exponent differs from that of noise with the same spectrum.
 
-    A difference rejects stationary, linear, Gaussian noise. Chaos is one cause; bursts,
-    artefacts and evoked responses are others. Surrogates are periodic, so a trial whose ends
-    do not meet is first trimmed, by at most a tenth at each end, to where they do.
+    A significant difference shows that the signal is not stationary, linear, Gaussian noise. Chaos
+    is one possible cause, but bursts, artefacts and evoked responses are others.
+
+    The phase surrogates are periodic. So if a trial's end does not join smoothly to its start, it
+    is first trimmed until it does, by at most a tenth at each end.
 
     Parameters
     ----------
     data, evolve, dimension, delay, exclude
-        As in `lyapunov`. The data's embedding serves the surrogates too.
+        As in `lyapunov`. The surrogates are embedded with the same delay as the data.
     n_surrogates : int
-        How many phase surrogates.
+        The number of phase surrogates.
     alpha : float
-        The level of ``significant``.
+        The significance level for ``significant``.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the surrogates. The seed used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        Over ``evolve``: ``lyapunov``, ``surrogate_mean``, ``surrogate_sd``, and the two-sided
-        ``p_value``, corrected over the evolution times, with the decision ``significant``.
+        For each evolution time, the data's exponent ``lyapunov``, the surrogates'
+        ``surrogate_mean`` and ``surrogate_sd``, the two-sided ``p_value``, which is corrected over
+        the evolution times, and the decision ``significant``.
+
+    See Also
+    --------
+    megmi.dynamics.lyapunov : Computes the exponent without a test.
+    megmi.plot.lyapunov : Plots the exponent beside that of the surrogates.
+
+    References
+    ----------
+    Theiler, J., Eubank, S., Longtin, A., Galdrikian, B. and Farmer, J. D. (1992). Testing for
+    nonlinearity in time series: the method of surrogate data. Physica D 58, 77–94.
+    https://doi.org/10.1016/0167-2789(92)90102-S
+
+    Wolf, A., Swift, J. B., Swinney, H. L. and Vastano, J. A. (1985). Determining Lyapunov exponents
+    from a time series. Physica D 16, 285–317. https://doi.org/10.1016/0167-2789(85)90011-9
+
+    Examples
+    --------
+    The chaotic logistic map differs from all 39 surrogates.
+
+    >>> import megmi
+    >>> from megmi import dynamics
+    >>> signal = megmi.simulate.logistic(n_samples=500, seed=0)
+    >>> test = dynamics.lyapunov_test(signal, evolve=1, dimension=2, delay=1, seed=0)
+    >>> float(test["p_value"])
+    0.025
     """
     wolf = _Wolf.checked(data, evolve, dimension, delay, exclude)
     count, alpha = check_test_size("n_surrogates", n_surrogates, alpha)
     seed = resolve_seed(seed)
     outputs = _OUTPUTS | {
         "surrogate_mean": Output(("evolve",), "mean exponent of the surrogates", "1/s"),
-        "surrogate_sd": Output(("evolve",), "its standard deviation", "1/s"),
+        "surrogate_sd": Output(("evolve",), "SD of the surrogates' exponents", "1/s"),
         "p_value": Output(("evolve",), "corrected p value", "1"),
         "significant": Output(("evolve",), "differs from the surrogates", "1", bool),
     }
@@ -123,7 +178,7 @@ class _Wolf:
     dimension: int
     lag: int | None
     exclude: int | None
-    alone: bool
+    is_only_signal: bool
 
     @classmethod
     def checked(
@@ -146,7 +201,7 @@ class _Wolf:
             int(dimension),
             None if delay is None else samples("delay", delay),
             None if exclude is None else samples("exclude", exclude),
-            alone=n_points == data.size,
+            is_only_signal=n_points == data.size,
         )
 
     def mapped(
@@ -168,7 +223,7 @@ class _Wolf:
         """Return the embedding delay in samples, or 0 for a flat channel among others."""
         if np.ptp(trials, axis=1).any():
             return self.lag or default_lag(trials)
-        if self.alone:
+        if self.is_only_signal:
             raise ValueError(
                 "The signal is flat, so it has no Lyapunov exponent. Check the channel."
             )
@@ -221,7 +276,7 @@ class _Wolf:
 
 
 def _with_matching_ends(values: np.ndarray) -> np.ndarray:
-    """Trim a jump between the ends, which surrogates would spread out as noise the data lack."""
+    """Trim a trial until its ends join smoothly; a jump would add noise to the surrogates."""
     reach = min(values.size // 10, 500)
     if (
         reach < 3

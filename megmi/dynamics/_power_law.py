@@ -13,36 +13,61 @@ from .._core.recording import recorded
 from .._core.results import units_of
 from ._background import BENDS, LogSpectrum
 
-_FEWEST_FREQUENCIES = 5
+_FEWEST_FREQUENCIES = 5  # the curved models have three parameters, and need points to spare
 
 
 @recorded()
 def power_law(
     spectrum: xr.DataArray, *, fmin: float, fmax: float, model: str = "line"
 ) -> xr.Dataset:
-    """Fit ``log10(power) = offset - exponent * log10(f)``, passing over peaks and notches.
+    """Fit a power law to the aperiodic background of a spectrum.
 
-    Each octave weighs the same. A range that reaches past a known filter edge gets a warning.
-    So does a line on a spectrum that is bent; the exponent is then the mean slope over the range.
+    The model is ``log10(power) = offset - exponent * log10(f)``. The fit is robust, so that it
+    ignores peaks and notches, and each octave has the same weight.
+
+    There is a warning if the range reaches past a known filter edge. There is also one if a line is
+    fitted to a spectrum that is bent in log-log axes. The exponent is then the mean slope over the
+    range.
 
     Parameters
     ----------
     spectrum : xarray.DataArray
-        From `spectrum`.
+        The result of `spectrum`.
     fmin, fmax : float
-        The range to fit, in Hz. It must reach past the peaks on both sides.
+        The range to fit, in Hz. It must extend beyond any peaks on both sides.
     model : {"line", "knee", "floor"}
-        ``"knee"`` levels off below a corner, as ``10**offset / (corner**exponent + f**exponent)``.
-        ``"floor"`` adds white noise, which takes over above the corner.
+        ``"line"`` is the plain power law. ``"knee"`` levels off below a corner frequency, as
+        ``10**offset / (corner**exponent + f**exponent)``. ``"floor"`` adds white noise, which
+        dominates above the corner frequency.
 
     Returns
     -------
     xarray.Dataset
         ``exponent`` (1 for 1/f), ``offset``, and the model's ``corner`` in Hz if it has one.
-        ``r_squared`` is over the whole range, peaks and notches included; ``inlier_share`` is
-        how much of it was not passed over, and ``error`` the median distance from the curve in
-        decades. ``bend`` is the background's RMS distance from a line, and ``bent`` says whether
-        that is beyond doubt. All are NaN for a flat signal.
+        ``r_squared`` covers the whole range, including peaks and notches. ``inlier_share`` is the
+        share of the range that the fit did not ignore, and ``error`` the median distance from the
+        curve, in decades. ``bend`` is the background's RMS distance from a straight line, and
+        ``bent`` says whether that clearly exceeds the noise. The values are NaN for a flat signal.
+
+    See Also
+    --------
+    megmi.plot.spectrum : Plots a spectrum with its fit.
+
+    References
+    ----------
+    Drożdż, S., Kwapień, J., Ioannides, A. A. and Liu, L. C. (1999). Collectivity in the brain
+    sensory response. arXiv:cond-mat/9901134.
+
+    Examples
+    --------
+    Recover the exponent of simulated noise, in spite of its alpha peak.
+
+    >>> import megmi
+    >>> from megmi import dynamics
+    >>> run = megmi.simulate.dynamics(exponent=1.5, sfreq=250, seed=0)
+    >>> fit = dynamics.power_law(dynamics.spectrum(run), fmin=2, fmax=40)
+    >>> round(float(fit["exponent"].mean()), 1)
+    1.5
     """
     frequencies = check_dims(spectrum, "frequency", name="spectrum")["frequency"].values.astype(
         float
@@ -53,9 +78,10 @@ def power_law(
     inside = inside[np.argsort(frequencies[inside])]
     if inside.size < _FEWEST_FREQUENCIES or fmax > frequencies.max() * 1.05:
         raise ValueError(
-            f"{fmin:g}-{fmax:g} Hz must hold at least {_FEWEST_FREQUENCIES} of the spectrum's "
-            f"frequencies and end by its highest, {frequencies.max():g} Hz; it holds "
-            f"{inside.size}. Change the range, or use longer segments."
+            f"The range {fmin:g}-{fmax:g} Hz must hold at least {_FEWEST_FREQUENCIES} of the "
+            f"spectrum's frequencies, and must not go beyond its highest, {frequencies.max():g} "
+            f"Hz. It holds {inside.size}. Change fmin= and fmax=, or compute the spectrum with a "
+            "longer segment=."
         )
     filtered = _warn_of_roll_off(spectrum, fmin, fmax)
     corner = {} if model == "line" else {"corner": Output((), f"frequency of the {model}", "Hz")}
@@ -70,7 +96,7 @@ def power_law(
             "error": Output((), "median distance from the line", "decades"),
             "inlier_share": Output((), "share of the range on the line", "1"),
             "bend": Output((), "distance of the background from a line", "decades"),
-            "bent": Output((), "the background is no line", "1", bool),
+            "bent": Output((), "the background is bent", "1", bool),
             **corner,
         },
         parameters={"fit_fmin": fmin, "fit_fmax": fmax, "fit_model": model},
@@ -81,24 +107,25 @@ def power_law(
 
 
 def _warn_of_shape(fit: xr.Dataset, fmin: float, fmax: float) -> None:
-    doubted = fit["bent"]
+    unreliable = fit["bent"]
     if "corner" in fit:
-        doubted = ~doubted | (fit["corner"] < fmin) | (fit["corner"] > fmax)
-        doubted &= fit["corner"].notnull()
-    if not doubted.any():
+        unreliable = ~unreliable | (fit["corner"] < fmin) | (fit["corner"] > fmax)
+        unreliable &= fit["corner"].notnull()
+    if not unreliable.any():
         return
-    where = f"{fmin:g}-{fmax:g} Hz" + f" in {int(doubted.sum())} of {doubted.size} cases" * (
-        doubted.size > 1
-    )
+    where = f"{fmin:g}-{fmax:g} Hz"
+    if unreliable.size > 1:
+        where += f" in {int(unreliable.sum())} of {unreliable.size} cases"
     if "corner" not in fit:
         warn(
-            f"The spectrum is bent over {where}, so it has no one exponent, and this is its mean "
-            "slope. Narrow the range, or use power_law with model='knee' or model='floor'."
+            f"The spectrum is bent over {where}, so no single exponent describes it. The exponent "
+            "that is given is its mean slope in log-log axes. Narrow the range, or use power_law "
+            "with model='knee' or model='floor'."
         )
     else:
         warn(
             f"No clear {fit.attrs['fit_model']} lies within {where}, so the data do not determine "
-            "it. Widen the range, or use another model."
+            "its corner frequency. Widen the range, or use another model, such as model='line'."
         )
 
 
@@ -118,7 +145,8 @@ def _fitted(power: np.ndarray, x: np.ndarray, model: str) -> tuple[float, ...]:
         raise ValueError("The spectrum has negative values. Give power, not its logarithm or dB.")
     share = np.gradient(x)[power > 0]
     if share.size < _FEWEST_FREQUENCIES:
-        return (np.nan,) * 6 + (False,) + (np.nan,) * (model != "line")
+        unknown = (*np.full(6, np.nan), False)
+        return unknown if model == "line" else (*unknown, np.nan)
     y = np.log10(power[power > 0])
     level = y.mean()  # taken out, so that the fit's steps do not depend on the unit
     points = LogSpectrum(x[power > 0], y - level, share)
@@ -130,5 +158,5 @@ def _fitted(power: np.ndarray, x: np.ndarray, model: str) -> tuple[float, ...]:
     residuals, total = points.y - fit.curve, np.cov(points.y, aweights=share, ddof=0)
     r_squared = 1 - np.average(residuals**2, weights=share) / total if total > 1e-20 else np.nan
     error = np.quantile(np.abs(residuals), 0.5, weights=share, method="inverted_cdf")
-    inliers = np.average(fit.trust > 0, weights=share)
+    inliers = np.average(fit.biweights > 0, weights=share)
     return fit.parameters[0], fit.parameters[1] + level, r_squared, error, inliers, *more

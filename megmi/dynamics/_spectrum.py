@@ -18,7 +18,7 @@ from .._core.mapping import Output, map_array
 from .._core.recording import recorded
 from .._core.results import squared_units, units_of
 
-_SEGMENT = 4.0
+_SEGMENT = 4.0  # seconds, which gives a frequency resolution of 0.25 Hz
 
 
 @recorded(found=("segment",))
@@ -41,14 +41,36 @@ def spectrum(
     window : pair, optional
         The stretch of time to use, in seconds.
     method : {"welch", "periodogram"}
-        ``"periodogram"`` is the squared Fourier transform, with no taper or overlap, and by
-        default of the whole stretch, as in Drożdż et al. It is noisy, and through leakage it
-        falls no faster than 1/f².
+        ``"welch"`` averages the spectra of overlapping segments. ``"periodogram"`` is the squared
+        Fourier transform with no taper or overlap, by default of the whole stretch, as in Drożdż et
+        al. It is noisy, and spectral leakage keeps it from falling faster than 1/f².
 
     Returns
     -------
     xarray.DataArray
-        Over ``frequency``, in the signal's unit squared per hertz.
+        The power density over ``frequency``, in the signal's unit squared per hertz.
+
+    See Also
+    --------
+    megmi.dynamics.power_law : Fits the spectrum's aperiodic background.
+    megmi.plot.spectrum : Plots it on logarithmic axes.
+
+    References
+    ----------
+    Welch, P. D. (1967). The use of fast Fourier transform for the estimation of power spectra: a
+    method based on time averaging over short, modified periodograms. IEEE Transactions on Audio and
+    Electroacoustics 15, 70–73. https://doi.org/10.1109/TAU.1967.1161901
+
+    Examples
+    --------
+    Above 5 Hz, the simulated spectrum peaks at its alpha rhythm.
+
+    >>> import megmi
+    >>> from megmi import dynamics
+    >>> run = megmi.simulate.dynamics(sfreq=250, seed=0)
+    >>> spectrum = dynamics.spectrum(run).sel(frequency=slice(5, 40))
+    >>> round(float(spectrum.idxmax("frequency").mean()))
+    10
     """
     sfreq = sampling_rate(check_dims(data, "time"))
     check_choice("method", method, ("welch", "periodogram"))
@@ -62,10 +84,11 @@ def spectrum(
     )
     if not 4 <= size <= n_times:
         raise ValueError(
-            f"A segment must hold from 4 samples to the data's {n_times}, and this has {size}."
+            f"A segment must hold at least 4 samples and at most the data's {n_times}, but this "
+            f"one has {size}."
             + (
                 seconds_hint(size / sfreq, segment is not None and segment >= 100)
-                or " Change segment."
+                or " Change segment=, which is in seconds."
             )
         )
 

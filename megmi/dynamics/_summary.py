@@ -31,10 +31,11 @@ def summary(
     window: Interval = (0.07, 0.14),
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Relate the spectral exponent, the M100 and the coupling strength by rank correlation.
+    """Correlate the spectral exponent, the M100 amplitude and the coupling strength over subjects.
 
-    A larger M100 raises both MI and low-frequency power by itself, so a relation among the three
-    need not reflect anything more.
+    These are Spearman's rank correlations. A larger M100 by itself raises both the mutual
+    information and the power at low frequencies, so a correlation among the three need not reflect
+    anything more.
 
     Parameters
     ----------
@@ -42,19 +43,47 @@ def summary(
         Unfiltered trials of at least three subjects. Each measure is averaged over all other
         dimensions, such as hemisphere and condition.
     strength : xarray.DataArray
-        Over ``subject``, such as the ``strength`` of `megmi.coupling.estimate_delay`.
+        Each subject's coupling strength, such as the ``strength`` of
+        `megmi.coupling.estimate_delay`.
     fmin, fmax : float
         As in `power_law`.
     window : pair
-        Where the baseline-corrected average has its M100, in seconds.
+        The times between which to look for the M100 in the baseline-corrected average, in seconds.
     seed : int, optional
-        For the permutations beyond seven subjects; recorded in the result's attributes.
+        Fixes the permutations, which are random with more than seven subjects. The seed used is
+        recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        ``exponent``, ``amplitude`` and ``strength`` over ``subject``; and over ``pair``,
-        Spearman's ``correlation`` with its two-sided permutation ``p_value``.
+        Each subject's ``exponent``, ``amplitude`` and ``strength``. For each ``pair`` of these
+        measures, Spearman's ``correlation`` and its two-sided, uncorrected permutation ``p_value``.
+
+    See Also
+    --------
+    megmi.dynamics.power_law : Fits the exponent.
+
+    References
+    ----------
+    Drożdż, S., Kwapień, J., Ioannides, A. A. and Liu, L. C. (1999). Collectivity in the brain
+    sensory response. arXiv:cond-mat/9901134.
+
+    Examples
+    --------
+    Four simulated subjects have ever steeper spectra, and made-up strengths that rise with them.
+
+    >>> import megmi
+    >>> from megmi import dynamics
+    >>> import xarray as xr
+    >>> runs = [
+    ...     megmi.simulate.dynamics(exponent=exponent, sfreq=250, seed=0).expand_dims("trial")
+    ...     for exponent in (0.5, 1.0, 1.5, 2.0)
+    ... ]
+    >>> strength = xr.DataArray([0.1, 0.2, 0.3, 0.4], {"subject": list("abcd")})
+    >>> trials = xr.concat(runs, strength["subject"])
+    >>> table = dynamics.summary(trials, strength=strength).sel(pair="exponent and strength")
+    >>> round(float(table["correlation"]), 2), round(float(table["p_value"]), 3)
+    (1.0, 0.083)
     """
     subjects = check_dims(trials, "subject", "trial", "time", name="trials")["subject"].values
     if (

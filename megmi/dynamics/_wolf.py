@@ -9,14 +9,15 @@ from scipy.spatial import KDTree
 from .._core.compiling import compiled
 from .._core.threads import raise_if_cancelled
 
+# With fewer points or evolution steps, the mean growth would rest on a handful of neighbours.
 _FEWEST_POINTS = 100
 _FEWEST_STEPS = 10
-_CANDIDATES = 128
-_STEPS_PER_QUERY = 4096
+_CANDIDATES = 128  # nearest points among which a replacement neighbour is sought
+_STEPS_PER_QUERY = 4096  # limits the memory that one query of the tree takes
 # Looser alignment lets the nearest, misdirected neighbours in, and overestimates flows: Wolf's
 # 0.3 rad gave the Lorenz exponent 20-60 % too high.
 _ALIGNED = math.cos(0.03)
-_ZERO = 1e-6  # in standard deviations of the signal
+_ZERO = 1e-6  # points closer than this many standard deviations count as identical
 
 
 class Attractor:
@@ -67,9 +68,9 @@ class Attractor:
             growth, taken = growth + more, taken + count
         if taken < max(_FEWEST_STEPS, steps.size / 2):
             raise ValueError(
-                f"Only {taken} of {steps.size} steps found a neighbour at a distance above zero "
-                "and far enough away in time. The series is too short or has too few distinct "
-                "values."
+                f"Only {taken} of {steps.size} evolution steps found a neighbouring state that is "
+                "neither identical nor too close in time. The series is too short, or has too few "
+                "distinct values. Use more data, or a smaller exclude=."
             )
         return growth / (taken * evolve)
 

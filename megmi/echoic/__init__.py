@@ -1,4 +1,4 @@
-"""The lifetime of the auditory trace, from how responses recover between tones."""
+"""The lifetime of echoic memory, from how the evoked response recovers between tones."""
 
 from ._average import cross_average, sub_averages
 from ._bootstrap import bootstrap_lifetime

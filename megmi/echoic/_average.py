@@ -16,10 +16,11 @@ from ._intervals import (
     pair_coords,
     pair_counts,
     pair_numbers,
-    warn_of_misfits,
+    warn_of_unmatched_intervals,
 )
 
-_MORE_THAN_RUN_STARTS = 0.25  # of the tones; the first two of a run never have a history
+# The first two tones of a run never have a known history, so a small share of such tones is normal.
+_MOST_UNKNOWN_SHARE = 0.25
 COUNT = Output(("isi", "previous_isi"), "trials", "1", int)
 
 
@@ -28,7 +29,8 @@ def trial_intervals(trials: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     check_dims(trials, "trial", name="trials")
     if "isi" not in trials.coords or "trial" not in trials["isi"].dims:
         raise ValueError(
-            "The trials need 'isi' along trial, as megmi.read gives. Do not split by it."
+            "The trials need the inter-stimulus interval as the coordinate 'isi' along 'trial', "
+            "as megmi.read gives it. Pass the trials without splitting them by 'isi'."
         )
     isi = trials["isi"].reset_coords(drop=True)
     if "previous_isi" in trials.coords:
@@ -38,8 +40,9 @@ def trial_intervals(trials: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
         previous = isi.shift(trial=1).where(abs(onset - onset.shift(trial=1) - isi) < 0.1 * isi)
     else:
         raise ValueError(
-            "The trials need 'previous_isi' or 'onset' along trial, as megmi.read gives: the row "
-            "before is not the tone before once a trial has been dropped."
+            "The trials need the coordinate 'previous_isi' or 'onset' along 'trial', as "
+            "megmi.read gives them. Without one of them the preceding interval is unknown, "
+            "because the preceding trial may have been dropped."
         )
     isi, previous = xr.broadcast(isi, previous)
     return isi, previous
@@ -54,11 +57,11 @@ def label_trials(
     pairs = pair_numbers(isi.values, previous.values, nominal, tolerance)
     if (pairs < 0).all():
         raise ValueError(
-            f"No trial follows two known intervals near {nominal.tolist()} s. Check isis and "
-            "tolerance, and that events= chose every tone and nothing else."
+            f"No trial follows two known intervals near {nominal.tolist()} s. Check isis= and "
+            "tolerance=, and that events= selected every tone and nothing else."
         )
     _warn_of_unknown(trials, isi, previous)
-    warn_of_misfits(isi.values, previous.values, nominal, tolerance)
+    warn_of_unmatched_intervals(isi.values, previous.values, nominal, tolerance)
     return nominal, isi.copy(data=pairs)
 
 
@@ -66,10 +69,11 @@ def _warn_of_unknown(trials: xr.DataArray, isi: xr.DataArray, previous: xr.DataA
     # Absent trials have no onset either, and do not count.
     present = isi.notnull() | previous.notnull() | trials.coords.get("onset", isi).notnull()
     unknown, n_tones = int((present & (isi + previous).isnull()).sum()), int(present.sum())
-    if unknown > _MORE_THAN_RUN_STARTS * n_tones:
+    if unknown > _MOST_UNKNOWN_SHARE * n_tones:
         warn(
             f"{unknown:,} of {n_tones:,} tones are left out, because their interval or the one "
-            "before is unknown, as after a break or a dropped epoch. Read the continuous recording."
+            "before is unknown, as after a break or a dropped epoch. Read the continuous "
+            "recording instead of epochs, so that megmi sees every tone."
         )
 
 
@@ -81,27 +85,53 @@ def cross_average(
     tolerance: float = 0.1,
     baseline: Baseline = True,
 ) -> xr.DataArray:
-    """Average the trials of each (ISI, previous ISI), and then those averages for each ISI.
+    """Average the trials of each inter-stimulus interval (ISI), balancing the previous one.
 
-    A run's first two tones, and the two after a pause, have no known history and are left out.
-    Tones whose interval is near no nominal one get a warning, as does a pair that never occurs.
+    Trials are first averaged for each combination of ISI and previous ISI. Those averages are then
+    averaged with equal weight for each ISI, so that the previous interval cannot bias the result.
+
+    The first two tones of a run, and the two after a pause, are left out because their preceding
+    intervals are unknown. There is a warning about tones whose interval is near no nominal one, and
+    about any combination that never occurs.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        From `megmi.read`, which takes the intervals from the events before it drops any trial.
+        Trials from `megmi.read`, which takes the intervals from the events before it drops any
+        trial.
     isis : list of float, optional
         The nominal intervals in seconds. By default they are found from the measured ones.
     tolerance : float
-        By what share of its nominal value an interval may jitter.
+        How far a measured interval may be from its nominal value, as a share of that value.
     baseline : bool or pair
-        Subtract the mean before the tone, or over this stretch in seconds, or nothing.
+        True subtracts the mean before the tone, a pair the mean over that stretch in seconds, and
+        False nothing.
 
     Returns
     -------
     xarray.DataArray
-        ``(isi, ..., time)``, with ``n_trials`` and ``n_histories`` (how many previous ISIs went
-        into each average) as coordinates.
+        The averages, with the dimensions ``(isi, ..., time)``. The coordinates ``n_trials`` and
+        ``n_histories`` count the trials and the different previous ISIs in each average.
+
+    See Also
+    --------
+    megmi.echoic.fit_lifetime : Fits the recovery curve to these averages.
+    megmi.plot.cross_average : Plots them.
+
+    Examples
+    --------
+    The simulated response at 100 ms grows with the interval, here relative to its largest size.
+
+    >>> import megmi
+    >>> from megmi import echoic
+    >>> design = echoic.design([1, 2, 4, 8], n_runs=2, n_blocks=10, seed=0)
+    >>> raw = megmi.simulate.echoic(design, left=3, right=1.5, noise=0.1, seed=0)
+    >>> sensors = megmi.read(raw, tmin=-0.1, tmax=0.3)
+    >>> trials = megmi.pick_hemispheres(sensors, left="left", right="right")
+    >>> averages = echoic.cross_average(trials).sel(hemisphere="left")
+    >>> size = abs(averages.sel(time=0.1, method="nearest"))
+    >>> size["isi"].values.tolist(), (size / size.max()).round(1).values.tolist()
+    ([1.0, 2.0, 4.0, 8.0], [0.3, 0.5, 0.8, 1.0])
     """
     nominal, pairs = label_trials(trials, isis, tolerance)
     result = map_slices(
@@ -116,12 +146,12 @@ def cross_average(
         alongside={"pairs": pairs},
         parameters={"isi_tolerance": tolerance, "isi_baseline": baseline},
     )
-    return with_tallies(result, nominal)["average"].transpose("isi", ...)
+    return with_trial_counts(result, nominal)["average"].transpose("isi", ...)
 
 
-def with_tallies(result: xr.Dataset, nominal: np.ndarray) -> xr.Dataset:
+def with_trial_counts(result: xr.Dataset, nominal: np.ndarray) -> xr.Dataset:
     """Turn the pairs' ``count`` into ``n_trials`` and ``n_histories``; warn of missing pairs."""
-    counts = _recorded(result["count"])
+    counts = _counts_of_recording(result["count"])
     if counts.chunks is None:
         _warn_of_missing(counts.values.reshape(-1, nominal.size, nominal.size), nominal)
     tallies = {"n_trials": counts, "n_histories": counts > 0}
@@ -130,8 +160,8 @@ def with_tallies(result: xr.Dataset, nominal: np.ndarray) -> xr.Dataset:
     )
 
 
-def _recorded(counts: xr.DataArray) -> xr.Variable:
-    """Return a recording's counts, which are its channels', but 0 in one that a subject lacks."""
+def _counts_of_recording(counts: xr.DataArray) -> xr.Variable:
+    """Return a recording's trial counts, ignoring any channel that its subject lacks."""
     signals = [dim for dim in ("hemisphere", "channel") if dim in counts.dims]
     return counts.variable.max(signals, keep_attrs=False)
 
@@ -144,7 +174,9 @@ def sub_averages(
     tolerance: float = 0.1,
     baseline: Baseline = True,
 ) -> xr.DataArray:
-    """Average the trials of each (ISI, previous ISI), to see what the earlier interval does.
+    """Average the trials for each combination of inter-stimulus interval (ISI) and previous ISI.
+
+    Use it to see whether the earlier interval still affects the response.
 
     Parameters
     ----------
@@ -154,8 +186,26 @@ def sub_averages(
     Returns
     -------
     xarray.DataArray
-        ``(isi, previous_isi, ..., time)``, NaN for a pair that never occurs, with ``n_trials``
-        as a coordinate.
+        The averages, with the dimensions ``(isi, previous_isi, ..., time)`` and the coordinate
+        ``n_trials``. They are NaN for a combination that never occurs.
+
+    See Also
+    --------
+    megmi.echoic.cross_average : Averages these over the previous interval.
+    megmi.plot.sub_averages : Plots them for one interval.
+
+    Examples
+    --------
+    In a balanced design of ten blocks, each combination has ten trials.
+
+    >>> import megmi
+    >>> from megmi import echoic
+    >>> design = echoic.design([1, 2, 4, 8], n_runs=2, n_blocks=10, seed=0)
+    >>> raw = megmi.simulate.echoic(design, left=3, right=1.5, noise=0.1, seed=0)
+    >>> sensors = megmi.read(raw, tmin=-0.1, tmax=0.3)
+    >>> trials = megmi.pick_hemispheres(sensors, left="left", right="right")
+    >>> echoic.sub_averages(trials)["n_trials"].sel(isi=1).values.tolist()
+    [10, 10, 10, 10]
     """
     nominal, pairs = label_trials(trials, isis, tolerance)
     result = map_slices(
@@ -172,7 +222,7 @@ def sub_averages(
     )
     return (
         result["average"]
-        .assign_coords(n_trials=_recorded(result["count"]))
+        .assign_coords(n_trials=_counts_of_recording(result["count"]))
         .transpose(*COUNT.dims, ...)
     )
 
@@ -206,7 +256,7 @@ def _warn_of_missing(counts: np.ndarray, nominal: np.ndarray) -> None:
     if missing.size:
         named = ", ".join(f"{now:g} s after {before:g} s" for now, before in nominal[missing[:6]])
         warn(
-            f"{len(missing)} combination(s) of ISI and previous ISI are missing ({named}"
-            f"{', ...' if len(missing) > 6 else ''}), so the averages differ in their history. "
-            "echoic.check_balance counts them all."
+            f"{len(missing)} combination(s) of ISI and previous ISI are missing "
+            f"({named}{', ...' if len(missing) > 6 else ''}), so the averages are not balanced for "
+            "the previous interval. Use echoic.check_balance to count all combinations."
         )

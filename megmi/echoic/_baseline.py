@@ -1,4 +1,4 @@
-"""Removing the level before the tone, which the fit would take for part of the response."""
+"""Baseline correction, without which the fit would take an offset for part of the response."""
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ def baseline_samples(data: xr.DataArray, baseline: Baseline) -> np.ndarray:
     """Mark the samples whose mean is to be subtracted; there may be none."""
     times = times_of(data)
     if isinstance(baseline, bool | np.bool_):
-        return (times < 0) & baseline
+        return times < 0 if baseline else np.zeros(times.size, bool)
     if baseline is None:
         raise ValueError("baseline must be True, False or a pair (from, to), not None.")
     marked = np.zeros(times.size, bool)
@@ -26,9 +26,9 @@ def trial_baseline(trials: xr.DataArray, baseline: Baseline) -> np.ndarray:
     samples = baseline_samples(trials, baseline)
     if baseline is True and not samples.any():
         warn(
-            "The trials hold no time before the tone, so an offset cannot be removed, and would "
-            "falsify the amplitude and the onset. Read them with tmin below 0, or pass "
-            "baseline=False if they are already corrected."
+            "The trials hold no time before the tone, so they cannot be baseline-corrected, and "
+            "any offset will distort the fitted amplitude and onset. Read them with tmin below 0, "
+            "or pass baseline=False if they are already corrected."
         )
     return samples
 

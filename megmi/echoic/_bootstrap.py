@@ -1,4 +1,4 @@
-"""Intervals on the lifetime, from resampled trials."""
+"""Bootstrap confidence intervals for the lifetime."""
 
 from functools import partial
 
@@ -11,9 +11,9 @@ from .._core.recording import recorded
 from .._core.results import units_of
 from .._resampling.batches import batches, map_batches
 from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
-from ._average import COUNT, label_trials, trial_weights, with_tallies
+from ._average import COUNT, label_trials, trial_weights, with_trial_counts
 from ._baseline import Baseline, corrected, trial_baseline
-from ._fit import Exclusions, Rules, fit_outputs, kept_isis
+from ._fit import Exclusions, FitSettings, fit_outputs, kept_isis
 from ._intervals import Isis, pair_coords, pair_counts
 from ._search import best_lifetimes
 
@@ -35,16 +35,19 @@ def bootstrap_lifetime(
     confidence: float = 0.95,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Cross-average and fit, with a percentile interval on the lifetime at each latency.
+    """Fit the lifetime at each latency, with a bootstrap confidence interval.
 
-    Trials are resampled within each (ISI, previous ISI). No draw is discarded for its result,
-    so an interval can run to 0 or to infinity: the data then do not bound the lifetime. A pair
-    of intervals that never occurs gets a warning.
+    This runs `cross_average` and `fit_lifetime`, and repeats them on trials that are resampled
+    within each combination of inter-stimulus interval (ISI) and previous ISI. The confidence
+    interval is a percentile interval. No resample is discarded for its result, so the interval can
+    reach 0 or infinity, which means that the data do not bound the lifetime. There is a warning if
+    a combination of ISIs never occurs.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        With at least 10 trials of each ISI, and no pair of ISIs that occurs only once.
+        Trials from `megmi.read`, with at least 10 of each ISI, and no combination of ISI and
+        previous ISI that occurs only once.
     isis, tolerance, baseline
         As in `cross_average`.
     smooth, min_lifetime, max_lifetime, exclude
@@ -52,23 +55,44 @@ def bootstrap_lifetime(
     n_bootstrap : int
         How many times to resample.
     confidence : float
-        Of each latency's interval.
+        The confidence level, which holds for one latency at a time.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the resampling. The seed used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        What `fit_lifetime` gives, ``ci_low`` and ``ci_high``, and the ``standard_error`` of
-        the ``response``; with the coordinates ``n_trials`` and ``n_histories`` of `cross_average`.
+        Everything that `fit_lifetime` returns, the confidence limits ``ci_low`` and ``ci_high``,
+        and the ``standard_error`` of the ``response``. The coordinates ``n_trials`` and
+        ``n_histories`` are those of `cross_average`.
+
+    See Also
+    --------
+    megmi.echoic.summary : Reduces the result to the lifetime at the M100.
+    megmi.plot.lifetime : Plots the lifetime and its confidence interval against latency.
+
+    Examples
+    --------
+    The confidence interval at 100 ms, for a simulated lifetime of 1.5 s.
+
+    >>> import megmi
+    >>> from megmi import echoic
+    >>> design = echoic.design([1, 2, 4, 8], n_runs=2, n_blocks=10, seed=0)
+    >>> raw = megmi.simulate.echoic(design, left=3, right=1.5, noise=0.1, seed=0)
+    >>> sensors = megmi.read(raw, tmin=-0.1, tmax=0.3)
+    >>> trials = megmi.pick_hemispheres(sensors, left="left", right="right")
+    >>> fit = echoic.bootstrap_lifetime(trials, n_bootstrap=200, seed=0)
+    >>> at_peak = fit.sel(hemisphere="right").sel(time=0.1, method="nearest")
+    >>> round(float(at_peak["ci_low"]), 1), round(float(at_peak["ci_high"]), 1)
+    (1.4, 1.6)
     """
     nominal, pairs = label_trials(trials, isis, tolerance)
-    rules = Rules.checked(trials, smooth, min_lifetime, max_lifetime)
+    settings = FitSettings.checked(trials, smooth, min_lifetime, max_lifetime)
     plan = BootstrapPlan.checked(n_bootstrap, confidence, seed)
     check_memory(24.0 * n_bootstrap * trials.sizes["time"], "The bootstrap's draws")
     ends = {
-        "ci_low": Output(("time",), "lower end of the lifetime's interval", "s"),
-        "ci_high": Output(("time",), "upper end of the lifetime's interval", "s"),
+        "ci_low": Output(("time",), "lower confidence limit of the lifetime", "s"),
+        "ci_high": Output(("time",), "upper confidence limit of the lifetime", "s"),
         "standard_error": Output(
             ("isi", "time"), "standard error of the response", units_of(trials)
         ),
@@ -77,7 +101,7 @@ def bootstrap_lifetime(
         partial(
             _bootstrap,
             isis=nominal,
-            rules=rules,
+            settings=settings,
             plan=plan,
             baseline=trial_baseline(trials, baseline),
         ),
@@ -89,13 +113,13 @@ def bootstrap_lifetime(
         parameters={
             "isi_tolerance": tolerance,
             "isi_baseline": baseline,
-            **vars(rules),
+            **vars(settings),
             "excluded_isis": exclude,
             **vars(plan),
         },
         task="Bootstrap",
     )
-    return with_tallies(result, nominal)
+    return with_trial_counts(result, nominal)
 
 
 def _bootstrap(
@@ -103,16 +127,16 @@ def _bootstrap(
     pairs: np.ndarray,
     kept: np.ndarray,
     isis: np.ndarray,
-    rules: Rules,
+    settings: FitSettings,
     plan: BootstrapPlan,
     baseline: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     values, weights = corrected(values, baseline), trial_weights(pairs, isis.size)
     kept = kept & weights.any(axis=1)
-    fit = rules.fit(weights @ values, isis, kept)
+    fit = settings.fit(weights @ values, isis, kept)
     amplitude = fit[0]
     fitted = np.isfinite(amplitude)
-    smoothed = rules.smoothed(values)
+    smoothed = settings.smoothed(values)
     rising = smoothed[:, fitted] / amplitude[fitted]
 
     cells, variance = [], np.where(kept[:, np.newaxis], np.zeros(fitted.size), np.nan)

@@ -20,10 +20,10 @@ from ._intervals import (
     pair_coords,
     pair_counts,
     pair_numbers,
-    warn_of_misfits,
+    warn_of_unmatched_intervals,
 )
 
-_MOST_MOVES = 500_000
+_MOST_MOVES = 500_000  # the random search gives up after this many steps, rather than hang
 
 
 def design(
@@ -33,25 +33,45 @@ def design(
     n_blocks: int = 30,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """Plan runs whose repeated blocks, together, hold each ordered pair of intervals once.
+    """Plan a tone sequence in which every interval follows every interval equally often.
+
+    Each run repeats one block of tones. Together, the runs' blocks hold each ordered pair of
+    intervals exactly once.
 
     Parameters
     ----------
     isis : list of float
         The intervals from one tone's onset to the next, in seconds.
     n_runs : int
-        It must divide the ``len(isis)**2`` pairs into blocks of at least three tones.
+        The number of runs. It must divide the ``len(isis)**2`` pairs into equal blocks of at least
+        three tones.
     n_blocks : int
         How often each run repeats its block, and so how often each pair occurs.
     seed : int, optional
-        The seed used is recorded in the table's ``attrs``.
+        Fixes the order of the tones. The seed used is recorded in the table's ``attrs``.
 
     Returns
     -------
     pandas.DataFrame
-        A row per tone: ``run``, ``block``, ``onset`` in its run, ``isi``, ``previous_isi``, and a
-        trigger ``code`` for its ISI. Each run opens with two lead-in tones, in block -1, whose
-        history is incomplete. ``.to_csv`` writes it for a stimulus program.
+        One row for each tone, with its ``run``, ``block``, ``onset`` within the run, ``isi``,
+        ``previous_isi``, and a trigger ``code`` for its ISI. Each run opens with two lead-in tones,
+        in block -1, which lack two preceding intervals. Use ``.to_csv`` to write the table for a
+        stimulus program.
+
+    See Also
+    --------
+    megmi.echoic.check_balance : Counts the pairs of intervals in any sequence.
+    megmi.plot.design : Draws each run's block.
+
+    Examples
+    --------
+    Three intervals form nine pairs. Ten blocks and two lead-in tones make 92 tones.
+
+    >>> import megmi
+    >>> from megmi import echoic
+    >>> tones = echoic.design([1, 2, 4], n_runs=1, n_blocks=10, seed=0)
+    >>> len(tones), list(tones.columns)
+    (92, ['run', 'block', 'onset', 'isi', 'previous_isi', 'code'])
     """
     values, seed = check_isis(isis), resolve_seed(seed)
     n_runs, n_blocks = check_integer("n_runs", n_runs, 1), check_integer("n_blocks", n_blocks, 1)
@@ -117,26 +137,44 @@ def _closed_walks(n: int, length: int, generator: np.random.Generator) -> list[l
         else:
             pool.remove(other)
             loose.append(walk + other[at:] + other[:at])
-    raise ValueError("No design was found in time. Try another seed, or fewer runs.")
+    raise ValueError(
+        "The random search found no balanced design within its limit of steps. Try another seed, "
+        "or fewer runs."
+    )
 
 
 @recorded(omit=("sequence",))
 def check_balance(sequence: Any, *, isis: Isis | None = None, tolerance: float = 0.1) -> xr.Dataset:
-    """Count how often each interval followed each other one.
+    """Count how often each inter-stimulus interval followed each other one.
 
     Parameters
     ----------
     sequence : xarray.DataArray, pandas.DataFrame or list
-        Trials from `megmi.read`; a table with an ``onset`` or ``isi`` column and perhaps ``run``;
-        or the intervals in order, as one list or as a list per run.
+        Trials from `megmi.read`, a table with an ``onset`` or ``isi`` column and optionally
+        ``run``, or the intervals in their order, as one list or as one list for each run.
     isis, tolerance
         As in `cross_average`.
 
     Returns
     -------
     xarray.Dataset
-        ``count(isi, previous_isi)``; ``balanced``, true if all counts are equal and above zero;
-        and ``n_missing``, the number of pairs that never occur.
+        ``count`` is the number of tones for each ``isi`` and ``previous_isi``. ``balanced`` is true
+        if all counts are equal and above zero, and ``n_missing`` is the number of pairs that never
+        occur.
+
+    See Also
+    --------
+    megmi.echoic.design : Plans a balanced sequence.
+
+    Examples
+    --------
+    If three intervals simply take turns, six of the nine pairs never occur.
+
+    >>> import megmi
+    >>> from megmi import echoic
+    >>> balance = echoic.check_balance([1, 2, 4] * 20)
+    >>> bool(balance["balanced"]), int(balance["n_missing"])
+    (False, 6)
     """
     if isinstance(sequence, xr.DataArray):
         isi, previous = (array.values.ravel() for array in trial_intervals(sequence))
@@ -145,7 +183,7 @@ def check_balance(sequence: Any, *, isis: Isis | None = None, tolerance: float =
         isi = np.concatenate(runs)
         previous = np.concatenate([np.append(np.nan, run)[:-1] for run in runs])
     nominal = nominal_intervals(isi, isis, tolerance)
-    warn_of_misfits(isi, previous, nominal, tolerance)
+    warn_of_unmatched_intervals(isi, previous, nominal, tolerance)
     counts = pair_counts(pair_numbers(isi, previous, nominal, tolerance), nominal.size)
     return xr.Dataset(
         {

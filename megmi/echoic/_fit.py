@@ -18,6 +18,8 @@ from ._intervals import Isis, check_isis
 from ._search import best_lifetimes
 
 Exclusions = float | Isis | Mapping[Any, float | Isis] | None
+# A lifetime beyond this many times the longest ISI gives a nearly straight line, which leaves it
+# undetermined.
 _TIMES_LONGEST_ISI = 3
 
 
@@ -31,57 +33,77 @@ def fit_lifetime(
     exclude: Exclusions = None,
     baseline: Baseline = True,
 ) -> xr.Dataset:
-    """Fit ``amplitude * (1 - exp(-(isi - onset) / lifetime))`` at every latency.
+    """Fit how the response recovers with the inter-stimulus interval (ISI), at every latency.
 
-    A few points determine three parameters poorly: `bootstrap_lifetime` shows how poorly.
+    The model is ``amplitude * (1 - exp(-(isi - onset) / lifetime))``. A few ISIs determine its
+    three parameters only roughly, so use `bootstrap_lifetime` to get confidence intervals.
 
     Parameters
     ----------
     averages : xarray.DataArray
-        From `cross_average`, with at least three ISIs. An ISI that is all NaN is left out.
+        The result of `cross_average`, with at least three ISIs. An ISI that is all NaN is left out.
     smooth : int
         The length of a moving average over time, in samples; 1 for none.
     min_lifetime, max_lifetime : float
-        The range of lifetimes to keep, in seconds. The default maximum is three times the
-        longest ISI.
+        The range of lifetimes to accept, in seconds. The default maximum is three times the longest
+        ISI.
     exclude : float, list, or dict from subject to those, optional
-        ISIs to leave out.
+        ISIs to leave out of the fit, for all subjects or for each subject.
     baseline : bool or pair
-        As in `cross_average`. True respects another choice that was made there.
+        As in `cross_average`. True keeps any other choice that was made there.
 
     Returns
     -------
     xarray.Dataset
-        ``amplitude``, ``onset``, ``lifetime`` and ``r_squared`` over ``time``, NaN wherever
-        ``status`` is not ``"ok"`` but ``"flat"``, ``"mixed sign"``, ``"falls with ISI"``,
-        ``"lifetime too short"`` or ``"lifetime not determined"``; and the smoothed ``response``
-        that was fitted.
+        ``amplitude``, ``onset``, ``lifetime`` and ``r_squared`` over ``time``, and the smoothed
+        ``response`` that was fitted. The parameters are NaN wherever ``status`` is not ``"ok"``. It
+        then gives the reason: ``"flat"``, ``"mixed sign"``, ``"falls with ISI"``, ``"lifetime too
+        short"`` or ``"lifetime not determined"``.
+
+    See Also
+    --------
+    megmi.echoic.bootstrap_lifetime : Adds confidence intervals.
+    megmi.plot.saturation : Plots the fitted curve at one latency.
+
+    Examples
+    --------
+    The simulated lifetimes are 3 s on the left and 1.5 s on the right.
+
+    >>> import megmi
+    >>> from megmi import echoic
+    >>> design = echoic.design([1, 2, 4, 8], n_runs=2, n_blocks=10, seed=0)
+    >>> raw = megmi.simulate.echoic(design, left=3, right=1.5, noise=0.1, seed=0)
+    >>> sensors = megmi.read(raw, tmin=-0.1, tmax=0.3)
+    >>> trials = megmi.pick_hemispheres(sensors, left="left", right="right")
+    >>> fit = echoic.fit_lifetime(echoic.cross_average(trials))
+    >>> fit["lifetime"].sel(time=0.1, method="nearest").round(1).values.tolist()
+    [3.2, 1.5]
     """
     check_dims(averages, "isi", "time", name="averages")
     if "isi" not in averages.coords:
         raise ValueError("averages needs the intervals, in seconds, as its 'isi' coordinate.")
     isis = check_isis(averages["isi"].values)
     averages = averages if np.array_equal(averages["isi"], isis) else averages.sortby("isi")
-    rules = Rules.checked(averages, smooth, min_lifetime, max_lifetime)
+    settings = FitSettings.checked(averages, smooth, min_lifetime, max_lifetime)
     samples = baseline_samples(averages, baseline)
     if baseline is True:
         # Subtracting the same baseline again changes nothing; another choice must stand.
         baseline = averages.attrs.get("isi_baseline", True)
         samples &= np.array_equal(baseline, True)
     return map_slices(
-        lambda values, isis, kept: rules.fit(corrected(values, samples), isis, kept),
+        lambda values, isis, kept: settings.fit(corrected(values, samples), isis, kept),
         averages,
         ("isi", "time"),
         fit_outputs(units_of(averages)),
         alongside={"isis": averages["isi"], "kept": kept_isis(averages, isis, exclude)},
-        parameters={**vars(rules), "excluded_isis": exclude, "isi_baseline": baseline},
+        parameters={**vars(settings), "excluded_isis": exclude, "isi_baseline": baseline},
         repeats="isi",
         task="Fitting",
     )
 
 
 def fit_outputs(units: str) -> dict[str, Output]:
-    """Describe what `Rules.fit` returns."""
+    """Describe what `FitSettings.fit` returns."""
     return {
         "amplitude": Output(("time",), "saturation amplitude", units),
         "onset": Output(("time",), "onset of recovery t0", "s"),
@@ -98,7 +120,8 @@ def kept_isis(data: xr.DataArray, isis: np.ndarray, exclude: Exclusions) -> xr.D
         subjects = np.atleast_1d(data.coords.get("subject", [])).tolist()
         if unknown := [subject for subject in exclude if subject not in subjects]:
             raise ValueError(
-                f"exclude names {listing(unknown)}; the subjects are {listing(subjects)}."
+                f"exclude= names {listing(unknown)}, but the subjects are {listing(subjects)}. Use "
+                "their labels as the keys."
             )
         rows = [kept_isis(data, isis, exclude.get(subject)) for subject in subjects or [None]]
         return xr.concat(rows, "subject") if "subject" in data.dims else rows[0]
@@ -109,8 +132,8 @@ def kept_isis(data: xr.DataArray, isis: np.ndarray, exclude: Exclusions) -> xr.D
 
 
 @dataclass(frozen=True)
-class Rules:
-    """How to smooth, and which fits to keep."""
+class FitSettings:
+    """The settings of the fit: how much to smooth, and which lifetimes to accept."""
 
     smooth: int
     min_lifetime: float
@@ -119,7 +142,7 @@ class Rules:
     @classmethod
     def checked(
         cls, data: xr.DataArray, smooth: int, min_lifetime: float, max_lifetime: float | None
-    ) -> "Rules":
+    ) -> "FitSettings":
         """Check the arguments of `fit_lifetime`."""
         smooth = check_integer("smooth", smooth, 1)
         if smooth > data.sizes["time"]:
@@ -131,8 +154,8 @@ class Rules:
         longest = 100 if max_lifetime is None else check_positive("max_lifetime", max_lifetime)
         if check_number("min_lifetime", min_lifetime, 0) >= longest:
             raise ValueError(
-                f"min_lifetime={min_lifetime:g} leaves no lifetime to keep."
-                + seconds_hint(min_lifetime, min_lifetime >= 100)
+                f"min_lifetime={min_lifetime:g} must be below the longest lifetime that is "
+                f"accepted, {longest:g} s." + seconds_hint(min_lifetime, min_lifetime >= 100)
             )
         return cls(smooth, min_lifetime, max_lifetime)
 
@@ -148,7 +171,8 @@ class Rules:
         """Fit (ISI, time) averages."""
         if kept.sum() < 3:
             raise ValueError(
-                f"Three parameters need at least three ISIs, and there are {kept.sum()}."
+                "The recovery curve has three parameters, so it needs at least three ISIs, and "
+                f"there are {kept.sum()}. Exclude fewer ISIs, or record more."
             )
         response = self.smoothed(averages)
         x, y = isis[kept].astype(float), response[kept].T

@@ -8,15 +8,18 @@ from .._core.axes import SECONDS, seconds_hint
 from .._core.checks import check_positive, check_probability, check_sweep, listing, warn
 
 Isis = Sequence[float] | np.ndarray
-_PAUSE = 1.5  # times the longest planned interval
-_FEW = 0.05  # of the tones
+_PAUSE = 1.5  # an interval of this many times the longest planned one is a pause, not jitter
+_MOST_LOST_TO_PAUSES = 0.05  # the share of tones that pauses may cost without a warning
+_LONGEST_SECONDS = 60  # if even the shortest interval is longer, they are probably in milliseconds
 
 
 def check_isis(isis: Isis) -> np.ndarray:
     """Return distinct intervals in seconds, sorted."""
     values = np.sort(check_sweep("isis", isis, check_positive), axis=None)
-    if values[0] > 60:
-        raise ValueError(f"isis are over a minute long.{seconds_hint(values.tolist(), True)}")
+    if values[0] > _LONGEST_SECONDS:
+        raise ValueError(
+            f"All intervals in isis= are over a minute long.{seconds_hint(values.tolist(), True)}"
+        )
     return values
 
 
@@ -38,8 +41,9 @@ def nominal_intervals(measured: np.ndarray, isis: Isis | None, tolerance: float)
     for cluster in planned:
         if np.ptp(np.percentile(cluster, [2, 98])) > 2 * tolerance * np.median(cluster):
             raise ValueError(
-                f"The intervals spread from {cluster[0]:.3g} to {cluster[-1]:.3g} s with no clear "
-                "steps. Give the nominal ones with isis=, or raise tolerance."
+                f"The intervals spread from {cluster[0]:.3g} to {cluster[-1]:.3g} s without "
+                "forming separate groups. Give the planned intervals with isis=, or raise "
+                "tolerance=."
             )
     stray = [c for c in clusters if len(c) <= fewest and c[0] < planned[-1][0]]
     if stray:
@@ -52,9 +56,9 @@ def nominal_intervals(measured: np.ndarray, isis: Isis | None, tolerance: float)
 
 def _rounded(cluster: np.ndarray) -> float:
     """Return the roundest number that the jitter cannot tell from the cluster's mean."""
-    doubt = 4 * cluster.std() / np.sqrt(cluster.size) + 1e-3 * cluster.mean()
+    uncertainty = 4 * cluster.std() / np.sqrt(cluster.size) + 1e-3 * cluster.mean()
     for step in (0.5, 0.1, 0.05, 0.01):
-        if abs((guess := round(cluster.mean() / step) * step) - cluster.mean()) <= doubt:
+        if abs((guess := round(cluster.mean() / step) * step) - cluster.mean()) <= uncertainty:
             return round(guess, 2)
     return round(float(cluster.mean()), 3)
 
@@ -84,16 +88,16 @@ def pair_coords(nominal: np.ndarray) -> dict[str, tuple]:
     return {dim: (dim, nominal, SECONDS) for dim in ("isi", "previous_isi")}
 
 
-def warn_of_misfits(
+def warn_of_unmatched_intervals(
     isi: np.ndarray, previous: np.ndarray, nominal: np.ndarray, tolerance: float
 ) -> None:
-    """Say how many tones with a known history fit no nominal interval, unless a few pauses."""
+    """Warn of tones whose intervals fit no nominal one, unless a few pauses explain them all."""
     known = np.isfinite(isi + previous)
     both = np.stack([isi[known], previous[known]])
     missed = snapped(both, nominal, tolerance) < 0
     near = both[missed & (both < _PAUSE * nominal[-1])]
     lost = int(missed.any(axis=0).sum())
-    if not near.size and lost <= _FEW * known.sum():
+    if not near.size and lost <= _MOST_LOST_TO_PAUSES * known.sum():
         return
     remedy = "List every planned interval in isis=."
     if near.size:

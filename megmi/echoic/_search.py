@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.compiling import compiled
 
-_GRID_SIZE = 64
+_GRID_SIZE = 64  # lifetimes that are tried; the best one is then refined between its neighbours
 
 
 @compiled

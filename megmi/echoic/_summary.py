@@ -21,12 +21,12 @@ from .._core.recording import note, recorded
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
 from .._resampling.subjects import across_subjects, with_subjects
-from ._fit import Rules
+from ._fit import FitSettings
 from ._uncertainty import Noise, biases, intervals
 
 _CAUTION = (
-    "Noise alone inflates the maximum, and a weaker response inflates it more: see bias, "
-    "ci_low and ci_high."
+    "Noise alone makes the maximum lifetime too high, and more so for a weaker response. See the "
+    "variables bias, ci_low and ci_high."
 )
 
 
@@ -42,54 +42,80 @@ def summary(
 ) -> xr.Dataset:
     """Tabulate the lifetime at the M100 and its maximum just after, and test left against right.
 
-    The maximum of noisy estimates is too high, and a weaker response inflates it more. A warning
-    says when that may be what makes the sides differ.
+    The maximum of noisy estimates is too high, and more so for a weaker response. There is a
+    warning if this bias may explain a difference between the hemispheres.
 
     Parameters
     ----------
     fit : xarray.Dataset
-        From `fit_lifetime` or `bootstrap_lifetime`, over ``hemisphere`` and usually ``subject``.
-        The second knows the trials' spread, and gives better intervals.
+        The result of `fit_lifetime` or `bootstrap_lifetime`, over ``hemisphere`` and usually
+        ``subject``. The latter knows how much the trials vary, and gives better confidence
+        intervals.
     latency : float or xarray.DataArray, optional
-        Of the M100, in seconds. The default is, for each subject and side, the peak inside
-        `window` of the response averaged over ISIs.
+        The latency of the M100, in seconds. The default is, for each subject and side, the peak
+        within `window` of the response averaged over ISIs.
     window : pair
-        Where to look for that peak.
+        The times between which to look for that peak, in seconds.
     span : float
-        How far after it to look for the maximum, in seconds.
+        How far after the peak to look for the maximum lifetime, in seconds.
     confidence : float
-        Of the intervals.
+        The level of the confidence intervals.
     seed : int or None
-        For the noise that is simulated; recorded in the attribute ``summary_seed``.
+        Fixes the noise that is simulated for the bias and the confidence intervals. It is recorded
+        in the attribute ``summary_seed``.
 
     Returns
     -------
     xarray.Dataset
-        ``lifetime`` over ``measure`` (``"at peak"``, ``"maximum"``), the ``latency`` used, and
-        what `compare_hemispheres` adds. ``bias`` is how much too high each measure would be on
-        average, at this response's signal-to-noise ratio ``snr``, if the lifetime were that of
-        the peak throughout. ``ci_low`` and ``ci_high`` bound the true value, and may be 0 or
-        infinite. These need four ISIs, and a lifetime at the peak. The bias is a mean that rare,
-        large errors make, so do not subtract it before a test.
+        ``lifetime`` for each ``measure`` (``"at peak"`` and ``"maximum"``), the ``latency`` that
+        was used, and the test of `compare_hemispheres`.
+
+        ``bias`` is how much too high each measure would be on average if the lifetime were that of
+        the peak at all latencies, given this response's signal-to-noise ratio ``snr``. It comes
+        from rare, large errors, so do not subtract it before a test. ``ci_low`` and ``ci_high`` are
+        confidence limits, and may be 0 or infinite. The bias and the limits need four ISIs and a
+        valid lifetime at the peak.
+
+    See Also
+    --------
+    megmi.echoic.compare_hemispheres : Runs the same test on any table of lifetimes.
+
+    Examples
+    --------
+    The simulated lifetimes are 3 s on the left and 1.5 s on the right.
+
+    >>> import megmi
+    >>> from megmi import echoic
+    >>> design = echoic.design([1, 2, 4, 8], n_runs=2, n_blocks=10, seed=0)
+    >>> raw = megmi.simulate.echoic(design, left=3, right=1.5, noise=0.1, seed=0)
+    >>> sensors = megmi.read(raw, tmin=-0.1, tmax=0.3)
+    >>> trials = megmi.pick_hemispheres(sensors, left="left", right="right")
+    >>> table = echoic.summary(echoic.fit_lifetime(echoic.cross_average(trials)))
+    >>> table["lifetime"].sel(measure="at peak").round(1).values.tolist()
+    [3.2, 1.5]
     """
     check_variables(fit, "lifetime", "response", name="fit", maker="echoic.fit_lifetime")
     if how := how_reduced(fit):
         warn(
-            f"This fit was {how}. An average of standard errors is not that of the average, so "
-            "snr, bias and the intervals are not valid. Pass the fit as it was computed. If you "
-            "only selected from it, use .sel without drop=True."
+            f"This fit was {how}. An average of standard errors is not the standard error of the "
+            "average, so snr, bias and the confidence intervals are not valid. Pass the fit as it "
+            "was computed. If you only selected from it, use .sel without drop=True."
         )
     times = times_of(fit)
     if check_number("span", span, 0) > np.ptp(times):
         raise ValueError(f"span={span:g} is longer than the data.{seconds_hint(span, span > 1)}")
     search = window_slice(times, window) if latency is None else slice(0)
     longest = fit.attrs.get("max_lifetime", "none")
-    rules = Rules(1, fit.attrs.get("min_lifetime", 0.5), None if longest == "none" else longest)
+    settings = FitSettings(
+        1, fit.attrs.get("min_lifetime", 0.5), None if longest == "none" else longest
+    )
     confidence, seed = check_probability("confidence", confidence), resolve_seed(seed)
     note(seed=seed, latency_given=latency is not None)
     each = ("measure",)
     table = map_table(
-        _Summariser(times, fit["isi"].values.astype(float), search, span, rules, confidence, seed),
+        _Summariser(
+            times, fit["isi"].values.astype(float), search, span, settings, confidence, seed
+        ),
         [
             (fit["lifetime"], ["time"]),
             (fit["response"], ["isi", "time"]),
@@ -99,10 +125,10 @@ def summary(
         {
             "lifetime": Output(each, "lifetime τ", "s"),
             "latency": Output((), "M100 latency", "s"),
-            "snr": Output((), "largest average at the peak over its noise", "1"),
-            "bias": Output(each, "excess that noise gives a constant lifetime", "s"),
-            "ci_low": Output(each, "lower end of the lifetime's interval", "s"),
-            "ci_high": Output(each, "upper end of the lifetime's interval", "s"),
+            "snr": Output((), "signal-to-noise ratio at the peak", "1"),
+            "bias": Output(each, "bias of the lifetime due to noise", "s"),
+            "ci_low": Output(each, "lower confidence limit of the lifetime", "s"),
+            "ci_high": Output(each, "upper confidence limit of the lifetime", "s"),
         },
         coords={"measure": ["at peak", "maximum"]},
         attrs=result_attrs(
@@ -111,19 +137,21 @@ def summary(
     )
     result = compare_hemispheres(table["lifetime"]).assign(table.drop_vars("lifetime").data_vars)
     if result["lifetime"].chunks is None:
-        _warn_if_bias_decides(result.sel(measure="maximum"))
+        _warn_if_bias_explains_difference(result.sel(measure="maximum"))
     return result
 
 
-def _warn_if_bias_decides(maximum: xr.Dataset) -> None:
+def _warn_if_bias_explains_difference(maximum: xr.Dataset) -> None:
     bias = with_subjects(maximum["bias"]).mean("subject")
     share = (bias.sel(hemisphere="left") - bias.sel(hemisphere="right")) / maximum[
         "difference_mean"
     ]
     if ((maximum["difference_p"] <= 0.05) & (share > 0.5)).any():
         warn(
-            "The sides differ in their maximum lifetime, but their biases differ by over half as "
-            "much: a weaker response inflates the maximum. Compare the lifetimes at the peak."
+            "The hemispheres differ in their maximum lifetime, but noise may explain this: their "
+            "biases differ by more than half as much, because a weaker response inflates the "
+            "maximum more. Compare the lifetimes at the peak instead, with .sel(measure='at "
+            "peak')."
         )
 
 
@@ -133,7 +161,7 @@ class _Summariser:
     isis: np.ndarray
     search: slice
     span: float
-    rules: Rules
+    settings: FitSettings
     confidence: float
     seed: int
 
@@ -179,26 +207,46 @@ class _Summariser:
         curve = terms @ np.linalg.lstsq(terms, stretch[:, 0])[0]
         return (
             1 / max(noise.sd[0], 1e-16),
-            biases(stretch, isis, curve, lifetime, noise, self.rules, generator),
+            biases(stretch, isis, curve, lifetime, noise, self.settings, generator),
             *intervals(stretch, isis, noise, self.confidence, generator),
         )
 
 
 @recorded()
 def compare_hemispheres(lifetime: xr.DataArray) -> xr.Dataset:
-    """Test left against right over subjects, by the exact paired sign-flip test.
+    """Test over subjects whether the lifetime differs between the hemispheres.
+
+    This is an exact, paired, two-sided sign-flip test.
 
     Parameters
     ----------
     lifetime : xarray.DataArray
-        Over ``subject`` and ``hemisphere``; it may be typed in from a paper. A subject with NaN
-        on either side is left out of the test.
+        Lifetimes over ``subject`` and ``hemisphere``, which may be typed in from a paper. A subject
+        with NaN on either side is left out of the test.
 
     Returns
     -------
     xarray.Dataset
         The ``lifetime`` itself, each side's ``mean`` and ``sd``, the ``difference_mean`` (left
         minus right), its two-sided ``difference_p``, and ``n_subjects``.
+
+    See Also
+    --------
+    megmi.echoic.summary : Takes the lifetimes from a fit, and runs this test.
+
+    Examples
+    --------
+    In these made-up values, the left lifetime is longer in all six subjects, which gives p = 2/64.
+
+    >>> import megmi
+    >>> from megmi import echoic
+    >>> import xarray as xr
+    >>> values = [[2.1, 1.5], [2.6, 1.9], [1.8, 1.6], [3.0, 2.2], [2.4, 2.0], [1.9, 1.6]]
+    >>> sides = {"hemisphere": ["left", "right"]}
+    >>> lifetime = xr.DataArray(values, sides, ("subject", "hemisphere"))
+    >>> test = echoic.compare_hemispheres(lifetime)
+    >>> round(float(test["difference_mean"]), 2), round(float(test["difference_p"]), 3)
+    (0.5, 0.031)
     """
     both = with_subjects(left_then_right(check_dims(lifetime, "hemisphere", name="lifetime")))
     difference = both.isel(hemisphere=0, drop=True) - both.isel(hemisphere=1, drop=True)

@@ -1,7 +1,7 @@
-"""How far noise moves the lifetime at a peak, and its maximum over the latencies after it.
+"""The bias and confidence limits of the lifetime at a peak, and of its maximum after the peak.
 
-The noise's course in time is read from the contrasts between ISIs that no recovery curve explains.
-So is its size, unless the single trials have given it.
+The noise's autocorrelation is estimated from the contrasts between ISIs that no recovery curve
+explains. So is its size, unless the single trials have given standard errors.
 """
 
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ import scipy.linalg
 import scipy.signal
 import scipy.stats
 
-from ._fit import Rules
+from ._fit import FitSettings
 
 _N_DRAWS = 1000
-_WELL_KNOWN = 100.0  # degrees of freedom of an error that came from the trials
+_DF_FROM_TRIALS = 100.0  # degrees of freedom of an error that came from the trials
 _LIFETIMES = np.geomspace(0.02, 2000, 1000)  # seconds; the ends stand for 0 and infinity
 
 
@@ -35,7 +35,7 @@ class Noise:
         lifetime: float,
         part: slice,
     ) -> "Noise":
-        """Measure it on (ISI, time) averages with about this lifetime; `errors` may be NaN."""
+        """Estimate it from (ISI, time) averages with about this lifetime; `errors` may be NaN."""
         decay = np.exp(-(isis - isis[0]) / lifetime)
         contrasts = scipy.linalg.null_space([np.ones(isis.size), decay, isis * decay]).T @ response
         n_times, sums = response.shape[1], sum(scipy.signal.correlate(c, c) for c in contrasts)
@@ -44,14 +44,14 @@ class Noise:
         variances, axes = np.linalg.eigh(scipy.linalg.toeplitz(lags))
         mixing = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
         if np.isfinite(errors).all():
-            return cls(np.sqrt(np.mean(errors[:, part] ** 2, axis=0)), mixing, _WELL_KNOWN)
+            return cls(np.sqrt(np.mean(errors[:, part] ** 2, axis=0)), mixing, _DF_FROM_TRIALS)
         # A response that varies from trial to trial adds noise at its own latencies.
         local = np.mean(contrasts**2, axis=0)
         freedom = len(contrasts) * max(n_times / np.sum(correlation**2), 1)
         return cls(np.sqrt(np.maximum(local[part], local.mean())), mixing, freedom)
 
     def standard(self, generator: np.random.Generator, *shape: int) -> np.ndarray:
-        """Draw stretches of it, in units of `sd`."""
+        """Draw noise over the stretch of latencies, in units of `sd`."""
         return generator.standard_normal((*shape, self.sd.size)) @ self.mixing
 
 
@@ -61,16 +61,17 @@ def biases(
     curve: np.ndarray,
     lifetime: float,
     noise: Noise,
-    rules: Rules,
+    settings: FitSettings,
     generator: np.random.Generator,
 ) -> np.ndarray:
-    """Return the mean excess at the peak and of the maximum, were `curve` true at every latency.
+    """Return the bias at the peak and of the maximum, if `curve` were true at every latency.
 
-    `stretch` is the (ISI, time) response from the peak on, and sets the curve's heights.
+    `stretch` is the (ISI, time) response from the peak on, and sets the curve's height at each
+    latency.
     """
     truth = np.outer(curve, curve @ stretch / (curve @ curve))
     noisy = truth[:, np.newaxis] + noise.sd * noise.standard(generator, isis.size, _N_DRAWS)
-    found = rules.fit(noisy.reshape(isis.size, -1), isis, np.ones(isis.size, bool))[2]
+    found = settings.fit(noisy.reshape(isis.size, -1), isis, np.ones(isis.size, bool))[2]
     found = found.reshape(_N_DRAWS, -1)
     measures = (found[:, 0], np.fmax.reduce(found, axis=1))
     return (
@@ -96,8 +97,8 @@ def intervals(
     worse = (explained.max(axis=0) - explained) / np.maximum(noise.sd, 1e-16) ** 2
     tail, count = (1 - confidence) / 2, 10 * _N_DRAWS
     single = scipy.stats.t.isf(tail, noise.freedom) ** 2
-    doubt = np.sqrt(generator.chisquare(noise.freedom, count) / noise.freedom)
-    largest = noise.standard(generator, count).max(axis=1) / doubt
+    uncertainty = np.sqrt(generator.chisquare(noise.freedom, count) / noise.freedom)
+    largest = noise.standard(generator, count).max(axis=1) / uncertainty
     joint = max(np.quantile(largest, 1 - tail) ** 2, single)
     # Each end is rounded outward to the grid.
     below, above = np.append(0, _LIFETIMES[:-1]), np.append(_LIFETIMES[1:], np.inf)

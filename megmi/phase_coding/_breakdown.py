@@ -1,4 +1,4 @@
-"""What two bands tell together, split into the terms of Pola et al. (2003)."""
+"""The information in a pair of bands, split into the terms of Pola et al. (2003)."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -45,40 +45,78 @@ def breakdown(
     window: Interval | None = None,
     channels: xr.DataArray | Sequence[str] | int | None = None,
 ) -> xr.Dataset:
-    """Break down the information in each pair of bands.
+    """Split the information in each pair of bands into the bands' own parts and their interaction.
+
+    This shows whether two frequency bands carry the same information about the stimulus
+    (redundancy), independent information, or more together than apart (synergy).
 
     Parameters
     ----------
     phase : xarray.DataArray
-        From `phase`, with two bands or more.
+        The result of `phase`, with two bands or more.
     bins, seed, unit, window
-        As in `information`. A pair has ``bins**2`` possible responses.
+        As in `information`. A pair of bands has ``bins**2`` combinations of phase bins, so it needs
+        more trials than one band does.
     correction : {"full", "quadratic", None}
-        As in `information`; ``"full"`` also uses the shuffled estimator for the total, as far as
-        the two bands are independent.
+        The bias correction, as in `information`. ``"full"`` also corrects the total by shuffling
+        one band's trials, to the extent that the two bands are independent.
     channels : int, xarray.DataArray or list of str, optional
-        Average each pair's terms over the channels of both its bands: for a number, each band's
-        so many `best_channels`; or else as given by `best_channels`, or by name for all bands.
-        Channels chosen on these same trials make ``linear`` and ``total`` optimistic.
+        If given, each pair's terms are averaged over the channels of both its bands. A number takes
+        that many `best_channels` for each band. You can also pass the result of `best_channels`, or
+        channel names that apply to all bands. Channels that were chosen on these same trials make
+        ``linear`` and ``total`` too high.
 
     Returns
     -------
     xarray.Dataset
-        Over ``pair``: ``total``, which is the sum of ``linear``, ``signal_similarity``,
-        ``independent_correlation`` and ``dependent_correlation``; and ``redundancy``, which is
-        ``linear - total`` and negative for synergy. `channels` adds their number, ``n_channels``.
+        For each ``pair`` of bands, ``total`` is the information in both together. It is the sum of
+        ``linear`` (the two bands' separate information, added up), ``signal_similarity``,
+        ``independent_correlation`` and ``dependent_correlation``. ``redundancy`` is ``linear -
+        total``, and is negative for synergy. With `channels`, ``n_channels`` counts the channels
+        that were averaged.
+
+    See Also
+    --------
+    megmi.phase_coding.percent_of_linear : Expresses the terms as percentages.
+    megmi.plot.breakdown : Plots the result.
+
+    References
+    ----------
+    Cogan, G. B. and Poeppel, D. (2011). A mutual information analysis of neural coding of speech by
+    low-frequency MEG phase information. Journal of Neurophysiology 106, 554–563.
+    https://doi.org/10.1152/jn.00075.2011
+
+    Examples
+    --------
+    The three default bands form three pairs, and each gets its own terms.
+
+    >>> import megmi
+    >>> from megmi import phase_coding
+    >>> data = megmi.simulate.phase_coding(duration=5, sfreq=50, seed=0)
+    >>> phase = phase_coding.phase(data)
+    >>> terms = phase_coding.breakdown(phase)
+    >>> terms["pair"].values.tolist()
+    ['1-3 Hz + 3-5 Hz', '1-3 Hz + 5-7 Hz', '3-5 Hz + 5-7 Hz']
+    >>> round(float(terms["total"].mean()), 1), round(float(terms["linear"].mean()), 1)
+    (1.5, 1.5)
     """
-    phase, bins = by_stimulus(in_window(check_phase(phase, "band"), window)), check_bins(bins)
+    phase, bins = by_stimulus(in_window(check_phase(phase), window)), check_bins(bins)
     pairs, labels = band_pairs(phase)
     if not pairs:
-        raise ValueError("A breakdown needs two bands or more. Give phase_coding.phase a list.")
+        raise ValueError(
+            "A breakdown needs two bands or more. Give phase_coding.phase a list of bands, such "
+            "as bands=[(1, 3), (3, 5)]."
+        )
     if correction == "panzeri_treves":
-        raise ValueError("'panzeri_treves' is for single bands. Use 'full', 'quadratic' or None.")
+        raise ValueError(
+            "The correction 'panzeri_treves' is for single bands, and a breakdown is about pairs. "
+            "Use correction='full', 'quadratic' or None."
+        )
     check_memory(4.0 * bins**2 * phase.sizes["time"], f"The counts for {bins} bins per band")
     plan = Correction.checked(correction, resolve_seed(seed), phase)
     note(channels_given=channels is not None)
     if isinstance(channels, int | np.integer):
-        with collected_warnings():  # of few trials, which is said below
+        with collected_warnings():  # the warning about too few trials is given once, below
             alone = information(phase, bins=bins, correction=correction, seed=plan.seed)
         channels = best_channels(loaded(alone), n=int(channels))
     if channels is not None:
@@ -93,10 +131,10 @@ def breakdown(
         task="Information breakdown",
     )
     warn_if_few_trials(phase, bins**2)
-    return result if channels is None else _over_own_channels(result, used, pairs)
+    return result if channels is None else _mean_over_pair_channels(result, used, pairs)
 
 
-def _over_own_channels(
+def _mean_over_pair_channels(
     terms: xr.Dataset, used: xr.DataArray, pairs: list[tuple[int, int]]
 ) -> xr.Dataset:
     if "band" in used.dims:
@@ -109,19 +147,42 @@ def _over_own_channels(
 
 @recorded()
 def percent_of_linear(terms: xr.Dataset) -> xr.Dataset:
-    """Give each term of a breakdown as a percentage of the linear one.
+    """Express each term of a breakdown as a percentage of the linear term.
 
-    Average over channels, stimuli or subjects first: a ratio to almost nothing is mostly noise.
+    The linear term is the sum of the two bands' separate information. Average over channels,
+    stimuli or subjects first, because a ratio to a value near zero is mostly noise.
 
     Parameters
     ----------
     terms : xarray.Dataset
-        From `breakdown`.
+        The result of `breakdown`.
 
     Returns
     -------
     xarray.Dataset
-        The same terms in per cent; NaN where ``linear`` is not above zero.
+        The same terms in per cent. They are NaN where ``linear`` is not above zero.
+
+    See Also
+    --------
+    megmi.phase_coding.breakdown : Computes the terms.
+
+    References
+    ----------
+    Cogan, G. B. and Poeppel, D. (2011). A mutual information analysis of neural coding of speech by
+    low-frequency MEG phase information. Journal of Neurophysiology 106, 554–563.
+    https://doi.org/10.1152/jn.00075.2011
+
+    Examples
+    --------
+    The simulated bands carry independent information, so the total is near 100% of their sum.
+
+    >>> import megmi
+    >>> from megmi import phase_coding
+    >>> data = megmi.simulate.phase_coding(duration=5, sfreq=50, seed=0)
+    >>> phase = phase_coding.phase(data)
+    >>> terms = phase_coding.breakdown(phase).mean(["condition", "hemisphere", "pair"])
+    >>> round(float(phase_coding.percent_of_linear(terms)["total"]))
+    100
     """
     check_variables(terms, *_TERMS, name="terms", maker="breakdown")
     linear = terms["linear"].where(terms["linear"] > 0)
@@ -147,10 +208,10 @@ def _breakdown(
         products = first.by_time.astype(float) @ second.by_time.T / phases.shape[2]
         split = _similarity_and_correlation(products, joint, levels)
         if correction.name == "full":
-            repaired = np.outer(first.shares.sum(axis=0), second.shares.sum(axis=0))
-            repaired -= first.shares.T @ second.shares  # a trial's two bands move together
-            repaired += joint.shares.sum(axis=0).reshape(bins, bins)
-            split -= _similarity_and_correlation(repaired, joint, levels)
+            time_shuffled = np.outer(first.shares.sum(axis=0), second.shares.sum(axis=0))
+            time_shuffled -= first.shares.T @ second.shares  # a trial's two bands move together
+            time_shuffled += joint.shares.sum(axis=0).reshape(bins, bins)
+            split -= _similarity_and_correlation(time_shuffled, joint, levels)
             total += _shuffling_term(first, second, joint, levels.table)
         terms.append([total, alone[one] + alone[other], *split])
     total, linear, similarity, independent = np.transpose(terms) / nats
@@ -159,9 +220,11 @@ def _breakdown(
 
 
 def _similarity_and_correlation(products: np.ndarray, joint: Tally, levels: Levels) -> np.ndarray:
-    """Extrapolate both terms, from the time average of the products of the two bands' counts.
+    """Return the extrapolated signal similarity and stimulus-independent correlation.
 
-    Of a subset's m² products, m pair a trial with itself; that gives its mean P_ind(r).
+    `products` is the time average of the products of the two bands' counts. A subset of m trials
+    has m² such products, of which m pair a trial with itself. That gives the subset's mean
+    P_ind(r).
     """
     n, same = len(joint.shares), joint.shares.mean(axis=0)
     across = np.maximum(products.ravel() - n * same, 0) / (n * (n - 1))
@@ -177,20 +240,21 @@ def _similarity_and_correlation(products: np.ndarray, joint: Tally, levels: Leve
 
 
 def _shuffling_term(first: Tally, second: Tally, joint: Tally, table: np.ndarray) -> float:
-    """Return H_sh(R|S) - H_ind(R|S), less its re-paired mean, as far as it applies.
+    """Return the weighted shuffling term, H_sh(R|S) - H_ind(R|S), minus its mean by chance.
 
-    The term stands in for the bias of H(R|S), which grows with the cells that the trials fill.
-    Correlated bands fill fewer than shuffled ones do, so it is weighted by how many they fill: 1
-    for as many, and 0 for no more than one band alone.
+    The term stands in for the bias of H(R|S), which grows with the number of histogram cells that
+    the trials fill. Correlated bands fill fewer cells than shuffled ones do. So the term has a
+    weight of 1 if they fill as many as after shuffling, and of 0 if they fill no more than one band
+    alone.
     """
     n, bins = first.shares.shape
     keys = first.by_time[:, np.newaxis] * (n + 1) + second.by_time
     margins = np.bincount(keys.ravel(), minlength=(n + 1) ** 2) / keys.shape[2]
-    repaired = _kernels.repaired_margins(joint.shares.reshape(n, bins, bins)).ravel()
+    time_shuffled = _kernels.time_shuffled_margins(joint.shares.reshape(n, bins, bins)).ravel()
     entropies, filled = shuffled_tables(n)
-    term = (margins - repaired) @ entropies
+    term = (margins - time_shuffled) @ entropies
     for band in (first, second):
-        term -= (band.occupancy() - _kernels.repaired_occupancy(band.shares)) @ table
+        term -= (band.occupancy() - _kernels.time_shuffled_occupancy(band.shares)) @ table
     fewest = max(band.occupancy()[1:].sum() for band in (first, second))
     shuffled = margins @ filled
     if shuffled - fewest < 1e-9:

@@ -43,42 +43,75 @@ def classify(
     window: Interval | None = None,
     block: int | None = None,
 ) -> xr.Dataset:
-    """Match a template trial to one other trial of each stimulus, for each band and pair of bands.
+    """Test whether the phase of single trials tells which stimulus was heard.
 
-    Similarity is the share of time points and channels in the same phase bin.
+    Each draw takes one trial as a template, and compares it with one other trial of each stimulus.
+    The most similar trial names the predicted stimulus. Similarity is the share of time points and
+    channels at which two trials are in the same phase bin. This is done for each band and for each
+    pair of bands.
 
     Parameters
     ----------
     phase : xarray.DataArray
-        From `phase`, with the stimuli as ``condition``. Channels or hemispheres are pooled.
+        The result of `phase`, with the stimuli labelled as ``condition``. Channels or hemispheres
+        are pooled.
     channels : int, xarray.DataArray or list of str, optional
-        A number takes, for each band, that many channels whose phases agree best within a
-        stimulus. Each permutation chooses again, so p and ``null_accuracy`` allow for the choice.
-        Otherwise give `best_channels` of *other* trials, or names for all bands: channels chosen
-        on these same trials give many false positives. A pair uses the channels of both its bands.
+        The channels to use; by default all. A number takes, for each band, that many channels whose
+        phases agree best within a stimulus. Each permutation chooses again, so ``p_value`` and
+        ``null_accuracy`` allow for the choice. You can also give the `best_channels` of *other*
+        trials, or names that apply to all bands. Channels that were chosen on these same trials
+        give many false positives. A pair of bands uses the channels of both.
     bins : int
-        Per band.
+        The number of phase bins for each band.
     n_draws : int
-        Per stimulus.
+        The number of templates that are drawn for each stimulus.
     n_permutations : int
-        Shuffles of the trials' labels, for ``p_value``.
+        How often the trials' labels are shuffled to compute ``p_value``.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the random draws. The seed used is recorded in the result's attributes.
     window : pair, optional
-        In seconds. The default leaves out the ends that `phase` marks as ``disturbed``.
+        The start and end of the times to use, in seconds. The default leaves out the ends of the
+        trial, which `phase` marks as ``disturbed``.
     block : int, optional
-        Shuffle labels only within this many consecutive trials, for stimuli that were not mixed
-        over the whole session. Trials are put in order by ``run`` and ``onset``. Without those
-        they count as they lie, and the stimuli of a ``condition`` dimension as taking turns.
+        Shuffle labels only within blocks of this many consecutive trials. Use it if the stimuli
+        were not mixed over the whole session. Trials are put in order by ``run`` and ``onset``.
+        Without those coordinates they are taken in their stored order, and the stimuli of a
+        ``condition`` dimension are assumed to have alternated.
 
     Returns
     -------
     xarray.Dataset
-        Over ``code`` (a band or a pair): ``confusion(condition, predicted)``, each stimulus's
-        ``chi_squared`` against chance and ``phi``, the ``accuracy``, its mean ``null_accuracy``
-        over label permutations, and its ``p_value``. ``stimulus_accuracy`` and
-        ``stimulus_p_value`` are the same for each stimulus alone, and are not corrected. Draws
-        reuse trials, so χ² is an effect size only and is given no p.
+        For each ``code``, which is a band or a pair of bands: the ``confusion`` matrix over
+        ``condition`` and ``predicted``, the ``accuracy``, the mean accuracy with shuffled labels
+        (``null_accuracy``), and the permutation ``p_value``.
+
+        For each stimulus there are ``stimulus_accuracy``, the uncorrected ``stimulus_p_value``,
+        ``chi_squared`` against chance, and the effect size ``phi``. The draws reuse trials, so χ²
+        is only an effect size and has no p value.
+
+    See Also
+    --------
+    megmi.phase_coding.compare_pairs : Tests whether two bands classify better than one.
+    megmi.plot.classification : Plots the accuracies and a confusion matrix.
+
+    References
+    ----------
+    Cogan, G. B. and Poeppel, D. (2011). A mutual information analysis of neural coding of speech by
+    low-frequency MEG phase information. Journal of Neurophysiology 106, 554–563.
+    https://doi.org/10.1152/jn.00075.2011
+
+    Examples
+    --------
+    Three simulated sentences are told apart far more often than the one time in three that chance
+    gives.
+
+    >>> import megmi
+    >>> from megmi import phase_coding
+    >>> data = megmi.simulate.phase_coding(duration=5, sfreq=50, seed=0)
+    >>> phase = phase_coding.phase(data)
+    >>> result = phase_coding.classify(phase, n_permutations=99, seed=0).sel(code="3-5 Hz")
+    >>> round(float(result["accuracy"]), 1), float(result["p_value"])
+    (0.9, 0.01)
     """
     phase = in_window(check_phase(phase), window)
     if block is not None:
@@ -88,7 +121,10 @@ def classify(
     phase = _with_labelled_trials(phase)
     stimuli = sorted(pd.Series(phase["condition"].values.ravel()).dropna().unique().tolist())
     if len(stimuli) < 2:
-        raise ValueError(f"Classifying needs two stimuli or more, and there is {listing(stimuli)}.")
+        raise ValueError(
+            f"Classifying needs two stimuli or more, but the only condition is {listing(stimuli)}. "
+            "Pass the trials of all stimuli together."
+        )
     pooled = "hemisphere" if "channel" not in phase.dims else "channel"
     singles = np.atleast_1d(phase.coords.get("band", "phase")).tolist()
     pairs, pair_labels = band_pairs(phase)
@@ -107,7 +143,8 @@ def classify(
         )
         if n_best > n_channels:
             raise ValueError(
-                f"channels={n_best} is more than the {n_channels} there are. Ask for fewer."
+                f"channels={n_best} is more than the {n_channels} channels in the data. Use "
+                f"channels={n_channels} or less."
             )
         check_memory(
             8.0 * (len(singles) + 2) * n_channels * phase.sizes["trial"] ** 2, "Choosing channels"
@@ -164,7 +201,8 @@ def _with_labelled_trials(phase: xr.DataArray) -> xr.DataArray:
         return pool(phase, "condition")
     if "condition" not in phase.coords or "trial" not in phase["condition"].dims:
         raise ValueError(
-            "Classifying needs the stimuli as 'condition', a dimension or along trial."
+            "Classifying needs the stimuli as 'condition', either a dimension or a coordinate "
+            "along 'trial'. Label the trials with .assign_coords(condition=('trial', names))."
         )
     return phase
 
@@ -250,11 +288,12 @@ class _Classifier:
         )
 
     def _draws(self, sizes: list[int]) -> tuple[np.ndarray, ...]:
-        """Draw templates (stimulus, draw), and for each its rivals and their tie-breakers."""
+        """Draw (stimulus, draw) templates, the trials to compare them with, and tie-breakers."""
         if min(sizes) < 2:
             raise ValueError(
-                f"{self.stimuli[np.argmin(sizes)]!r} has {min(sizes)} trial(s), and a template "
-                "needs another to match. Leave that stimulus out."
+                f"The stimulus {self.stimuli[np.argmin(sizes)]!r} has {min(sizes)} trial(s), but "
+                "the classifier needs two: a template and another trial to match it with. Leave "
+                "that stimulus out."
             )
         generator, starts = stream(self.seed, 0), np.cumsum([0, *sizes[:-1]])
         templates = generator.integers(sizes, size=(self.n_draws, len(sizes))).T
@@ -277,7 +316,10 @@ def _matches_by_channel(responses: np.ndarray) -> np.ndarray:
 def _best_channels(
     responses: np.ndarray, labellings: list[np.ndarray], sizes: list[int], n_best: int
 ) -> np.ndarray:
-    """Mark, for each labelling, the channels that agree most within stimuli over between them."""
+    """For each labelling, mark the channels whose phases are most specific to the stimulus.
+
+    These are the channels whose agreement within stimuli most exceeds that between stimuli.
+    """
     matches = _matches_by_channel(responses).reshape(responses.shape[1], -1).astype(float)
     stimuli = np.repeat(np.arange(len(sizes)), sizes)
     overall = matches.sum(axis=1) / (stimuli.size * (stimuli.size - 1))

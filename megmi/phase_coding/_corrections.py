@@ -1,9 +1,10 @@
 """Bias corrections, averaged in closed form over every way of splitting the trials.
 
-A bin that holds n of the N responses at one time holds a hypergeometric number in a random subset
-of m trials, so its mean share of the subset's entropy is a function of n. Extrapolation is linear,
-so the corrected H(R|S) is one table over n. Its mean over all re-pairings of responses with time
-points is that table's mean under the distribution of n that re-pairing gives. All is in nats.
+R is the response (a phase bin), and S the stimulus (a time point). Suppose that a bin holds n of
+the N trials at one time. In a random subset of m trials its count is hypergeometric, so its mean
+contribution to the subset's entropy depends only on n. Extrapolation is linear, so the corrected
+H(R|S) can be read from one table over n. The mean of H(R|S) over all shuffles of each trial's time
+points is that table's mean under the distribution of n that shuffling gives. Everything is in nats.
 """
 
 from dataclasses import dataclass
@@ -52,9 +53,10 @@ def _levels(n_trials: int, extrapolates: bool) -> Levels:
 
 @lru_cache(maxsize=8)
 def shuffled_tables(n_trials: int) -> np.ndarray:
-    """Describe a pair's cell once one band's trials are shuffled, by its two marginal counts.
+    """Tabulate a cell of the joint histogram after shuffling one band, by its marginal counts.
 
-    The rows are its share of the extrapolated H_sh(R|S), and its chance of holding any trial.
+    The first row is the cell's contribution to the extrapolated H_sh(R|S). The second is the
+    probability that it holds any trial.
     """
     tables = np.column_stack([_levels(n_trials, True).table, np.arange(n_trials + 1) > 0])
     means = [_kernels.hypergeometric(n_trials, n) @ tables[: n + 1] for n in range(n_trials + 1)]
@@ -76,7 +78,7 @@ def entropy(chances: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Tally:
-    """Binned (trial, time) responses, counted both ways."""
+    """Counts of binned (trial, time) responses, by time point and by trial."""
 
     by_time: np.ndarray  # (response, time): how many trials
     shares: np.ndarray  # (trial, response): of the trial's time points
@@ -105,7 +107,10 @@ class Correction:
         """Look up a correction by name."""
         check_choice("correction", name, (None, "panzeri_treves", "quadratic", "full"))
         if phase.sizes["time"] < 2:
-            raise ValueError("The phases hold one time point, so there is nothing to tell apart.")
+            raise ValueError(
+                "The phases hold one time point, but phase information compares time points with "
+                "each other. Select a longer stretch of time."
+            )
         return cls(name, seed)
 
     def levels(self, n_trials: int) -> Levels:
@@ -127,10 +132,10 @@ class Correction:
         return np.array(found)
 
     def ceiling(self, tally: Tally) -> float:
-        """Return what H(R|S) is subtracted from; shifting trials in time does not change it."""
+        """Return the entropy from which H(R|S) is subtracted; time shifts do not change it."""
         levels = self.levels(len(tally.shares))
-        if self.name == "full":  # re-pairing keeps H(R), which therefore cancels
-            return float(_kernels.repaired_occupancy(tally.shares) @ levels.table)
+        if self.name == "full":  # shuffling time points keeps H(R), which therefore cancels
+            return float(_kernels.time_shuffled_occupancy(tally.shares) @ levels.table)
         return float(levels.weights @ self.response_entropies(tally))
 
     def information(self, tally: Tally) -> float:

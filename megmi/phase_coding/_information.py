@@ -31,29 +31,67 @@ def information(
     unit: str = "bits",
     window: Interval | None = None,
 ) -> xr.DataArray:
-    """Measure how well the binned phase tells the time points of a repeated stimulus apart.
+    """Measure how much the phase of a band tells about the time within a repeated stimulus.
+
+    This is the mutual information between the binned phase and the time point. It is high if the
+    phase takes the same course in every repetition, and near zero if it does not.
 
     Parameters
     ----------
     phase : xarray.DataArray
-        From `phase`. Trials of different ``condition`` are taken as different stimuli.
+        The result of `phase`. Trials of different ``condition`` are different stimuli, and are
+        analysed separately.
     bins : int
-        Equal parts of the circle. Fewer than two trials per bin gets a warning.
+        The number of equal bins into which the circle of phases is divided. There is a warning if
+        there are fewer than two trials per bin.
     correction : {"full", "quadratic", "panzeri_treves", None}
-        For the upward bias of few trials. ``"quadratic"`` extrapolates from all trials, halves
-        and quarters; ``"full"`` then subtracts the same estimate with shuffled time points. Both
-        are averaged over all splits and shuffles. Corrected values can be slightly negative.
+        How to correct the upward bias that a limited number of trials causes. ``"quadratic"``
+        extrapolates to infinitely many trials from all trials, their halves and their quarters.
+        ``"full"`` then subtracts the same estimate with shuffled time points. Both are averaged
+        over all splits and shuffles. ``"panzeri_treves"`` subtracts an analytical estimate of the
+        bias. Corrected values can be slightly negative.
     seed : int, optional
-        Only ``"quadratic"`` draws anything, and its value hardly depends on it.
+        Only ``"quadratic"`` uses random numbers, and its result hardly depends on the seed.
     unit : {"bits", "nats"}
-        Of the result.
+        The unit of the result.
     window : pair, optional
-        In seconds. The default leaves out the ends that `phase` marks as ``disturbed``.
+        The start and end of the times to use, in seconds. The default leaves out the ends of the
+        trial, which `phase` marks as ``disturbed``.
 
     Returns
     -------
     xarray.DataArray
-        One value per channel, band and stimulus: ``trial`` and ``time`` are reduced.
+        One value for each channel or hemisphere, band and stimulus.
+
+    See Also
+    --------
+    megmi.phase_coding.permutation_test : Tests whether the information exceeds chance.
+    megmi.phase_coding.information_spectrum : Computes the information in many narrow bands.
+
+    References
+    ----------
+    Cogan, G. B. and Poeppel, D. (2011). A mutual information analysis of neural coding of speech by
+    low-frequency MEG phase information. Journal of Neurophysiology 106, 554–563.
+    https://doi.org/10.1152/jn.00075.2011
+
+    Panzeri, S. and Treves, A. (1996). Analytical estimates of limited sampling biases in different
+    information measures. Network: Computation in Neural Systems 7, 87–107.
+
+    Strong, S. P., Koberle, R., de Ruyter van Steveninck, R. R. and Bialek, W. (1998). Entropy and
+    information in neural spike trains. Physical Review Letters 80, 197–200.
+    https://doi.org/10.1103/PhysRevLett.80.197
+
+    Examples
+    --------
+    The simulated phase follows the sentences in all three bands. Four bins can hold 2 bits at most.
+
+    >>> import megmi
+    >>> from megmi import phase_coding
+    >>> data = megmi.simulate.phase_coding(duration=5, sfreq=50, seed=0)
+    >>> phase = phase_coding.phase(data)
+    >>> information = phase_coding.information(phase)
+    >>> information.mean(["condition", "hemisphere"]).round(1).values.tolist()
+    [0.7, 0.7, 0.7]
     """
     phase, bins = by_stimulus(in_window(check_phase(phase), window)), check_bins(bins)
     plan = Correction.checked(correction, resolve_seed(seed), phase)
@@ -87,7 +125,7 @@ def extrapolation(
     unit: str = "bits",
     window: Interval | None = None,
 ) -> xr.Dataset:
-    """Show the steps of ``correction="quadratic"``.
+    """Show how ``correction="quadratic"`` extrapolates the information to infinitely many trials.
 
     Parameters
     ----------
@@ -97,8 +135,36 @@ def extrapolation(
     Returns
     -------
     xarray.Dataset
-        Over ``subset`` (all, halves, quarters) the uncorrected ``estimate`` and its ``n_trials``,
-        and the ``information`` extrapolated to infinitely many.
+        For each ``subset`` (all trials, halves and quarters), the uncorrected ``estimate`` and the
+        subset's ``n_trials``. ``information`` is the extrapolated value.
+
+    See Also
+    --------
+    megmi.plot.extrapolation : Plots the estimates against the inverse number of trials.
+
+    References
+    ----------
+    Cogan, G. B. and Poeppel, D. (2011). A mutual information analysis of neural coding of speech by
+    low-frequency MEG phase information. Journal of Neurophysiology 106, 554–563.
+    https://doi.org/10.1152/jn.00075.2011
+
+    Strong, S. P., Koberle, R., de Ruyter van Steveninck, R. R. and Bialek, W. (1998). Entropy and
+    information in neural spike trains. Physical Review Letters 80, 197–200.
+    https://doi.org/10.1103/PhysRevLett.80.197
+
+    Examples
+    --------
+    The uncorrected estimate grows as the trials get fewer. That growth is the bias.
+
+    >>> import megmi
+    >>> from megmi import phase_coding
+    >>> data = megmi.simulate.phase_coding(duration=5, sfreq=50, seed=0)
+    >>> phase = phase_coding.phase(data)
+    >>> steps = phase_coding.extrapolation(phase, seed=0).mean(["condition", "hemisphere", "band"])
+    >>> steps["n_trials"].values.tolist()
+    [32.0, 16.0, 8.0]
+    >>> steps["estimate"].round(2).values.tolist()
+    [0.8, 0.86, 0.96]
     """
     phase = by_stimulus(in_window(check_phase(phase), window))
     bins, nats = check_bins(bins), nats_per(unit)
@@ -133,14 +199,17 @@ def information_spectrum(
     seed: int | None = None,
     **options: Any,
 ) -> xr.DataArray:
-    """Run `phase` and `information` over many bands, holding the phases of only three at a time.
+    """Compute the phase information in many frequency bands.
+
+    This runs `phase` and `information` on three bands at a time, which saves memory.
 
     Parameters
     ----------
     data : xarray.DataArray
         Sensor or hemisphere data.
     bands : list or dict of pairs, optional
-        The default is 2 Hz bands from 1 to 45 Hz, or as far as the sampling rate allows.
+        The edges of the bands, in Hz. The default is bands of 2 Hz from 1 to 45 Hz, or as far as
+        the sampling rate allows.
     sfreq : float
         As in `phase`.
     seed, **options
@@ -149,7 +218,28 @@ def information_spectrum(
     Returns
     -------
     xarray.DataArray
-        Over ``band``, whose centres are the coordinate ``frequency``.
+        The information in each ``band``. The coordinate ``frequency`` holds the bands' centres.
+
+    See Also
+    --------
+    megmi.plot.information_spectrum : Plots the information against frequency.
+
+    References
+    ----------
+    Cogan, G. B. and Poeppel, D. (2011). A mutual information analysis of neural coding of speech by
+    low-frequency MEG phase information. Journal of Neurophysiology 106, 554–563.
+    https://doi.org/10.1152/jn.00075.2011
+
+    Examples
+    --------
+    The simulation has a rhythm that follows the sentences at 4 Hz, and none at 16 Hz.
+
+    >>> import megmi
+    >>> from megmi import phase_coding
+    >>> data = megmi.simulate.phase_coding(duration=5, sfreq=50, seed=0)
+    >>> spectrum = phase_coding.information_spectrum(data, bands=[(3, 5), (15, 17)])
+    >>> (spectrum.mean(["condition", "hemisphere"]) > 0.1).values.tolist()
+    [True, False]
     """
     rate = min(sampling_rate(check_dims(data, "trial", "time")), sfreq)
     parsed = parse_bands(

@@ -1,4 +1,4 @@
-"""Counting binned responses, and the chances that the closed forms need."""
+"""Compiled routines that count binned responses and give the bias corrections' probabilities."""
 
 import math
 
@@ -26,7 +26,7 @@ def tally(responses: np.ndarray, n_responses: int) -> tuple[np.ndarray, np.ndarr
 
 @compiled
 def hypergeometric(total: int, taken: int) -> np.ndarray:
-    """Return, as (n, j), the chance that j of n marked trials are among so many taken."""
+    """Return, as (n, j), the probability that a sample of `taken` holds j of n marked trials."""
     logs = np.array([math.lgamma(count + 1.0) for count in range(total + 1)])
     chances = np.zeros((total + 1, taken + 1))
     for n in range(total + 1):
@@ -39,8 +39,11 @@ def hypergeometric(total: int, taken: int) -> np.ndarray:
 
 
 @compiled
-def repaired_occupancy(shares: np.ndarray) -> np.ndarray:
-    """Return how many bins hold 0, 1, 2, ... trials if each trial draws from its own `shares`."""
+def time_shuffled_occupancy(shares: np.ndarray) -> np.ndarray:
+    """Return how many bins are expected to hold 0, 1, 2, ... trials after shuffling time points.
+
+    Each trial then falls into a bin with the probability that its row of `shares` gives.
+    """
     occupancy = np.zeros(len(shares) + 1)
     for response in range(shares.shape[1]):
         chances = np.zeros_like(occupancy)
@@ -55,8 +58,11 @@ def repaired_occupancy(shares: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def repaired_margins(shares: np.ndarray) -> np.ndarray:
-    """Do the same for (trial, bin, bin) shares: how many cells have each two marginal counts."""
+def time_shuffled_margins(shares: np.ndarray) -> np.ndarray:
+    """Return how many cells are expected to have each pair of marginal counts after shuffling.
+
+    `shares` is (trial, bin, bin): the share of each trial's time points in each cell of two bands.
+    """
     n_trials, bins = shares.shape[:2]
     firsts, seconds = shares.sum(axis=2), shares.sum(axis=1)
     occupancy = np.zeros((n_trials + 2, n_trials + 2))  # with a border of zeros before count 0
@@ -153,15 +159,18 @@ def confusion(
     relabel: np.ndarray,
     templates: np.ndarray,
     rivals: np.ndarray,
-    luck: np.ndarray,
+    tie_breakers: np.ndarray,
 ) -> np.ndarray:
-    """Count which stimulus wins each (stimulus, draw); `luck`, below 1, breaks ties."""
+    """Count the predicted stimulus of each (stimulus, draw); tie-breakers lie below 1."""
     counts = np.zeros((len(templates), len(templates)), np.int64)
     for stimulus in range(len(templates)):
         for draw in range(templates.shape[1]):
             row, best, winner = similarity[relabel[templates[stimulus, draw]]], -1.0, 0
             for rival in range(len(templates)):
-                score = row[relabel[rivals[stimulus, draw, rival]]] + luck[stimulus, draw, rival]
+                score = (
+                    row[relabel[rivals[stimulus, draw, rival]]]
+                    + tie_breakers[stimulus, draw, rival]
+                )
                 if score > best:
                     best, winner = score, rival
             counts[stimulus, winner] += 1

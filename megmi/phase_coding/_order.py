@@ -1,8 +1,8 @@
-"""When in the session each stimulus was heard, which the classifier's null must respect.
+"""The order of the stimuli in the session, which the classifier's permutations must respect.
 
-Trials that are close in time can be alike for reasons of their own, as when something else
-repeats at nearly their pace. Shuffling labels freely takes that for a code unless the stimuli
-were mixed over the whole session.
+Trials that are close in time can be alike for reasons unrelated to the stimulus, as when an
+artefact repeats at nearly their rate. A test that shuffles labels freely mistakes this for
+information about the stimulus, unless the stimuli were mixed over the whole session.
 """
 
 import numpy as np
@@ -14,7 +14,8 @@ from .._core.random import stream
 from .._resampling.maximum import corrected_p
 
 _N_SHUFFLES = 999
-_RARE = 0.005
+# An order counts as unmixed at this p value, so that truly random orders seldom get a warning.
+_UNMIXED_P = 0.005
 
 
 def session_keys(phase: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -27,7 +28,7 @@ def session_keys(phase: xr.DataArray) -> dict[str, xr.DataArray]:
 
 
 def in_order(n_trials: int, run: np.ndarray | None, onset: np.ndarray | None) -> np.ndarray:
-    """Return the trials' indices by run and onset, and otherwise as they lie."""
+    """Return the trials' indices sorted by run and onset, and otherwise in their stored order."""
     keys = [np.arange(n_trials)]
     keys += [] if onset is None else [onset]
     keys += [] if run is None else [pd.factorize(run, sort=True)[0]]
@@ -40,8 +41,8 @@ def blocks(labels: np.ndarray, order: np.ndarray, size: int) -> np.ndarray:
     if pd.Series(labels).groupby(numbers).nunique().max() < 2:
         raise ValueError(
             f"No block of {size} trials holds two stimuli, so no labels can be exchanged. Use a "
-            "larger block. Stimuli that were never mixed cannot be told from their time in the "
-            "session."
+            "larger block=. If the stimuli were never mixed, their effect cannot be separated "
+            "from that of the time in the session."
         )
     return numbers
 
@@ -61,23 +62,24 @@ def warn_if_unmixed(phase: xr.DataArray) -> None:
         order = in_order(len(trials), trials.get("run"), trials.get("onset"))
         labels = pd.factorize(trials["condition"])[0][order]
         # Without onsets, the order within a run may be no more than that of the labels.
-        if _unmixed(labels) if "onset" in trials else _own_runs(trials):
+        if _unmixed(labels) if "onset" in trials else _each_run_has_one_stimulus(trials):
             warn(
-                "The stimuli were not mixed over the session: they came in stretches, or some only "
-                "early or late. Whatever makes neighbouring trials alike then passes for a code, "
-                "and p can be too small. Give block=, a number of consecutive trials that holds "
-                "several stimuli. If each had a stretch or run to itself, no test can tell the "
-                "stimulus from the time."
+                "The stimuli were not mixed over the session: they came in stretches, or some "
+                "came only early or late. Anything that makes neighbouring trials alike then "
+                "looks like information about the stimulus, and the p values can be too small. "
+                "Give block=, a number of consecutive trials that holds several stimuli. If each "
+                "stimulus had a stretch or run to itself, no test can tell its effect from that "
+                "of the time in the session."
             )
             return
 
 
-def _own_runs(trials: pd.DataFrame) -> bool:
+def _each_run_has_one_stimulus(trials: pd.DataFrame) -> bool:
     return bool(trials["run"].nunique() > 1 == trials.groupby("run")["condition"].nunique().max())
 
 
 def _unmixed(labels: np.ndarray) -> bool:
-    """Compare the repeats, and the spread of the stimuli's mean places, with random orders."""
+    """Test whether repeats, or differences in the stimuli's mean positions, exceed chance."""
     shuffled = stream(0, 0).permuted(np.tile(labels, (_N_SHUFFLES, 1)), axis=1)
     orders = np.vstack([labels, shuffled])
     repeats = np.count_nonzero(orders[:, 1:] == orders[:, :-1], axis=1)
@@ -86,4 +88,4 @@ def _unmixed(labels: np.ndarray) -> bool:
         [((orders == at) @ places) ** 2 / count for at, count in enumerate(np.bincount(labels))],
         axis=0,
     )
-    return any(corrected_p(each[0], each[1:]) <= _RARE for each in (repeats, apart))
+    return any(corrected_p(each[0], each[1:]) <= _UNMIXED_P for each in (repeats, apart))

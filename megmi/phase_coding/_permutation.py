@@ -22,7 +22,8 @@ from ._responses import by_stimulus, check_phase, warn_if_few_trials
 from ._window import in_window
 
 _DRAWS_PER_BATCH = 250
-_FORGOTTEN = 0.05  # the squared autocorrelation at which a phase no longer counts as remembered
+# Once the phase's squared autocorrelation has fallen to this, later lags are mostly noise.
+_NEGLIGIBLE_AUTOCORRELATION = 0.05
 
 
 @recorded(draws="n_permutations")
@@ -37,31 +38,61 @@ def permutation_test(
     alpha: float = 0.05,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Test phase information, corrected over every band and channel or hemisphere at once.
+    """Test whether the phase information exceeds chance, corrected over bands and channels.
 
-    The null shifts each trial in time, circularly within the window, by its own amount, the same
-    for all its channels and bands; its spread is widened by what the shift's seam takes from it,
-    which matters in trials of a few seconds. Stimuli and subjects are tested separately.
+    The null distribution comes from shifting each trial circularly in time, within the window, by a
+    random amount that is the same for all its channels and bands. A circular shift joins a trial's
+    end to its start, which makes the shifted values vary too little in trials of a few seconds, so
+    the null distribution is widened to make up for it. Stimuli and subjects are tested separately.
 
     Parameters
     ----------
     phase, bins, window, unit
         As in `information`.
     correction : {"full", "quadratic", None}
-        As in `information`. The null has the same bias, so the test holds with any of them.
+        The bias correction, as in `information`. The shifted data have the same bias as the real
+        data, so the test is valid with any of these.
     n_permutations : int
-        How many sets of shifts to draw.
+        The number of sets of random shifts.
     alpha : float
-        The family-wise error rate that ``threshold`` stands for.
+        The family-wise error rate at which ``threshold`` is computed.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the random shifts. The seed used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        ``information``, ``null_mean``, their difference ``excess``, which is what goes into
-        `megmi.group.test`, the corrected ``p_value``, and the ``threshold`` that ``information``
-        exceeds where ``p_value <= alpha``.
+        ``information`` is the observed value, and ``null_mean`` its mean by chance. Their
+        difference, ``excess``, is what `megmi.group.test` tests over subjects. ``p_value`` is
+        corrected over all bands and channels or hemispheres, and is at most `alpha` where
+        ``information`` exceeds ``threshold``.
+
+    See Also
+    --------
+    megmi.phase_coding.information : Computes the information without a test.
+    megmi.plot.information_map : Maps the result on the head.
+
+    References
+    ----------
+    Cogan, G. B. and Poeppel, D. (2011). A mutual information analysis of neural coding of speech by
+    low-frequency MEG phase information. Journal of Neurophysiology 106, 554–563.
+    https://doi.org/10.1152/jn.00075.2011
+
+    Nichols, T. E. and Holmes, A. P. (2002). Nonparametric permutation tests for functional
+    neuroimaging: a primer with examples. Human Brain Mapping 15, 1–25.
+    https://doi.org/10.1002/hbm.1058
+
+    Examples
+    --------
+    The information about one simulated sentence is significant in all three bands.
+
+    >>> import megmi
+    >>> from megmi import phase_coding
+    >>> data = megmi.simulate.phase_coding(duration=5, sfreq=50, seed=0)
+    >>> phase = phase_coding.phase(data)
+    >>> test = phase_coding.permutation_test(phase, n_permutations=99, seed=0)
+    >>> test["p_value"].sel(condition="sentence 1", hemisphere="left").values.tolist()
+    [0.01, 0.01, 0.01]
     """
     phase, bins = by_stimulus(in_window(check_phase(phase), window)), check_bins(bins)
     check_choice("correction", correction, ("full", "quadratic", None))
@@ -97,7 +128,10 @@ def _test(
         responses = binned(values, bins)
         tally = Tally.of(responses, bins)
         ceiling, twice = correction.ceiling(tally), np.tile(responses, 2)
-        centre, widening = _kernels.repaired_occupancy(tally.shares) @ table, _seam(responses, bins)
+        centre, widening = (
+            _kernels.time_shuffled_occupancy(tally.shares) @ table,
+            _wraparound_factor(responses, bins),
+        )
 
         def null(batch: Batch) -> np.ndarray:
             entropies = _kernels.shifted_entropies(twice, shifts(batch), bins, table)
@@ -109,12 +143,13 @@ def _test(
     return standardised_test(members, batches(plan.n_permutations, _DRAWS_PER_BATCH), plan.alpha)
 
 
-def _seam(responses: np.ndarray, bins: int) -> float:
-    """Return the factor by which information varies more, by chance, than in shifted trials.
+def _wraparound_factor(responses: np.ndarray, bins: int) -> float:
+    """Return the factor by which chance varies the information more in real than in shifted trials.
 
-    Two trials' agreement is remembered over a lag k as c(k), the phase's squared autocorrelation.
-    Of T times, a share w = 1 - k/T has a partner k later. A shift joins a trial's end to its start,
-    and only w² have one in both trials. So the variances go as Σ w c and Σ w² c.
+    The agreement of two trials persists over a lag k as c(k), the phase's squared autocorrelation.
+    Of T time points, a share w = 1 - k/T has a partner k samples later. A circular shift joins a
+    trial's end to its start, after which only a share w² has a true partner in both trials. So the
+    two variances are proportional to Σ w c and Σ w² c.
     """
     n_times = responses.shape[1]
     phasors = np.exp(2j * np.pi * np.arange(bins) / bins)[responses]
@@ -123,6 +158,6 @@ def _seam(responses: np.ndarray, bins: int) -> float:
     memory = np.abs(scipy.fft.ifft((np.abs(spectra) ** 2).sum(axis=0))[:n_times] / shares) ** 2
     if memory[0] < 1e-12:  # flat
         return 1.0
-    memory *= np.cumprod(memory > _FORGOTTEN * memory[0])
+    memory *= np.cumprod(memory > _NEGLIGIBLE_AUTOCORRELATION * memory[0])
     memory[1:] *= 2  # negative lags
     return float(np.sqrt(memory @ shares / (memory @ shares**2)))

@@ -17,7 +17,8 @@ from ._window import near_ends
 
 BANDS = ((1, 3), (3, 5), (5, 7))
 _TRANSITION = 0.5  # Hz over which the ideal response ramps, centred on each edge of a band
-_CYCLES = 3
+_CYCLES = 3  # of a band's lowest frequency; a trial with fewer has no usable phase in that band
+_TRIALS_PER_FFT = 8  # keeps the spectra that are in memory at once small
 
 
 @recorded()
@@ -28,26 +29,53 @@ def phase(
     sfreq: float = 250,
     filter_length: float = 0.814,
 ) -> xr.DataArray:
-    """Band-pass forward and back with a least-squares FIR, decimate, and take the Hilbert phase.
+    """Compute the instantaneous phase in narrow frequency bands.
 
-    One `filter_length` at each end of a trial is marked as ``disturbed`` by the padding, and the
-    analyses leave it out. A flat channel has phase 0 throughout, and so no information.
+    The data are band-pass filtered forward and backward with a least-squares FIR filter and
+    resampled, and the phase is taken from the Hilbert transform.
+
+    The filter's padding distorts one `filter_length` at each end of a trial. Those times are marked
+    as ``disturbed``, and the analyses leave them out. A flat channel has phase 0 throughout, and so
+    carries no information.
 
     Parameters
     ----------
     data : xarray.DataArray
         Sensor or hemisphere data, with trials of at least three filter lengths.
     bands : pair, list of pairs, or dict of pairs
-        In Hz.
+        The lower and upper edge of each band, in Hz. A dict also names the bands.
     sfreq : float
-        The rate of the result, in Hz. Data that are slower keep their own.
+        The sampling rate of the result, in Hz. Data with a lower rate keep their own.
     filter_length : float
-        In seconds. The default separates bands that are 2 Hz wide.
+        The length of the filter, in seconds. The default separates bands that are 2 Hz wide.
 
     Returns
     -------
     xarray.DataArray
-        Radians from -π to π, with ``band`` added, and the coordinate ``disturbed`` along ``time``.
+        The phase in radians, from -π to π, with the new dimension ``band`` and the coordinate
+        ``disturbed`` along ``time``.
+
+    See Also
+    --------
+    megmi.phase_coding.information : Measures what the phase tells about the stimulus.
+    megmi.plot.phase_raster : Shows the phase of every trial.
+
+    References
+    ----------
+    Cogan, G. B. and Poeppel, D. (2011). A mutual information analysis of neural coding of speech by
+    low-frequency MEG phase information. Journal of Neurophysiology 106, 554–563.
+    https://doi.org/10.1152/jn.00075.2011
+
+    Examples
+    --------
+    By default there are three bands between 1 and 7 Hz.
+
+    >>> import megmi
+    >>> from megmi import phase_coding
+    >>> data = megmi.simulate.phase_coding(duration=5, sfreq=50, seed=0)
+    >>> phase = phase_coding.phase(data)
+    >>> phase["band"].values.tolist(), phase.attrs["units"]
+    (['1-3 Hz', '3-5 Hz', '5-7 Hz'], 'rad')
     """
     rate = sampling_rate(check_dims(data, "time"))
     sfreq = min(check_positive("sfreq", sfreq), rate)
@@ -89,7 +117,7 @@ def phase(
 
 
 def band_taps(low: float, high: float, n_taps: int, rate: float) -> np.ndarray:
-    """Design the least-squares band-pass that lets no offset through."""
+    """Design a least-squares band-pass filter whose gain at 0 Hz is exactly zero."""
     half = min(_TRANSITION, high - low, low) / 2
     corners = np.minimum([0, low - half, low + half, high - half, high + half, rate / 2], rate / 2)
     spans = np.column_stack([corners[:-1], corners[1:]])
@@ -132,13 +160,14 @@ class _Analytic:
             None if whole else scipy.signal.CZT(n_bins, self.n_kept, np.exp(2j * np.pi / n_slow))
         )
         after = self.n_fft - self.padding - trials.shape[1]
-        for start in range(0, len(trials), 8):
-            some = trials[start : start + 8]
+        for start in range(0, len(trials), _TRIALS_PER_FFT):
+            rows = slice(start, start + _TRIALS_PER_FFT)
+            some = trials[rows]
             padded = np.pad(
                 some - some[:, :1], [(0, 0), (self.padding, after)], "reflect", reflect_type="odd"
             )
             spectra = scipy.fft.rfft(padded)[:, :n_bins] * self.gains[:, np.newaxis]
             analytic = between(spectra) if between else scipy.fft.ifft(spectra, round(n_slow))
             # Adding zero turns -0.0, whose angle is π, into 0.0.
-            phases[:, start : start + 8] = np.angle(analytic[..., : self.n_kept] + 0j)
+            phases[:, rows] = np.angle(analytic[..., : self.n_kept] + 0j)
         return phases

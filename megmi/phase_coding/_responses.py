@@ -7,7 +7,7 @@ import xarray as xr
 from .._core.checks import check_dims, pools_conditions, warn
 from ..io import split
 
-_TRIALS_PER_RESPONSE = 2
+_TRIALS_PER_RESPONSE = 2  # with fewer, the bias corrections leave a substantial bias
 
 
 def check_phase(phase: xr.DataArray, *dims: str) -> xr.DataArray:
@@ -15,13 +15,14 @@ def check_phase(phase: xr.DataArray, *dims: str) -> xr.DataArray:
     check_dims(phase, "trial", "time", *dims, name="phase")
     if (units := phase.attrs.get("units")) in ("T", "T/m", "V", "mixed"):
         raise ValueError(
-            f"These data are a signal in {units}. Pass them to phase_coding.phase first."
+            f"These data are a signal in {units}, and this analysis needs phases. Pass the data to "
+            "phase_coding.phase first."
         )
     return phase
 
 
 def by_stimulus(phase: xr.DataArray) -> xr.DataArray:
-    """Give each stimulus a slice of its own: pooling them would hide their information."""
+    """Split the trials by stimulus, since pooling different stimuli would hide the information."""
     return split(phase, "condition") if pools_conditions(phase) else phase
 
 
@@ -33,13 +34,14 @@ def band_pairs(phase: xr.DataArray) -> tuple[list[tuple[int, int]], list[str]]:
 
 
 def warn_if_few_trials(phase: xr.DataArray, n_responses: int) -> None:
-    """Say how many trials so many possible responses need."""
+    """Warn if there are too few trials for this number of phase bins, or combinations of bins."""
     fewest = phase.sizes["trial"]
     if phase.chunks is None:
         counts = phase.isel(time=0).notnull().sum("trial").values
         fewest = counts[counts > 0].min(initial=fewest)
     if fewest < (needed := _TRIALS_PER_RESPONSE * n_responses):
         warn(
-            f"{fewest} trials are too few for {n_responses} possible responses, and bias will "
-            f"remain: at least {needed} are needed. Use more trials or fewer bins."
+            f"{fewest} trials are too few for {n_responses} possible responses (phase bins, or "
+            "their combinations for a pair of bands), so the information will be biased even "
+            f"after correction. Use at least {needed} trials of each stimulus, or lower bins=."
         )

@@ -26,7 +26,7 @@ def _disturbed(phase: xr.DataArray) -> np.ndarray:
 
 
 def in_window(phase: xr.DataArray, window: Interval | None) -> xr.DataArray:
-    """Cut to `window`, or else to what the padding leaves undisturbed, and record the choice."""
+    """Select `window`, or else the times that the padding does not disturb, and record them."""
     disturbed = _disturbed(phase)
     kept: Any = np.flatnonzero(~disturbed)
     if window is not None:
@@ -34,8 +34,8 @@ def in_window(phase: xr.DataArray, window: Interval | None) -> xr.DataArray:
         if disturbed[samples].any():
             clear = times_of(phase)[kept]
             warn(
-                "The window reaches into the trial's ends, where the filter's padding makes "
-                "phases alike, so that noise holds information. "
+                "The window reaches into the trial's ends. There the filter's padding makes the "
+                "phases of all trials alike, so that even noise seems to carry information. "
                 + (f"Stay within {clear[0]:.4g} to {clear[-1]:.4g} s." if kept.size else "")
             )
         kept = samples

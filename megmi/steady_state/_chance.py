@@ -7,12 +7,16 @@ import numpy as np
 import scipy.special
 
 DEFINED_UP_TO = np.sqrt(2 / 3)  # the resultant length beyond which the paper's z has no value
-_ACROSS = (np.arange(24) + 0.5) / 4  # standard deviations across the mean direction
+# A grid for integrating over the direction perpendicular to the mean phase, in standard deviations.
+_ACROSS = (np.arange(24) + 0.5) / 4
 _ACROSS_WEIGHTS = scipy.special.softmax(-(_ACROSS**2) / 2)
 
 
 def stabilised(resultant: np.ndarray) -> np.ndarray:
-    """Return the paper's (2/√3) g(2R), whose variance is about 1/(n - 4) at moderate R."""
+    """Apply the variance-stabilising transform of Tanaka et al., (2/√3) g(2R).
+
+    At a moderate resultant length R, the result has a variance of about 1/(n - 4).
+    """
     return 2 / np.sqrt(3) * np.arcsin(np.minimum(resultant / DEFINED_UP_TO, 1))
 
 
@@ -26,25 +30,28 @@ def unbiased(coherence: Any, n: Any) -> Any:
     return (n * coherence - 1) / (n - 1)
 
 
-def power_freedom(power: np.ndarray, variation: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """Return each trial's worth in these runs (first axis), a Gaussian noise trial counting 1.
+def effective_trial_weight(power: np.ndarray, variation: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Return how many Gaussian noise trials one trial of these runs (first axis) is equivalent to.
 
-    With 2 n times this as its degrees of freedom, the F test has the mean and variance of the
-    test that exchanges the trials (Box and Andersen's adjustment). An unknown spread gives 1.
+    With 2 n times this as its degrees of freedom, the F test has the mean and variance of a
+    permutation test of the trials (Box and Andersen's adjustment). If the trials' spread is
+    unknown, the result is 1.
     """
     total = n.sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
         relative = power / (np.sum(n * power, axis=0) / total)
         squares = np.sum((n - 1) * (variation * relative) ** 2 + n * (relative - 1) ** 2, axis=0)
-        worth = (total - 1) / np.maximum(squares, 1e-12 * total) - 1 / total
-    return np.where(np.isnan(worth), 1, np.maximum(worth, 1e-9))
+        effective_weight = (total - 1) / np.maximum(squares, 1e-12 * total) - 1 / total
+    return np.where(np.isnan(effective_weight), 1, np.maximum(effective_weight, 1e-9))
 
 
 @dataclass(frozen=True)
-class Phases:
-    """A law of single-trial phases: its mean vector's length, and the variance along and across.
+class PhaseDistribution:
+    """A distribution of single-trial phases, described by the moments of their unit vectors.
 
-    The mean of many trials is then a normal vector, whose length is the resultant R.
+    `length` is that of the mean vector. `along` and `across` are the variances parallel and
+    perpendicular to it. The mean of many trials is then a normal vector, whose length is the
+    resultant R.
     """
 
     length: float
@@ -52,7 +59,9 @@ class Phases:
     across: float
 
     @classmethod
-    def common_to(cls, coherence: np.ndarray, spread: np.ndarray, n: np.ndarray) -> "Phases":
+    def common_to(
+        cls, coherence: np.ndarray, spread: np.ndarray, n: np.ndarray
+    ) -> "PhaseDistribution":
         """Pool runs; an unknown spread is taken to be that of a sinusoid in Gaussian noise."""
         squared = float(np.clip(np.average(unbiased(coherence, n), weights=n - 1), 0, 1))
         along = float(np.average(spread, weights=n - 1))
@@ -77,7 +86,7 @@ class Phases:
         ) / n
 
     def beyond(self, n: float, resultant: np.ndarray) -> np.ndarray:
-        """Return the chance that n trials give a longer resultant."""
+        """Return the probability that n trials give a resultant longer than this one."""
         x = np.sqrt(np.maximum(resultant[:, np.newaxis] ** 2 - self.across / n * _ACROSS**2, 0))
         error = np.sqrt(self.along / n)
         tails = sum(scipy.special.ndtr((end - x) / error) for end in (self.length, -self.length))
@@ -90,7 +99,7 @@ class Phases:
         return stabilised((edges[1:] + edges[:-1]) / 2), -np.diff(self.beyond(n, edges))
 
     def p_of_rise(self, rise: float, n: float, n0: float) -> float:
-        """Return the chance that n trials exceed n0 others by so much, once `stabilised`."""
+        """Return the probability that n trials' `stabilised` R exceeds n0 trials' by `rise`."""
         base, chances = self._distribution(n0)
         # A rise that would pass the end of the scale is taken as reached at that end.
         needed = DEFINED_UP_TO * np.sin(np.clip((base + rise) * np.sqrt(3) / 2, 0, np.pi / 2))

@@ -20,13 +20,14 @@ from .._core.mapping import Output
 from .._core.recording import note, recorded
 from .._core.results import labelled, result_attrs
 from .._core.tables import map_table
-from ._chance import DEFINED_UP_TO, Phases, power_freedom, stabilised, z_score
+from ._chance import DEFINED_UP_TO, PhaseDistribution, effective_trial_weight, stabilised, z_score
 
-_APPROXIMATE_UP_TO = 0.45
+_APPROXIMATE_UP_TO = 0.45  # the resultant length R up to which z is nearly standard normal
+_FEWEST_TRIALS = 5  # the variance of z is 1/(n - 4)
 EQUAL_COUNTS = (
-    "Keep the same number of each. Where absent trials come last, as after megmi.split, use "
-    "trials.head(trial=n) with the smallest n_trials as n; where they lie among the others, "
-    "trials.dropna('trial') keeps those that all have."
+    "Keep the same number of trials in each condition. If the missing trials come last, as after "
+    "megmi.split, use trials.head(trial=n) with the smallest n_trials as n. If they lie among the "
+    "others, trials.dropna('trial') keeps the trials that all conditions have."
 )
 # What a comparison keeps of the response, for the levels and for the baseline.
 _KEPT = {
@@ -47,8 +48,8 @@ def against_baseline(table: Labelled, baseline: Any, dim: str) -> tuple[Labelled
     labels = table[dim].values.tolist()
     if labels.count(baseline) != 1 or len(labels) < 2:
         raise ValueError(
-            f"baseline must be one of at least two conditions. It is {baseline!r}, "
-            f"and along {dim!r} there are {listing(labels)}."
+            f"baseline= must name one of at least two conditions. It is {baseline!r}, and the "
+            f"conditions along {dim!r} are {listing(labels)}."
         )
     at = labels.index(baseline)
     own = [name for name, coord in table.coords.items() if dim in coord.dims]
@@ -64,33 +65,65 @@ def compare(
     alpha: float = 0.05,
     n_levels: int | None = None,
 ) -> xr.Dataset:
-    """Test whether power and coherence are higher in each condition than in the baseline.
+    """Test whether power and phase coherence are higher in each condition than in the baseline.
 
-    The tests use the trials' real spread, which `response` records. A typed table has none, and
-    gets the paper's tests, which assume Gaussian trials. Either way, conditions that were
-    separate runs differ by their gain too, which only a test over subjects can allow for.
+    Each subject is tested separately. The tests use the trials' actual variability, which
+    `response` records. A table that you type in yourself lacks it, and gets the tests of Tanaka et
+    al., which assume Gaussian trials.
+
+    Conditions that were recorded in separate runs also differ in gain, for instance after a head
+    movement. Only a test over subjects can allow for that.
 
     Parameters
     ----------
     response : xarray.Dataset
-        From `response`, or a typed table with ``power``, ``coherence`` (R²) and ``n_trials``.
+        The result of `response`, or your own table with ``power``, ``coherence`` (R²) and
+        ``n_trials``.
     baseline : label
-        The condition without noise.
+        The condition that the others are compared with, such as the one without added noise.
     dim : str
-        The dimension of the conditions.
+        The dimension that holds the conditions.
     alpha : float
-        A condition is significant at ``p < alpha / (2 K)``, for K conditions beside the baseline.
+        The significance level. It is Bonferroni-corrected: with K conditions besides the baseline
+        and two measures, a result is significant at ``p < alpha / (2 K)``.
     n_levels : int, optional
-        K, where the table holds only the best of them.
+        The number K of conditions that were recorded. Give it if the table holds only the best of
+        them.
 
     Returns
     -------
     xarray.Dataset
-        ``power_ratio`` with the upper-tail F test ``power_p``; ``coherence_z`` with its upper-tail
-        ``coherence_p``; and the decisions ``power_significant`` and ``coherence_significant``.
-        ``coherence_valid`` is false where R is 0.45 or more or z is NaN, and ``coherence_status``
-        says why: use `permutation_test` there. ``power``, ``coherence`` and their spreads are
-        kept, those of the baseline as ``baseline_power`` and so on.
+        ``power_ratio`` is the power divided by the baseline's, and ``power_p`` its one-sided F
+        test. ``coherence_z`` is the standardised rise in coherence, and ``coherence_p`` its
+        one-sided p value. ``power_significant`` and ``coherence_significant`` are the decisions.
+
+        ``coherence_valid`` is false where the resultant length R is 0.45 or more or z is undefined,
+        and ``coherence_status`` says why. Use `permutation_test` there. ``power``, ``coherence``
+        and their spreads are kept, those of the baseline as ``baseline_power`` and so on.
+
+    See Also
+    --------
+    megmi.steady_state.permutation_test : Makes the same comparison by exchanging trials.
+    megmi.steady_state.max_value_test : Tests the comparisons over subjects.
+    megmi.plot.comparison_table : Tabulates each subject's best level.
+
+    References
+    ----------
+    Tanaka, K., Nemoto, I., Kawakatsu, M. and Uchikawa, Y. (n.d.). Stochastic resonance in brain
+    activity elicited by auditory stimuli.
+
+    Examples
+    --------
+    Find the noise level that raises the power most in one simulated subject, and by what factor.
+
+    >>> import megmi
+    >>> from megmi import steady_state
+    >>> trials = megmi.simulate.steady_state(sfreq=250, seed=0)
+    >>> response = steady_state.response(trials)
+    >>> comparison = steady_state.compare(response, baseline="no noise")
+    >>> ratio = comparison["power_ratio"].sel(subject="A", hemisphere="left")
+    >>> ratio.idxmax("condition").item(), round(float(ratio.max()), 1)
+    ('-3 dB', 1.3)
     """
     names = ["power", "coherence", "n_trials"]
     check_variables(response, *names, name="response", maker="steady_state.response")
@@ -139,22 +172,25 @@ def compare(
             base[name].astype(float), f"baseline {long_name}", units
         )
     if result["power_ratio"].chunks is None:
-        _warn_of_doubts(response, result)
+        _warn_if_unreliable(response, result)
     return result
 
 
-def _warn_of_doubts(response: xr.Dataset, comparison: xr.Dataset) -> None:
+def _warn_if_unreliable(response: xr.Dataset, comparison: xr.Dataset) -> None:
     if "n_outliers" in response and (outliers := response["n_outliers"]).any():
         warn(
             f"Trials far larger than the rest dominate the power in {int((outliers > 0).sum())} of "
-            f"{outliers.size} cases (up to {int(outliers.max())} in one; see n_outliers). Drop "
-            "them, as with megmi.read(..., reject=), or rely on coherence."
+            f"{outliers.size} cases (up to {int(outliers.max())} trials in one case; see "
+            "n_outliers). They are probably artefacts. Drop them, as with megmi.read(..., "
+            "reject=), or rely on the coherence, which does not depend on amplitude."
         )
     assumed = comparison["phase_spread"].isnull() & ~comparison["coherence_valid"]
     if count := int((assumed & comparison["coherence_significant"]).sum()):
         warn(
-            f"{count} significant rise(s) in coherence rest on a z at R of 0.45 or more, whose p "
-            "is too small. Use steady_state.response or permutation_test on the trials."
+            f"{count} significant rise(s) in coherence are based on a resultant length R of 0.45 "
+            "or more. There the normal approximation for z fails, and the p value is too small. "
+            "Compute the table from the trials with steady_state.response, or use "
+            "steady_state.permutation_test."
         )
 
 
@@ -169,7 +205,7 @@ def _compare(levels: np.ndarray, base: np.ndarray, alpha: float, n_levels: int |
     status = np.select(
         [
             np.isnan(r + r0),
-            np.minimum(n, n0) < 5,
+            np.minimum(n, n0) < _FEWEST_TRIALS,
             np.maximum(r, r0) > DEFINED_UP_TO,
             np.maximum(r, r0) >= _APPROXIMATE_UP_TO,
         ],
@@ -184,15 +220,15 @@ def _compare(levels: np.ndarray, base: np.ndarray, alpha: float, n_levels: int |
     with np.errstate(invalid="ignore", divide="ignore"):
         ratio = power / power0 if power0 > 0 else np.full(power.shape, np.nan)
         z = z_score(stabilised(r), stabilised(r0), n, n0)
-    z[(np.minimum(n, n0) < 5) | (np.maximum(r, r0) > DEFINED_UP_TO)] = np.nan
+    z[(np.minimum(n, n0) < _FEWEST_TRIALS) | (np.maximum(r, r0) > DEFINED_UP_TO)] = np.nan
     powers, coherences, counts, variations, spreads = np.stack(
         np.broadcast_arrays(levels, base[:, np.newaxis]), axis=1
     )
-    worth = power_freedom(powers, variations, counts)
-    power_p = scipy.stats.f.sf(ratio, 2 * n * worth, 2 * n0 * worth)
+    effective_weight = effective_trial_weight(powers, variations, counts)
+    power_p = scipy.stats.f.sf(ratio, 2 * n * effective_weight, 2 * n0 * effective_weight)
     coherence_p = scipy.stats.norm.sf(z)
     for at in np.flatnonzero(np.isfinite(z + spreads.sum(axis=0))):
-        phases = Phases.common_to(coherences[:, at], spreads[:, at], counts[:, at])
+        phases = PhaseDistribution.common_to(coherences[:, at], spreads[:, at], counts[:, at])
         coherence_p[at] = phases.p_of_rise(float(stabilised(r[at]) - stabilised(r0)), n[at], n0)
     level = alpha / (2 * max(n_levels, 1))
     return (

@@ -19,6 +19,8 @@ from ._chance import unbiased
 from ._compare import EQUAL_COUNTS, against_baseline
 
 _MEASURES = ["power", "coherence"]
+# Levels whose sampling variances (1/n) differ by more than this factor violate sphericity.
+_LARGEST_VARIANCE_RATIO = 1.5
 
 
 def _measures(response: xr.Dataset, *dims: str) -> xr.DataArray:
@@ -33,7 +35,8 @@ def _measures(response: xr.Dataset, *dims: str) -> xr.DataArray:
     for dim in ("subject", *dims):
         if table.sizes[dim] < 2:
             raise ValueError(
-                f"A repeated-measures test needs at least two of {dim!r}; there is one."
+                f"A repeated-measures test needs at least two entries along {dim!r}, and there is "
+                f"only one. Pass the response without selecting a single {dim}."
             )
     return table
 
@@ -41,10 +44,10 @@ def _measures(response: xr.Dataset, *dims: str) -> xr.DataArray:
 def _warn_of_unequal_counts(n: xr.DataArray, dim: str) -> None:
     if n.chunks is None and dim in n.dims:
         errors = (1 / n).mean("subject" if "subject" in n.dims else [])
-        if (errors.max(dim) > 1.5 * errors.min(dim)).any():
+        if (errors.max(dim) > _LARGEST_VARIANCE_RATIO * errors.min(dim)).any():
             warn(
-                "Some levels have far fewer trials than others and so vary more, which can make p "
-                f"too small. {EQUAL_COUNTS}"
+                "Some levels have far fewer trials than others, so their values vary more, which "
+                f"can make the p values too small. {EQUAL_COUNTS}"
             )
 
 
@@ -59,21 +62,47 @@ def _require_complete(values: np.ndarray) -> None:
 
 @recorded()
 def anova(response: xr.Dataset, *, dim: str = "condition") -> xr.Dataset:
-    """Run the hemisphere × level repeated-measures ANOVA, which assumes sphericity.
+    """Run a repeated-measures ANOVA of power and coherence, by hemisphere and level.
 
-    Each effect is tested against its own interaction with the subjects.
+    Each effect is tested against its own interaction with the subjects. Sphericity is assumed.
 
     Parameters
     ----------
     response : xarray.Dataset
-        From `response`, over ``subject``, ``hemisphere`` and the levels.
+        The result of `response`, over ``subject``, ``hemisphere`` and the levels.
     dim : str
-        The dimension of the levels.
+        The dimension that holds the levels, such as those of added noise.
 
     Returns
     -------
     xarray.Dataset
-        ``f`` and ``p_value`` over ``measure`` and ``effect``, with ``df_effect`` and ``df_error``.
+        The statistic ``f`` and its ``p_value`` for each ``measure`` and ``effect``, with the
+        degrees of freedom ``df_effect`` and ``df_error``.
+
+    See Also
+    --------
+    megmi.steady_state.dunnett : Says which levels differ from the baseline.
+
+    References
+    ----------
+    Tanaka, K., Nemoto, I., Kawakatsu, M. and Uchikawa, Y. (n.d.). Stochastic resonance in brain
+    activity elicited by auditory stimuli.
+
+    Gramfort, A., Luessi, M., Larson, E., Engemann, D. A., Strohmeier, D., Brodbeck, C., Goj, R.,
+    Jas, M., Brooks, T., Parkkonen, L. and Hämäläinen, M. (2013). MEG and EEG data analysis with
+    MNE-Python. Frontiers in Neuroscience 7, 267. https://doi.org/10.3389/fnins.2013.00267
+
+    Examples
+    --------
+    Test the effect of the noise level on the coherence of six simulated subjects.
+
+    >>> import megmi
+    >>> from megmi import steady_state
+    >>> trials = megmi.simulate.steady_state(sfreq=250, seed=0)
+    >>> response = steady_state.response(trials)
+    >>> effect = steady_state.anova(response).sel(measure="coherence", effect="condition")
+    >>> int(effect["df_effect"]), int(effect["df_error"]), round(float(effect["p_value"]), 3)
+    (5, 25, 0.001)
     """
     table = _measures(response, "hemisphere", dim)
     sides, levels = table.sizes["hemisphere"] - 1, table.sizes[dim] - 1
@@ -101,21 +130,50 @@ def _anova(values: np.ndarray) -> tuple[np.ndarray, ...]:
 def dunnett(
     response: xr.Dataset, *, baseline: Any, dim: str = "condition", alternative: str = "two-sided"
 ) -> xr.Dataset:
-    """Compare each level with the baseline by Dunnett's test, with the repeated-measures error.
+    """Compare each level with the baseline over subjects, by Dunnett's test.
+
+    The error term is that of the repeated-measures ANOVA: the subject × level interaction.
 
     Parameters
     ----------
     response : xarray.Dataset
-        From `response`, over ``subject`` and the levels.
+        The result of `response`, over ``subject`` and the levels.
     baseline, dim
         As in `compare`.
     alternative : {"two-sided", "greater"}
-        Whether a fall counts as well as a rise.
+        ``"two-sided"`` tests for any difference from the baseline, and ``"greater"`` only for an
+        increase.
 
     Returns
     -------
     xarray.Dataset
-        Over ``measure`` and the levels: ``t``, and its ``p_value`` corrected over the levels.
+        For each ``measure`` and level, ``t`` and its ``p_value``, which is corrected over the
+        levels.
+
+    See Also
+    --------
+    megmi.steady_state.max_value_test : Allows each subject to have a different best level.
+
+    References
+    ----------
+    Dunnett, C. W. (1955). A multiple comparison procedure for comparing several treatments with a
+    control. Journal of the American Statistical Association 50, 1096–1121.
+    https://doi.org/10.1080/01621459.1955.10501294
+
+    Tanaka, K., Nemoto, I., Kawakatsu, M. and Uchikawa, Y. (n.d.). Stochastic resonance in brain
+    activity elicited by auditory stimuli.
+
+    Examples
+    --------
+    Find the level at which the coherence of the simulated group rises most clearly.
+
+    >>> import megmi
+    >>> from megmi import steady_state
+    >>> trials = megmi.simulate.steady_state(sfreq=250, seed=0)
+    >>> response = steady_state.response(trials)
+    >>> test = steady_state.dunnett(response, baseline="no noise")
+    >>> test["t"].sel(measure="coherence", hemisphere="left").idxmax("condition").item()
+    '-3 dB'
     """
     check_choice("alternative", alternative, ("two-sided", "greater"))
     levels, base = against_baseline(_measures(response, dim), baseline, dim)
@@ -145,7 +203,7 @@ def _dunnett(
 
 
 def dunnett_p(t: np.ndarray, n_levels: int, df: int, two_sided: bool) -> np.ndarray:
-    """Integrate the chance that any of `n_levels` comparisons with one baseline passes `t`."""
+    """Return the probability that any of `n_levels` comparisons with one baseline exceeds `t`."""
     z = np.linspace(-12, 12, 121)[:, None, None]  # the baseline's own error
     spread = scipy.stats.chi(df, scale=df**-0.5)  # of the estimated error
     s = np.geomspace(spread.ppf(1e-14), spread.isf(1e-14), 601)[:, None]

@@ -21,7 +21,8 @@ from ._nulls import Runs, exchanged
 
 _DRAWS_PER_BATCH = 20_000
 _N_BINS = 60
-_TIE = 1e-9
+_TIE = 1e-9  # a draw that equals the observed value up to rounding counts as reaching it
+_USUAL_ALPHA = 0.05  # a design that cannot reach this p value gets a warning
 _STATISTICS = {
     "power": ("power_ratio", "power_cv", "power ratio"),
     "coherence": ("coherence_z", "phase_spread", "coherence z"),
@@ -44,33 +45,62 @@ def max_value_test(
     seed: int | None = None,
     n_draws: int = 1_000_000,
 ) -> xr.Dataset:
-    """Test over subjects whether some level, not the same for all, raises power or coherence.
+    """Test over subjects whether power or coherence rises at each subject's own best level.
+
+    The best noise level may differ between subjects. So this test takes each subject's largest
+    power ratio or coherence z, averages them, and compares the average with Monte Carlo draws under
+    the null hypothesis.
 
     Parameters
     ----------
     comparison : xarray.Dataset
-        From `compare`, over ``subject`` and the levels.
+        The result of `compare`, over ``subject`` and the levels.
     null : {"shared", "runs", "independent"}
-        Use ``"runs"`` if each level was a run of its own: it exchanges the levels and the
-        baseline within each subject, and needs a few subjects. The other two assume that runs
-        differ only by the chance of their trials, as interleaved conditions do; 5 % of
-        variation in gain already gives them many false positives. ``"shared"`` draws one
-        baseline for a subject's comparisons. ``"independent"`` ignores that they share it, and
-        rejects too seldom.
+        How the null distribution is made. Use ``"runs"`` if each level was recorded in a run of its
+        own. It exchanges the levels and the baseline within each subject, and needs a few subjects.
+        The other two assume that conditions differ only by the random variation of their trials, as
+        interleaved conditions do. If the gain varies between runs by just 5%, they give many false
+        positives. ``"shared"`` draws one baseline for all of a subject's comparisons.
+        ``"independent"`` draws a new one for each, which makes the test too conservative.
     dim : str
-        The dimension of the levels.
+        The dimension that holds the levels.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the random draws. The seed used is recorded in the result's attributes.
     n_draws : int
-        Of the whole group under the null.
+        How often the whole group is simulated under the null hypothesis.
 
     Returns
     -------
     xarray.Dataset
-        For ``power`` and ``coherence``: the mean of the subjects' maxima (``power_max``), its
-        upper-tail p (``power_p``), and the null's density over ``null_bin`` (``power_null`` at
-        ``power_value``). A p is NaN if any subject's statistic is undefined; that, and a z that
-        is only approximate, get a warning. The attribute ``null_assumes`` says what p rests on.
+        ``power_max`` is the mean of the subjects' maxima, and ``power_p`` its one-sided p value.
+        ``power_null`` is the density of the null distribution at the values ``power_value``, over
+        ``null_bin``. The variables that begin with ``coherence`` are the same for the coherence.
+
+        A p value is NaN if any subject's statistic is undefined. There is a warning in that case,
+        and if a z is only approximate. The attribute ``null_assumes`` states the test's assumption.
+
+    See Also
+    --------
+    megmi.steady_state.dunnett : Tests each fixed level over subjects.
+    megmi.plot.max_value_test : Plots the null distribution with the observed value.
+
+    References
+    ----------
+    Tanaka, K., Nemoto, I., Kawakatsu, M. and Uchikawa, Y. (n.d.). Stochastic resonance in brain
+    activity elicited by auditory stimuli.
+
+    Examples
+    --------
+    Test whether some level of noise raises the power of the simulated subjects.
+
+    >>> import megmi
+    >>> from megmi import steady_state
+    >>> trials = megmi.simulate.steady_state(sfreq=250, seed=0)
+    >>> response = steady_state.response(trials)
+    >>> comparison = steady_state.compare(response.sel(hemisphere="left"), baseline="no noise")
+    >>> test = steady_state.max_value_test(comparison, null="runs", n_draws=2000, seed=0)
+    >>> round(float(test["power_max"]), 1), bool(test["power_p"] < 0.05)
+    (1.3, True)
     """
     needed = ("power_ratio", "coherence_z", "n_trials", "baseline_n_trials", "n_levels")
     check_variables(comparison, *needed, name="comparison", maker="steady_state.compare")
@@ -83,7 +113,7 @@ def max_value_test(
         check_variables(comparison, "coherence", name="comparison", maker="steady_state.compare")
     table = with_subjects(comparison)
     if table["coherence_z"].chunks is None:
-        _warn_of_doubts(table, null, dim)
+        _warn_if_unreliable(table, null, dim)
     attrs = result_attrs(
         comparison, null=null, null_assumes=_ASSUMPTIONS[null], n_draws=n_draws, seed=seed
     )
@@ -105,7 +135,7 @@ def max_value_test(
                 f"{measure}_max": Output((), f"mean of the largest {label}", "1"),
                 f"{measure}_p": Output((), f"p of the largest {label}", "1"),
                 f"{measure}_value": Output(("null_bin",), f"mean of the largest {label}", "1"),
-                f"{measure}_null": Output(("null_bin",), "density under the null", "1"),
+                f"{measure}_null": Output(("null_bin",), "density of the null distribution", "1"),
                 "n_subjects": Output((), "subjects tested", "1", int),
             },
             coords={"null_bin": np.arange(_N_BINS)},
@@ -116,13 +146,13 @@ def max_value_test(
 
 
 def _check_not_reduced(comparison: xr.Dataset) -> None:
-    """Refuse averaged statistics, whose null is unknown; a dropped label may be harmless."""
+    """Refuse averaged statistics, whose null distribution is unknown; warn of a dropped label."""
     if not (how := how_reduced(comparison)):
         return
     message = (
-        f"This comparison was {how}. The null of max_value_test holds only for the statistics "
-        "that compare gave, so pass its result as it is. If you only selected from it, use .sel "
-        "without drop=True."
+        f"This comparison was {how}. The null distribution of max_value_test holds only for the "
+        "statistics as compare computed them, so pass its result unchanged. If you only selected "
+        "from it, use .sel without drop=True."
     )
     # A mean turns these flags into fractions.
     if "coherence_valid" in comparison and comparison["coherence_valid"].dtype.kind == "f":
@@ -137,7 +167,7 @@ def _stacked(table: xr.Dataset, names: Sequence[str], like: str) -> xr.DataArray
     return parts.to_dataarray().drop_vars("variable")
 
 
-def _warn_of_doubts(table: xr.Dataset, null: str, dim: str) -> None:
+def _warn_if_unreliable(table: xr.Dataset, null: str, dim: str) -> None:
     present = (table["n_trials"] > 0) & (table["baseline_n_trials"] > 0)
     undefined = present & table["coherence_z"].isnull()
     if count := int(undefined.sum()):
@@ -148,7 +178,8 @@ def _warn_of_doubts(table: xr.Dataset, null: str, dim: str) -> None:
     if count := int((present & ~undefined & ~table.get("coherence_valid", present)).sum()):
         complete = "coherence" in table and (table["n_levels"] <= present.sum(dim)).all()
         warn(
-            f"{count} coherence z value(s) come from an R of 0.45 or more, where z is not standard "
+            f"{count} coherence z value(s) come from a resultant length R of 0.45 or more, where z "
+            "is not standard "
             + (
                 "normal. coherence_p allows for that, but do not read coherence_max as a z score."
                 if complete
@@ -163,10 +194,11 @@ def _warn_of_doubts(table: xr.Dataset, null: str, dim: str) -> None:
                 f"approximate. {EQUAL_COUNTS}"
             )
         smallest = float((1 / (1 + present.sum(dim))).prod("subject").min())
-        if smallest > 0.05:
+        if smallest > _USUAL_ALPHA:
             warn(
-                f"With so few subjects, exchanging runs cannot give a p below {smallest:.2g}. Add "
-                "subjects, or use null='shared' if the conditions were interleaved."
+                f"With so few subjects, exchanging runs cannot give a p below {smallest:.2g}, "
+                "however large the effect is. Add subjects, or use null='shared' if the "
+                "conditions were interleaved."
             )
 
 

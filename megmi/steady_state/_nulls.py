@@ -1,4 +1,4 @@
-"""The nulls of the max value test. Each gives, per subject, a sampler of the best statistic."""
+"""Null distributions of the max value test, as samplers of each subject's largest statistic."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ._chance import Phases, power_freedom, stabilised, unbiased, z_score
+from ._chance import PhaseDistribution, effective_trial_weight, stabilised, unbiased, z_score
 
 Sampler = Callable[[np.random.Generator, int], np.ndarray]
 
@@ -44,22 +44,24 @@ class Runs:
 
     def _one_run(self) -> Callable[[np.random.Generator, float, int], np.ndarray]:
         if self.measure == "power":
-            worth = power_freedom(self.values, self.spread, self.n)
+            effective_weight = effective_trial_weight(self.values, self.spread, self.n)
             return lambda generator, n, size: (
-                generator.standard_gamma(n * worth, size) / (n * worth)
+                generator.standard_gamma(n * effective_weight, size) / (n * effective_weight)
             )
         if np.isnan(self.values).any() or not (self.complete or np.ptp(self.n)):
             return lambda generator, n, size: generator.standard_normal(size) / np.sqrt(n - 4)
         # A level that was picked for being the best says too little of the common coherence.
         fair = slice(None if self.complete else 1)
-        return Phases.common_to(self.values[fair], self.spread[fair], self.n[fair]).draw
+        return PhaseDistribution.common_to(self.values[fair], self.spread[fair], self.n[fair]).draw
 
     def scores(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the runs as values whose mean does not depend on n, and their variance."""
         if self.measure == "power":
-            worth = power_freedom(self.values, self.spread, self.n)
-            return self.values / np.average(self.values, weights=self.n), 1 / (self.n * worth)
-        phases = Phases.common_to(self.values, self.spread, self.n)
+            effective_weight = effective_trial_weight(self.values, self.spread, self.n)
+            return self.values / np.average(self.values, weights=self.n), 1 / (
+                self.n * effective_weight
+            )
+        phases = PhaseDistribution.common_to(self.values, self.spread, self.n)
         return unbiased(self.values, self.n), phases.variance(self.n)
 
     @property
@@ -76,10 +78,10 @@ class Runs:
 
 
 def exchanged(subjects: Sequence[Runs]) -> list[Sampler]:
-    """Exchange each subject's runs, the baseline among them.
+    """Return samplers that permute each subject's runs, including the baseline.
 
-    Runs with unequal trial counts are not alike, so it is their standardised residuals that
-    change places. With equal counts that is the plain exchange, and exact.
+    Runs with unequal trial counts are not exchangeable, so their standardised residuals are
+    permuted instead. With equal counts that is the plain permutation test, which is exact.
     """
     scores = [runs.scores() for runs in subjects]
     between = _variance_between_runs(scores)
@@ -96,13 +98,13 @@ def exchanged(subjects: Sequence[Runs]) -> list[Sampler]:
 
 def _variance_between_runs(scores: Sequence[tuple[np.ndarray, ...]]) -> float:
     """Estimate by moments what the trials' own variation leaves unexplained."""
-    excess = worth = 0.0
+    excess = denominator = 0.0
     for score, variance in scores:
         weights = 1 / variance
         centred = score - np.average(score, weights=weights)
         excess += weights @ centred**2 - (weights.size - 1)
-        worth += weights.sum() - weights @ weights / weights.sum()
-    return max(excess / worth, 0)
+        denominator += weights.sum() - weights @ weights / weights.sum()
+    return max(excess / denominator, 0)
 
 
 def _rearranged(

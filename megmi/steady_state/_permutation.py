@@ -32,30 +32,54 @@ def permutation_test(
     alpha: float = 0.05,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Do what `compare` does by exchanging trials with the baseline, at any coherence.
+    """Compare each condition with the baseline by a permutation test of their trials.
 
-    The null hypothesis is that a condition's trials and the baseline's are alike, which
-    includes their mean phase, and their gain if they were separate runs.
+    It answers the same question as `compare`, but is valid at any coherence. The null hypothesis is
+    that a condition's trials and the baseline's are alike in every way. That includes their mean
+    phase and, if they were separate runs, their gain.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        Split by condition.
+        Trials with the conditions as a dimension, as `megmi.split` gives them.
     baseline, dim, alpha
         As in `compare`.
     frequency, window, detrend, taper
         As in `response`.
     n_permutations : int
-        For each condition.
+        The number of permutations for each condition.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the permutations. The seed used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        ``power_ratio`` and ``coherence_difference``, their upper-tail ``power_p`` and
-        ``coherence_p``, and the decisions ``power_significant`` and ``coherence_significant``,
-        at ``p <= alpha / (2 K)``.
+        ``power_ratio`` and ``coherence_difference`` compare each condition with the baseline, and
+        ``power_p`` and ``coherence_p`` are their one-sided p values. ``power_significant`` and
+        ``coherence_significant`` are true where ``p <= alpha / (2 K)``, for K conditions besides
+        the baseline.
+
+    See Also
+    --------
+    megmi.steady_state.compare : Makes the same comparison by parametric tests.
+
+    References
+    ----------
+    Tanaka, K., Nemoto, I., Kawakatsu, M. and Uchikawa, Y. (n.d.). Stochastic resonance in brain
+    activity elicited by auditory stimuli.
+
+    Examples
+    --------
+    Test whether noise at -3 dB raises the power of one simulated subject. With five levels, a
+    significant result needs p <= 0.005.
+
+    >>> import megmi
+    >>> from megmi import steady_state
+    >>> trials = megmi.simulate.steady_state(sfreq=250, seed=0).sel(subject="A", hemisphere="left")
+    >>> test = steady_state.permutation_test(trials, baseline="no noise", seed=0)
+    >>> level = test.sel(condition="-3 dB")
+    >>> round(float(level["power_ratio"]), 1), round(float(level["power_p"]), 3)
+    (1.3, 0.038)
     """
     n_levels = against_baseline(check_dims(trials, "trial", "time"), baseline, dim)[0].sizes[dim]
     level = check_probability("alpha", alpha) / (2 * n_levels)
@@ -66,7 +90,7 @@ def permutation_test(
         dim,
     )
     return map_table(
-        partial(_exchange, count=count, level=level, seed=seed),
+        partial(_permutation_p, count=count, level=level, seed=seed),
         [
             (part[name].reset_coords(drop=True) if part is base else part[name], ["trial"])
             for part in (levels, base)
@@ -84,7 +108,7 @@ def permutation_test(
     )
 
 
-def _exchange(
+def _permutation_p(
     amplitude: np.ndarray,
     phase: np.ndarray,
     amplitude0: np.ndarray,
@@ -97,7 +121,10 @@ def _exchange(
     if min(n, n0) == 0:
         return np.nan, np.nan, np.nan, np.nan, False, False
     if min(n, n0) < 2:
-        raise ValueError("A condition has only one trial, which is always perfectly coherent.")
+        raise ValueError(
+            "A condition has only one trial, and one trial is always perfectly coherent. Leave "
+            "that condition out."
+        )
     phases = np.append(phase, phase0)
     known = np.isfinite(phases)
     columns = np.column_stack(

@@ -31,35 +31,66 @@ def response(
     detrend: bool = True,
     taper: str | None = None,
 ) -> xr.Dataset:
-    """Measure the power and phase coherence of trials at a frequency.
+    """Measure the power and the phase coherence of a steady-state response at one frequency.
+
+    A sinusoid of that frequency is fitted to each trial. The power is its mean squared amplitude,
+    and the coherence says how alike its phase is from trial to trial.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        With at least two trials. They are pooled, so `megmi.split` conditions first.
+        At least two single trials. All trials are pooled, so separate the conditions with
+        `megmi.split` first.
     frequency : float or list
-        In Hz. It need not be a multiple of the window's resolution.
+        The frequency of the response, in Hz. It need not be a multiple of the window's frequency
+        resolution.
     window : pair or list of pairs
-        In seconds, both ends included; None is the whole trial.
+        The start and end of the times to use, in seconds, both included. None is the whole trial.
     n_neighbours : int
-        How many frequencies on each side ``neighbour_ratio`` uses. They are 1/duration apart,
-        and the two nearest are skipped.
+        How many frequencies on each side ``neighbour_ratio`` uses. They are 1/duration apart, and
+        the nearest one on each side is skipped.
     detrend : bool
-        Fit a straight line together with the sinusoid, so that a slow field does not pass for a
-        response and the sinusoid keeps its amplitude. False removes only the mean, as the
-        paper does.
+        If true, a straight line is fitted together with the sinusoid, so that a slow field is not
+        mistaken for a response and the sinusoid keeps its amplitude. If false, only the mean is
+        removed, as in Tanaka et al.
     taper : {None, "hann"}
-        A taper also keeps out curved drifts and strong rhythms nearby, and lets in half as much
-        noise power again.
+        A Hann taper also suppresses curved drifts and strong rhythms at nearby frequencies, but it
+        raises the noise power by half.
 
     Returns
     -------
     xarray.Dataset
-        ``power`` (mean squared amplitude), ``coherence`` (the squared resultant length of the
-        phases; about 1/n by chance, and NaN for a flat channel), ``n_trials``, ``rayleigh_p``,
-        the mean ``phase``, and ``neighbour_ratio``, the power over that of the neighbours.
-        For the tests: ``power_cv`` and ``phase_spread``, how much the trials vary, and
-        ``n_outliers``, how many are over 4 times the median in size or 100 times in power.
+        ``power`` is the mean squared amplitude. ``coherence`` is the squared resultant length of
+        the phases, R². It is about 1/n for n trials by chance, and NaN for a flat channel.
+        ``rayleigh_p`` tests it against uniform phases. ``phase`` is the mean phase,
+        ``neighbour_ratio`` the power divided by that at the neighbouring frequencies, and
+        ``n_trials`` the number of trials.
+
+        The tests also use ``power_cv`` and ``phase_spread``, which say how much the trials vary,
+        and ``n_outliers``, the number of trials with over 4 times the median size or 100 times the
+        median power.
+
+    See Also
+    --------
+    megmi.steady_state.coefficients : Gives the amplitude and phase of each trial.
+    megmi.steady_state.compare : Tests each condition against a baseline.
+    megmi.plot.response_levels : Plots power and coherence against the level.
+
+    References
+    ----------
+    Tanaka, K., Nemoto, I., Kawakatsu, M. and Uchikawa, Y. (n.d.). Stochastic resonance in brain
+    activity elicited by auditory stimuli.
+
+    Examples
+    --------
+    The simulated response is at 40 Hz. At 30 Hz the coherence of 100 trials is at chance.
+
+    >>> import megmi
+    >>> from megmi import steady_state
+    >>> trials = megmi.simulate.steady_state(sfreq=250, seed=0)
+    >>> response = steady_state.response(trials, frequency=[30, 40])
+    >>> response["coherence"].mean(["subject", "hemisphere", "condition"]).round(2).values.tolist()
+    [0.01, 0.1]
     """
     fourier, coords = _Fourier.checked(trials, frequency, window, detrend, taper)
     skipped = np.arange(2, 2 + check_integer("n_neighbours", n_neighbours, 1))
@@ -95,7 +126,7 @@ def coefficients(
     detrend: bool = True,
     taper: str | None = None,
 ) -> xr.Dataset:
-    """Give each trial's amplitude and phase at a frequency.
+    """Compute each trial's amplitude and phase at one frequency.
 
     Parameters
     ----------
@@ -105,8 +136,28 @@ def coefficients(
     Returns
     -------
     xarray.Dataset
-        ``amplitude`` and ``phase`` over ``trial``, as in ``amplitude * cos(2π f t + phase)``.
-        A flat trial has no phase.
+        ``amplitude`` and ``phase`` over ``trial``, as in ``amplitude * cos(2π f t + phase)``. The
+        phase of a flat trial is NaN.
+
+    See Also
+    --------
+    megmi.steady_state.response : Summarises these values over trials.
+    megmi.plot.trial_phases : Plots the phases on a circle.
+
+    Examples
+    --------
+    Recover the amplitude and the phase of a pure 40 Hz wave.
+
+    >>> import megmi
+    >>> from megmi import steady_state
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> time = np.arange(251) / 250
+    >>> wave = 3 * np.cos(2 * np.pi * 40 * time + 0.5)
+    >>> trials = xr.DataArray([wave], {"time": time}, ("trial", "time"))
+    >>> found = steady_state.coefficients(trials, frequency=40)
+    >>> round(found["amplitude"].item(), 3), round(found["phase"].item(), 3)
+    (3.0, 0.5)
     """
     fourier, coords = _Fourier.checked(trials, frequency, window, detrend, taper)
 
@@ -153,8 +204,9 @@ class _Fourier:
         windows = parse_windows(window, times_of(trials))
         if frequencies.max() >= sfreq / 2:
             raise ValueError(
-                f"frequency={frequencies.max():g} is not below the Nyquist frequency, "
-                f"{sfreq / 2:g} Hz."
+                f"frequency={frequencies.max():g} is not below the Nyquist frequency of these "
+                f"data, {sfreq / 2:g} Hz. Use data with a higher sampling rate, or a lower "
+                "frequency."
             )
         shortest = min(part.stop - part.start for part in windows.slices) / sfreq
         if frequencies.min() * shortest < 1 - 1e-9:
@@ -164,8 +216,8 @@ class _Fourier:
             )
         if detrend and round(shortest * sfreq) < 5:
             raise ValueError(
-                "A line and a sinusoid need a window of at least 5 samples. Widen it, or pass "
-                "detrend=False."
+                "Fitting a straight line and a sinusoid together needs a window of at least 5 "
+                "samples. Widen the window, or pass detrend=False."
             )
         warn_if_filtered_out(trials, np.repeat(frequencies.reshape(-1, 1), 2, axis=1))
         check_memory(96.0 * frequencies.size * trials.sizes["time"], "The Fourier basis")
@@ -187,13 +239,13 @@ class _Fourier:
         waves = np.stack([np.cos(angles), np.sin(angles)], axis=1)
         waves -= (waves @ weights)[..., np.newaxis]
         if self.detrend:
-            # Least squares: the part of the waves that no line explains, scaled to read 1 on them.
+            # Least squares: remove the line from the waves, and invert their Gram matrix.
             line = times - times @ weights
             waves -= (waves @ (weights * line) / (line**2 @ weights))[..., np.newaxis] * line
-            readers = np.linalg.solve((waves * weights) @ waves.mT + 1e-14 * np.eye(2), waves)
+            projections = np.linalg.solve((waves * weights) @ waves.mT + 1e-14 * np.eye(2), waves)
         else:
-            readers = 2 * waves
-        cosine, sine = (readers * weights).swapaxes(0, 1) @ centred.T
+            projections = 2 * waves
+        cosine, sine = (projections * weights).swapaxes(0, 1) @ centred.T
         return cosine - 1j * sine
 
 
@@ -209,7 +261,8 @@ def _summary(
     flat = np.ptp(values[:, window], axis=1) == 0
     if flat.any() and not flat.all():
         raise ValueError(
-            f"Trial {flat.argmax()} is flat in the window, so it has no phase. Drop it."
+            f"The trial at position {flat.argmax()} is flat in the window, so it has no phase. "
+            "Drop that trial."
         )
     z = fourier.at(values, window, fourier.frequencies)
     powers = np.abs(z) ** 2
@@ -233,7 +286,7 @@ def _summary(
     )  # Zar's formula
     phase = np.angle(resultant)
     spread = np.cos(np.angle(z) - phase[:, np.newaxis]).var(axis=1, ddof=1)
-    sizes = np.diff(values[:, window]).std(axis=1)  # which no drift adds to
+    sizes = np.diff(values[:, window]).std(axis=1)  # differences ignore slow drift
     outliers = (sizes > _OUTLYING_SIZE * np.median(sizes)) | (
         powers > _OUTLYING_POWER * np.median(powers, axis=1, keepdims=True)
     )

@@ -1,4 +1,4 @@
-"""Giving a feature the filter that `bandpass` gave the data."""
+"""Filtering a stimulus feature in the same way as `bandpass` has filtered the data."""
 
 from collections.abc import Mapping
 from typing import Any

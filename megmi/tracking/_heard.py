@@ -11,13 +11,13 @@ from .._estimators.conditional import ConditionalCopula, Regression, lag_range
 from .._estimators.stimulus import Flat, Stimulus, Tracker, is_flat, track
 from ._plan import Plan
 
-# Stimuli that correlate more are one stimulus, as when each trial has its own recording of it.
+# Stimuli that correlate above this count as one, as when each trial has its own recording of it.
 _SAME_STIMULUS = 0.5
 
 
 @dataclass(frozen=True)
-class Heard:
-    """What one recording's trials heard, in each band, over the samples that they have."""
+class PreparedStimuli:
+    """The stimuli of one recording in each band, cut to the samples that its trials have."""
 
     plan: Plan
     trials: np.ndarray | slice
@@ -28,10 +28,11 @@ class Heard:
     @classmethod
     def of(
         cls, features: list[np.ndarray], signal: np.ndarray, n_bands: int, plan: Plan, null: bool
-    ) -> "Heard":
+    ) -> "PreparedStimuli":
         """Prepare the stimulus and then the given features, as (band, time) or (trial, band, time).
 
-        `signal` is any one channel, as (trial, time). For a `null`, alike stimuli are found too.
+        `signal` is any one channel, as (trial, time). If `null` is true, similar stimuli are also
+        grouped into families, which the permutation test shifts together.
         """
         lengths = _shared_lengths(features, signal, plan)
         trials = slice(None) if lengths.all() else np.flatnonzero(lengths)
@@ -55,7 +56,7 @@ class Heard:
 
     @property
     def periods(self) -> np.ndarray:
-        """How many different shifts each row has."""
+        """The number of different circular shifts that each distinct stimulus allows."""
         return (self.regressions or self.stimuli)[0].periods
 
     def cut(self, signal: np.ndarray) -> np.ndarray:
@@ -77,7 +78,10 @@ def _shared_lengths(features: list[np.ndarray], signal: np.ndarray, plan: Plan) 
     lengths = lengths_of(signal)
     for feature in features:
         if not (own := lengths_of(feature).min(axis=-1)).all():
-            raise ValueError("A trial has data but no stimulus. Supply it, or drop that trial.")
+            raise ValueError(
+                "A trial has data but no stimulus: its stimulus is NaN throughout. Supply the "
+                "stimulus of that trial, or drop the trial."
+            )
         lengths = np.minimum(lengths, own)
     lengths = np.minimum(lengths, plan.window.stop) - plan.window.start
     if lengths.max() < 2 * np.abs(plan.lags).max() or lengths.max() < 2:
@@ -90,8 +94,8 @@ def _shared_lengths(features: list[np.ndarray], signal: np.ndarray, plan: Plan) 
     first, last = lag_range(plan.lags, plan.given_lags)
     if lengths.max() <= last - first + 1:
         raise ValueError(
-            "No trial is longer than the span of delays and given_delays. Narrow them, or use "
-            "longer trials."
+            "No trial is longer than the range that delays= and given_delays= cover together. "
+            "Narrow those ranges, or use longer trials."
         )
     return np.where(lengths > last - first + 1, lengths, 0)
 
@@ -118,12 +122,13 @@ def _refuse_flat(rows: np.ndarray) -> None:
         if not flat[0]:
             fault = "A given feature is flat in the window"
         raise ValueError(
-            f"{fault}. Check its channel, and that the band and the window hold some of it."
+            f"{fault}. Check that the right channel or array was passed, and that it varies within "
+            "the window and the frequency band."
         )
 
 
 def families(rows: np.ndarray) -> np.ndarray:
-    """Give one number to the (row, band, time) stimuli that are much the same.
+    """Label the (row, band, time) stimuli so that nearly identical ones share a number.
 
     Two rows are compared over the times that both have. A short row may resemble several long ones
     by chance, so among longer rows it joins only the one that it resembles most.

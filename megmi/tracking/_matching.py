@@ -18,8 +18,8 @@ TIMING = ("trial", "onset", "isi", "previous_isi", EVENT_NUMBER)
 # prove nothing, since .sel(trial=data.trial) copies them. As a coordinate, it survives arithmetic.
 ALIGNED = "aligned"
 _PASS_WHOLE = (
-    "Pass it whole, with the dropped trials and without .sel(trial=data.trial), and megmi will "
-    "match it."
+    "Pass it whole, including the entries of dropped trials and without .sel(trial=data.trial), "
+    "and megmi will match it to the trials."
 )
 
 
@@ -64,13 +64,16 @@ def _places_of_labels(
 ) -> xr.Variable:
     wanted, known = data[dim].variable.compute(), stimulus.indexes[dim]
     if not known.is_unique:
-        raise ValueError(f"The {name} has a {dim} label twice. Give each one once.")
+        raise ValueError(
+            f"The {name} has the same {dim} label twice, so the match is ambiguous. Give each "
+            "label once."
+        )
     places = _find(known, wanted)
     if (lacking := (places.values < 0) & is_labelled(wanted)).any():
         raise ValueError(
             f"There is no {name} for the {dim} "
-            f"{listing(dict.fromkeys(wanted.values[lacking].tolist()))}; "
-            f"there are {listing(known)}. Add it, or select the data that have one."
+            f"{listing(dict.fromkeys(wanted.values[lacking].tolist()))}; it was given only for "
+            f"{listing(known)}. Add the missing {name}, or select the data that have one."
         )
     return places
 
@@ -78,15 +81,15 @@ def _places_of_labels(
 def _by_position(stimulus: xr.DataArray, data: xr.DataArray, dim: str, name: str) -> xr.DataArray:
     if stimulus.sizes[dim] != data.sizes.get(dim, 1):
         raise ValueError(
-            f"The {name} has {stimulus.sizes[dim]} along {dim!r} and the data "
-            f"{data.sizes.get(dim, 1)}. Give one for all, or one for each {dim}."
-            + (_more_ways(data) if dim == "trial" else "")
+            f"The {name} has a length of {stimulus.sizes[dim]} along {dim!r} and the data "
+            f"{data.sizes.get(dim, 1)}. Give one {name} for all, or one for each {dim}."
+            + (_other_ways_to_match(data) if dim == "trial" else "")
             + (" Several features go in a tuple." if name == "given feature" else "")
         )
     return stimulus if dim in data.dims else stimulus.squeeze(dim, drop=True)
 
 
-def _more_ways(data: xr.DataArray) -> str:
+def _other_ways_to_match(data: xr.DataArray) -> str:
     text = " Or give a dict, whose keys are a label along 'trial', such as the condition."
     if (n_events := event_count(data)) not in (None, data.sizes.get("trial", 1)):
         return f"{text} Or give one for each of the {n_events} events, dropped trials included."
@@ -94,14 +97,14 @@ def _more_ways(data: xr.DataArray) -> str:
 
 
 def event_count(data: xr.DataArray) -> int | None:
-    """Return how many events the reading had, dropped trials included, if that is known."""
+    """Return how many events `read` found, dropped trials included, if that is known."""
     return data[EVENT_NUMBER].attrs.get("n_events") if EVENT_NUMBER in data.coords else None
 
 
 def _by_trial(stimulus: xr.DataArray, data: xr.DataArray, name: str) -> xr.DataArray:
     """Match by a label that both have, else by the events' order, else by number or position."""
     as_many = stimulus.sizes["trial"] == data.sizes.get("trial", 1)
-    # Trials with onsets come from a reading, and another order of them is a deliberate shuffle.
+    # A stimulus with onsets came from `read`, so a different order is a deliberate shuffle.
     if not (as_many and "onset" in stimulus.coords):
         for find in (_places_by_shared_label, _places_by_event):
             if (places := find(stimulus, data)) is not None:
@@ -120,7 +123,8 @@ def _by_trial(stimulus: xr.DataArray, data: xr.DataArray, name: str) -> xr.DataA
     if as_many:
         raise ValueError(
             f"The trials of the {name} and of the data are numbered differently. If they are in "
-            "the same order, match them by position with .drop_vars('trial')." + _more_ways(data)
+            "the same order, match them by position with .drop_vars('trial')."
+            + _other_ways_to_match(data)
         )
     return _by_position(stimulus, data, "trial", name)
 
@@ -158,7 +162,7 @@ def _places_by_shared_label(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Va
 
 
 def _places_by_event(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Variable | None:
-    """Use the order of presentation, where there is a stimulus for each event and some are gone."""
+    """Match by order of presentation, if each event has a stimulus and some trials are dropped."""
     size = stimulus.sizes["trial"]
     if event_count(data) != size:
         return None
@@ -176,7 +180,7 @@ def _places_by_event(stimulus: xr.DataArray, data: xr.DataArray) -> xr.Variable 
 
 
 def _are_joined_readings(event_numbers: xr.Variable) -> bool:
-    """Tell several readings that were joined: each counts from 0, so their numbers repeat."""
+    """Detect trials joined from several files: each counts from 0, so event numbers repeat."""
     return bool((np.diff(np.sort(event_numbers.transpose(..., "trial").values)) == 0).any())
 
 
@@ -203,32 +207,34 @@ def _warn_if_position_misleads(
     if event_count(data) is None or "trial" not in data[EVENT_NUMBER].dims:
         return
     events = data[EVENT_NUMBER].variable.compute().transpose(..., "trial")
-    if _comes_from(events, stimulus):
+    if _was_read_with(events, stimulus):
         return
     shared = [dim for dim in events.dims if dim not in stimulus.dims]
     lowest, highest = events.fillna(np.inf).min(shared), events.fillna(-1).max(shared)
     if (lowest < highest).any():
         warn(
             f"The {name} was matched by position, so every {shared[0]} got the same "
-            f"{stimulus.sizes['trial']}, though their trials are different events. Give one for "
-            f"each of the {event_count(data)} events, or a dict whose keys are a label along "
-            "'trial'."
+            f"{stimulus.sizes['trial']} entries, although their trials are different events. Give "
+            f"one for each of the {event_count(data)} events, or a dict whose keys are a label "
+            "along 'trial'."
         )
     elif numbered and events.ndim == 1 and (events > data["trial"].variable).any():
         warn(
-            "Some trials were dropped or moved, and all numbered afresh, so .sel(trial=data.trial) "
-            f"gives them the wrong {name}. {_PASS_WHOLE} If these are the right ones already, say "
-            "so with .drop_vars('trial')."
+            "Some trials were dropped or moved, and the trials were then numbered afresh, so "
+            f".sel(trial=data.trial) gives them the wrong {name}. {_PASS_WHOLE} If each trial "
+            f"already has the right {name}, confirm that with .drop_vars('trial') on it."
         )
     elif not numbered and not _are_joined_readings(events) and (np.diff(events.values) < 0).any():
         warn(
             f"The {name} was matched by position, but the trials are no longer in the order of "
-            "presentation. If it is in that order, pass dict(enumerate(stimuli)); if it is in the "
-            "trials' order, dict(zip(data.event_number.values, stimuli))."
+            "presentation. Pass tracking.align_stimulus(data, keyed, by='event_number') instead. "
+            "If your list is in the order of presentation, keyed is dict(enumerate(stimuli)). If "
+            "it is in the trials' present order, keyed is dict(zip(data.event_number.values, "
+            "stimuli))."
         )
 
 
-def _comes_from(events: xr.Variable, stimulus: xr.DataArray) -> bool:
+def _was_read_with(events: xr.Variable, stimulus: xr.DataArray) -> bool:
     """Tell whether the stimulus was read or aligned with these very trials."""
     if not {"channel", ALIGNED} & set(stimulus.coords) and "n_dropped" not in stimulus.attrs:
         return False

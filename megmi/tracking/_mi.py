@@ -11,7 +11,7 @@ from .._core.mapping import Members, Output, map_array
 from .._core.recording import recorded
 from .._core.threads import parallel_map
 from .._estimators.stimulus import Tracker
-from ._heard import Heard
+from ._heard import PreparedStimuli
 from ._plan import Orders, Plan, over_signals, planned
 from ._sources import GivenLike, StimulusLike
 
@@ -31,56 +31,84 @@ def delayed_mi(
     binning: str = "quantile",
     unit: str = "bits",
 ) -> xr.DataArray:
-    """Compute the MI between a stimulus feature and each signal at every delay.
+    """Compute the mutual information (MI) between a stimulus feature and the brain at each delay.
 
-    A positive delay means that the brain follows. Trials are pooled. Filter the data and the
-    stimulus alike first: drift and offsets hide the tracking.
+    A positive delay means that the brain follows the stimulus. Trials are pooled. Filter the data
+    and the stimulus to the same band first, because drift and offsets hide the tracking.
 
     Parameters
     ----------
     data : xarray.DataArray
-        Sensor or hemisphere data, as trials or as one long recording. Other dimensions broadcast.
-        A trial may end early, and is NaN from there on. Channels that are no brain signal, such
-        as misc and EOG, are left out, unless there are no others.
+        Sensor or hemisphere data, as trials or as one long recording. Other dimensions, such as
+        ``subject``, are analysed separately. A trial may end early, and is NaN from there on.
+        Channels that do not record the brain, such as misc and EOG, are left out unless there are
+        no others.
     stimulus : xarray.DataArray, array, channel name, WAV file, list or dict
-        One for all trials, or one for each: as ``(trial, time)``, as a list in the order of
-        presentation, or as a dict whose keys are a label along ``trial``, such as the condition.
-        A list may include the trials that were dropped. A DataArray must start with the data and
-        is resampled to their rate; its other dimensions, such as ``band`` or ``subject``, are
-        matched by label. A plain array must have the samples of its trial. Of a WAV file the
-        `envelope` is taken, and filtered as `megmi.bandpass` has filtered the data. Arrays are
+        The feature that the brain may track, such as a speech envelope. Give one for all trials, or
+        one for each trial: as an array ``(trial, time)``, as a list in the order of presentation,
+        or as a dict whose keys are a label along ``trial``, such as the condition. A list may
+        include the trials that were dropped. A DataArray must start at the same time as the data,
+        and is resampled to their rate. Its other dimensions, such as ``band`` or ``subject``, are
+        matched by label. A plain array must have as many samples as its trial. For a WAV file, the
+        `envelope` is computed and filtered as `megmi.bandpass` has filtered the data. Arrays are
         not filtered.
     given : a stimulus, or a tuple of them, optional
-        Other features. The result is then the conditional MI: what the stimulus tells beyond
-        them and their delayed copies. It needs the Gaussian copula. They are filtered as
-        `megmi.bandpass` has filtered the data, unless it has given them that band already.
+        Other features to control for. The result is then the conditional MI: what the stimulus
+        tells about the brain beyond these features and their delayed copies. This needs the
+        Gaussian-copula estimator. The features are filtered as `megmi.bandpass` has filtered the
+        data, unless it has already filtered them to that band.
     given_delays : pair, optional
         The delays, in seconds, over which the brain may respond to the given features. The
         default covers `delays`, and at least -0.1 to 0.4 s.
     delays : pair
-        In seconds. Every whole number of samples from the first to the second is computed.
+        The first and last delay, in seconds. Every whole number of samples between them is
+        computed.
     estimator : {"gaussian_copula", "binned"}
-        The copula needs far less data, but is for q = 1 and sees only monotonic dependence.
+        The Gaussian-copula estimator needs far less data than the binned one, but it works only for
+        q = 1 and detects only monotonic dependence.
     q : float or list
         The Rényi order, above 0. At 1 this is Shannon's MI; at other orders it can be negative.
     window : pair, optional
-        In seconds, both ends included. Nothing outside it is used. The default is the whole trial.
+        The start and end of the times to use, in seconds, both included. The default is the whole
+        trial.
     bins : int
-        For the stimulus and for the signal, if binned.
+        The number of bins for the stimulus and for the signal, with the binned estimator.
     binning : {"quantile", "width"}
-        Equally filled bins, or equal bins over the range.
+        ``"quantile"`` makes bins that hold equally many samples, and ``"width"`` bins of equal
+        width.
     unit : {"bits", "nats"}
-        Of the result.
+        The unit of the result.
 
     Returns
     -------
     xarray.DataArray
-        Over ``delay``, and over ``q`` if that was a list. A flat channel has 0.
+        The MI over ``delay``, and over ``q`` if that was a list. It is 0 for a flat channel.
 
     See Also
     --------
-    permutation_test : Tests these values, and gives the signed correlation too.
-    align_stimulus : Shows which stimulus each trial gets.
+    megmi.tracking.permutation_test : Tests these values, and also gives the signed correlation.
+    megmi.tracking.align_stimulus : Shows which stimulus each trial gets.
+    megmi.plot.tracking : Plots the MI against delay.
+
+    References
+    ----------
+    Ince, R. A. A., Giordano, B. L., Kayser, C., Rousselet, G. A., Gross, J. and Schyns, P. G.
+    (2017). A statistical framework for neuroimaging data analysis based on mutual information
+    estimated via a Gaussian copula. Human Brain Mapping 38, 1541–1573.
+    https://doi.org/10.1002/hbm.23471
+
+    Examples
+    --------
+    The simulated left and right hemispheres follow the envelope after 120 and 140 ms.
+
+    >>> import megmi
+    >>> from megmi import tracking
+    >>> listener = megmi.simulate.tracking(n_trials=4, n_stimuli=4, sfreq=50, seed=0)
+    >>> brain = megmi.bandpass(listener["signal"], (1, 8))
+    >>> envelope = megmi.bandpass(listener["envelope"], (1, 8))
+    >>> mi = tracking.delayed_mi(brain, envelope)
+    >>> mi.idxmax("delay").round(2).values.tolist()
+    [0.12, 0.14]
     """
     data, plan, options = planned(
         data,
@@ -107,13 +135,15 @@ def delayed_mi(
     )
 
 
-def heard_by(signals: Members, features: dict[str, np.ndarray], plan: Plan, null: bool) -> Heard:
+def prepare_stimuli(
+    signals: Members, features: dict[str, np.ndarray], plan: Plan, null: bool
+) -> PreparedStimuli:
     """Prepare the stimuli of one recording."""
     first = signals.apply(np.asarray, 0, 0, 0)
-    return Heard.of(list(features.values()), first, signals.shape[2], plan, null)
+    return PreparedStimuli.of(list(features.values()), first, signals.shape[2], plan, null)
 
 
-def trackers(signals: Members, heard: Heard) -> list[Callable[[], Tracker]]:
+def trackers(signals: Members, heard: PreparedStimuli) -> list[Callable[[], Tracker]]:
     """Return, for each channel, side and band in turn, a call that prepares its estimator."""
     return [
         partial(signals.apply, partial(heard.tracker, band=index[2]), *index)
@@ -122,6 +152,6 @@ def trackers(signals: Members, heard: Heard) -> list[Callable[[], Tracker]]:
 
 
 def _curves(signals: Members, plan: Plan, **features: np.ndarray) -> np.ndarray:
-    makers = trackers(signals, heard_by(signals, features, plan, null=False))
+    makers = trackers(signals, prepare_stimuli(signals, features, plan, null=False))
     curves = parallel_map(lambda make: make().observed(), makers, task="Tracking")
     return np.array(list(curves)) / plan.nats_per_unit

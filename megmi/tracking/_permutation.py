@@ -20,7 +20,7 @@ from .._resampling.batches import Batch, batches
 from .._resampling.maximum import Member, standardised_test
 from .._resampling.permutation import PermutationPlan, test_outputs
 from ._heard import families
-from ._mi import heard_by, trackers
+from ._mi import prepare_stimuli, trackers
 from ._plan import Orders, Plan, over_signals, planned
 from ._sources import GivenLike, StimulusLike
 
@@ -47,41 +47,71 @@ def permutation_test(
     alpha: float = 0.05,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Test tracking, corrected over every delay, q, band and channel or hemisphere at once.
+    """Test whether the brain tracks a stimulus feature more closely than by chance.
 
-    Other dimensions, such as ``subject`` or ``condition``, are tested separately.
+    The p values are corrected over all delays, orders q, bands, and channels or hemispheres. Other
+    dimensions, such as ``subject`` or ``condition``, are tested separately.
 
     Parameters
     ----------
     data, stimulus, given, given_delays, delays, estimator, q, window, bins, binning, unit
         As in `delayed_mi`.
     null : {"shift", "phase"}
-        ``"shift"`` moves the stimulus circularly, by one amount for all trials that share it.
-        Small shifts keep the tracking, so with a single stimulus p can stay as high as the span
-        of the delays over the stimulus's length; a warning says when that nears `alpha`.
-        ``"phase"`` draws stimuli with the same spectrum and random phases. It has no such limit,
-        but is slower, and assumes that the stimulus is not a few isolated bursts.
-        With `given`, the response to those features stays in place, and what is shifted or gets
-        random phases is the rest of the brain's signal (Freedman and Lane, 1983).
+        How the null distribution is made. ``"shift"`` moves the stimulus circularly in time, by the
+        same amount for all trials that share it. Small shifts preserve the tracking, so with a
+        single stimulus the p value can stay as high as the range of the delays divided by the
+        stimulus's length. There is a warning when that comes near `alpha`. ``"phase"`` uses
+        surrogate stimuli with the same spectrum and random phases. It has no such limit, but it is
+        slower, and assumes that the stimulus is not a few isolated bursts. With `given`, the
+        response to those features stays in place, and the rest of the brain's signal is shifted or
+        gets random phases (Freedman and Lane, 1983).
     n_permutations : int
-        How many null curves to draw.
+        The number of random shifts or surrogates.
     alpha : float
-        The family-wise error rate that ``threshold`` stands for.
+        The family-wise error rate at which ``threshold`` is computed.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the random draws. The seed used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        ``mi``, ``null_mean``, their difference ``excess``, the corrected ``p_value``, and the
-        ``threshold`` that ``mi`` exceeds where ``p_value <= alpha``. The signed
-        ``correlation`` of the normal scores shows the response's polarity; with `given` it is the
-        partial correlation. It is not tested.
+        ``mi`` is the observed mutual information, ``null_mean`` its mean by chance, and ``excess``
+        their difference. The corrected ``p_value`` is at most `alpha` where ``mi`` exceeds
+        ``threshold``. ``correlation`` is the signed correlation of the normal scores, which shows
+        the response's polarity and is not tested. With `given` it is the partial correlation.
+
+    See Also
+    --------
+    megmi.tracking.delayed_mi : Computes the mutual information without a test.
+    megmi.group.test : Tests the ``excess`` over subjects.
 
     References
     ----------
     Freedman, D. and Lane, D. (1983). A nonstochastic interpretation of reported significance
-    levels. Journal of Business & Economic Statistics 1, 292-298.
+    levels. Journal of Business & Economic Statistics 1, 292–298.
+    https://doi.org/10.1080/07350015.1983.10509354
+
+    Ince, R. A. A., Giordano, B. L., Kayser, C., Rousselet, G. A., Gross, J. and Schyns, P. G.
+    (2017). A statistical framework for neuroimaging data analysis based on mutual information
+    estimated via a Gaussian copula. Human Brain Mapping 38, 1541–1573.
+    https://doi.org/10.1002/hbm.23471
+
+    Nichols, T. E. and Holmes, A. P. (2002). Nonparametric permutation tests for functional
+    neuroimaging: a primer with examples. Human Brain Mapping 15, 1–25.
+    https://doi.org/10.1002/hbm.1058
+
+    Examples
+    --------
+    Both simulated hemispheres track the envelope, with the smallest p value that 99 shifts allow.
+
+    >>> import megmi
+    >>> from megmi import tracking
+    >>> listener = megmi.simulate.tracking(n_trials=4, n_stimuli=4, sfreq=50, seed=0)
+    >>> brain = megmi.bandpass(listener["signal"], (1, 8))
+    >>> envelope = megmi.bandpass(listener["envelope"], (1, 8))
+    >>> test = tracking.permutation_test(brain, envelope, n_permutations=99, seed=0)
+    >>> test["p_value"].min("delay").values.tolist()
+    [0.01, 0.01]
     """
     check_choice("null", null, ("shift", "phase"))
     draws = PermutationPlan.checked(n_permutations, alpha, None, seed)
@@ -132,16 +162,16 @@ def _warn_if_short(stimulus: xr.DataArray, data: xr.DataArray, plan: Plan, alpha
         if np.prod(np.minimum(span / seconds, 1)) >= alpha:
             stimuli = "One stimulus of" if seconds.size == 1 else f"{seconds.size} stimuli of up to"
             warn(
-                f"{stimuli} {seconds.max():.3g} s: too few shifts break the "
-                f"tracking: however strong it is, p may not reach alpha={alpha:g}. Use "
-                "null='phase', a narrower range of delays, or longer stimuli."
+                f"{stimuli} {seconds.max():.3g} s cannot be shifted far enough: too few shifts "
+                "break the tracking, so however strong it is, the p value may not reach "
+                f"alpha={alpha:g}. Use null='phase', a narrower range of delays, or longer stimuli."
             )
             return
 
 
 @dataclass
-class _Null:
-    """The draws of one recording, which all its channels and bands share."""
+class _NullDraws:
+    """The random shifts or surrogates of one recording, which all its channels and bands share."""
 
     name: str
     seed: int
@@ -171,19 +201,22 @@ class _Null:
         return surrogates
 
 
-def _root(values: np.ndarray) -> np.ndarray:
+def _signed_root(values: np.ndarray) -> np.ndarray:
     return np.copysign(np.sqrt(np.abs(values)), values)
 
 
 def _test(
     signals: Members, plan: Plan, draws: PermutationPlan, null: str, **features: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Standardise the root of MI: MI itself is so skewed that one channel's tail hides another."""
-    heard = heard_by(signals, features, plan, null=True)
+    """Test one recording, on the square root of the MI.
+
+    The MI itself is so skewed that one channel's upper tail would hide the effect in another.
+    """
+    heard = prepare_stimuli(signals, features, plan, null=True)
     n_rows, n_times = heard.stimuli[0].rows.shape
     per_draw = n_rows * (n_times if null == "phase" else plan.lags.size)
     work = batches(draws.n_permutations, int(np.clip(_VALUES_PER_BATCH // per_draw, 1, 1000)))
-    drawn = _Null(null, draws.seed, heard.stimuli[0].families, heard.periods)
+    drawn = _NullDraws(null, draws.seed, heard.stimuli[0].families, heard.periods)
     makers = trackers(signals, heard)
     mi = np.empty((len(makers), len(plan.settings.orders), plan.lags.size))
     correlation = np.empty((len(makers), plan.lags.size))
@@ -196,9 +229,9 @@ def _test(
         def roots(batch: Batch) -> np.ndarray:
             curves = drawn.curves(tracker, batch)
             null_sums[batch.key, number] = curves.sum(axis=0)
-            return _root(curves)
+            return _signed_root(curves)
 
-        return _root(mi[number]), roots
+        return _signed_root(mi[number]), roots
 
     members = [partial(member, *each) for each in enumerate(makers)]
     *_, threshold, p_value = standardised_test(members, work, draws.alpha)

@@ -32,7 +32,7 @@ from .._core.recording import note
 from .._core.results import is_simulated
 from .._estimators.pairs import Settings
 from .._preparing.brain import brain_signals
-from ._sources import GivenLike, features_of, laid_over, origin_of
+from ._sources import GivenLike, aligned_feature, features_of, origin_of
 
 Orders = float | Sequence[float] | np.ndarray
 _DELAY = {"units": "s", "long_name": "delay (positive: the brain follows)"}
@@ -90,11 +90,14 @@ def planned(
             f"estimator='gaussian_copula' gives Shannon's MI only, not q={q}. "
             "Use q=1, or estimator='binned'."
         )
-    features = {"stimulus": laid_over(stimulus, data, "stimulus")}
+    features = {"stimulus": aligned_feature(stimulus, data, "stimulus")}
     others, given_lags = features_of(given, features["stimulus"], data), None
     if others:
         if estimator == "binned":
-            raise ValueError("given= needs estimator='gaussian_copula'. Leave out the estimator.")
+            raise ValueError(
+                "Conditional MI with given= needs estimator='gaussian_copula' and q=1, which are "
+                "the defaults. Leave out estimator= and q=."
+            )
         if given_delays is None:
             given_delays = min(delays[0], _RESPONSE_DELAYS[0]), max(delays[1], _RESPONSE_DELAYS[1])
         given_lags = _lags("given_delays", given_delays, sfreq, samples.stop - samples.start)
@@ -102,11 +105,16 @@ def planned(
         check_memory(16.0 * n_columns**2, "The regression on given=", "Lower the sampling rate")
         parameters |= {"given": listing(map(_title, others)), "given_delays": given_delays}
     elif given_delays is not None:
-        raise ValueError("given_delays belong to the features in given=. Give those too.")
+        raise ValueError(
+            "given_delays= sets the delays of the features in given=, but there are none. Give "
+            "those too, or leave out given_delays=."
+        )
 
     # A response in the data's band can only be removed with the feature in that band.
     for number, other in enumerate(others):
-        features[f"given_{number}"] = laid_over(other, data, "given feature", filter_arrays=True)
+        features[f"given_{number}"] = aligned_feature(
+            other, data, "given feature", filter_arrays=True
+        )
     if any(map(is_simulated, features.values())):
         parameters["simulated"] = True
     origins = [origin_of(feature, data) for feature in (stimulus, *others)]
@@ -169,6 +177,7 @@ def _lags(name: str, delays: Interval, sfreq: float, n_times: int) -> np.ndarray
     )
     if not lags.size:
         raise ValueError(
-            f"{name}=({first:g}, {last:g}) hold no whole sample of {1 / sfreq:.3g} s. Widen them."
+            f"{name}=({first:g}, {last:g}) hold no whole sample: delays are multiples of the "
+            f"sampling interval, {1 / sfreq:.3g} s. Widen the range."
         )
     return lags

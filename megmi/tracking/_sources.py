@@ -24,16 +24,17 @@ One: TypeAlias = xr.DataArray | np.ndarray | str | PathLike
 StimulusLike: TypeAlias = One | Sequence[Any] | Mapping[Any, Any]
 GivenLike: TypeAlias = StimulusLike | xr.Dataset | None
 # Numbers that describe a filter or a sensor, and could equal a dict's key by chance.
-_OF_THE_SIGNAL = ("fmin", "fmax", "frequency", "x", "y", "z")
+_NEVER_DICT_KEYS = ("fmin", "fmax", "frequency", "x", "y", "z")
 
 
 @recorded(only=())
 def align_stimulus(
     data: xr.DataArray, stimulus: StimulusLike, *, by: str | None = None
 ) -> xr.DataArray:
-    """Lay a stimulus over the data's trials and times, as the tracking analyses do.
+    """Match a stimulus to the data's trials and time points, as the tracking analyses do.
 
-    Use it to check which stimulus each trial gets, or to filter arrays with `megmi.bandpass`.
+    Use it to check which stimulus each trial gets, or to prepare arrays for filtering with
+    `megmi.bandpass`.
 
     Parameters
     ----------
@@ -42,27 +43,41 @@ def align_stimulus(
     stimulus : xarray.DataArray, array, channel name, WAV file, list or dict
         As in `delayed_mi`.
     by : str, optional
-        The coordinate that holds the keys of a dict, where several could.
+        The coordinate of the data whose labels are the keys of a dict. It is needed only if several
+        coordinates fit.
 
     Returns
     -------
     xarray.DataArray
-        Over the data's ``time``, and over ``trial`` if the trials' stimuli differ. A stimulus
-        that ends early is NaN from there on. With data that are not filtered yet, one that lacks
-        only its trial's last sample holds its last value, so that a filter treats the two alike.
+        The stimulus over the data's ``time``, and over ``trial`` if the trials' stimuli differ. A
+        stimulus that ends early is NaN from there on. If the data are not filtered yet and a
+        stimulus lacks only its trial's last sample, its last value is repeated, so that a filter
+        treats both alike.
+
+    See Also
+    --------
+    megmi.tracking.delayed_mi : Describes the forms that a stimulus can take.
 
     Examples
     --------
+    Each of three trials gets the stimulus of the story that it is labelled with.
+
     >>> import megmi
-    >>> data = megmi.simulate.tracking(n_trials=3, duration=2, sfreq=50, seed=0).signal
+    >>> from megmi import tracking
+    >>> import numpy as np
+    >>> data = megmi.simulate.tracking(n_trials=3, duration=2, sfreq=50, seed=0)["signal"]
     >>> data = data.assign_coords(story=("trial", ["b", "a", "b"]))
-    >>> align_stimulus(data, {"a": np.zeros(100), "b": np.ones(100)}).values[:, 0]
-    array([1., 0., 1.])
+    >>> stimulus = tracking.align_stimulus(data, {"a": np.zeros(100), "b": np.ones(100)})
+    >>> stimulus.isel(time=0).values.tolist()
+    [1.0, 0.0, 1.0]
     """
     sampling_rate(check_dims(data, "time"))
     if by is not None and not isinstance(stimulus, Mapping):
-        raise ValueError(f"by={by!r} says where to find the keys of a dict. Give a dict.")
-    result = laid_over(stimulus, data, "stimulus", by)
+        raise ValueError(
+            f"by={by!r} names the coordinate that holds the keys of a dict, but the stimulus is "
+            "not a dict. Give a dict, or leave out by=."
+        )
+    result = aligned_feature(stimulus, data, "stimulus", by)
     if "fmin" not in data.coords:  # the stimulus may be filtered next, together with the data
         result = ended_with_trials(result, data)
     coords = {
@@ -74,7 +89,7 @@ def align_stimulus(
     return result.assign_coords(coords | {ALIGNED: True}).rename("stimulus")
 
 
-def laid_over(
+def aligned_feature(
     stimulus: Any,
     data: xr.DataArray,
     name: str,
@@ -127,8 +142,8 @@ def _channel(name: str, data: xr.DataArray) -> xr.DataArray:
         (place,) = find_channels([name], data["channel"].values.tolist())
     except ValueError as error:
         raise ValueError(
-            f"{error} By default only the brain's channels are read. To keep a stimulus's too, "
-            "read with picks=['eeg', 'misc'] or picks=['meg', 'misc']."
+            f"{error} By default only the channels that record the brain are read. To keep the "
+            "stimulus channel too, read with picks=['eeg', 'misc'] or picks=['meg', 'misc']."
         ) from None
     return data.isel(channel=place)
 
@@ -152,14 +167,19 @@ def features_of(given: GivenLike, stimulus: xr.DataArray, data: xr.DataArray) ->
         return list(given.transpose("feature", ...))
     if not isinstance(given, list | tuple) or (given and _is_number(given[0])):
         return [given]
-    if isinstance(given, tuple) or len(given) < 2 or not all(_is_one(each, data) for each in given):
+    if (
+        isinstance(given, tuple)
+        or len(given) < 2
+        or not all(_is_single_stimulus(each, data) for each in given)
+    ):
         return list(given)
     if set(stimulus.dims) - {"band", "time"}:  # each trial has its own stimulus, and features
         return [given]
     if len(given) in (data.sizes.get("trial"), event_count(data)):
         raise ValueError(
-            f"given could be {len(given)} features, or one feature for each of as many trials. "
-            "For features give a tuple, as in given=(a, b); for trials, given=[[a, b]]."
+            f"The list in given= could be {len(given)} features, or one feature for each of "
+            f"{len(given)} trials. For several features, give a tuple, as in given=(a, b). For one "
+            "feature with an entry for each trial, nest the list, as in given=[[a, b]]."
         )
     return list(given)
 
@@ -168,7 +188,7 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float | np.number)
 
 
-def _is_one(item: Any, data: xr.DataArray) -> bool:
+def _is_single_stimulus(item: Any, data: xr.DataArray) -> bool:
     """Tell whether this could be the stimulus of a single trial."""
     if isinstance(item, str | PathLike):
         return not is_channel(item, data)
@@ -176,7 +196,7 @@ def _is_one(item: Any, data: xr.DataArray) -> bool:
 
 
 def _is_list_of_stimuli(stimulus: Any, data: xr.DataArray) -> bool:
-    """Tell a list with an entry for each trial from numbers, or a matrix, written as a list."""
+    """Tell whether this is a list of stimuli, rather than a list of numbers or a nested matrix."""
     cells = isinstance(stimulus, np.ndarray) and stimulus.dtype == object
     if not (cells or isinstance(stimulus, list | tuple)) or not len(stimulus):
         return False
@@ -204,9 +224,10 @@ def _from_array(stimulus: Any, data: xr.DataArray, name: str) -> xr.DataArray:
                 "they are trials, pass its transpose; if they are features, pass one column."
             )
         raise ValueError(
-            f"The {name} has {values.shape[-1]:,} samples and the data {times.size:,}. "
-            "Cut them to one length or, if their rates differ, give it as a DataArray with a "
-            "'time' coordinate in seconds. A sound's waveform needs tracking.envelope first."
+            f"The {name} has {values.shape[-1]:,} samples and the data {times.size:,}. Cut them to "
+            f"the same length or, if their sampling rates differ, give the {name} as a DataArray "
+            "with a 'time' coordinate in seconds. If it is a sound's waveform, pass it to "
+            "tracking.envelope first."
         )
     return xr.DataArray(values, {"time": times}, ("trial", "time")[-values.ndim :])
 
@@ -255,11 +276,13 @@ def _as_key(label: Any) -> str:
 def _label_coordinates(data: xr.DataArray, by: str | None) -> list[Hashable]:
     if by is not None:
         if by not in data.coords:
-            raise ValueError(f"by={by!r} is no coordinate. The data have {listing(data.coords)}.")
+            raise ValueError(
+                f"by={by!r} is not a coordinate of the data. Choose one of {listing(data.coords)}."
+            )
         return [by]
     # A reading numbers its trials afresh, so their numbers would shift after a drop.
     numbers = EVENT_NUMBER if EVENT_NUMBER in data.coords else "trial"
-    unfit = {*TIMING, *_OF_THE_SIGNAL} - {numbers}
+    unfit = {*TIMING, *_NEVER_DICT_KEYS} - {numbers}
     return [
         name
         for name, coord in data.coords.items()
@@ -272,7 +295,8 @@ def _stacked(items: list[Any], data: xr.DataArray, name: str, dim: str) -> tuple
     if any(files := [isinstance(item, str | PathLike) for item in items]):
         if not all(files):
             raise TypeError(
-                f"The {name} mixes files and arrays. Use tracking.envelope on the files."
+                f"The {name} mixes files and arrays. Use tracking.envelope on the files, so that "
+                "all entries are arrays."
             )
         return _of_files(items, data, dim), "timed"
     timed = [isinstance(item, xr.DataArray) and "time" in item.coords for item in items]
@@ -303,13 +327,13 @@ def _of_files(files: list[Any], data: xr.DataArray, dim: str) -> xr.DataArray:
     for file in dict.fromkeys(files):
         if not Path(file).suffix and not Path(file).exists():
             raise ValueError(
-                f"There is no file {str(file)!r}. A channel's name works as the whole stimulus, "
-                "with sensor data that have that channel; or pass sensors.sel(channel=name)."
+                f"There is no file {str(file)!r}. If this is a channel's name, pass it on its own, "
+                "with sensor data that have that channel, or pass sensors.sel(channel=name)."
             )
         if Path(file).suffix.lower() in (".mat", ".npy", ".npz", ".csv"):
             raise ValueError(
-                f"'{file}' is no WAV file. Read the feature in it first, with "
-                "megmi.read_continuous(file, picks=name), or megmi.read if it holds trials."
+                f"'{file}' is not a WAV file. Read the feature in it first, with "
+                "megmi.read_continuous(file, picks=name), or with megmi.read if it holds trials."
             )
         made = envelope(file, sfreq=sampling_rate(data))
         rows[file] = on_times(made, data, f"sound in '{file}'", None).values

@@ -1,4 +1,4 @@
-"""Laying a stimulus over the data's trials and time axis."""
+"""Resampling a stimulus to the data's time axis, and checking that their lengths agree."""
 
 import numpy as np
 import scipy.interpolate
@@ -12,7 +12,7 @@ from .._core.results import loaded
 from .._preparing.sound import REMEDY, looks_like_sound, warn_if_filtered_sound
 from ._matching import SIGNAL_DIMS, matched
 
-_SMOOTH_ENOUGH = 16  # samples per new one, from which straight lines interpolate well
+_LINEAR_FROM_RATIO = 16  # with this many old samples per new one, linear interpolation is accurate
 # A trial may outlast its stimulus by about one response without being another stimulus's trial.
 _SPARE_SECONDS = 0.5
 
@@ -26,7 +26,7 @@ def resampled(values: np.ndarray, rate: float, at: np.ndarray, new_rate: float) 
         padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], "reflect")
         taps = taps.reshape(*[1] * (values.ndim - 1), -1)
         values = scipy.signal.oaconvolve(padded, taps, "valid", axes=-1)
-    if rate > _SMOOTH_ENOUGH * new_rate or values.shape[-1] < 4:
+    if rate > _LINEAR_FROM_RATIO * new_rate or values.shape[-1] < 4:
         before = np.minimum(positions.astype(int), values.shape[-1] - 2)
         share = positions - before
         return (1 - share) * values[..., before] + share * values[..., before + 1]
@@ -93,8 +93,9 @@ def _checked_lengths(stimulus: xr.DataArray, name: str) -> np.ndarray:
     if stray.any():
         time = stimulus["time"].values[np.nonzero(stray)[-1][0]]
         raise ValueError(
-            f"The {name} is NaN or infinite at time={time:.6g} ({stray.sum():,} such in all). "
-            "Repair it: a pause in the sound is 0, and NaN may only follow its end."
+            f"The {name} is NaN or infinite at time={time:.6g} ({stray.sum():,} such values in "
+            "all). Replace them, with 0 where the sound is silent. NaN may only follow the end of "
+            "the sound."
         )
     return lengths
 
@@ -163,9 +164,10 @@ def _compare_ends(
     worst = np.abs(own - wanted).argmax()
     if counted:
         raise ValueError(
-            f"The {name} has {own[worst]:,} samples and the data {wanted[worst]:,}, and "
-            f"{unlike.sum()} of {unlike.size} trials differ like that. Check their order. If their "
-            "rates or their ends differ, give DataArrays with a 'time' coordinate in seconds."
+            f"The {name} has {own[worst]:,} samples and the data {wanted[worst]:,} in one trial, "
+            f"and the lengths differ in {unlike.sum()} of {unlike.size} trials. Check that the "
+            "list is in the right order. If the sampling rates or durations really differ, give "
+            "DataArrays with a 'time' coordinate in seconds."
         )
     warn(
         f"{unlike.sum()} of {unlike.size} trials do not end with their {name}: one lasts "

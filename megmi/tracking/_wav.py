@@ -13,13 +13,15 @@ from .._core.checks import warn
 # A writer that cannot go back to its header leaves there a size of 0, or one near the largest
 # signed or unsigned number.
 _LARGEST_SIZES = (2**31, 2**32)
-_NEAR = 2**16
+_SIZE_TOLERANCE = 2**16
 
 
 def read_wav(path: Path) -> tuple[float, np.ndarray]:
     """Return the rate, and the (time) or (time, channel) samples with a full scale of 1."""
     if not path.is_file():
-        raise FileNotFoundError(f"There is no file '{path}' (the working folder is {Path.cwd()}).")
+        raise FileNotFoundError(
+            f"There is no file '{path}'. Check the path; the working folder is {Path.cwd()}."
+        )
     with caught_warnings() as caught:
         try:
             rate, values = scipy.io.wavfile.read(_with_true_sizes(path) or path)
@@ -29,7 +31,10 @@ def read_wav(path: Path) -> tuple[float, np.ndarray]:
             ) from error
     for message in map(str, caught):
         if "EOF" in message:
-            raise ValueError(f"'{path}' looks truncated ({message}) Copy it again.")
+            raise ValueError(
+                f"'{path}' looks truncated ({message.rstrip('.')}). Copy the file again from its "
+                "source."
+            )
         if "non-data" not in message:  # tags and cue points, which hold no sound
             warn(f"'{path}': {message}")
     if values.dtype.kind in "iu":
@@ -53,7 +58,9 @@ def _with_true_sizes(path: Path) -> io.BytesIO | None:
             return None
         (stated,), start = struct.unpack("<I", header[4:]), file.tell()
     actual = (path.stat().st_size - start) // frame * frame
-    too_large = stated > actual and any(0 <= top - stated <= _NEAR for top in _LARGEST_SIZES)
+    too_large = stated > actual and any(
+        0 <= top - stated <= _SIZE_TOLERANCE for top in _LARGEST_SIZES
+    )
     if not (too_large or stated == 0):
         return None
     content = bytearray(path.read_bytes()[: start + actual])

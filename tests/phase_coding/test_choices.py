@@ -5,7 +5,7 @@ import pytest
 import scipy.stats
 import xarray as xr
 
-from megmi import phase_coding
+from megmi import phase_coding, simulate
 from tests.calibration.blemishes import Blemish, empty
 from tests.calibration.signals import sentence_phases
 from tests.support.results import result
@@ -85,3 +85,11 @@ def test_each_pair_alone():
     assert float(each.t.sel(pair="1-3 Hz + 5-7 Hz")) == pytest.approx(float(alone.t))
     with pytest.raises(ValueError, match="lacks one of its bands"):
         phase_coding.compare_pairs(whole.isel(code=[0, 4]))
+
+
+def test_a_breakdown_of_one_band_advises_a_list_of_bands():
+    data = simulate.phase_coding(duration=5, sfreq=50, seed=0)
+    with pytest.raises(ValueError, match=r"two bands or more.*bands=\[\(1, 3\), \(3, 5\)\]"):
+        phase_coding.breakdown(phase_coding.phase(data, bands=(3, 5)))
+    terms = phase_coding.breakdown(phase_coding.phase(data, bands=[(1, 3), (3, 5)]))
+    assert terms.sizes["pair"] == 1

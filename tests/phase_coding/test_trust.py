@@ -7,7 +7,7 @@ import xarray as xr
 import megmi
 from megmi import explore, phase_coding, plot
 from megmi._estimators.phases import binned
-from megmi.phase_coding._permutation import _seam
+from megmi.phase_coding._permutation import _wraparound_factor
 from tests.calibration.blemishes import BLEMISHES, empty
 from tests.phase_coding.von_mises import phases, von_mises
 from tests.support.results import result
@@ -159,6 +159,6 @@ def test_the_null_of_short_trials_is_widened_by_what_the_seam_takes():
         phase_coding.information(phases(each), correction=None).std()
         for each in (values, np.take_along_axis(values, times % values.shape[2], axis=2))
     )
-    widening = np.mean([_seam(binned(run, 4), 4) for run in values[:100]])
+    widening = np.mean([_wraparound_factor(binned(run, 4), 4) for run in values[:100]])
     assert float(real / shifted) == pytest.approx(widening, abs=0.05)
     assert widening > 1.05

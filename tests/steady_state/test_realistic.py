@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from megmi import steady_state
 from megmi._core.checks import collected_warnings
-from megmi.steady_state._chance import Phases, stabilised
+from megmi.steady_state._chance import PhaseDistribution, stabilised
 from tests.calibration.blemishes import Blemish, empty
 from tests.released import record
 from tests.released.test_promises import RELEASES
@@ -130,7 +130,7 @@ def test_the_power_test_agrees_with_the_permutation_test_and_outliers_warn():
 def test_the_law_of_the_resultant_agrees_with_drawn_phases(kappa, n, n0):
     angles = np.random.default_rng(0).vonmises(0, kappa, (20_000, n + n0))
     own, base = (abs(np.exp(1j * part).mean(axis=1)) for part in np.split(angles, [n], axis=1))
-    law = Phases(abs(np.cos(angles).mean()), np.cos(angles).var(), np.sin(angles).var())
+    law = PhaseDistribution(abs(np.cos(angles).mean()), np.cos(angles).var(), np.sin(angles).var())
     for chance in (0.5, 0.025):
         rise = np.quantile(stabilised(own) - stabilised(base), 1 - chance)
         assert law.p_of_rise(rise, n, n0) == pytest.approx(chance, rel=0.2)
