@@ -71,7 +71,7 @@ def permutation_test(
     Examples
     --------
     Test whether noise at -3 dB raises the power of one simulated subject. With five levels, a
-    significant result needs p <= 0.005.
+    significant result needs p <= 0.005, which this subject alone does not reach.
 
     >>> import megmi
     >>> from megmi import steady_state
