@@ -18,25 +18,44 @@ _RECORDING = Path("MEG", "sample", "sample_audvis_raw.fif")
 def auditory_sample(
     path: str | PathLike | None = None, *, download: bool = True, **read_options: Any
 ) -> xr.DataArray:
-    """Read the left-ear and right-ear tone trials of MNE's sample data set.
+    """Read the trials with left-ear and right-ear tones from MNE's sample data set.
 
-    The data were recorded at the Martinos Center, and MNE offers them only for getting to know
-    the software.
+    This is a real MEG recording of one subject. It was made at the Martinos Center, and MNE offers
+    it only for getting to know the software. The first call downloads about 1.6 GB, unless MNE
+    already has a copy.
 
     Parameters
     ----------
     path : path, optional
-        A local copy: the ``MNE-sample-data`` folder, or the folder that holds it. By default
-        MNE's own copy is used.
+        A local copy of the data set: the ``MNE-sample-data`` folder, or the folder that holds it.
+        By default MNE's own copy is used.
     download : bool
-        Whether MNE may fetch the data set if it has no copy. The size is printed first.
+        Whether MNE may download the data set if it has no copy. The size is printed first.
     **read_options
-        Passed to `megmi.read`. The defaults take the MEG channels, and subtract the baseline.
+        Further arguments for `megmi.read`. By default the MEG channels are read, and the baseline
+        from -0.2 to 0 s is subtracted.
 
     Returns
     -------
     xarray.DataArray
         Sensor data, with the conditions ``"left ear"`` and ``"right ear"``.
+
+    See Also
+    --------
+    megmi.simulate.head_recording : Simulate a similar recording, which needs no download.
+
+    References
+    ----------
+    Gramfort, A., Luessi, M., Larson, E., Engemann, D. A., Strohmeier, D., Brodbeck, C., Goj, R.,
+    Jas, M., Brooks, T., Parkkonen, L. and Hämäläinen, M. (2013). MEG and EEG data analysis with
+    MNE-Python. Frontiers in Neuroscience 7, 267. https://doi.org/10.3389/fnins.2013.00267
+
+    Examples
+    --------
+    Read the trials, after downloading the data set if necessary.
+
+    >>> import megmi
+    >>> sensors = megmi.datasets.auditory_sample()  # doctest: +SKIP
     """
     folder = _own_copy(download) if path is None else Path(path).expanduser()
     if (folder / _FOLDER).is_dir():
@@ -47,8 +66,9 @@ def auditory_sample(
         return read(folder / _RECORDING, events=events, **defaults | read_options)
     if folder.is_dir() and (path is None or folder.name == _FOLDER):
         raise FileNotFoundError(
-            f"'{folder}' lacks {_RECORDING}, so it was only partly unpacked. MNE downloads nothing "
-            "while that folder is there: move or delete it, and call auditory_sample() again."
+            f"'{folder}' lacks {_RECORDING}, so the data set was only partly unpacked. MNE does "
+            "not download it again while that folder exists, so move or delete the folder, and "
+            "call auditory_sample() again."
         )
     raise FileNotFoundError(
         f"There is no {_RECORDING} under '{folder}'. Give the {_FOLDER} folder as path, or call "

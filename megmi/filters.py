@@ -1,4 +1,4 @@
-"""The filters, which are also at the top of the package."""
+"""The filters, which are also available as ``megmi.bandpass`` and so on."""
 
 from ._preparing.filters import bandpass, notch, sliding
 

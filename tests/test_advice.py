@@ -87,7 +87,7 @@ def test_averaging_first_and_testing_afterwards_gives_no_warning(tests):
 
 def test_a_reduced_group_test_has_no_clusters(tests):
     found = group.test(tests)
-    assert "average of p values is no test" in message_of(group.clusters, found.mean("delay"))
+    assert "average of p values is not a p value" in message_of(group.clusters, found.mean("delay"))
     with pytest.warns(UserWarning, match="may not be significant"):
         group.clusters(found.min("delay"))
     assert len(group.clusters(found.isel(delay=int(found.t.argmax("delay"))), alpha=1)) == 1

@@ -17,8 +17,8 @@ SECONDS = {"units": "s"}
 HERTZ = {"units": "Hz"}
 # In samples or Fourier bins: rounding error must not push a point off an interval's end.
 EDGE_TOLERANCE = 1e-4
-# In samples. A window that would be shorter if read as milliseconds was hardly meant as such.
-_SHORTEST_MEANT = 5
+# In samples. An error suggests that a window was given in ms only if it would then be this long.
+_SHORTEST_PLAUSIBLE_WINDOW = 5
 
 
 def times_of(data: xr.DataArray | xr.Dataset) -> np.ndarray:
@@ -26,8 +26,8 @@ def times_of(data: xr.DataArray | xr.Dataset) -> np.ndarray:
     time = data.coords.variables.get("time")
     if time is None or time.ndim != 1 or time.dtype.kind not in "fiu":
         raise ValueError(
-            "The data need a 'time' coordinate of plain numbers in seconds. "
-            "Set it with .assign_coords(time=tmin + np.arange(n_samples) / sfreq)."
+            "The data need a 'time' coordinate that holds plain numbers, in seconds. Set it with "
+            ".assign_coords(time=tmin + np.arange(n_samples) / sfreq)."
         )
     return np.asarray(time.to_index(), dtype=float)
 
@@ -45,16 +45,20 @@ def sampling_rate(data: xr.DataArray | xr.Dataset) -> float:
         usual = np.nanmedian(steps)
         at = int(np.argmax(np.nan_to_num(np.abs(steps - usual), nan=np.inf)))
         if not usual > 0:
-            raise ValueError("The time coordinate must rise. Sort it with .sortby('time').")
+            raise ValueError(
+                "The time coordinate must rise from each sample to the next. Sort the data with "
+                ".sortby('time')."
+            )
         raise ValueError(
             f"The time steps are uneven: {steps[at]:.6g} s after time {times[at]:.6g} s (sample "
-            f"{at}), where most are {usual:.6g} s. Resample the data or select an unbroken stretch."
+            f"{at}), whereas most steps are {usual:.6g} s. Resample the data to a constant rate, "
+            "or select a stretch without gaps."
         )
     return float(f"{1 / step:.11g}")
 
 
 def seconds_hint(values: float | Sequence[float], fits: bool) -> str:
-    """Suggest the same values in seconds, if read as milliseconds they would fit."""
+    """Suggest the values divided by 1,000, if `fits` says that they make sense as milliseconds."""
     if not fits:
         return ""
     meant = ", ".join(f"{value / 1000:g}" for value in np.atleast_1d(values))
@@ -87,7 +91,7 @@ def window_slice(times: np.ndarray, window: Interval | None, name: str = "window
     # One step of slack: 1,000 samples at 1 kHz fill 0-1 s, though the last is at 0.999 s.
     first, last = times[0] - 1.001 * step, times[-1] + 1.001 * step
     if start < first or stop > last:
-        is_long_enough = (stop - start) / 1000 >= _SHORTEST_MEANT * step
+        is_long_enough = (stop - start) / 1000 >= _SHORTEST_PLAUSIBLE_WINDOW * step
         fits = first <= start / 1000 and stop / 1000 <= last and is_long_enough
         raise ValueError(
             f"{name}=({start:g}, {stop:g}) reaches outside the data, which run from "
@@ -161,7 +165,7 @@ def parse_bands(bands: BandsLike, sfreq: float) -> Bands:
     if isinstance(bands, Mapping):
         labels = [str(key) for key in bands]
     if len(set(labels)) < len(labels):
-        raise ValueError(f"A band is given twice among {labels}. Give each one once.")
+        raise ValueError(f"A band is given twice among {labels}. Give each band only once.")
     coords = _interval_coords(
         "band",
         many,

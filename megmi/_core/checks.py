@@ -19,7 +19,7 @@ import xarray as xr
 from .options import check_limit
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
-_LABELS = [
+_PLANNING_COORDINATES = [
     "bad",
     "channel_type",
     "x",
@@ -41,7 +41,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class TooFewTrialsError(ValueError):
-    """The arguments are sound, but these trials are too few to resample."""
+    """The arguments are valid, but there are too few trials for a permutation test or bootstrap."""
 
 
 @contextmanager
@@ -150,18 +150,18 @@ def check_resamples(name: str, value: Any, minimum: int = 1) -> int:
 
 
 def check_test_size(name: str, value: Any, alpha: Any) -> tuple[int, float]:
-    """Return a number of null draws and an alpha that so many can reach."""
+    """Return a number of permutations or surrogates, and an alpha that their p value can reach."""
     count, level = check_resamples(name, value), check_probability("alpha", alpha)
     if (count + 1) * level < 1 - 1e-9:
         raise ValueError(
-            f"With {name}={count}, p cannot go below {1 / (count + 1):.3g}, so it cannot reach "
-            f"alpha={level:g}. Use at least {math.ceil(1 / level - 1 - 1e-9)}."
+            f"With {name}={count}, p cannot go below {1 / (count + 1):.3g}, so no result could be "
+            f"significant at alpha={level:g}. Use at least {math.ceil(1 / level - 1 - 1e-9)}."
         )
     return count, level
 
 
 def check_sweep(name: str, value: Any, check: Callable[[str, Any], float]) -> np.ndarray:
-    """Check a scalar or a list: the result is 0-D for a scalar, so it makes no dimension."""
+    """Check one value or a list of values. One value gives a 0-D array, and so no dimension."""
     if np.ndim(value) == 0:
         return np.asarray(check(name, value))
     values = [check(name, item) for item in value]
@@ -182,20 +182,27 @@ def check_dims(data: Any, *dims: str, name: str = "data") -> xr.DataArray:
         )
     if not isinstance(data, xr.DataArray):
         raise TypeError(
-            f"{name} must be an xarray.DataArray, not {type(data).__name__}. "
-            "megmi.read makes one from a file or an MNE object, megmi.from_arrays from arrays."
+            f"{name} must be an xarray.DataArray, not {type(data).__name__}. Use megmi.read to "
+            "make one from a file or an MNE object, or megmi.from_arrays to make one from "
+            "arrays."
         )
     for dim in dims:
         if dim not in data.dims:
             hint = ""
             if dim == "hemisphere" and "channel" in data.dims:
-                hint = " Use megmi.virtual_sensors or megmi.pick_hemispheres on sensor data first."
+                hint = (
+                    " These are sensor data. First form one signal per hemisphere with "
+                    "megmi.virtual_sensors or megmi.pick_hemispheres."
+                )
             elif dim in data.coords and data[dim].dims == ("trial",):
-                hint = f" Make one with megmi.split(trials, {dim!r}), before any analysis."
+                hint = (
+                    f" Make that dimension with megmi.split(trials, {dim!r}), before any analysis."
+                )
             elif dim in data.coords and not data[dim].dims:
                 hint = (
-                    f" One {dim} was selected. Pass the data from before that selection or, for "
-                    f"an analysis that needs only one, use .expand_dims({dim!r})."
+                    f" One {dim} was selected, which removed that dimension. Pass the data from "
+                    f"before the selection. If the analysis needs only one {dim}, you can also "
+                    f"restore the dimension with .expand_dims({dim!r})."
                 )
             raise ValueError(
                 f"{name} needs a {dim!r} dimension, and has {listing(data.dims)}.{hint}"
@@ -211,9 +218,9 @@ def check_dims(data: Any, *dims: str, name: str = "data") -> xr.DataArray:
 
 
 def _load_labels(data: xr.DataArray) -> None:
-    """Load the small coordinates that plan an analysis, which ``.chunk`` also makes lazy."""
+    """Load the small coordinates that are needed to plan an analysis, if Dask made them lazy."""
     for name, coordinate in data.coords.variables.items():
-        if name in _LABELS and coordinate.chunks is not None:
+        if name in _PLANNING_COORDINATES and coordinate.chunks is not None:
             import dask
 
             coordinate.load(scheduler=dask.get)

@@ -23,16 +23,16 @@ import numpy as np
 import xarray as xr
 
 HISTORY = "analysis_steps"
-# Flat attributes that hold whatever came after the step that wrote them.
-_LASTING = ("simulated", "sensor_method", "estimator", "group_method")
-_SETTINGS = ("fmin", "fmax", "tmin", "tmax", "q", "trial_offset")  # that coordinates hold
+# Ordinary attributes that stay true after any later step, so they describe data without a record.
+_LASTING_ATTRIBUTES = ("simulated", "sensor_method", "estimator", "group_method")
+_SETTING_COORDINATES = ("fmin", "fmax", "tmin", "tmax", "q", "trial_offset")  # settings of a step
 
 Labelled = xr.DataArray | xr.Dataset
 Step = dict[str, Any]
 
 
 def jsonable(value: Any) -> Any:
-    """Turn a setting into plain values, alike however it was typed; anything else is None."""
+    """Turn a setting into JSON values, so that 2 and 2.0 agree. Other objects become None."""
     if value is None or type(value) in (str, int, bool):
         return value
     if isinstance(value, np.generic):
@@ -67,22 +67,29 @@ def _labels(data: Labelled) -> dict[str, Any]:
 
 
 def _is_of_another_part(data: Labelled, record: dict[str, Any]) -> bool:
-    """Tell data whose settings, as their coordinates give them, are not those on record."""
+    """Tell whether the coordinates show other settings than the record, as after ``xr.concat``."""
     then, now = record.get("labels") or {}, _labels(data)
-    return any(name in then and now.get(name, then[name]) != then[name] for name in _SETTINGS)
+    return any(
+        name in then and now.get(name, then[name]) != then[name] for name in _SETTING_COORDINATES
+    )
 
 
 def _has_new_label(data: Labelled, record: dict[str, Any], sizes: Mapping) -> bool:
-    """Tell data that may have been selected along a dimension that ``xr.concat`` added."""
+    """Tell whether the data may have been selected along a dimension that ``xr.concat`` added."""
     then, now = record.get("labels") or {}, _labels(data)
     new = {name for name in now if now[name] != then.get(name)} - set(record["shape"])
-    new -= {*_SETTINGS, "band", "frequency", "window"}  # merging with another result adds these
+    new -= {
+        *_SETTING_COORDINATES,
+        "band",
+        "frequency",
+        "window",
+    }  # merging with another result adds these
     if record.get("labels") is None or set(record["shape"]) - set(sizes):
         return "subject" in new  # the others may have lain along a dimension that is gone
     return bool(new)
 
 
-def _edit(data: Labelled, records: list[tuple[dict, Mapping]]) -> list[Step]:
+def _edit_step(data: Labelled, records: list[tuple[dict, Mapping]]) -> list[Step]:
     """Describe how variables differ from their records, given their sizes, as one step or none."""
     kept: dict[str, Any] = {}
     reduced, added = set(), set()
@@ -127,9 +134,11 @@ def histories(data: Labelled) -> list[list[Step]]:
     if not found and (record := _parsed(data.attrs)) and not _is_of_another_part(data, record):
         found.append((record["steps"], [(record, data.sizes)]))
     if not found:
-        known = {name: jsonable(data.attrs[name]) for name in _LASTING if name in data.attrs}
+        known = {
+            name: jsonable(data.attrs[name]) for name in _LASTING_ATTRIBUTES if name in data.attrs
+        }
         return [[{"step": "unrecorded", **known}]]
-    return [steps + _edit(data, shapes) for steps, shapes in found]
+    return [steps + _edit_step(data, shapes) for steps, shapes in found]
 
 
 def history(data: Labelled) -> list[Step]:
@@ -149,34 +158,35 @@ def _variables(data: xr.Dataset) -> dict[Any, xr.Variable]:
 
 
 def _holders(data: Labelled | xr.Variable) -> list[Any]:
+    """Return all the objects that carry a copy of the record."""
     return [data, *_variables(data).values()] if isinstance(data, xr.Dataset) else [data]
 
 
-def _ending(sizes: Mapping[Any, int], labels: dict[str, Any] | None) -> str:
+def _json_after_steps(sizes: Mapping[Any, int], labels: dict[str, Any] | None) -> str:
     """Return the part of the JSON that follows the steps."""
     shape = dict(sorted((str(dim), size) for dim, size in sizes.items()))
     return f'], "shape": {json.dumps(shape)}, "labels": {json.dumps(labels)}}}'
 
 
-def _opening(steps: list[Step]) -> str:
+def _json_of_steps(steps: list[Step]) -> str:
     return '{"steps": ' + json.dumps(steps, sort_keys=True).removesuffix("]")
 
 
 def _write(result: Labelled | xr.Variable, opening: str) -> None:
     labels = None if isinstance(result, xr.Variable) else _labels(result)
     for holder in _holders(result):
-        holder.attrs = holder.attrs | {HISTORY: opening + _ending(holder.sizes, labels)}
+        holder.attrs = holder.attrs | {HISTORY: opening + _json_after_steps(holder.sizes, labels)}
 
 
 def write_history(result: Labelled | xr.Variable, steps: list[Step]) -> None:
     """Put the record on a fresh result, and on each of its variables."""
-    _write(result, _opening(steps))
+    _write(result, _json_of_steps(steps))
 
 
 def extend_history(result: Labelled, data: Labelled | None, step: Step) -> None:
     """Give a fresh result the history of the data that it was made from, and one more step."""
     if isinstance(data, xr.DataArray) and isinstance(text := data.attrs.get(HISTORY), str):
-        ending = _ending(data.sizes, _labels(data))
+        ending = _json_after_steps(data.sizes, _labels(data))
         if text.endswith(ending):  # nothing was edited, so the record need not be parsed
             _write(result, f"{text.removesuffix(ending)}, {json.dumps(step, sort_keys=True)}")
             return
@@ -188,7 +198,9 @@ def of_subject(data: Labelled, label: Any) -> Any:
     data = data.assign_coords(subject=label)
     for holder in _holders(data):
         if record := _parsed(holder.attrs):
-            text = _opening(record["steps"]) + _ending(record["shape"], _labels(data))
+            text = _json_of_steps(record["steps"]) + _json_after_steps(
+                record["shape"], _labels(data)
+            )
             holder.attrs = holder.attrs | {HISTORY: text}
     return data
 

@@ -24,8 +24,8 @@ from .checks import listing
 _P_VALUE = re.compile(r"(\w+_)?p_value|\w+_p")
 _INTERVAL = re.compile(r"\w+_(low|high)")
 # Verdicts and test statistics, which mean nothing without their p values.
-_WITH_THE_TEST = re.compile(r"(\w+_)?significant|threshold|cluster|t|f|effect_size|leader")
-# In steps. Wide enough for p values that were stored in single precision.
+_DEPENDS_ON_P_VALUES = re.compile(r"(\w+_)?significant|threshold|cluster|t|f|effect_size|leader")
+# The tolerance, in units of ``p_step``. It allows for p values stored in single precision.
 _ROUNDING = 1e-3
 
 
@@ -84,7 +84,7 @@ def how_reduced(result: xr.DataArray | xr.Dataset) -> str:
     if (lost := lost - present) and not _was_only_selected(result):
         return f"averaged or otherwise reduced over {listing(sorted(lost))}"
     # xarray drops all attributes in a mean, before its version 2025.11 or with keep_attrs=False.
-    changed = any(not each.attrs or _is_no_p_value(each) for each in own)
+    changed = any(not each.attrs or _has_impossible_p_values(each) for each in own)
     names = {variable.name for variable in variables}
     lost_its_verdict = {"p_value", "fit", "zero_lag"} <= names and "leader" not in names
     if changed or lost_its_verdict:
@@ -108,8 +108,8 @@ def _was_only_selected(result: xr.DataArray | xr.Dataset) -> bool:
     return False
 
 
-def _is_no_p_value(values: xr.DataArray) -> bool:
-    """Tell p values that no test could have given."""
+def _has_impossible_p_values(values: xr.DataArray) -> bool:
+    """Tell whether a variable holds p values that its test could not have given."""
     if not is_p_value(values.name):
         return False
     step = values.attrs.get("p_step")
@@ -125,17 +125,20 @@ def _is_no_p_value(values: xr.DataArray) -> bool:
 
 
 def reduction_message(how: str, consequence: str) -> str:
-    """Explain why a reduced result is no test, and how to get one."""
+    """Explain why a reduced result is no longer a valid test, and how to get a valid one."""
     return (
-        f"This result was {how}. An average of p values is no test, and an average of confidence "
-        f"intervals is no confidence interval, so {consequence}. To test over subjects, pass the "
-        "unaveraged result to megmi.group.test. To test a mean over a window or over channels, "
-        "average the values first and test afterwards. If you only selected from the result, keep "
-        "the selected labels: use .sel without drop=True, and do not rename its dimensions."
+        f"This result was {how}. An average of p values is not a p value, and an average of "
+        f"confidence intervals is not a confidence interval, so {consequence}. To test over "
+        "subjects, pass the unaveraged result to megmi.group.test. To test a mean over a window "
+        "or over channels, average the values first and test afterwards. If you only selected "
+        "from the result, keep the selected labels: use .sel without drop=True, and do not "
+        "rename its dimensions."
     )
 
 
 def without_inference(result: xr.Dataset) -> xr.Dataset:
     """Drop p values, intervals, test statistics and verdicts, and keep the estimates."""
     names = [str(name) for name in result.data_vars]
-    return result.drop_vars([n for n in names if _is_inference(n) or _WITH_THE_TEST.fullmatch(n)])
+    return result.drop_vars(
+        [n for n in names if _is_inference(n) or _DEPENDS_ON_P_VALUES.fullmatch(n)]
+    )

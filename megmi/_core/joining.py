@@ -15,14 +15,16 @@ from .checks import listing, warn
 from .history import HISTORY, joined_steps, write_history
 from .inference import mark_joined
 
-# Between the points of these axes there is no gap to pad: they must be one grid.
+# These axes cannot be padded with NaN between their points, so all subjects must share one grid.
 _GRIDS = ("time", "delay", "lag", "frequency")
 _SENSORS = ("channel", "pair")
 # Two amplifiers' clocks may each be 100 ppm off, and still have the same nominal rate.
 CLOCK_TOLERANCE = 2e-4
-_ROUNDING, _MOST_SNAPPED = 0.01, 0.25  # of a grid's step
+# Both are shares of a grid's step: what rounding may explain, and the furthest a point is moved.
+_ROUNDING, _MOST_SNAPPED = 0.01, 0.25
 _MISSING = {"b": False, "U": ""}
-_CAUTIOUS = {"highpass": max, "lowpass": min, "simulated": max}
+# A study has the narrowest pass band of its subjects, and is simulated if any of them is.
+_JOINED_BY_WORST_CASE = {"highpass": max, "lowpass": min, "simulated": max}
 
 Parts = dict[Any, xr.Dataset]
 
@@ -32,7 +34,8 @@ def misfits(parts: Parts) -> dict[Any, str]:
     layouts = {subject: _layout(part) for subject, part in parts.items()}
     usual = Counter(layouts.values()).most_common(1)[0][0]
     odd = {
-        s: f"Its result has {_beside(own, usual)}, where the others' has {_beside(usual, own)}."
+        s: f"Its result has {_extra_variables(own, usual)}, where the other subjects' results "
+        f"have {_extra_variables(usual, own)}."
         for s, own in layouts.items()
         if own != usual
     }
@@ -41,15 +44,16 @@ def misfits(parts: Parts) -> dict[Any, str]:
         if axes:
             common = max(axes.values(), key=lambda a: sum(_on_grid(b, a) for b in axes.values()))
             odd |= {
-                subject: f"Its {dim} points ({_span(axis)}) fall between the others' "
-                f"({_span(common)}). Give all one grid in prepare=, as with .interp({dim}=...)."
+                subject: f"Its {dim} points ({_span(axis)}) fall between those of the other "
+                f"subjects ({_span(common)}). Bring all subjects onto one grid in prepare=, for "
+                f"example with .interp({dim}=...)."
                 for subject, axis in axes.items()
                 if not _on_grid(axis, common)
             }
     return odd
 
 
-def _beside(layout: frozenset[str], other: frozenset[str]) -> str:
+def _extra_variables(layout: frozenset[str], other: frozenset[str]) -> str:
     return listing(sorted(layout - other), 6) if layout - other else "nothing more"
 
 
@@ -173,16 +177,15 @@ def _common_axes(parts: Parts) -> dict[Hashable, pd.Index]:
                 min(parts[s][dim].max() for s in having),
             )
             if any(_has_unequal_trials(parts[s]) for s in having):
-                stop = max(
-                    parts[s][dim].max() for s in having
-                )  # more NaN after the ends is harmless
+                # Trials may already end early, so padding them with more NaN does no harm.
+                stop = max(parts[s][dim].max() for s in having)
             longer = [
                 s for s in having if parts[s][dim].min() < start or parts[s][dim].max() > stop
             ]
             if longer:
                 warn(
-                    f"{listing(longer)} were cut to {start:.4g}-{stop:.4g} s, which all subjects "
-                    "have."
+                    f"The data of {listing(longer)} were cut to {start:.4g}-{stop:.4g} s, which "
+                    "is the time range that all subjects have."
                 )
             parts |= {s: parts[s].sel(time=slice(start, stop)) for s in longer}
             axes[dim] = max((parts[s].indexes[dim] for s in having), key=len)
@@ -268,7 +271,7 @@ def _shared(each: list[dict]) -> dict:
         for name, value in each[0].items()
         if all(name in own and np.array_equal(own[name], value) for own in each)
     }
-    for name, choose in _CAUTIOUS.items():
+    for name, choose in _JOINED_BY_WORST_CASE.items():
         if values := [own[name] for own in each if name in own]:
             attrs[name] = choose(values)
     return ({"units": "mixed"} if "units" in each[0] else {}) | attrs

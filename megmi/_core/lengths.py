@@ -45,7 +45,8 @@ def how_to_cut(times: np.ndarray, lengths: np.ndarray) -> str:
         if times[shortest - 1] <= (rounded := round(float(between), digits)) < times[shortest]
     )
     return (
-        f"The trials are NaN after their ends, which lie from time={times[shortest - 1]:.6g} to "
-        f"{times[longest - 1]:.6g} s, and this step needs trials of one length. Cut them to the "
-        f"common length with .sel(time=slice(None, {stop})), after dropping any that are too short."
+        "The trials differ in length, and this step needs trials of one length. They end between "
+        f"time={times[shortest - 1]:.6g} and {times[longest - 1]:.6g} s, and are NaN after their "
+        "ends. Drop any trials that are too short, and then cut the rest to the common length "
+        f"with .sel(time=slice(None, {stop}))."
     )

@@ -1,8 +1,9 @@
-"""Mapping an array kernel over the dimensions that it does not know about.
+"""Applying a function of plain arrays, the *kernel*, to every slice of labelled data.
 
-This is the one place that handles dimension order, absent trials, trials that end early, stray
-NaN, threads, progress, the memory limit and Dask. Data in memory bypass ``xarray.apply_ufunc``,
-whose overhead is as long as a whole MI curve.
+A kernel knows only a few dimensions, such as trial and time, and is called once for each subject,
+band and so on. This is the one place that handles dimension order, absent trials, trials that end
+early, stray NaN, threads, progress, the memory limit and Dask. Data in memory bypass
+``xarray.apply_ufunc``, whose overhead takes as long as computing a whole MI curve.
 """
 
 import json
@@ -35,7 +36,7 @@ class Output(NamedTuple):
 
 @dataclass(frozen=True)
 class Members:
-    """The slices that one test corrects over. Each is copied only while it is in use."""
+    """The channels or pairs that one test corrects over. Each is copied only while it is in use."""
 
     shape: tuple[int, ...]
     _values: np.ndarray
@@ -144,8 +145,8 @@ def _map(
     for name in (*new, *outputs):
         if name in outer:
             raise ValueError(
-                f"The data have a dimension {name!r}, and the result needs that name. "
-                f"Select one {name} or rename the dimension."
+                f"The data have a dimension {name!r}, and the result needs that name for "
+                f"something else. Select one {name}, or rename the dimension."
             )
     sizes = {dim: lengths[dim] for dim in core if dim in dims and dim not in new}
     sizes |= {name: coord.size for name, coord in new.items() if coord.dims == (name,)}
@@ -178,7 +179,7 @@ def _map(
         for companion in alongside.values()
     ]
     if isinstance(values, np.ndarray):
-        check_memory(positions.size * job.bytes_per_slice, "The result")
+        check_memory(positions.size * job.bytes_per_slice, "The result", _memory_advice(job.outer))
         arrays = job.run(values, positions, *map(np.asarray, companions))
     else:
         arrays = _run_lazily(job, values, positions, companions)
@@ -200,6 +201,14 @@ def _map(
     return xr.Coordinates({**inherited, **new, **variables}), attrs
 
 
+def _memory_advice(outer_sizes: Mapping[str, int]) -> str:
+    """Advise chunks only along a dimension that the kernel does not see, since no others help."""
+    longest = max(outer_sizes, key=outer_sizes.__getitem__, default=None)
+    if longest is None or outer_sizes[longest] == 1:
+        return "Ask for less at once"
+    return f"Ask for less at once, chunk the data with Dask, as in data.chunk({longest}=1)"
+
+
 def _as_variable(name: str, value: Any) -> xr.Variable:
     if isinstance(value, xr.Variable):
         return value
@@ -216,7 +225,9 @@ def _run_lazily(
 
     lazy = values.rechunk(dict.fromkeys(range(len(job.outer), values.ndim), -1))
     outer_chunks = lazy.chunks[: len(job.outer)]
-    check_memory(math.prod(map(max, outer_chunks)) * job.bytes_per_slice, "One chunk of the result")
+    chunk_sizes = dict(zip(job.outer, map(max, outer_chunks), strict=True))
+    n_bytes = math.prod(chunk_sizes.values()) * job.bytes_per_slice
+    check_memory(n_bytes, "One chunk of the result", _memory_advice(chunk_sizes))
     inputs = [
         dask.array.asarray(array).rechunk(outer_chunks + (-1,) * (array.ndim - len(job.outer)))
         for array in (positions, *companions)
@@ -314,10 +325,13 @@ class _Job:
         if (dim := self.members) is None:
             return prepared(values)
         places = np.flatnonzero(masks.get(dim, np.ones(len(values), bool)))
-        named = dim not in self.lacking
+
+        def name_of(at: int) -> str:
+            return "" if dim in self.lacking else self._label(dim, at)
+
         sizes = zip(self.core, values.shape, strict=True)
         shape = tuple(int(masks[name].sum()) if name in masks else size for name, size in sizes)
-        return Members(shape, values, places, prepared, lambda at: self._label(dim, at) * named)
+        return Members(shape, values, places, prepared, name_of)
 
     def _call(self, values: Any, extras: list[np.ndarray], position: int) -> Sequence[Any]:
         try:
@@ -339,7 +353,7 @@ class _Job:
         return f"{dim}={label:.6g}" if isinstance(label, float) else f"{dim}={label!r}"
 
     def _present_trials(self, block: np.ndarray, positions: np.ndarray) -> np.ndarray | None:
-        """Mark each slice's (member, trial) that are there (None: all); refuse any other NaN."""
+        """Mark which (member, trial) each slice has, or return None for all. Refuse other NaN."""
         # Any NaN or infinity shows in the sum, which einsum finds faster than `sum`.
         if block.dtype.kind != "f" or np.isfinite(np.einsum(block, range(block.ndim), [])):
             return None
@@ -355,38 +369,38 @@ class _Job:
         if absent.all() and positions.size == math.prod(self.outer.values()):
             raise ValueError("The data are all NaN. Check the selection that made them.")
         # A subject of a study may lack a channel, and so a pair, in all its trials.
-        lackable = self.members or ("channel" if self.of_a_study else None)
+        may_be_missing = self.members or ("channel" if self.of_a_study else None)
         lacked = np.zeros((), bool)
-        if lackable in dims:
+        if may_be_missing in dims:
             others = [a for a, dim in enumerate(dims) if a in together or dim == self.repeats]
-            others = [axis for axis in others if dims[axis] != lackable]
+            others = [axis for axis in others if dims[axis] != may_be_missing]
             lacked = missing.all(axis=tuple(others), keepdims=True)
-            if lackable in self.outer or self.members:
+            if may_be_missing in self.outer or self.members:
                 absent = absent | lacked
             elif not self.lacking_channels:
-                self._refuse_lacking(
-                    lacked & ~lacked.all(dims.index(lackable), keepdims=True), positions
+                self._refuse_missing_channel(
+                    lacked & ~lacked.all(dims.index(may_be_missing), keepdims=True), positions
                 )
         stray = ~(np.isfinite(block) | absent | lacked)
         if "time" in dims and stray.any():
-            stray &= ~self._after_the_ends(missing, together, stray)
+            stray &= ~self._times_after_trial_ends(missing, together, stray)
         if stray.any():
             at = np.unravel_index(stray.argmax(), stray.shape)
             where = self._where(positions[at[: positions.ndim]], [*map(int, at[positions.ndim :])])
             raise ValueError(
                 f"The data hold {'NaN' if np.isnan(block[at]) else 'an infinite value'} at "
-                f"{where} ({stray.sum():,} such in all). Repair it, or leave out the "
-                f"{self.repeats} or the channel that holds it; only a {self.repeats} that is NaN "
-                "throughout counts as absent."
+                f"{where} ({stray.sum():,} such values in all). Repair the values, or leave out "
+                f"the {self.repeats} or the channel that holds them. A {self.repeats} is skipped "
+                "automatically only if all its values are NaN."
             )
         n_trials = block.shape[dims.index(self.repeats)] if self.repeats in self.core else 1
         per_slice = absent.reshape(*absent.shape[: positions.ndim], -1, n_trials)
         return np.broadcast_to(~per_slice, (*positions.shape, *per_slice.shape[-2:]))
 
-    def _after_the_ends(
+    def _times_after_trial_ends(
         self, missing: np.ndarray, together: tuple[int, ...], stray: np.ndarray
     ) -> np.ndarray:
-        """Mark the times after each trial's end, or refuse them if they are the only fault."""
+        """Mark the times after each trial's end, or raise if the kernel needs equal lengths."""
         time = (*self.outer, *self.core).index("time")
         silent = missing.all(axis=tuple(axis for axis in together if axis != time), keepdims=True)
         lengths = lengths_of(np.moveaxis(np.where(silent, np.float32("nan"), 0), time, -1))
@@ -395,14 +409,15 @@ class _Job:
             raise ValueError(how_to_cut(self.labels["time"].values, lengths))
         return ended
 
-    def _refuse_lacking(self, lacked: np.ndarray, positions: np.ndarray) -> None:
+    def _refuse_missing_channel(self, lacked: np.ndarray, positions: np.ndarray) -> None:
         if lacked.any():
             at = np.unravel_index(lacked.argmax(), lacked.shape)
             channel = self._label("channel", int(at[positions.ndim + self.core.index("channel")]))
             who = self._where(positions[at[: positions.ndim]]) or "This subject"
             raise ValueError(
-                f"{who} lacks {channel}, and this step combines channels. Run it on each subject, "
-                "with read_study's prepare=, or keep the channels that all have."
+                f"{who} lacks {channel}, and this step combines channels. Run it on each subject "
+                "separately, with read_study's prepare=, or keep only the channels that all "
+                "subjects have."
             )
 
 

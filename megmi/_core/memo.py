@@ -1,4 +1,4 @@
-"""Letting a caller who repeats an analysis keep the work that the repeats share."""
+"""A cache of intermediate results, for callers such as the explorers that repeat an analysis."""
 
 import hashlib
 import threading
@@ -20,10 +20,10 @@ _current: ContextVar["Memo | None"] = ContextVar("memo", default=None)
 
 
 class Memo:
-    """Values by key, in a limited room; any thread may use it.
+    """A thread-safe cache of limited size.
 
-    `put` makes room by forgetting what was used longest ago. `kept` never does, which suits work
-    that is gone through in the same order each time, where the oldest value is the next needed.
+    `put` makes room by discarding the least recently used value. `kept` never discards anything.
+    That suits work that is repeated in the same order, where the oldest value is needed next.
     """
 
     def __init__(self, room: float = _MOST_BYTES) -> None:
@@ -65,7 +65,7 @@ class Memo:
 
 @contextmanager
 def remembering(memo: Memo | None) -> Iterator[None]:
-    """Offer a memo to the analyses that run inside."""
+    """Let the analyses that run inside this block use a cache."""
     token = _current.set(memo)
     try:
         yield
@@ -74,7 +74,7 @@ def remembering(memo: Memo | None) -> Iterator[None]:
 
 
 def current_memo() -> Memo | None:
-    """Return the memo on offer, if any."""
+    """Return the cache that `remembering` has set, if any."""
     return _current.get()
 
 

@@ -1,4 +1,4 @@
-"""Passing notices and progress bars, which leave nothing behind in a saved notebook."""
+"""Temporary notices and progress bars, which leave nothing behind in a saved notebook."""
 
 import html
 import sys
@@ -52,7 +52,7 @@ class NotebookBar:
 
 
 class TextBar:
-    """The same in a terminal. It is not drawn into a file or a pipe, such as a job's log."""
+    """A progress bar for a terminal. It is not drawn into a file or a pipe, such as a job's log."""
 
     def __init__(self, task: str | None, percent: int) -> None:
         from tqdm import tqdm

@@ -43,17 +43,36 @@ OPTIONS: dict[str, Any] = {
 
 
 class set_options:
-    """Change megmi's settings, for good or inside a ``with`` block.
+    """Change megmi's settings, for the rest of the session or only inside a ``with`` block.
+
+    The limits guard against requests that would exhaust the computer by mistake. A request that
+    exceeds one is refused before any memory is allocated.
 
     Parameters
     ----------
     **options
-        ``threads`` (int or None): how many to use; None follows the CPUs that the process has.
-        ``progress`` (bool): whether calls that take over a second show a bar.
-        ``max_bins`` (256), ``max_permutations`` (10⁶, which also bounds bootstrap draws and
-        surrogates), ``max_draws`` (10⁹ Monte Carlo draws) and ``max_memory`` (4e9 bytes for one
-        result or work table, or a third of a container's memory if that is less): requests past
-        these are refused before anything is allocated.
+        Any of these settings:
+
+        - ``threads`` (int or None): how many threads to use. The default, None, uses as many as the
+          process has CPUs.
+        - ``progress`` (bool): whether calls that take more than a second show a progress bar.
+        - ``max_bins``: the largest number of bins, 256 by default.
+        - ``max_permutations``: the largest number of permutations, bootstrap draws or surrogates,
+          10⁶ by default.
+        - ``max_draws``: the largest number of Monte Carlo draws, 10⁹ by default.
+        - ``max_memory``: the largest size of one result or working array, in bytes. The default is
+          4e9, or a third of a container's memory if that is less.
+
+    Examples
+    --------
+    Run one step on a single thread and without a progress bar.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=10, sfreq=200, seed=0)
+    >>> with megmi.set_options(threads=1, progress=False):
+    ...     alpha = megmi.bandpass(trials, (8, 13))
+    >>> alpha["band"].item()
+    '8-13 Hz'
     """
 
     def __init__(self, **options: Any) -> None:

@@ -1,4 +1,4 @@
-"""What the filters on record have left of a signal."""
+"""The frequency band that earlier filters have left in a signal."""
 
 import numpy as np
 import xarray as xr
@@ -6,11 +6,11 @@ import xarray as xr
 from .axes import sampling_rate
 from .checks import listing, warn
 
-_NARROWEST_SWEEP = 6  # Hz
+_NARROWEST_SWEEP = 6  # Hz; a narrower range has no room for several sliding bands
 
 
 def pass_band(data: xr.DataArray) -> tuple[float, float]:
-    """Return the band, in Hz, that the recording's own filters and `bandpass` have all let by."""
+    """Return the band, in Hz, that the recording's own filters and `bandpass` have all passed."""
     lows, highs = (
         [data.attrs.get(name, default), *np.ravel(data.coords.get(coordinate, default))]
         for name, coordinate, default in (("highpass", "fmin", 0), ("lowpass", "fmax", np.inf))
@@ -37,7 +37,7 @@ def warn_if_filtered_out(data: xr.DataArray, edges: np.ndarray) -> None:
     ]
     if lost and low < high:  # several bands that share nothing have no one pass band
         warn(
-            f"The data were filtered to {low:.4g}-{high:.4g} Hz, so at {listing(lost, 3)} only the "
-            "filter's residue and leakage from other frequencies are left. Stay inside that band, "
-            "or use unfiltered data."
+            f"The data were filtered to {low:.4g}-{high:.4g} Hz, so at {listing(lost, 3)} they "
+            "hold only what the filter failed to remove, and spectral leakage from other "
+            "frequencies. Choose frequencies inside the filter's band, or use unfiltered data."
         )

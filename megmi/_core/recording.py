@@ -72,7 +72,7 @@ def recorded(
             step = {key: given[key] for key in settings if data is None or key != first}
             step |= {key: result.attrs.get(key) for key in attributes} | notes
             step = {key: jsonable(value) for key, value in step.items()}
-            step |= {"step": name, "versions": _versions(), **_about(data, result)}
+            step |= {"step": name, "versions": _versions(), **_describe_input(data, result)}
             if isinstance(result, xr.Dataset):
                 mark_inference(result, result.attrs.get(draws) if draws else None)
             extend_history(result, data, step)
@@ -93,7 +93,7 @@ def _versions() -> dict[str, str]:
     return {name: version(name) for name in ("megmi", "mne", "numpy")}
 
 
-def _about(data: Labelled | None, result: Labelled) -> Step:
+def _describe_input(data: Labelled | None, result: Labelled) -> Step:
     """Describe what a step worked on: the result's sizes, and the input's times and labels."""
     source = result if data is None else data
     about: Step = {"sizes": {str(dim): size for dim, size in result.sizes.items()}}

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-_OF_THE_VALUES = ("units", "long_name", "computed_over", "corrected_over", "p_step")
+# These describe one variable's values, so a result that is computed from it does not inherit them.
+_NOT_INHERITED = ("units", "long_name", "computed_over", "corrected_over", "p_step")
 # How the description of a simulated MNE recording begins; the mark then survives a FIF file.
 SIMULATED_BY = "Simulated by megmi"
 
@@ -42,7 +43,7 @@ def result_attrs(
     That keeps the whole chain, and the ``simulated`` mark, with the result.
     """
     earlier: Mapping[Hashable, Any] = {} if source is None else source.attrs
-    attrs = {name: value for name, value in earlier.items() if name not in _OF_THE_VALUES}
+    attrs = {name: value for name, value in earlier.items() if name not in _NOT_INHERITED}
     if "seed" in parameters and "seed" in attrs:
         attrs["input_seed"] = attrs["seed"]
     return {name: plain(value) for name, value in (*attrs.items(), *parameters.items())}

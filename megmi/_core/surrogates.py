@@ -35,22 +35,41 @@ def _surrogate(values: np.ndarray, seed: int) -> np.ndarray:
 
 @recorded()
 def phase_surrogates(data: xr.DataArray, *, seed: int | None = None) -> xr.DataArray:
-    """Keep each trial's amplitude spectrum and draw new phases.
+    """Make surrogate data that have each trial's amplitude spectrum and random phases.
 
-    The phases are independent for each trial and each hemisphere or channel, so coupling,
-    evoked responses and nonlinear structure are all lost.
+    The phases are drawn independently for each trial and for each hemisphere or channel. This
+    destroys coupling, evoked responses and non-linear structure, so an analysis of the surrogates
+    shows what the spectrum alone would give.
 
     Parameters
     ----------
     data : xarray.DataArray
         Signals with a ``time`` dimension.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        The seed of the random phases. The seed that was used is kept in the result's attributes.
 
     Returns
     -------
     xarray.DataArray
-        One surrogate, shaped like `data`.
+        One set of surrogate data, with the same shape as `data`.
+
+    References
+    ----------
+    Theiler, J., Eubank, S., Longtin, A., Galdrikian, B. and Farmer, J. D. (1992). Testing for
+    nonlinearity in time series: the method of surrogate data. Physica D 58, 77–94.
+    https://doi.org/10.1016/0167-2789(92)90102-S
+
+    Examples
+    --------
+    The surrogates have the same power as the simulated trials, but no evoked response.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", sfreq=200, seed=0)
+    >>> surrogates = megmi.phase_surrogates(trials, seed=0)
+    >>> round(float(surrogates.var() / trials.var()), 3)
+    1.0
+    >>> bool(surrogates.mean("trial").max() < 0.25 * trials.mean("trial").max())
+    True
     """
     sampling_rate(check_dims(data, "time"))
     seed = resolve_seed(seed)

@@ -29,7 +29,7 @@ _SECONDS_BEFORE_BAR = 1.0
 _serial: ContextVar[bool] = ContextVar("serial", default=False)
 _silent: ContextVar[bool] = ContextVar("silent", default=False)
 _progress: ContextVar["Progress | None"] = ContextVar("progress", default=None)
-# `verbose` swaps MNE's one log level and back, which threads would leave muddled.
+# MNE's `verbose` changes one global log level and restores it, so threads must take turns.
 MNE_LOG_LEVEL = threading.Lock()
 _BAR_LOCK = threading.Lock()
 _ALGEBRA_LOCK = threading.Lock()
@@ -72,9 +72,9 @@ def _algebra_libraries() -> ThreadpoolController:
 
 @contextmanager
 def single_threaded_algebra() -> Iterator[None]:
-    """Keep small matrix products on one thread, since BLAS's others spin long after each one.
+    """Run small matrix products on one thread, since BLAS's other threads busy-wait after each.
 
-    The limit is the whole process's, so the first caller sets it and the last one lifts it.
+    The limit applies to the whole process, so the first caller sets it and the last one lifts it.
     """
     global _algebra_callers
     with _ALGEBRA_LOCK:

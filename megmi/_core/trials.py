@@ -7,8 +7,8 @@ from .checks import check_dims
 from .recording import recorded
 
 _READ_TOGETHER = (
-    "Read both in one call to megmi.read, and select the channels from that. To match them as "
-    "they lie, use .drop_vars('onset')."
+    "Read both in one call to megmi.read, and select the channels from its result. To match the "
+    "trials by their numbers regardless, use .drop_vars('onset')."
 )
 
 
@@ -25,19 +25,38 @@ def trial_groups(
 
 @recorded()
 def pool(data: xr.DataArray, dim: str) -> xr.DataArray:
-    """Turn a dimension into a label along ``trial``, which undoes `split`.
+    """Pool the trials of several conditions or runs, which undoes `split`.
+
+    The dimension becomes a coordinate along ``trial``, so each trial keeps its label.
 
     Parameters
     ----------
     data : xarray.DataArray
-        Trials.
+        Trials that have the dimension `dim`.
     dim : str
-        Such as ``"condition"`` or ``"run"``.
+        The dimension to pool over, such as ``"condition"`` or ``"run"``.
 
     Returns
     -------
     xarray.DataArray
-        The trials of each label in turn, numbered afresh. Absent trials stay absent.
+        The trials of the first label, then those of the second, and so on, with new trial numbers.
+        Absent trials, which are all NaN, stay in the result as such.
+
+    See Also
+    --------
+    megmi.split : Turn a label of the trials into a dimension.
+
+    Examples
+    --------
+    Three simulated conditions of 10 trials each become 30 trials.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(n_trials=10, sfreq=200, seed=0)
+    >>> pooled = megmi.pool(trials, "condition")
+    >>> dict(pooled.sizes)
+    {'trial': 30, 'hemisphere': 2, 'time': 200}
+    >>> pooled["condition"].values[[0, 10, 20]].tolist()
+    ['left ear', 'right ear', 'binaural']
     """
     check_dims(data, "trial", dim)
     labels = np.repeat(data[dim].values, data.sizes["trial"])
@@ -52,10 +71,11 @@ def pool(data: xr.DataArray, dim: str) -> xr.DataArray:
 def check_same_trials(
     other: xr.DataArray, data: xr.DataArray, name: str, remedy: str = _READ_TOGETHER
 ) -> None:
-    """Refuse trials of one recording that share their numbers with the data's but not their onsets.
+    """Refuse two sets of trials from one recording in which equal numbers have different onsets.
 
-    Each reading numbers the trials that it keeps afresh. The same onsets in another order are a
-    deliberate shuffle, and wholly different ones are another clock.
+    Each call of `read` numbers the trials that it keeps from 0, so the numbers need not correspond.
+    Two cases are allowed: the same onsets in another order, which is a deliberate shuffle, and
+    mostly different onsets, which come from another recording's clock.
     """
     if not all("onset" in each.coords and "trial" in each["onset"].dims for each in (other, data)):
         return
@@ -69,6 +89,7 @@ def check_same_trials(
         return
     if n_unlike := int((abs(own - wanted) > 0).sum()):
         raise ValueError(
-            f"{n_unlike} trials of the {name} have other onsets than the data's of the same "
-            f"number, as when only one reading dropped trials. {remedy}"
+            f"{n_unlike} trials of the {name} have other onsets than the data's trials with the "
+            "same numbers. This happens when the two were read separately, and trials were "
+            f"dropped from only one. {remedy}"
         )

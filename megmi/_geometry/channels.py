@@ -18,7 +18,7 @@ _GROUPS = {"meg": ("mag", "grad"), "data": BRAIN_TYPES}
 _VOLTS = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs")
 _UNITS = {"mag": "T", "ref_meg": "T", "grad": "T/m", "csd": "V/m²", "dipole": "A m"}
 _UNITS |= dict.fromkeys(_VOLTS, "V")
-_HEAD_RADIUS = 0.095
+_HEAD_RADIUS = 0.095  # metres; positions on a unit sphere are scaled to a head of this size
 
 
 def channel_key(name: str) -> str:
@@ -44,7 +44,7 @@ def match_names(wanted: Sequence[str], names: Sequence[str]) -> np.ndarray:
 
 
 def pick_names(info: mne.Info, picks: Picks, bads: Sequence[str]) -> list[str]:
-    """Resolve names, types and indices. Only a type leaves out the bad channels."""
+    """Turn names, types and indices into names. Picking by type leaves out bad channels."""
     names, types = info["ch_names"], info.get_channel_types()
     if picks is None:
         usable = [kind for kind in types if kind in BRAIN_TYPES] or set(types) - {"stim"}
@@ -73,7 +73,10 @@ def pick_names(info: mne.Info, picks: Picks, bads: Sequence[str]) -> list[str]:
             chosen += [int(row)] if row >= 0 else find_channels([pick], names)
     chosen = [at for at in sorted(by_type) if names[at] not in bads] + chosen
     if not chosen:
-        raise ValueError("No channel is left: all are marked bad. Name the ones to use in picks=.")
+        raise ValueError(
+            "No channel is left, because all the chosen channels are marked bad. To use some of "
+            "them anyway, name them in picks=."
+        )
     return [names[at] for at in dict.fromkeys(chosen)]
 
 
@@ -94,7 +97,7 @@ def head_positions(info: mne.Info) -> np.ndarray:
 
 
 def _metres_per_unit(radius: float) -> float:
-    """Heads are about 0.1 m in radius, which tells metres from a unit sphere, cm and mm."""
+    """Infer the unit of positions (m, unit sphere, cm or mm), since a head's radius is 0.1 m."""
     if radius < 0.5:
         return 1.0
     if radius < 2:

@@ -1,13 +1,15 @@
-"""What a forward model needs to know of each channel, beyond its position.
+"""What a forward model needs to know about each channel, besides its position.
 
-Sensor data carry this as one JSON text per channel, in the coordinate ``coil_geometry``. Text
-along ``channel`` follows any selection, study or saved file, and goes when the channels go.
+Sensor data carry this as one JSON text per channel, in the coordinate ``coil_geometry``. As a text
+coordinate along ``channel``, it survives selecting, joining subjects and saving, and it disappears
+once the channels have been combined. The entries are:
 
 - ``type``: MNE's number for the kind of coil.
 - ``axes``: the coil's x, y and z axes in head coordinates, as nine numbers.
-- ``centre`` of the head, in metres, and whether its place in the helmet is known (``placed``).
-- ``references``: CTF's compensation, as rows of weight, type, position and axes. It is null if
-  the data are compensated and the reference sensors were dropped.
+- ``centre``: the centre of the head, in metres.
+- ``placed``: whether the head position in the helmet is known.
+- ``references``: CTF's compensation, as rows of weight, type, position and axes. It is null if the
+  data are compensated and the reference sensors were dropped.
 - ``projections``: this channel's entry in each SSP vector that was removed from the data.
 
 An electrode has only the last of these.
@@ -29,7 +31,8 @@ USUAL_CENTRE = (0.0, 0.0, 0.04)  # MNE's default, in head coordinates
 _DECIMALS = 7  # as many as the single precision of a FIF file holds
 GRADE_SHIFT = 16  # CTF keeps the grade of compensation above the bits of the coil's type
 _TYPE_BITS = (1 << GRADE_SHIFT) - 1
-# A sphere through the digitised head is believed only if it is like a head, from infant to adult.
+# A sphere that is fitted to the digitised head shape is used only if its radius is that of a head,
+# from infant to adult, and its centre is this close to the usual one. Both are in metres.
 HEAD_RADII = (0.05, 0.12)
 _FURTHEST_CENTRE = 0.03
 
@@ -97,8 +100,8 @@ def head_centre(info: mne.Info, positions: np.ndarray) -> tuple[np.ndarray, bool
     middle = fitted_sphere(helmet)[0] if len(helmet) > 3 else centre
     if lacks_head_position(info):
         return middle, False
-    # The identity is a real transform for sensors that are stored in head coordinates, and a
-    # placeholder otherwise. Only then does it put the head far from the middle.
+    # The identity is a true transform if the sensors are stored in head coordinates. Otherwise it
+    # is a placeholder, which shows in a head that lies far from the middle of the helmet.
     is_identity = np.allclose(info["dev_head_t"]["trans"], np.eye(4))
     if is_identity and np.linalg.norm(middle - centre) > _FURTHEST_CENTRE:
         return middle, False

@@ -11,8 +11,10 @@ from .._core.threads import MNE_LOG_LEVEL
 from .channels import projector
 from .coils import fitted_sphere
 
-BRAIN_SHARE = 0.88  # of the scalp's radius: just inside the innermost shell of MNE's model
-ADULT_RADIUS = 0.09  # of the scalp, in metres, where only MEG is at hand
+# The brain's radius as a share of the scalp's: just inside the innermost shell of MNE's model.
+BRAIN_SHARE = 0.88
+# The scalp's radius in metres, which is assumed if there are no electrodes to measure it from.
+ADULT_RADIUS = 0.09
 # Where the right auditory cortex usually lies from the centre of such a head, in metres.
 AUDITORY_CORTEX = np.array([0.052, 0.008, 0.01])
 MIRROR = np.array([-1.0, 1, 1])  # takes the right side to the left

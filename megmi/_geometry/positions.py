@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-MIDLINE = 0.02  # metres on each side that belong to neither hemisphere
-SAME_SITE = 0.005  # metres within which two planar gradiometers are a pair
+# A sensor within this distance (m) of the midline belongs to neither hemisphere.
+MIDLINE = 0.02
+# Sensors within this distance (m) share a site, as the two planar gradiometers of a pair do.
+SAME_SITE = 0.005
 
 
 def positions_of(data: xr.DataArray | xr.Dataset, dim: str, prefix: str = "") -> np.ndarray:

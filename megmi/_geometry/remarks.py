@@ -16,18 +16,18 @@ import mne
 
 from .._core.results import SIMULATED_BY
 
-_LEAD = "Converted by megmi.to_mne: "
+_PREFIX = "Converted by megmi.to_mne: "
 
 
 def description_with(remarks: dict[str, Any], simulated: bool) -> str:
     """Return the text for ``info["description"]``."""
     mark = f"{SIMULATED_BY}. " if simulated else ""
-    return mark + _LEAD + json.dumps(remarks, separators=(",", ":"))
+    return mark + _PREFIX + json.dumps(remarks, separators=(",", ":"))
 
 
 def is_converted(info: mne.Info) -> bool:
     """Tell whether `to_mne` made this object."""
-    return _LEAD in (info["description"] or "")
+    return _PREFIX in (info["description"] or "")
 
 
 def remarks_of(info: mne.Info) -> dict[str, Any]:
@@ -35,9 +35,10 @@ def remarks_of(info: mne.Info) -> dict[str, Any]:
     if not is_converted(info):
         return {}
     try:
-        return dict(json.JSONDecoder().raw_decode(info["description"].partition(_LEAD)[2])[0])
+        return dict(json.JSONDecoder().raw_decode(info["description"].partition(_PREFIX)[2])[0])
     except (TypeError, ValueError):
         raise ValueError(
-            "The notes that megmi.to_mne left in info['description'] were changed. Convert the "
-            "data again, or do without them by setting info['description'] = None."
+            "The notes that megmi.to_mne stored in info['description'] were changed and can no "
+            "longer be read. Convert the data again, or discard the notes by setting "
+            "info['description'] = None."
         ) from None

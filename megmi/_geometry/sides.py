@@ -13,7 +13,7 @@ from .._core.checks import check_choice, listing, warn
 from .channels import head_positions
 from .positions import MIDLINE
 
-_DECORATION = re.compile(r"^eeg[ _-]*|([ _-]+(ref|le|re|avg|av|car|[am][12]))?\.*$")
+_TYPE_OR_REFERENCE = re.compile(r"^eeg[ _-]*|([ _-]+(ref|le|re|avg|av|car|[am][12]))?\.*$")
 _CTF = re.compile(r"M([LR])([CFOPT]\d\d)")
 # The frames that BIDS and FieldTrip name, by how their names begin. All the templates are RAS.
 _NOSE_ALONG_X = ("ctf", "4d", "bti", "eeglab", "als", "yokogawa", "kityokogawa")
@@ -21,8 +21,8 @@ _NOSE_ALONG_Y = (
     *("neuromag", "elekta", "itab", "chietiitab", "captrak", "ras", "scanras", "acpc"),
     *("mni", "spm", "tal", "fsaverage", "fslr", "icbm", "ixi", "nihpd", "oasis", "unc"),
 )
-# Every way to confuse the two horizontal axes, as what sets it right.
-_TURNS = {
+# Every way in which the two horizontal axes can be confused, with the matrix that corrects it.
+_AXIS_CORRECTIONS = {
     "mirrored left to right": [[-1, 0], [0, 1]],
     "turned by 180°": [[-1, 0], [0, -1]],
     "turned by 90° (x to the nose)": [[0, -1], [1, 0]],
@@ -30,6 +30,17 @@ _TURNS = {
     "stored with x and y exchanged": [[0, 1], [1, 0]],
     "stored with x and y exchanged and negated": [[0, -1], [-1, 0]],
 }
+
+
+# An electrode is misplaced if its standard position is off the midline and it lies beyond this
+# distance (m) on the other side, or if its standard position is far lateral and it lies within
+# this distance of the midline. A cap that merely sits askew does neither.
+_CAP_SLACK, _FAR_LATERAL = 0.01, 0.05
+# A correction of the axes must bring every electrode this close (m) to its standard position.
+_LARGEST_CAP_ERROR = 0.06
+# In degrees. A head can turn this far in a helmet without comment, and beyond the second angle
+# left and right are exchanged. A correction must align the left-right axis to within the third.
+_LARGEST_HEAD_TURN, _REVERSED_TURN, _CORRECTED_TURN = 60, 120, 20
 
 
 @dataclass
@@ -52,7 +63,7 @@ def _standard_positions() -> dict[str, np.ndarray]:
 
 def plain_name(name: str) -> str:
     """Return an electrode's name in lower case, without its type or its reference."""
-    return _DECORATION.sub("", name.strip().lower())
+    return _TYPE_OR_REFERENCE.sub("", name.strip().lower())
 
 
 def standard_positions(names: Sequence[str]) -> np.ndarray:
@@ -76,7 +87,7 @@ def in_head_axes(positions: np.ndarray, frame: str) -> np.ndarray | None:
 
 
 def locate(info: mne.Info, source: str | None = None) -> tuple[np.ndarray, list[Finding]]:
-    """Return every channel's position, set right where its name leaves no doubt."""
+    """Return every channel's position, corrected where the names clearly require it."""
     check_choice("positions=", source, (None, "file", "standard"))
     positions, findings = head_positions(info), []
     if source == "file":
@@ -94,19 +105,28 @@ def locate(info: mne.Info, source: str | None = None) -> tuple[np.ndarray, list[
         positions[eeg] = standard
     elif named.any() and np.isnan(positions[eeg]).any(axis=1).all():
         positions[eeg] = standard
-        others = "" if named.all() else f" {listing(names[eeg[~named]], 6)} have none."
+        others = (
+            ""
+            if named.all()
+            else (
+                f" The channels {listing(names[eeg[~named]], 6)} are not in that montage, and have "
+                "none."
+            )
+        )
         message = (
-            "The EEG channels have no positions, so those of the standard 10-05 montage were "
-            f"given to them by name.{others} To go without, pass positions='file'."
+            "The EEG channels have no positions, so each was given the position that its name "
+            f"has in the standard 10-05 montage.{others} To read them without positions, pass "
+            "positions='file'."
         )
         findings.append(Finding("standard", eeg[named], message))
     elif _axes_are_unknown(info, eeg, positions, standard):
         positions[eeg] = np.nan
         message = (
-            "The electrodes' positions are in an unknown coordinate frame, and their names do not "
-            "tell left from right, so the positions were not used. If x points to the right ear "
-            "and y to the nose, pass positions='file'. Otherwise name the frame: in BIDS, as "
-            "EEGCoordinateSystem in coordsystem.json, which is 'CTF' if x points to the nose."
+            "The electrodes' positions are in an unknown coordinate frame, and their names do "
+            "not tell left from right, so the positions were not used. If x points to the right "
+            "ear and y to the nose, pass positions='file'. Otherwise state the frame in the data "
+            "set. In BIDS this is EEGCoordinateSystem in coordsystem.json, which is 'CTF' if x "
+            "points to the nose."
         )
         findings.append(Finding("unknown", eeg, message))
     elif named.any():
@@ -140,7 +160,8 @@ def report(findings: list[Finding], rows: Sequence[int]) -> str | None:
 def _misplaced(x: np.ndarray, standard_x: np.ndarray) -> np.ndarray:
     """Tell which electrodes are not on their side, allowing for a cap that sits askew."""
     outward, reach = x * np.sign(standard_x), np.abs(standard_x)
-    return ((reach > 0.02) & (outward < -0.01)) | ((reach > 0.05) & (outward < 0.01))
+    on_other_side = (reach > MIDLINE) & (outward < -_CAP_SLACK)
+    return on_other_side | ((reach > _FAR_LATERAL) & (outward < _CAP_SLACK))
 
 
 def _check_cap(
@@ -152,13 +173,13 @@ def _check_cap(
     if not wrong.any():
         return []
     misfits, good = {}, ~np.isin(names[rows], bads)
-    for turn, matrix in _TURNS.items():
+    for turn, matrix in _AXIS_CORRECTIONS.items():
         turned = (stored @ np.transpose(matrix))[good]
         # One channel alone may simply be misnamed; a pair across the head shows the axes.
-        across = good.any() and expected[good, 0].min() < -0.02 and expected[good, 0].max() > 0.02
+        across = (expected[good, 0] < -MIDLINE).any() and (expected[good, 0] > MIDLINE).any()
         if across and not _misplaced(turned[:, 0], expected[good, 0]).any():
             errors = turned - expected[good]
-            if np.linalg.norm(errors - errors.mean(axis=0), axis=1).max() < 0.06:
+            if np.linalg.norm(errors - errors.mean(axis=0), axis=1).max() < _LARGEST_CAP_ERROR:
                 misfits[turn] = np.square(errors).sum()
     seen = (
         f"The channels' names and positions disagree: {listing(names[rows[wrong]], 6)} "
@@ -171,7 +192,7 @@ def _check_cap(
         )
         return [Finding("refused", rows[wrong], seen + remedy)]
     turn = min(misfits, key=misfits.__getitem__)
-    positions[eeg, :2] = positions[eeg, :2] @ np.transpose(_TURNS[turn])
+    positions[eeg, :2] = positions[eeg, :2] @ np.transpose(_AXIS_CORRECTIONS[turn])
     return [Finding("corrected", eeg, _corrected(seen, "cap", turn))]
 
 
@@ -189,9 +210,10 @@ def _degrees_off(vector: np.ndarray, axis: int) -> float:
 def _check_helmet(
     positions: np.ndarray, info: mne.Info, names: np.ndarray, meg: np.ndarray
 ) -> list[Finding]:
-    """Judge CTF's names by the line from each left sensor to its mirror image.
+    """Check CTF's names against the line from each left sensor to its mirror image.
 
-    Where the head sits moves sensors across the midline, but leaves those lines parallel.
+    A shift of the head moves sensors across the midline, but does not change these lines'
+    direction.
     """
     rows = np.flatnonzero(meg & np.isfinite(positions[:, 0]))
     sites = {match[0]: row for row in rows if (match := _CTF.match(names[row]))}
@@ -210,29 +232,33 @@ def _check_helmet(
     if not pairs.size:
         at = np.array(list(sites.values()), dtype=int)
         sides = [1 if site[1] == "R" else -1 for site in sites]
-        wrong = (positions[at, 0] * sides < -0.05) & (in_helmet[at, 0] * sides < 0)
+        wrong = (positions[at, 0] * sides < -_FAR_LATERAL) & (in_helmet[at, 0] * sides < 0)
         return [Finding("refused", at[wrong], f"{seen}.{keep}")] if wrong.any() else []
     lines = positions[pairs[:, 1]] - positions[pairs[:, 0]]
     across = lines.sum(axis=0)
     if (swapped := pairs[lines @ across < 0]).size:
         message = f"{seen} at {listing(names[swapped.ravel()], 6)}. Leave those out with picks=."
         return [Finding("refused", swapped.ravel(), message + keep)]
-    if (angle := _degrees_off(across, 0)) <= 60:
+    if (angle := _degrees_off(across, 0)) <= _LARGEST_HEAD_TURN:
         return []
     stored = (in_helmet[pairs[:, 1]] - in_helmet[pairs[:, 0]]).sum(axis=0)
-    if _degrees_off(stored, 0) > 60:
+    if _degrees_off(stored, 0) > _LARGEST_HEAD_TURN:
         front, back = ([at for s, at in sites.items() if s[2] in lobes] for lobes in ("F", "OP"))
         forward = positions[front].mean(0) - positions[back].mean(0) if front and back else None
-        for turn, matrix in _TURNS.items():
-            if _degrees_off(matrix @ across[:2], 0) < 20 and (
-                forward is None or _degrees_off(matrix @ forward[:2], 1) < 60
+        for turn, matrix in _AXIS_CORRECTIONS.items():
+            if _degrees_off(matrix @ across[:2], 0) < _CORRECTED_TURN and (
+                forward is None or _degrees_off(matrix @ forward[:2], 1) < _LARGEST_HEAD_TURN
             ):
                 positions[rows, :2] = positions[rows, :2] @ np.transpose(matrix)
                 return [Finding("corrected", rows, _corrected(seen, "helmet", turn))]
-    if angle > 120:
-        cause = "Check the head transform; the left and right coils may have been exchanged."
+    if angle > _REVERSED_TURN:
+        cause = (
+            "Check the device-to-head transform, because the left and right head-position coils "
+            "may have been exchanged."
+        )
         return [Finding("refused", rows, f"{seen}. {cause}{keep}")]
     message = (
-        f"The head is turned by {angle:.0f}° in the helmet. Sides follow the head, not ML and MR."
+        f"The head is turned by {angle:.0f}° in the helmet. Channels are assigned to hemispheres "
+        "by their position relative to the head, and not by the ML and MR in their names."
     )
     return [Finding("doubtful", rows, message)]

@@ -12,7 +12,7 @@ from .._geometry.positions import labels_of
 
 
 def brain_signals(data: xr.DataArray, features: list[Any]) -> tuple[xr.DataArray, list[str]]:
-    """Leave out the channels that are features, or no brain signal; return their names too."""
+    """Drop the channels that are stimulus features or not brain signals; also name those."""
     if "channel" not in data.dims:
         return data, []
     names, types = data["channel"].values.tolist(), labels_of(data, "channel", "channel_type")
@@ -29,13 +29,13 @@ def brain_signals(data: xr.DataArray, features: list[Any]) -> tuple[xr.DataArray
     if not keep.any():
         raise ValueError(
             f"The data hold only {listing(names)}, which is the stimulus. Read the brain's "
-            "channels with it, as with picks=['eeg', 'misc']."
+            "channels together with it, for example with picks=['eeg', 'misc']."
         )
     return data.isel(channel=keep), [str(name) for name in np.array(names)[~keep]]
 
 
 def _own_channel(feature: Any, data: xr.DataArray) -> int | None:
-    """Find the channel from which a feature was selected; another recording's is not that."""
+    """Find the channel of `data` from which a feature was selected, by its name and values."""
     if not isinstance(feature, xr.DataArray) or "channel" not in feature.coords:
         return None
     names = data["channel"].values.tolist()
@@ -50,7 +50,7 @@ def _own_channel(feature: Any, data: xr.DataArray) -> int | None:
 
 
 def is_channel(stimulus: Any, data: xr.DataArray) -> bool:
-    """Take text for a channel's name, unless it is no channel's and looks like a path."""
+    """Tell whether a stimulus is given as a channel's name, and not as a path or as values."""
     if not isinstance(stimulus, str) or "channel" not in data.dims:
         return False
     return stimulus in data["channel"].values or not Path(stimulus).suffix

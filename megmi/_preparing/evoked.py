@@ -10,26 +10,44 @@ from .._core.results import units_of
 from .._core.trials import trial_groups
 from .._resampling.permutation import strata
 
-CLEAR_SNR = 3  # standard errors; a lower peak of an average may be noise
+# A peak of an average that is lower than so many standard errors may be noise.
+CLEAR_SNR = 3
 
 
 @recorded()
 def subtract_evoked(data: xr.DataArray) -> xr.DataArray:
-    """Subtract each condition's average from its trials, which leaves the ongoing activity.
+    """Subtract the evoked response from each trial, which leaves the ongoing activity.
 
-    What a response varies by from trial to trial stays in, and so does all that the two sides
-    share at zero delay.
+    The evoked response is the average over the trials of the same condition. Variations of the
+    response from trial to trial stay in the data, and so does the zero-lag correlation between the
+    two hemispheres.
 
     Parameters
     ----------
     data : xarray.DataArray
-        Hemisphere or sensor data with at least two trials of each ``condition``, which may be
-        a dimension or a label along ``trial``.
+        Hemisphere or sensor data, with at least two trials of each condition. ``condition`` may be
+        a dimension, or a coordinate along ``trial``.
 
     Returns
     -------
     xarray.DataArray
-        Shaped like `data`.
+        The ongoing activity, with the same shape as `data`.
+
+    See Also
+    --------
+    megmi.equalize_trials : Remove differences in amplitude between trials.
+
+    Examples
+    --------
+    The simulated average peaks at about 200 fT. After the subtraction it is zero.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", sfreq=200, seed=0)
+    >>> round(1e15 * float(trials.mean("trial").max()), -2)
+    200.0
+    >>> ongoing = megmi.subtract_evoked(trials)
+    >>> round(1e15 * float(abs(ongoing.mean("trial")).max()), 6)
+    0.0
     """
     check_dims(data, "trial", "time")
     return map_array(
@@ -49,13 +67,13 @@ def _ongoing(values: np.ndarray, **groups: np.ndarray) -> np.ndarray:
 
 
 def condition_numbers(n_trials: int, conditions: np.ndarray | None) -> np.ndarray:
-    """Give each trial the number of its condition, refusing one that is its own average."""
+    """Give each trial the number of its condition, and refuse a condition with only one trial."""
     labels = strata(n_trials, [] if conditions is None else [conditions])
     if (alone := np.bincount(labels)[labels] < 2).any():
         which = "There is" if conditions is None else f"{str(conditions[alone][0])!r} has"
         raise ValueError(
-            f"{which} only one trial, and nothing is left of it without the average. Use single "
-            "trials, and leave out conditions that occur once."
+            f"{which} only one trial, so subtracting the average would leave nothing. Pass single "
+            "trials and not an average, and leave out conditions that occur only once."
         )
     return labels
 

@@ -1,4 +1,4 @@
-"""Frequency windows, notch filters, and sliding bands and time windows."""
+"""Band-pass and notch filters, and lists of sliding frequency bands or time windows."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -20,14 +20,16 @@ from .._core.results import units_of
 from .._core.threads import MNE_LOG_LEVEL
 from .sound import note_sounds
 
-_NOTCH_SLOPE = 0.5  # Hz on each side of a stop band
+# The width of the transition band on each side of a notch's stop band, in Hz.
+_NOTCH_SLOPE = 0.5
 
 
 @recorded()
 def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr.DataArray:
-    """Filter whole trials to one frequency band or to many.
+    """Filter whole trials to one frequency band, or to several.
 
-    Filter first and cut the time window afterwards, so that the window has no edge effects.
+    Filter first and select the time window afterwards, so that the filter's edge effects lie
+    outside the window.
 
     Parameters
     ----------
@@ -35,23 +37,43 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
         Signals with a ``time`` dimension. A trial that ends early, and is NaN from there on, is
         filtered over the samples that it has.
     bands : pair, list of pairs, or dict of pairs
-        Edges in Hz, both included. A list or a dict adds the dimension ``band``. A band that
-        earlier filters have removed gets a warning.
+        The lower and upper edge of each band in Hz, both included. A list or a dict adds the
+        dimension ``band``, and a dict's keys name the bands. There is a warning if an earlier
+        filter has already removed a band.
     method : {"fft", "fir"}
-        ``"fft"`` zeroes every Fourier coefficient outside the band. ``"fir"`` is MNE's
-        zero-phase filter, which warns if it is longer than the trial.
+        ``"fft"`` sets every Fourier coefficient outside the band to zero. ``"fir"`` applies MNE's
+        zero-phase FIR filter, and warns if that filter is longer than the trial.
 
     Returns
     -------
     xarray.DataArray
-        The filtered signals, with the coordinates ``band``, ``fmin``, ``fmax`` and ``frequency``.
+        The filtered signals. The coordinates ``band``, ``fmin``, ``fmax`` and ``frequency`` give
+        each band's label, edges and centre.
+
+    See Also
+    --------
+    megmi.sliding : Make a list of overlapping bands.
+    megmi.notch : Remove power-line noise.
+
+    Examples
+    --------
+    Filter simulated trials to two named bands.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=10, sfreq=200, seed=0)
+    >>> filtered = megmi.bandpass(trials, {"theta": (4, 8), "alpha": (8, 13)})
+    >>> filtered.dims
+    ('band', 'trial', 'hemisphere', 'time')
+    >>> filtered["frequency"].values.tolist()
+    [6.0, 10.5]
     """
     check_choice("method", method, ("fft", "fir"))
     if isinstance(data, np.ndarray | list):
         raise TypeError(
-            f"data must be an xarray.DataArray, not {type(data).__name__}, since a filter needs "
-            "the times. For a stimulus, use megmi.tracking.align_stimulus(recording, values); for "
-            "any one signal, xr.DataArray(values, {'time': np.arange(len(values)) / sfreq})."
+            f"data must be an xarray.DataArray, not {type(data).__name__}, because a filter needs "
+            "the times of the samples. Convert a stimulus with "
+            "megmi.tracking.align_stimulus(recording, values); for any one signal, use "
+            f"xr.DataArray(values, {{'time': np.arange(len(values)) / sfreq}})."
         )
     sfreq = sampling_rate(check_dims(data, "time"))
     parsed = parse_bands(bands, sfreq)
@@ -70,8 +92,9 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
             _warn_if_longer(taps.size, n_times, sfreq, f"The FIR filter for {label}")
         kernel = partial(_fir_bands, sfreq=sfreq, edges=edges)
     # The new band takes over the coordinates, so an earlier one is kept in the attributes.
-    names = ("highpass", "lowpass") * ("fmin" in data.coords)
-    earlier = dict(zip(names, pass_band(data), strict=False))
+    earlier = {}
+    if "fmin" in data.coords:
+        earlier["highpass"], earlier["lowpass"] = pass_band(data)
     return _filter(kernel, data, parsed.coords, filter_method=method, **earlier, **sounds)
 
 
@@ -79,23 +102,47 @@ def bandpass(data: xr.DataArray, bands: BandsLike, *, method: str = "fft") -> xr
 def notch(
     data: xr.DataArray, frequencies: float | Sequence[float], *, width: float | None = None
 ) -> xr.DataArray:
-    """Remove mains interference with MNE's zero-phase FIR notch filter.
+    """Remove power-line noise with MNE's zero-phase FIR notch filter.
 
-    The filter is 6.6 s long, so apply it to continuous data where you can.
+    The filter is 6.6 s long, so apply it to the continuous recording if you can. On shorter signals
+    it gives a warning.
 
     Parameters
     ----------
     data : xarray.DataArray
-        Signals with a ``time`` dimension; trials may end early, as in `bandpass`.
+        Signals with a ``time`` dimension. Trials may end early, as in `bandpass`.
     frequencies : float or list of float
-        In Hz, for example ``[50, 100, 150]``.
+        The frequencies to remove in Hz, for example ``[50, 100, 150]``.
     width : float, optional
-        Of each stop band, in Hz. The default is a 200th of its frequency.
+        The width of each stop band, in Hz. The default is the band's frequency divided by 200.
 
     Returns
     -------
     xarray.DataArray
         The filtered signals.
+
+    See Also
+    --------
+    megmi.bandpass : Keep only a band of frequencies.
+
+    References
+    ----------
+    Gramfort, A., Luessi, M., Larson, E., Engemann, D. A., Strohmeier, D., Brodbeck, C., Goj, R.,
+    Jas, M., Brooks, T., Parkkonen, L. and Hämäläinen, M. (2013). MEG and EEG data analysis with
+    MNE-Python. Frontiers in Neuroscience 7, 267. https://doi.org/10.3389/fnins.2013.00267
+
+    Examples
+    --------
+    Away from the ends of the signal, less than 1% of a 50 Hz sine wave remains.
+
+    >>> import megmi
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> times = np.arange(4000) / 200
+    >>> hum = xr.DataArray(np.sin(2 * np.pi * 50 * times), {"time": times})
+    >>> filtered = megmi.notch(hum, 50)
+    >>> bool(abs(filtered.sel(time=slice(5, 15))).max() < 0.01)
+    True
     """
     sfreq = sampling_rate(check_dims(data, "time"))
     centres = np.sort(np.atleast_1d(check_sweep("frequencies", frequencies, check_positive)))
@@ -116,21 +163,38 @@ def notch(
 def sliding(
     start: float, stop: float, *, width: float, step: float | None = None
 ) -> list[tuple[float, float]]:
-    """Make equally wide frequency bands or time windows that slide from `start` to `stop`.
+    """Make a list of equally wide frequency bands or time windows, from `start` to `stop`.
+
+    Give all the arguments in the same unit: Hz for bands, and seconds for windows.
 
     Parameters
     ----------
-    start, stop : float
-        Where the first interval begins, and the furthest that the last may end; Hz or seconds.
+    start : float
+        Where the first interval begins.
+    stop : float
+        The last interval ends here or earlier.
     width : float
-        Of each interval.
+        The width of each interval.
     step : float, optional
-        From one interval to the next. The default is half the width.
+        The distance from the start of one interval to the start of the next. The default is half
+        the width.
 
     Returns
     -------
     list of pairs
-        For `bandpass`, or for the ``window`` of an analysis.
+        The intervals, to be passed to `bandpass` or as the ``window`` of an analysis.
+
+    See Also
+    --------
+    megmi.bandpass : Filter the data to each of the bands.
+
+    Examples
+    --------
+    Bands that are 4 Hz wide and overlap by half:
+
+    >>> import megmi
+    >>> megmi.sliding(2, 10, width=4)
+    [(2.0, 6.0), (4.0, 8.0), (6.0, 10.0)]
     """
     start, stop = check_number("start", start), check_number("stop", stop)
     width = check_positive("width", width)
@@ -141,7 +205,7 @@ def sliding(
             f"width={width:g} does not fit between {start:g} and {stop:g}. Give all three in the "
             "same unit, seconds or hertz, or lower the width."
         )
-    check_memory(120 * count, f"A list of {count:,} intervals")
+    check_memory(120 * count, f"A list of {count:,} intervals", "Use a larger step")
     lows = (start + index * step for index in range(count))
     return [(round(low, 12), round(low + width, 12)) for low in lows]
 
@@ -191,7 +255,7 @@ def _within_each_trial(
 
 
 def _shortest(data: xr.DataArray) -> int:
-    """Count the samples of the shortest trial; lazy data are taken to fill their time axis."""
+    """Count the samples of the shortest trial. Dask-backed trials are assumed to be complete."""
     if data.chunks is not None:
         return data.sizes["time"]
     lengths = lengths_of(data.transpose(..., "time").values)
@@ -204,8 +268,9 @@ def _fourier_bins(low: float, high: float, n_times: int, sfreq: float) -> slice:
     last = min(int(np.floor(high / spacing + EDGE_TOLERANCE)), n_times // 2)
     if first > last:
         raise ValueError(
-            f"The band {low:g}-{high:g} Hz holds no Fourier frequency: in {n_times / sfreq:.3g} s "
-            f"they lie {spacing:.3g} Hz apart. Widen the band or use longer trials."
+            f"The band {low:g}-{high:g} Hz holds no Fourier frequency, because those of a signal "
+            f"of {n_times / sfreq:.3g} s lie {spacing:.3g} Hz apart. Widen the band, or use "
+            "longer trials."
         )
     return slice(first, last + 1)
 
@@ -254,5 +319,6 @@ def _warn_if_longer(n_taps: int, n_times: int, sfreq: float, subject: str) -> No
     if n_taps > n_times:
         warn(
             f"{subject} is {n_taps / sfreq:.3g} s long and the signal only {n_times / sfreq:.3g} "
-            "s, so distortion is likely. Filter the continuous recording or longer trials."
+            "s, so the result is likely to be distorted. Filter the continuous recording, or use "
+            "longer trials."
         )

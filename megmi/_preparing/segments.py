@@ -12,7 +12,9 @@ from .._core.results import result_attrs
 # The coordinates along ``time`` that mark BAD annotations and gaps, and the sample after a break.
 _UNUSABLE, _AFTER_BREAK = "unusable", "after_break"
 _SLACK = 1e-3  # samples by which rounding may have moved an annotation
-_MANY_MS = 100  # a duration this long, if it does not fit, was probably meant in ms
+# A duration of at least this many seconds that does not fit the data was probably meant in ms.
+_PROBABLY_MILLISECONDS = 100
+_LARGEST_JITTER = 0.25  # of the sampling interval; larger errors are not rounding
 _GAP = 1.5  # sampling intervals between two times, beyond which samples are missing
 
 
@@ -26,8 +28,8 @@ def marks_along_time(spans: list[tuple[float, float]], n_times: int) -> dict[str
     return {_UNUSABLE: ("time", unusable), _AFTER_BREAK: ("time", after_break)}
 
 
-def _marked(data: xr.DataArray, name: str) -> xr.DataArray:
-    """Return a mark along ``time``; in a study, that of any subject."""
+def _time_mark(data: xr.DataArray, name: str) -> xr.DataArray:
+    """Return a boolean coordinate along ``time``. In a study, one subject's mark counts for all."""
     if name not in data.coords:
         return xr.DataArray(np.zeros(data.sizes["time"], bool), dims="time")
     mark = data[name].reset_coords(drop=True) == 1
@@ -40,13 +42,15 @@ def cut_segments(data: xr.DataArray, duration: float) -> xr.DataArray:
     step, follows = _sampling(times)
     size = round(check_positive("duration", duration) / step)
     if size < 2:
-        raise ValueError(f"duration={duration:g} s holds fewer than two samples. Lengthen it.")
+        raise ValueError(
+            f"duration={duration:g} s holds fewer than two samples. Choose a longer duration."
+        )
     has_trials = "trial" in data.dims
     long = data if has_trials else data.expand_dims("trial")
     missing = _missing(long)
     usable = ~missing.all([dim for dim in missing.dims if dim not in ("trial", "time")])
-    usable &= ~_marked(long, _UNUSABLE)
-    follows &= ~_marked(long, _AFTER_BREAK).values
+    usable &= ~_time_mark(long, _UNUSABLE)
+    follows &= ~_time_mark(long, _AFTER_BREAK).values
     stretches = [_stretches(row, follows) for row in usable.transpose("trial", "time").values]
     places = [
         (row, first)
@@ -57,8 +61,12 @@ def cut_segments(data: xr.DataArray, duration: float) -> xr.DataArray:
     if not places:
         longest = step * max((stop - start for own in stretches for start, stop in own), default=0)
         raise ValueError(
-            f"No usable stretch lasts duration={duration:g} s; the longest lasts {longest:.4g} s."
-            + (seconds_hint(duration, _MANY_MS <= duration <= 1000 * longest) or " Shorten it.")
+            f"No unbroken stretch of usable data is as long as duration={duration:g} s; the "
+            f"longest lasts {longest:.4g} s."
+            + (
+                seconds_hint(duration, _PROBABLY_MILLISECONDS <= duration <= 1000 * longest)
+                or " Choose a shorter duration."
+            )
         )
     rows, firsts = np.transpose(places)
     selection = {
@@ -90,11 +98,17 @@ def _sampling(times: np.ndarray) -> tuple[float, np.ndarray]:
     """Return the sampling interval, and whether each sample follows the last without a gap."""
     steps = np.diff(times)
     if not steps.size or not (steps > 0).all():
-        raise ValueError("The time coordinate must rise, over two samples or more. Sort it.")
+        raise ValueError(
+            "The time coordinate must have at least two samples, and must rise from each sample "
+            "to the next. If it is out of order, sort it with .sortby('time')."
+        )
     follows = steps < _GAP * np.median(steps)
     step = float(f"{steps[follows].mean():.11g}")
-    if np.abs(steps[follows] - step).max() > 0.25 * step:
-        raise ValueError("The time steps are uneven even between the gaps. Resample the data.")
+    if np.abs(steps[follows] - step).max() > _LARGEST_JITTER * step:
+        raise ValueError(
+            "The time steps are uneven, even between the gaps in the recording. Resample the "
+            "data to a constant rate."
+        )
     return step, np.append(False, follows)
 
 

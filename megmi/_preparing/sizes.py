@@ -1,4 +1,4 @@
-"""Trials that are large on both sides at once, which is dependence but no coupling."""
+"""Trials whose amplitude is high in both hemispheres, which tests can mistake for coupling."""
 
 import numpy as np
 import xarray as xr
@@ -9,25 +9,47 @@ from .._core.recording import recorded
 from .._core.trials import trial_groups
 from .._resampling.permutation import strata
 
-_SURE = 4.0  # standard errors
+_LEAST_Z = 4.0  # standard errors of the amplitudes' correlation, which chance hardly ever reaches
+_FEWEST_SAMPLES = 16  # each quarter of a trial needs a few samples for its variance
+# Among many bands or pairs, a few exceed `_LEAST_Z` through their coupling alone. So the warning
+# needs more than this share of the significant results to do so.
+_LEAST_SUSPECT_SHARE = 0.1
 
 
 @recorded()
 def equalize_trials(data: xr.DataArray) -> xr.DataArray:
-    """Give every trial of every side or channel a mean of zero and the same size.
+    """Scale every trial of every hemisphere or channel to zero mean and the same amplitude.
 
-    Artefacts and changes of gain make trials large on both sides at once. The tests of MI and of
-    transfer entropy take that for coupling, and after this they no longer do.
+    Artefacts and changes of gain make some trials large on both sides at once. The permutation
+    tests of mutual information and of transfer entropy mistake this for coupling. Equalizing the
+    trials removes that dependence.
 
     Parameters
     ----------
     data : xarray.DataArray
-        Trials, already filtered if they are to be.
+        Trials. If they are to be filtered, filter them first.
 
     Returns
     -------
     xarray.DataArray
-        Without a unit. Size is that of the steps between samples, which drift does not change.
+        The scaled trials, which have no unit. Each is divided by the standard deviation of the
+        differences between its successive samples, a measure that a slow drift does not change.
+
+    See Also
+    --------
+    megmi.coupling.permutation_test : Warns when this step is needed.
+    megmi.subtract_evoked : Remove the evoked response.
+
+    Examples
+    --------
+    A trial that is ten times too large has the same amplitude as the others afterwards.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="left ear", n_trials=3, sfreq=200, seed=0)
+    >>> trials[0] *= 10
+    >>> left = megmi.equalize_trials(trials).sel(hemisphere="left")
+    >>> left.diff("time").std("time").round(3).values.tolist()
+    [1.0, 1.0, 1.0]
     """
     check_dims(data, "trial", "time")
     return map_array(
@@ -46,11 +68,15 @@ def _equalized(values: np.ndarray) -> np.ndarray:
 
 
 def warn_if_sizes_go_together(trials: xr.DataArray, test: xr.Dataset, block: int | None) -> None:
-    """Warn where a significant test may rest on the trials' sizes alone.
+    """Warn if a test may be significant only because the two sides' amplitudes vary together.
 
-    Sizes count only within the strata in which the test re-paired the trials.
+    Amplitudes are compared only within the groups of trials among which the test permuted.
     """
-    if trials.chunks is not None or trials.sizes["time"] < 16 or "trials_equalized" in trials.attrs:
+    if (
+        trials.chunks is not None
+        or trials.sizes["time"] < _FEWEST_SAMPLES
+        or "trials_equalized" in trials.attrs
+    ):
         return
     others = [dim for dim in trials.dims if dim not in ("hemisphere", "trial", "time")]
     significant = test["p_value"] <= test.attrs["alpha"]
@@ -63,19 +89,20 @@ def warn_if_sizes_go_together(trials: xr.DataArray, test: xr.Dataset, block: int
         present = ~np.isnan(own.values[0, :, 0])
         groups = [group.values[present] for group in trial_groups(own).values()]
         labels = strata(int(present.sum()), groups, block)
-        suspect += _shared_size(own.values[:, present], labels) > _SURE
-    # Among many bands or pairs, a few pass the limit through their coupling alone.
-    if suspect > 0.1 * significant.sum():
+        suspect += _amplitude_correlation_z(own.values[:, present], labels) > _LEAST_Z
+    if suspect > _LEAST_SUSPECT_SHARE * significant.sum():
         warn(
-            "Some trials are large on both sides at once, through artefacts or gain. That alone "
-            "can make this test significant: repeat it on megmi.equalize_trials(trials)."
+            "Some trials are large on both sides at once, as happens with artefacts or changes "
+            "of gain. This alone can make the test significant, without any coupling. To check, "
+            "repeat the test on megmi.equalize_trials(trials)."
         )
 
 
-def _shared_size(values: np.ndarray, labels: np.ndarray) -> float:
-    """Correlate the sides' powers half a trial apart, where no coupling reaches.
+def _amplitude_correlation_z(values: np.ndarray, labels: np.ndarray) -> float:
+    """Correlate the two sides' log power over trials, and return the result in standard errors.
 
-    The result is in standard errors.
+    Each quarter of a trial is compared with the other side's quarter half a trial away, which is
+    further than any coupling reaches.
     """
     power = np.stack([np.diff(part).var(axis=2) for part in np.array_split(values, 4, axis=2)], -1)
     if not (power > 0).all():
@@ -84,6 +111,6 @@ def _shared_size(values: np.ndarray, labels: np.ndarray) -> float:
     for label in np.unique(labels):
         levels[:, labels == label] -= levels[:, labels == label].mean(axis=1, keepdims=True)
     left, right = levels / np.maximum(levels.std(axis=1, keepdims=True), 1e-9)
-    # Each stratum's mean has taken one trial's worth of freedom.
+    # Subtracting each group's mean has used up the degrees of freedom of one trial.
     freedom = left.shape[1] * (labels.size - np.unique(labels).size)
     return float((left * np.roll(right, 2, axis=1)).mean() * np.sqrt(freedom))

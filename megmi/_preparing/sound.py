@@ -8,22 +8,29 @@ import xarray as xr
 from .._core.checks import listing, warn
 from .._core.lengths import lengths_of
 
-_BLOCK_SECONDS = 0.02  # over which an envelope hardly changes, while a waveform swings
+# The signal is cut into blocks this long. An envelope hardly changes in one; a waveform oscillates.
+_BLOCK_SECONDS = 0.02
 _FEWEST_PER_BLOCK = 4
 _LOWEST_RATE = 100.0  # Hz; below it nothing of a sound is left to recognise
-_MOST_SAMPLES = 500_000  # are looked at
-_FAST_SHARE = 0.6  # of the variance, within blocks; white noise has at least 0.75, an envelope 0.1
-_SLOW_LOUDNESS = 0.3  # correlation of neighbouring blocks' sizes; steady noise has none
-_DEPTH = 0.2  # the SD of the blocks' sizes over their mean; speech has about 1
-_SURE = 4.0  # standard errors of that correlation
-_BALANCE = 0.2  # of the swings down and up; onsets and pulses go only one way
-_FASTEST_ENVELOPE = 50.0  # Hz
+_MOST_SAMPLES = 500_000  # only so many are examined, which bounds the time
+# The share of the variance that lies within blocks is at least 0.75 for white noise, and about 0.1
+# for an envelope.
+_LEAST_FAST_SHARE = 0.6
+# The amplitudes of neighbouring blocks are correlated in a sound, but not in steady noise.
+_LEAST_LOUDNESS_CORRELATION = 0.3
+# The standard deviation of the blocks' amplitudes, divided by their mean, is about 1 for speech.
+_LEAST_MODULATION = 0.2
+_LEAST_Z = 4.0  # standard errors by which the loudness correlation must exceed zero
+# The smaller of the upward and downward excursions, as a share of the larger. A waveform goes both
+# ways, whereas onsets and pulses go only one way.
+_LEAST_SYMMETRY = 0.2
+_FASTEST_ENVELOPE = 50.0  # Hz; a band that ends below this was probably meant for an envelope
 _FILTERED = "filtered_waveforms"  # the attribute that names such channels after `bandpass`
-REMEDY = "Make its envelope first, with megmi.tracking.envelope on the unfiltered sound."
+REMEDY = "Compute its envelope first, by calling megmi.tracking.envelope on the unfiltered sound."
 
 
 def looks_like_sound(values: np.ndarray, rate: float) -> bool:
-    """Tell whether (..., time) values swing fast and both ways, with a size that changes slowly."""
+    """Tell whether (..., time) values oscillate fast, with an amplitude that changes slowly."""
     if rate < _LOWEST_RATE:
         return False
     size = max(round(_BLOCK_SECONDS * rate), _FEWEST_PER_BLOCK)
@@ -35,26 +42,26 @@ def looks_like_sound(values: np.ndarray, rate: float) -> bool:
             for one, length in zip(series, lengths_of(series), strict=True)
         ]
     )
-    if len(blocks) <= _SURE**2 or not np.isfinite(blocks).all():
+    if len(blocks) <= _LEAST_Z**2 or not np.isfinite(blocks).all():
         return False
     sizes = blocks.std(axis=1)
     if (
-        not np.square(sizes).mean() > _FAST_SHARE * blocks.var()
-        or sizes.std() <= _DEPTH * sizes.mean()
+        not np.square(sizes).mean() > _LEAST_FAST_SHARE * blocks.var()
+        or sizes.std() <= _LEAST_MODULATION * sizes.mean()
     ):
         return False
     smaller, larger = sorted([blocks.max() - blocks.mean(), blocks.mean() - blocks.min()])
     sizes -= sizes.mean()
     slowness = sizes[1:] @ sizes[:-1] / (sizes @ sizes)
-    needed = max(_SLOW_LOUDNESS, _SURE / np.sqrt(sizes.size))
-    return bool(smaller > _BALANCE * larger and slowness > needed)
+    needed = max(_LEAST_LOUDNESS_CORRELATION, _LEAST_Z / np.sqrt(sizes.size))
+    return bool(smaller > _LEAST_SYMMETRY * larger and slowness > needed)
 
 
 def note_sounds(data: xr.DataArray, rate: float, edges: np.ndarray) -> dict[str, str]:
     """Return an attribute that names the misc channels whose sound a low band will remove.
 
-    Afterwards nothing else can tell. Beside other channels a sound may never be used, so its
-    warning waits for `warn_if_filtered_sound`.
+    After the filter, a waveform can no longer be recognised. If the data have other channels too,
+    the sound may never be used, so the warning is left to `warn_if_filtered_sound`.
     """
     types = data.coords.get("channel_type")
     if types is None or data.chunks is not None or edges.max() > _FASTEST_ENVELOPE:
@@ -86,6 +93,6 @@ def warn_if_filtered_sound(feature: xr.DataArray) -> None:
 
 def _warn_of_filtered(names: list[str]) -> None:
     warn(
-        f"{listing(names)} looks like a sound's waveform before the filter, and a low band of it "
-        f"is not its envelope. {REMEDY}"
+        f"{listing(names)} looks like a sound's waveform before the filter. Filtering a waveform "
+        f"to low frequencies does not give its envelope. {REMEDY}"
     )

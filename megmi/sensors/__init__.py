@@ -1,4 +1,4 @@
-"""From many sensors to one signal per hemisphere."""
+"""Forming one signal per hemisphere from many channels, and removing measured interference."""
 
 from ._apply import pick_hemispheres, virtual_sensors
 from ._fit import fit_virtual_sensors

@@ -25,42 +25,66 @@ def virtual_sensors(
     method: str | None = None,
     **fit_options: Any,
 ) -> xr.DataArray:
-    """Form one signal per hemisphere, with the same weights for every trial.
+    """Form one signal per hemisphere as a weighted sum of the channels.
+
+    The weights are fitted to the evoked response, and the same weights are then applied to every
+    trial. Most analyses of the two hemispheres start from the result.
 
     Parameters
     ----------
     sensors : xarray.DataArray
-        Trials ``(trial, channel, time)``, or a continuous recording ``(channel, time)``.
+        Trials with the dimensions ``(trial, channel, time)``, or a continuous recording with the
+        dimensions ``(channel, time)``.
     fit : xarray.Dataset, optional
-        From `fit_virtual_sensors`. Without one, these trials are fitted. A continuous recording
-        has no response to fit, so it needs one.
+        The weights, as `fit_virtual_sensors` returns them. By default they are fitted to `sensors`.
+        A continuous recording has no evoked response to fit, so it needs this argument.
     method : {"dipole", "gaussian", "extrema", "planar"}, optional
-        How to fit them, as in `fit_virtual_sensors`. ``"dipole"`` is recommended.
+        How to fit the weights, as in `fit_virtual_sensors`. ``"dipole"`` is recommended.
     **fit_options
         The other arguments of `fit_virtual_sensors`, such as ``channel_type`` or ``window``.
 
     Returns
     -------
     xarray.DataArray
-        With ``hemisphere`` in place of ``channel``. Dipoles give their moments, in A m.
+        The signals, with the dimension ``hemisphere`` in place of ``channel``. With
+        ``method="dipole"`` they are the dipoles' moments, in A m.
+
+    See Also
+    --------
+    megmi.fit_virtual_sensors : Fit the weights in a separate step, in order to check them.
+    megmi.pick_hemispheres : Choose the channels of each side by name.
+
+    Examples
+    --------
+    Reduce the 74 channels of a simulated recording to a left and a right signal.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=20, sfreq=200, seed=0)
+    >>> trials = megmi.virtual_sensors(megmi.read(raw))
+    >>> trials.dims
+    ('trial', 'hemisphere', 'time')
+    >>> trials["hemisphere"].values.tolist()
+    ['left', 'right']
     """
     check_dims(sensors, "channel", "time", name="sensors")
     if fit is None:
         if "trial" not in sensors.dims and not (sensors["time"] < 0).any():
             raise ValueError(
-                "A continuous recording has no averaged response to fit. Pass "
-                "fit=megmi.fit_virtual_sensors(megmi.read(...)), made from its trials."
+                "A continuous recording has no averaged response to which the virtual sensors "
+                "could be fitted. Fit them to the trials of the same recording, and pass the "
+                "result as fit=megmi.fit_virtual_sensors(megmi.read(...))."
             )
         fit = fit_virtual_sensors(sensors, method=method, **fit_options)
     elif fit_options:
         raise ValueError(
-            f"The fit is already made, so {listing(fit_options)} would change nothing. Pass those "
-            "to fit_virtual_sensors, or leave out fit."
+            f"The weights in fit have already been fitted, so {listing(fit_options)} would change "
+            "nothing. Pass these arguments to megmi.fit_virtual_sensors, or leave out fit."
         )
     weights = check_variables(fit, "weight", name="fit", maker="fit_virtual_sensors")["weight"]
     if method not in (None, made_by := fit.attrs.get("sensor_method")):
         raise ValueError(
-            f"The fit was made with method={made_by!r}, not {method!r}. Give either fit or method."
+            f"The fit was made with method={made_by!r}, not {method!r}. Give either fit or "
+            "method, but not both."
         )
     weights = weights.reset_coords(drop=True)
     for dim in set(weights.dims) - {"hemisphere", "channel"}:
@@ -70,15 +94,17 @@ def virtual_sensors(
             weights = weights.sel({dim: sensors[dim].values})
         else:
             raise ValueError(
-                f"The fit has weights for {dim} {listing(weights[dim].values)}, and the data do "
-                f"not match. Select one, as in fit.isel({dim}=0)."
+                f"The fit has separate weights for each {dim} ({listing(weights[dim].values)}), "
+                "and the data's labels do not match these. Select the weights that should be "
+                f"applied, as in fit.isel({dim}=0)."
             )
     absent = weights.isel(channel=~np.isin(weights["channel"], sensors["channel"]))
     if absent.size and (needed := (absent != 0).any(set(absent.dims) - {"channel"})).any():
         raise ValueError(
             f"The fit needs the channels {listing(absent['channel'].values[needed.values])}, "
-            "which these data lack; `read` leaves out those marked as bad. Read them too, or fit "
-            "again on the channels that both have."
+            "which these data lack. megmi.read leaves out the channels that are marked as bad. "
+            "Read the missing channels too by naming all the channels in picks=, or fit again on "
+            "the channels that both have."
         )
     weights = weights.reindex(channel=sensors["channel"].values, fill_value=0.0)
     parameters = {name: value for name, value in fit.attrs.items() if name.startswith("sensor_")}
@@ -91,19 +117,40 @@ def virtual_sensors(
 def pick_hemispheres(
     sensors: xr.DataArray, *, left: str | Sequence[str], right: str | Sequence[str]
 ) -> xr.DataArray:
-    """Name the channels of each hemisphere, for data without positions.
+    """Form one signal per hemisphere from channels that you name.
+
+    Use this if the channels have no positions, if there are too few for a virtual sensor, or if you
+    chose the channels beforehand.
 
     Parameters
     ----------
     sensors : xarray.DataArray
-        Trials or a continuous recording.
+        Trials or a continuous recording, with a ``channel`` dimension.
     left, right : str or list of str
-        A channel, or several of one type to average.
+        The name of each side's channel. The channels of a list are averaged. All the channels must
+        be of one type.
 
     Returns
     -------
     xarray.DataArray
-        With ``hemisphere`` in place of ``channel``.
+        The signals, with the dimension ``hemisphere`` in place of ``channel``.
+
+    See Also
+    --------
+    megmi.virtual_sensors : Fit the channels' weights to the evoked response.
+    megmi.pair_channels : Form many pairs of channels at once.
+
+    Examples
+    --------
+    Average two channels on the left, and take one on the right.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=5, sfreq=200, seed=0)
+    >>> trials = megmi.pick_hemispheres(megmi.read(raw), left=["L08", "L09"], right="R08")
+    >>> trials.dims
+    ('trial', 'hemisphere', 'time')
+    >>> trials.attrs["sensor_left"]
+    'L08, L09'
     """
     names = check_dims(sensors, "channel", "time", name="sensors")["channel"].values.tolist()
     rows = [
@@ -113,8 +160,8 @@ def pick_hemispheres(
         raise ValueError("left and right each need at least one channel.")
     if shared := set(rows[0]) & set(rows[1]):
         raise ValueError(
-            f"{listing(names[row] for row in shared)} is on both sides, which would look like "
-            "coupling at zero delay. Give each channel to one side."
+            f"{listing(names[row] for row in shared)} is on both sides, which would create a "
+            "zero-lag correlation between the hemispheres. Give each channel to one side only."
         )
     picked = sensors.isel(channel=rows[0] + rows[1])
     types = np.unique(picked["channel_type"]).tolist() if "channel_type" in picked.coords else None
@@ -135,6 +182,7 @@ def _combine(
     types: list[str] | None,
     parameters: dict[str, Any],
 ) -> xr.DataArray:
+    """Apply (hemisphere, channel) weights to the data, and give the result its units."""
     units = units_of(sensors)
     if parameters.get("sensor_method") == "dipole":
         units = MOMENT_UNITS
@@ -159,8 +207,9 @@ def _weighted_sums(trials: np.ndarray, weights: np.ndarray, names: np.ndarray) -
     if (lacking := np.isnan(trials[0, :, 0])).any():
         if (needed := lacking & weights.any(axis=0)).any():
             raise ValueError(
-                f"This subject lacks {listing(names[needed])}. Choose channels that all have, or "
-                "each subject's own with read_study's prepare=."
+                f"This subject lacks the channels {listing(names[needed])}. Choose channels that "
+                "all subjects have, or choose each subject's own channels with read_study's "
+                "prepare=."
             )
         trials, weights = trials[:, ~lacking], weights[:, ~lacking]
     return np.einsum("hc,nct->nht", np.ascontiguousarray(weights), trials)

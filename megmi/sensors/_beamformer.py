@@ -12,31 +12,37 @@ import scipy.linalg
 
 from .._geometry.forward import ADULT_RADIUS, AUDITORY_CORTEX, BRAIN_SHARE, MIRROR, Head, ball
 
-SEARCH_RADIUS = 0.035  # wide enough for any anatomy, and for a head position that is 1 cm off
-_COARSE_STEP, _FINE_STEP = 0.01, 0.0025
+# In metres. This is wide enough for any anatomy, and for a head position that is 1 cm off.
+SEARCH_RADIUS = 0.035
+_COARSE_STEP, _FINE_STEP = 0.01, 0.0025  # the spacing of the two search grids, in metres
 # Added to the covariance, as a share of its mean eigenvalue. From 0.001 to 0.1 makes little
 # difference where the head model is right, and more is safer where it is not.
 _REGULARISATION = 0.05
-# Directions with less of the mean variance were removed, by ICA, Maxwell filtering or
-# interpolation. Rounding to single precision leaves about 1e-13, and sensor noise over 1e-5.
-_EMPTY = 1e-8
+# A direction in channel space with less than this share of the mean variance was removed by ICA,
+# Maxwell filtering or interpolation. Rounding to single precision leaves about 1e-13 in such a
+# direction, whereas sensor noise gives every other direction more than 1e-5.
+_REMOVED_VARIANCE = 1e-8
 # If a channel is dropped afterwards, a little variance returns to such a direction, but far less
 # than the sensors' noise puts into any other. This is the limit, as a share of the others' median.
-_NEARLY_EMPTY = 0.05
-# A sphere hides radial currents from MEG. Orientations this much weaker than the best are left out.
-_SILENT = 1e-3
-_N_ROUNDS = 3  # of fitting each side with the other's field projected out
+_NEARLY_REMOVED_VARIANCE = 0.05
+# In a sphere, radial currents produce no magnetic field. An orientation is left out if its field is
+# less than this share of the field of the strongest orientation.
+_WEAKEST_ORIENTATION = 1e-3
+# How many times each side is fitted with the other side's field projected out.
+_N_ROUNDS = 3
 
 
 @dataclass(frozen=True)
 class Dipoles:
-    """One row for each side that was fitted."""
+    """The fitted dipoles. Each attribute has one row for each side that was fitted."""
 
     positions: np.ndarray
     orientations: np.ndarray
-    fields: np.ndarray  # (side, channel), of a unit moment
-    at_boundary: np.ndarray  # of the searched region
-    searched: list[np.ndarray]  # each side's coarse (source, orientation, whitened) basis
+    fields: np.ndarray  # (side, channel): the field of a dipole with a moment of 1 A m
+    at_boundary: np.ndarray  # whether the dipole lies at the edge of the search region
+    # For each side, orthonormal whitened fields of the coarse grid: (source, orientation,
+    # dimension).
+    searched: list[np.ndarray]
 
 
 def signal_space(covariance: np.ndarray, removed: np.ndarray) -> np.ndarray:
@@ -47,8 +53,14 @@ def signal_space(covariance: np.ndarray, removed: np.ndarray) -> np.ndarray:
     """
     kept = scipy.linalg.null_space(removed.T, 1e-5) if removed.any() else np.eye(len(covariance))
     variances, axes = np.linalg.eigh(kept.T @ covariance @ kept)
-    usual = np.median(variances[variances > _EMPTY * variances.mean()])
-    return (kept @ axes[:, variances > max(_EMPTY * variances.mean(), _NEARLY_EMPTY * usual)]).T
+    usual = np.median(variances[variances > _REMOVED_VARIANCE * variances.mean()])
+    return (
+        kept
+        @ axes[
+            :,
+            variances > max(_REMOVED_VARIANCE * variances.mean(), _NEARLY_REMOVED_VARIANCE * usual),
+        ]
+    ).T
 
 
 def whitening(covariance: np.ndarray, space: np.ndarray) -> np.ndarray:
@@ -64,9 +76,10 @@ def fit_dipoles(
     """Find the fixed dipoles that explain most of a (channel, time) response after whitening."""
     data, scale = whitener @ response, head.radius / ADULT_RADIUS
     mirrors = [MIRROR if side == "left" else np.ones(3) for side in sides]
-    # EEG sees the two cortices as one pattern at the vertex, which fixes only a mirrored pair.
+    # In EEG the two cortices produce one pattern at the vertex, which determines their positions
+    # only if these are mirror images.
     scan = _scan_mirrored if head.is_eeg and len(sides) == 2 else _scan_in_turn
-    # Both sides' places are kept as on the right, from the head's centre.
+    # Positions are held relative to the head's centre, and the left one is mirrored to the right.
     places = [scale * AUDITORY_CORTEX] * len(sides)
     coarse: list[np.ndarray] = []
     for radius, step in ((SEARCH_RADIUS, _COARSE_STEP), (_COARSE_STEP, _FINE_STEP)):
@@ -87,7 +100,7 @@ def fit_dipoles(
         fields,
         np.array([not _is_searched(place / scale + around).all() for place in places]),
         [
-            _orthonormal(_without(own, np.delete(fields, side, axis=0) @ whitener.T))[0]
+            _orthonormal(_project_out(own, np.delete(fields, side, axis=0) @ whitener.T))[0]
             for side, own in enumerate(coarse)
         ],
     )
@@ -103,16 +116,16 @@ def _is_searched(places: np.ndarray) -> np.ndarray:
     return near & (np.linalg.norm(places, axis=1) <= BRAIN_SHARE * ADULT_RADIUS)
 
 
-def _without(values: np.ndarray, fields: np.ndarray) -> np.ndarray:
+def _project_out(values: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """Project (field, whitened) rows out of the last axis."""
     basis = np.linalg.qr(fields.T)[0]
     return values - values @ basis @ basis.T
 
 
 def _orthonormal(gain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Make each source's (orientation, whitened) rows orthonormal; return what did it, too."""
+    """Orthonormalise each source's (orientation, whitened) rows; also return the transform."""
     powers, axes = np.linalg.eigh(gain @ gain.swapaxes(1, 2))
-    audible = powers > _SILENT**2 * powers[:, -1:]
+    audible = powers > _WEAKEST_ORIENTATION**2 * powers[:, -1:]
     transform = axes.swapaxes(1, 2) / np.sqrt(np.where(audible, powers, np.inf))[..., None]
     return transform @ gain, transform
 
@@ -128,15 +141,17 @@ def _best_dipole(gain: np.ndarray, data: np.ndarray) -> tuple[int, np.ndarray]:
 
 
 def _scan_in_turn(gains: list[np.ndarray], data: np.ndarray) -> tuple[list[int], list[np.ndarray]]:
+    """Fit one side at a time, with the other side's latest field projected out."""
     found: dict[int, tuple[int, np.ndarray]] = {}
     for side in list(range(len(gains))) * _N_ROUNDS:
         others = [o @ gains[other][at] for other, (at, o) in found.items() if other != side]
         fields = np.reshape(others, (-1, len(data)))
-        found[side] = _best_dipole(_without(gains[side], fields), data)
+        found[side] = _best_dipole(_project_out(gains[side], fields), data)
     return [at for at, _ in found.values()], [orientation for _, orientation in found.values()]
 
 
 def _scan_mirrored(gains: list[np.ndarray], data: np.ndarray) -> tuple[list[int], list[np.ndarray]]:
+    """Find the best pair of mirror-image positions, and then each dipole's orientation."""
     basis = _orthonormal(np.concatenate(gains, axis=1))[0]
     best = int(np.square(basis @ data).sum(axis=(1, 2)).argmax())
     return [best, best], _scan_in_turn([gain[[best]] for gain in gains], data)[1]

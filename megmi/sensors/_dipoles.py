@@ -15,13 +15,15 @@ from .._geometry.positions import MIDLINE
 from .._preparing.evoked import condition_averages
 from .._resampling.permutation import strata
 from ._beamformer import beamformer, fit_dipoles, signal_space, whitening
-from ._quality import noise_averages, screen_channels, signal_to_noise
+from ._quality import noise_averages, screen_channels, signal_to_noise, too_few_channels
 
 MOMENT_UNITS = "A m"
-# The weights suppress the background in the band that `coupling.lagged_delay` uses by default and,
-# as there, every frequency counts alike: otherwise alpha and the slowest ones would decide them.
+# The weights suppress the background in the band (Hz) that `coupling.lagged_delay` uses by default.
+# As in that function, all frequencies count equally, because otherwise alpha and the slowest
+# frequencies would determine the weights.
 BAND = (3, 40)
-# Frequencies with less of the mean power have been filtered out, and are not raised again.
+# A frequency with less than this share of the mean power has been filtered out, so flattening the
+# spectrum must not amplify it again.
 _STOP_BAND = 0.03
 _ROUNDING = 1e-20  # a smaller share of a channel's power is rounding error
 # A dipole has up to six unknowns: its position and its moment.
@@ -32,20 +34,20 @@ DIPOLE_OUTPUTS = {
     "position": Output(_VECTOR, "position of the dipole, in head coordinates", "m"),
     "orientation": Output(_VECTOR, "direction of the dipole's current at the peak", "1"),
     "moment": Output(_BY_SIDE, "moment of the dipole at the peak", MOMENT_UNITS),
-    "goodness_of_fit": Output(_BY_SIDE, "share of this side's field that is explained", "1"),
+    "goodness_of_fit": Output(_BY_SIDE, "share of this side's field that the dipoles explain", "1"),
     "at_boundary": Output(_BY_SIDE, "the dipole is at the edge of the region searched", "1", bool),
     "measured_field": Output(_MAP, "measured field at the peak", "mixed"),
     "modelled_field": Output(_MAP, "modelled field at the peak", "mixed"),
     "head_centre": Output(("axis",), "centre of the sphere model", "m"),
     "head_radius": Output((), "radius of the sphere model", "m"),
-    "head_position_unknown": Output((), "the head's place in the helmet is unknown", "1", bool),
+    "head_position_unknown": Output((), "the head position in the helmet is unknown", "1", bool),
     "compensation_unknown": Output((), "CTF's compensation could not be modelled", "1", bool),
 }
 
 
 @dataclass(frozen=True)
 class DipoleFitter:
-    """The kernel of ``method="dipole"``. It returns its outputs by name."""
+    """Fits ``method="dipole"`` to one subject's arrays, and returns the outputs by name."""
 
     sides: list[str]
     names: np.ndarray
@@ -75,18 +77,22 @@ class DipoleFitter:
         fitted = self._sides_to_fit(on_side)
         head = _head(positions[rows], types, entries, self.names[rows])
 
-        smooth, of_noise, of_band = self._response_and_covariances(
+        smooth, noise_covariance, band_covariance = self._response_and_covariances(
             trials, rows, condition, head.is_eeg
         )
         # Each type is scaled by its usual noise, so that tesla and tesla per metre can be mixed.
-        variances = np.diag(of_band)
+        variances = np.diag(band_covariance)
         scales = np.array([np.median(variances[types == kind]) for kind in types]) ** -0.5
         removed = scales[:, None] * _removed_patterns(entries, head.is_eeg)
         removed /= np.maximum(np.linalg.norm(removed, axis=0), np.finfo(float).tiny)
-        of_noise, of_band = (each * np.outer(scales, scales) for each in (of_noise, of_band))
-        space = signal_space(of_band, removed)
+        noise_covariance, band_covariance = (
+            each * np.outer(scales, scales) for each in (noise_covariance, band_covariance)
+        )
+        space = signal_space(band_covariance, removed)
         _check_rank(len(space), len(fitted))
-        whitener, band_whitener = (whitening(each, space) * scales for each in (of_noise, of_band))
+        whitener, band_whitener = (
+            whitening(each, space) * scales for each in (noise_covariance, band_covariance)
+        )
         projector = space.T @ space * scales
 
         before = baseline[: smooth.shape[2]]
@@ -112,7 +118,7 @@ class DipoleFitter:
             measured, model = projector @ response[:, peak], projector @ modelled[:, peak]
             misfit = np.square(measured - model)[own].sum() / np.square(measured[own]).sum()
             poles = np.where(own & (types == min(types, key="grad".__eq__)), measured, np.nan)
-            height = partial(_highest_dipole, dipoles.searched[at])
+            height = partial(_largest_dipole_peak, dipoles.searched[at])
             snr, in_noise = signal_to_noise(height, whitener @ response, noise)
             return {
                 "weight": on_all_channels(sign * weights[at], 0.0),
@@ -143,25 +149,22 @@ class DipoleFitter:
         }
 
     def _sides_to_fit(self, on_side: dict[str, np.ndarray]) -> list[str]:
-        """Fit every side that has channels, wanted or not, so that its field is cancelled."""
+        """List the sides with enough channels, since an unwanted side must be cancelled too."""
+        counts = {side: int(on_side[side].sum()) for side in SIDES}
         for side in self.sides:
-            if (count := on_side[side].sum()) < _CHANNELS_PER_DIPOLE:
-                raise ValueError(
-                    f"The {side} side has {count} usable channels (not bad, noisy, flat or within "
-                    f"2 cm of the midline), and a dipole needs at least {_CHANNELS_PER_DIPOLE}. "
-                    "Read all channels, fit the other side alone with hemispheres=, or use "
-                    "megmi.pick_hemispheres."
-                )
-        return [side for side in SIDES if on_side[side].sum() >= _CHANNELS_PER_DIPOLE]
+            if counts[side] < _CHANNELS_PER_DIPOLE:
+                raise ValueError(too_few_channels(side, counts, _CHANNELS_PER_DIPOLE, "a dipole"))
+        return [side for side in SIDES if counts[side] >= _CHANNELS_PER_DIPOLE]
 
     def _response_and_covariances(
         self, trials: np.ndarray, rows: np.ndarray, condition: np.ndarray | None, is_eeg: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return low-passed trials up to the window's end, and two covariances of their noise.
 
-        The first is of all that disturbs the average, slow drifts included, and serves to fit the
-        dipoles. The second is of the band, with a flat spectrum, and serves for the weights. The
-        cosine transform mirrors a trial at its ends, so that a drift makes no jump there.
+        The first covariance includes everything that disturbs the average, slow drifts too, and is
+        used to fit the dipoles. The second covers only `BAND`, with a flattened spectrum, and is
+        used for the beamformer's weights. Filtering is done by a cosine transform, which mirrors a
+        trial at its ends, so that a drift causes no jump there.
         """
         n_times = self.times.size
         frequencies = np.arange(n_times) / (2 * n_times * (self.times[1] - self.times[0]))
@@ -172,27 +175,27 @@ class DipoleFitter:
         coefficients = np.empty((rows.size, len(trials), n_kept))
         for number, trial in enumerate(trials):  # one at a time, which spares a copy of them all
             coefficients[:, number] = trial[rows] @ cosines.T
-        if is_eeg:  # so that the reference does not matter
+        if is_eeg:  # take the average reference, so that the original one does not matter
             coefficients -= coefficients.mean(axis=0)
         end = max(self.window.stop, (self.times < 0).sum())
         smooth = (coefficients @ cosines[:, :end]).swapaxes(0, 1)
         whole_power = np.einsum("ctf,ctf->c", coefficients, coefficients)
-        for own in coefficients:  # from here on they are the ongoing activity's
+        for own in coefficients:  # subtract the evoked response, to leave the ongoing activity
             own -= condition_averages(own, labels)[labels]
         power = np.einsum("ctf,ctf->cf", coefficients, coefficients)[:, n_low:]
         if (power.sum(axis=1) <= _ROUNDING * whole_power).any():
             raise ValueError(
-                "The trials of each condition are all the same on some channels, so there is no "
-                "ongoing activity to take a covariance of. Give single trials with their noise, or "
-                "choose another method."
+                "On some channels the trials of each condition are all the same, so there is no "
+                "ongoing activity from which to estimate the beamformer's covariance. Pass "
+                "single trials that contain noise, or choose another method."
             )
         samples = coefficients.reshape(rows.size, -1)  # a view, which follows the changes below
-        coefficients[..., 0] = 0  # a trial's mean goes with its baseline
-        of_noise = samples @ samples.T
+        coefficients[..., 0] = 0  # baseline correction removes each trial's mean
+        noise_covariance = samples @ samples.T
         spectrum = (power / power.mean(axis=1, keepdims=True)).mean(axis=0)
         coefficients[..., :n_low] = 0
         coefficients[..., n_low:] /= np.sqrt(np.maximum(spectrum, _STOP_BAND))
-        return smooth, of_noise, samples @ samples.T
+        return smooth, noise_covariance, samples @ samples.T
 
 
 def _head(
@@ -203,15 +206,17 @@ def _head(
         if not HEAD_RADII[0] <= head.radius <= HEAD_RADII[1]:
             raise ValueError(
                 f"The electrodes lie on a sphere with a radius of {100 * head.radius:.3g} cm, "
-                "which is no head. Check their positions, or read with positions='standard'."
+                "which is not the size of a head. Check their positions and units, or read the "
+                "recording again with positions='standard'."
             )
         return head
     if unknown := [name for name, own in zip(names, entries, strict=True) if "axes" not in own]:
         raise ValueError(
             "method='dipole' needs the type and orientation of each MEG coil, and the coordinate "
             f"coil_geometry does not give them for {listing(unknown, 3)}. Data that an earlier "
-            "megmi saved lack it, as do FieldTrip files and helmets whose positions were "
-            "corrected. Read the original recording with megmi.read, or choose another method."
+            "version of megmi saved lack this information, as do FieldTrip files and recordings "
+            "whose sensor positions had to be corrected. Read the original recording with "
+            "megmi.read, or choose another method."
         )
     return Head.of_coils(positions, entries)
 
@@ -226,23 +231,25 @@ def _removed_patterns(entries: list[dict[str, Any]], is_eeg: bool) -> np.ndarray
 def _check_samples(n_samples: int, n_channels: int, n_trials: int) -> None:
     if n_samples <= n_channels:
         raise ValueError(
-            f"There is too little data for the covariance of {n_channels} channels: without their "
-            f"conditions' averages, the {n_trials} trial(s) hold {n_samples} independent samples "
-            f"at {BAND[0]}-{BAND[1]} Hz, and more samples than channels are needed. Give more or "
-            "longer single trials (an average counts as one), or choose another method."
+            f"There is too little data for the covariance of {n_channels} channels, which needs "
+            "more independent samples than there are channels. After the evoked response is "
+            f"subtracted, the {n_trials} trial(s) hold {n_samples} independent samples at "
+            f"{BAND[0]}-{BAND[1]} Hz. Pass more or longer single trials (an average counts as one "
+            "trial), or choose another method."
         )
 
 
 def _check_rank(rank: int, n_dipoles: int) -> None:
     if rank < (needed := _CHANNELS_PER_DIPOLE * n_dipoles):
         raise ValueError(
-            f"The channels hold only {rank} independent signals, and the dipoles need {needed}. "
-            "Read more channels, remove fewer components, or choose another method."
+            f"The channels hold only {rank} independent signals (the rank of the data), and the "
+            f"dipole fit needs at least {needed}. Read more channels, remove fewer ICA or SSP "
+            "components, or choose another method."
         )
 
 
-def _highest_dipole(searched: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """Return the most of (..., whitened, time) fields that any searched dipole ever explains."""
+def _largest_dipole_peak(searched: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """Return the largest amplitude that any searched dipole has in (..., whitened, time) fields."""
     rows = searched.reshape(-1, searched.shape[2])
     heights = [
         np.square(rows @ field).reshape(*searched.shape[:2], -1).sum(axis=1).max() ** 0.5

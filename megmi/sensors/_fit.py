@@ -36,9 +36,11 @@ from ._quality import (
     noise_averages,
     screen_channels,
     signal_to_noise,
+    too_few_channels,
 )
 
 _MEG = ("mag", "grad")
+_LARGEST_LENGTH = 0.5  # metres; a larger width exceeds any helmet, so it is in another unit
 
 
 @recorded(omit=("method", "channel_type"), found=("sensor_method", "sensor_type"))
@@ -54,56 +56,99 @@ def fit_virtual_sensors(
     sites: str | Sequence[str] | None = None,
     max_noise: float | None = 3.0,
 ) -> xr.Dataset:
-    """Fit a virtual sensor to the averaged response of each hemisphere.
+    """Fit the weights of a virtual sensor to the evoked response of each hemisphere.
 
-    Fit once, on a localizer or on all conditions pooled, and apply that fit to every condition:
-    choosing channels on the data whose amplitude is then compared is circular. A peak at the
-    window's edge or within the noise gets a warning.
+    A virtual sensor is a weighted sum of channels that stands for one auditory cortex. Fit it once,
+    on a localizer or on all conditions together, and apply the same fit to every condition. Fitting
+    each condition separately and then comparing their amplitudes would be circular. The function
+    warns if a peak lies at the edge of the search window, or is no larger than noise.
 
     Parameters
     ----------
     sensors : xarray.DataArray
-        ``(trial, channel, time)`` with positions. Each slice of any other dimension gets its
-        own fit. Bad, flat and reference channels get no weight.
+        Trials with the dimensions ``(trial, channel, time)`` and with channel positions. If there
+        are further dimensions, such as ``subject``, each entry along them is fitted separately.
+        Bad, flat and reference channels get no weight.
     method : {"dipole", "gaussian", "extrema", "planar"}, optional
-        ``"dipole"`` is recommended: it fits one dipole per auditory cortex in a sphere model, and
-        a beamformer that passes each and cancels the other. It needs single trials. The others
-        are the papers' sums of a few channels on each side, which hear far more of the rest of
-        the brain. The default is ``"planar"`` for planar gradiometers and otherwise
-        ``"gaussian"``.
-    window : pair
-        Where to look for the peak, in seconds.
+        ``"dipole"`` is recommended. It fits one dipole per auditory cortex in a spherical head
+        model, and forms a beamformer that passes each dipole and cancels the other. It needs single
+        trials. The other three are published methods that sum a few channels on each side, and they
+        pick up far more activity from the rest of the brain. The default is ``"planar"`` for planar
+        gradiometers, and ``"gaussian"`` for all other channels.
+    window : pair of float
+        The time window in which to search for the peak of the response, in seconds.
     channel_type : str, optional
-        The default is ``"mag"`` (which includes axial gradiometers) if there are any, else
-        ``"grad"``, else ``"eeg"``. Dipoles use both types of MEG together (``"meg"``), else EEG.
+        The type of channels to use. The default is the first of ``"mag"`` (which includes axial
+        gradiometers), ``"grad"`` and ``"eeg"`` that the data have. The dipole method uses both
+        types of MEG channel together (``"meg"``), and EEG only if there is no MEG.
     length : float, optional
-        The width λ of the ``"gaussian"`` weights, in metres. The default is the median
-        distance between neighbouring sensors.
+        The width λ of the ``"gaussian"`` weights, in metres. The default is the median distance
+        between neighbouring sensors.
     n_channels : int
-        How many channels ``"extrema"`` averages at each pole.
+        How many channels the ``"extrema"`` method averages at each pole of the field pattern.
     hemispheres : str or list of str
-        ``"left"`` or ``"right"`` for a recording of one side only.
+        The sides to fit. Give ``"left"`` or ``"right"`` for a recording of one side only.
     sites : str or list of str, optional
-        Search only at these channels, such as the temporal ones. Either planar gradiometer
-        of a site stands for both. It does not apply to dipoles.
+        Search only among these channels, such as the temporal ones. Naming one planar gradiometer
+        includes the other one at the same site. The dipole method does not take this argument.
     max_noise : float or None
-        A channel with more than this many times the noise of its neighbours is left out, and
-        named in a warning. None keeps all.
+        A channel whose noise is more than this many times the noise of its neighbours is left out,
+        and is named in a warning. None keeps all channels.
 
     Returns
     -------
     xarray.Dataset
-        ``weight(hemisphere, channel)``, and per hemisphere the peak's ``latency`` and the
-        ``largest_channel`` and ``smallest_channel`` there. ``length`` is the λ used.
-        ``snr`` is the peak's height over that of the peak that noise alone would give, so about 1
-        with no response; ``peak_at_edge`` and ``peak_in_noise`` mark the doubtful ones. Each
-        channel has its ``noise_ratio`` to its neighbours, and is ``noisy`` if that left it out.
+        The fit, with these variables:
 
-        A dipole fit adds each side's ``position`` and ``orientation`` along ``axis`` (head
-        coordinates, metres), and at its peak the ``moment``, the ``measured_field``, the
-        ``modelled_field`` and their ``goodness_of_fit`` on that side's channels. ``at_boundary``
-        marks a dipole at the edge of the region searched, and ``dipole_in_doubt`` any that got a
-        warning. ``head_centre`` and ``head_radius`` give the sphere.
+        - ``weight``: the weight of each channel for each hemisphere.
+        - ``latency``: the time of each side's peak. ``largest_channel`` and ``smallest_channel``
+          are the channels with the extreme values at that time.
+        - ``length``: the width λ that was used.
+        - ``snr``: the peak's height divided by the height of the peak that noise alone would give.
+          It is about 1 if there is no response.
+        - ``peak_at_edge`` and ``peak_in_noise``: whether the peak is doubtful for that reason.
+        - ``noise_ratio``: each channel's noise relative to its neighbours. ``noisy`` marks the
+          channels that were left out because of it.
+
+        A dipole fit also has these variables:
+
+        - ``position`` (in metres) and ``orientation``, in head coordinates along ``axis``.
+        - ``moment``, ``measured_field`` and ``modelled_field`` at each side's peak.
+        - ``goodness_of_fit``: the share of the field on that side's channels that is explained.
+        - ``at_boundary``: whether the dipole lies at the edge of the search region.
+        - ``dipole_in_doubt``: whether there was any warning about the dipole.
+        - ``head_centre`` and ``head_radius``: the spherical head model.
+
+    See Also
+    --------
+    megmi.virtual_sensors : Apply the fit to trials or to a continuous recording.
+    megmi.plot.sensor_weights : Show the weights.
+    megmi.plot.dipole_fields : Compare the measured and the modelled field of a dipole fit.
+    megmi.sensitivity : Map how strongly a virtual sensor picks up each place in the head.
+
+    References
+    ----------
+    Van Veen, B. D., van Drongelen, W., Yuchtman, M. and Suzuki, A. (1997). Localization of brain
+    electrical activity via linearly constrained minimum variance spatial filtering. IEEE
+    Transactions on Biomedical Engineering 44, 867–880. https://doi.org/10.1109/10.623056
+
+    Kwapień, J., Drożdż, S., Liu, L. C. and Ioannides, A. A. (1998). Cooperative dynamics in
+    auditory brain response. Physical Review E 58, 6359.
+
+    Tanaka, K., Nemoto, I., Kawakatsu, M. and Uchikawa, Y. (n.d.). Stochastic resonance in brain
+    activity elicited by auditory stimuli.
+
+    Examples
+    --------
+    Both virtual sensors find the simulated M100 at about 0.1 s, well above the noise.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=20, sfreq=200, seed=0)
+    >>> fit = megmi.fit_virtual_sensors(megmi.read(raw))
+    >>> fit["latency"].round(1).values.tolist()
+    [0.1, 0.1]
+    >>> fit["peak_in_noise"].values.tolist()
+    [False, False]
     """
     check_dims(sensors, "channel", "time", name="sensors")
     check_choice("method", method, (None, "dipole", "gaussian", "extrema", "planar"))
@@ -113,12 +158,15 @@ def fit_virtual_sensors(
         check_choice("hemispheres", side, SIDES)
     if not {"x", "y", "z", "channel_type"} <= set(sensors.coords) or sensors["x"].isnull().all():
         raise ValueError(
-            "The channels have no positions, so their sides are unknown. Name them with "
-            "megmi.pick_hemispheres(sensors, left=..., right=...), or set a montage in MNE."
+            "The channels have no positions, so it is not known which hemisphere each belongs "
+            "to. Name the channels of each side with megmi.pick_hemispheres(sensors, left=..., "
+            "right=...), or set a montage in MNE before reading the data."
         )
     channel_type = _choose_type(sensors["channel_type"].values, channel_type, method)
-    if length is not None and check_positive("length", length) > 0.5:
-        raise ValueError(f"length={length:g} is wider than a head. It is in metres, such as 0.02.")
+    if length is not None and check_positive("length", length) > _LARGEST_LENGTH:
+        raise ValueError(
+            f"length={length:g} is wider than a head. Give it in metres, such as 0.02 for 2 cm."
+        )
     method = method or ("planar" if channel_type == "grad" else "gaussian")
     names = sensors["channel"].values.astype(str)
     settings: dict[str, Any] = {
@@ -148,7 +196,7 @@ def fit_virtual_sensors(
             "geometry": sensors.coords.get(coils.COORDINATE, unknown),
         }
     else:
-        fitter = _Fitter(
+        fitter = _ChannelSumFitter(
             method=method,
             length=None if length is None else float(length),
             n_channels=check_integer("n_channels", n_channels, 1),
@@ -156,7 +204,7 @@ def fit_virtual_sensors(
             **settings,
         )
     fit = map_slices(
-        partial(_in_order, fitter, list(outputs)),
+        partial(_outputs_in_order, fitter, list(outputs)),
         sensors,
         ("trial", "channel", "time"),
         outputs,
@@ -194,12 +242,12 @@ def _outputs(text: np.dtype) -> dict[str, Output]:
         "snr": Output(by_side, "signal-to-noise ratio of the peak", "1"),
         "peak_in_noise": Output(by_side, "the peak is within the noise", "1", bool),
         "peak_at_edge": Output(by_side, "the peak is at the window's edge", "1", bool),
-        "noise_ratio": Output(("channel",), "noise over that of the neighbours", "1"),
-        "noisy": Output(("channel",), "left out for its noise", "1", bool),
+        "noise_ratio": Output(("channel",), "noise relative to the neighbouring channels", "1"),
+        "noisy": Output(("channel",), "left out because of its noise", "1", bool),
     }
 
 
-def _in_order(
+def _outputs_in_order(
     fitter: Callable[..., dict[str, Any]], outputs: list[str], trials: np.ndarray, **given: Any
 ) -> list[Any]:
     positions = np.column_stack([given.pop(axis) for axis in "xyz"])
@@ -214,7 +262,9 @@ def _site_rows(sensors: xr.DataArray, sites: str | Sequence[str], method: str) -
         )
     rows = find_channels(np.atleast_1d(sites).tolist(), sensors["channel"].values.tolist())
     if not rows:
-        raise ValueError("sites is empty. Name some channels, or leave it out to search all.")
+        raise ValueError(
+            "sites is empty. Name some channels, or leave out sites to search all channels."
+        )
     return rows
 
 
@@ -232,17 +282,22 @@ def _choose_type(types: np.ndarray, given: str | None, method: str | None) -> st
             "Choose another method=, or another channel_type=."
         )
     if method == "planar" and chosen != "grad":
-        raise ValueError(f"method='planar' needs planar gradiometers ('grad'), not {chosen!r}.")
+        raise ValueError(
+            f"method='planar' needs planar gradiometers ('grad'), not {chosen!r} channels. Choose "
+            "another method, or leave out channel_type."
+        )
     if method == "dipole" and chosen not in PREFERRED_TYPES:
         raise ValueError(
-            f"method='dipole' models MEG and scalp potentials, not {chosen!r} channels. Give it "
-            "those, or choose another method."
+            f"method='dipole' can model MEG and scalp EEG, but not {chosen!r} channels. Pass MEG "
+            "or EEG channels, or choose another method."
         )
     return chosen
 
 
 @dataclass(frozen=True)
-class _Fitter:
+class _ChannelSumFitter:
+    """Fits the "gaussian", "extrema" or "planar" method to one subject's arrays."""
+
     method: str
     sides: list[str]
     names: np.ndarray
@@ -265,22 +320,22 @@ class _Fitter:
         if self.sites is not None:
             distances = np.linalg.norm(positions[:, np.newaxis] - positions[self.sites], axis=2)
             searched &= (distances <= SAME_SITE).any(axis=1)
-        members = [self._members(side, searched, x) for side in self.sides]
+        members = [self._channels_of_side(side, searched, x) for side in self.sides]
         length = np.nan
         if self.method == "gaussian":
             length = self.length or _neighbour_distance(positions[usable])
 
-        weights, peaks, doubts = np.zeros((len(self.sides), len(self.names))), [], []
+        weights, peaks, quality = np.zeros((len(self.sides), len(self.names))), [], []
         for side, row, rows in zip(self.sides, weights, members, strict=True):
             response = average[rows, self.window]
             height: Callable[[np.ndarray], np.ndarray]
             if self.method == "planar":
-                pairs = _pairs(positions[rows], side)
-                row[rows], peak = _planar(response, pairs)
+                pairs = _planar_pairs(positions[rows], side)
+                row[rows], peak = _planar_weights(response, pairs)
                 height = partial(_planar_height, pairs=pairs)
             else:
                 peak = int(np.ptp(response, axis=0).argmax())
-                row[rows] = self._dipolar(response[:, peak], positions[rows], length, side)
+                row[rows] = self._dipolar_weights(response[:, peak], positions[rows], length, side)
                 height = _dipolar_height
             field = np.where(row[rows] != 0, response[:, peak], np.nan)
             poles = self.names[rows[[np.nanargmax(field), np.nanargmin(field)]]]
@@ -288,24 +343,19 @@ class _Fitter:
             end = max(self.window.stop, baseline.sum())
             noise = noise_averages(trials[:, rows, :end], baseline[:end], self.window)
             at_edge = peak in (0, response.shape[1] - 1)
-            doubts.append((*signal_to_noise(height, response, noise), at_edge))
-        found = weights, *zip(*peaks, strict=True), length, *zip(*doubts, strict=True)
+            quality.append((*signal_to_noise(height, response, noise), at_edge))
+        found = weights, *zip(*peaks, strict=True), length, *zip(*quality, strict=True)
         return dict(zip(_outputs(self.names.dtype), (*found, ratios, noisy), strict=True))
 
-    def _members(self, side: str, usable: np.ndarray, x: np.ndarray) -> np.ndarray:
-        rows = np.flatnonzero(usable & (x < -MIDLINE if side == "left" else x > MIDLINE))
+    def _channels_of_side(self, side: str, usable: np.ndarray, x: np.ndarray) -> np.ndarray:
+        on_side = {"left": usable & (x < -MIDLINE), "right": usable & (x > MIDLINE)}
+        counts = {name: int(own.sum()) for name, own in on_side.items()}
         needed = 2 * self.n_channels if self.method == "extrema" else 2
-        if rows.size < needed:
-            other = SIDES[1 - SIDES.index(side)]
-            raise ValueError(
-                f"The {side} side has {rows.size} usable channels (not bad, noisy, flat, outside "
-                f"sites= or within 2 cm of the midline), and method={self.method!r} needs "
-                f"{needed}. Use more channels, fit one side with hemispheres={other!r}, or use "
-                "megmi.pick_hemispheres."
-            )
-        return rows
+        if counts[side] < needed:
+            raise ValueError(too_few_channels(side, counts, needed, f"method={self.method!r}"))
+        return np.flatnonzero(on_side[side])
 
-    def _dipolar(
+    def _dipolar_weights(
         self, field: np.ndarray, positions: np.ndarray, length: float, side: str
     ) -> np.ndarray:
         order = np.argsort(field, kind="stable")
@@ -320,8 +370,9 @@ class _Fitter:
         ]
         if not np.any(near[0] - near[1]):
             raise ValueError(
-                f"On the {side} side the largest and smallest channel share one position, so "
-                "their weights cancel. Use method='planar' for planar gradiometers."
+                f"On the {side} side, the channels with the largest and the smallest value are at "
+                "the same position, so their weights cancel. If these are planar gradiometers, "
+                "use method='planar'."
             )
         return near[0] - near[1]
 
@@ -339,17 +390,18 @@ def _planar_height(fields: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return np.linalg.norm(fields[..., pairs, :], axis=-2).max(axis=(-2, -1))
 
 
-def _pairs(positions: np.ndarray, side: str) -> np.ndarray:
+def _planar_pairs(positions: np.ndarray, side: str) -> np.ndarray:
     pairs = KDTree(positions).query_pairs(SAME_SITE, output_type="ndarray")
     if not len(pairs):
         raise ValueError(
             f"No site on the {side} side has both of its planar gradiometers. Read all 'grad' "
-            "channels, or use megmi.pick_hemispheres."
+            "channels, or name the channels with megmi.pick_hemispheres."
         )
     return pairs
 
 
-def _planar(response: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, int]:
+def _planar_weights(response: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, int]:
+    """Weight the best site's two gradiometers by their first principal component; find its peak."""
     variances, directions = np.linalg.eigh([np.cov(response[pair]) for pair in pairs])
     best = variances[:, 1].argmax()
     projected = directions[best, :, 1] @ response[pairs[best]]

@@ -10,10 +10,16 @@ from scipy.spatial.distance import cdist
 from .._geometry.positions import MIDLINE, SAME_SITE
 from .._geometry.sides import plain_name, standard_positions
 
-_FARTHEST = 0.02  # m, from the mirror image
-_FEWEST_TO_FIT = 12
-_ANCHORS = 8
-# How far from the head's midplane a helmet's own is sought.
+# A sensor's partner must lie this close to its mirror image, both in metres and as a share of the
+# distance between neighbouring sensors. Further away, it could as well be a neighbour's partner.
+_LARGEST_MISMATCH, _LARGEST_RELATIVE_MISMATCH = 0.02, 0.6
+# The same share for choosing among rough planes of symmetry, and for accepting the refined plane.
+_ROUGH_MATCH, _CLOSE_MATCH = 0.2, 0.1
+_FEWEST_TO_FIT = 12  # fewer mirrored sensors could match a plane by chance
+_N_LEFTMOST = 8  # sensors from which candidate planes start; some of them may lack a partner
+# A plane is refined on the best-matched share of the sensors, since the rest may lack a partner.
+_N_REFINEMENTS, _BEST_MATCHED_SHARE = 3, 0.7
+# A helmet's plane of symmetry is sought within this angle and distance (m) of the head's midplane.
 _MOST_TILT, _MOST_SHIFT = np.radians(25), 0.03
 # Two axes are alike if one's mirror image is within 30° of the other, or of its opposite.
 _LIKE_AXES = np.cos(np.radians(30))
@@ -23,7 +29,7 @@ Plane = tuple[np.ndarray, float]  # its normal, which points right, and its dist
 
 
 def _by_name(names: Sequence[str]) -> list[tuple[str, int] | None]:
-    """Return the site that mirror images share and the side (-1, 0, 1), where a name says so."""
+    """Return each name's site, which it shares with its mirror image, and side (-1, 0 or 1)."""
     found: list[tuple[str, int] | None] = []
     for name, position in zip(names, standard_positions(names), strict=True):
         if ctf := re.match(r"M([LZR])([CFOPT]\d\d)", name):
@@ -80,7 +86,7 @@ def _by_site(names: list[str], positions: np.ndarray, axes: np.ndarray, kind: st
         mirrored = axes - 2 * np.outer(axes @ normal, normal)
         labels = np.array([_axis_label(name) for name in names])
         for left, right in ((members[a], members[b]) for a, b in sites):
-            if _tell_apart(axes[left]) and _tell_apart(axes[right]):
+            if _axes_are_distinct(axes[left]) and _axes_are_distinct(axes[right]):
                 alike = np.abs(mirrored[left] @ axes[right].T) >= _LIKE_AXES
             else:
                 alike = labels[left, np.newaxis] == labels[right]
@@ -94,18 +100,21 @@ def _axis_label(name: str) -> str:
     return (found[1] or found[2]).lower() if found else ""
 
 
-def _tell_apart(axes: np.ndarray) -> bool:
+def _axes_are_distinct(axes: np.ndarray) -> bool:
     """Tell whether a site's axes are known, and each is like no other."""
     return bool(((np.abs(axes @ axes.T) >= _LIKE_AXES) == np.eye(len(axes), dtype=bool)).all())
 
 
 def _by_position(positions: np.ndarray) -> tuple[np.ndarray, Plane]:
+    """Return the (left, right) rows that are each other's nearest mirror image, and the plane."""
     apart = cdist(positions, positions) + np.diag(np.full(len(positions), np.inf))
     spacing = float(np.median(apart.min(axis=1)))
     normal, offset = plane = _plane_of_symmetry(positions, spacing)
     partner, miss = _nearest_images(positions, plane)
     own, x = np.arange(len(positions)), positions @ normal - offset
-    matched = (partner[partner] == own) & (miss < min(0.6 * spacing, _FARTHEST))
+    matched = (partner[partner] == own) & (
+        miss < min(_LARGEST_RELATIVE_MISMATCH * spacing, _LARGEST_MISMATCH)
+    )
     return np.column_stack([own, partner])[matched & (x < 0) & (x[partner] > 0)], plane
 
 
@@ -126,24 +135,26 @@ def _plane_of_symmetry(positions: np.ndarray, spacing: float) -> Plane:
 
     # The plane lies halfway between one of the leftmost sensors and some other.
     candidates = []
-    for anchor in positions[np.argsort(positions[:, 0])[:_ANCHORS]]:
+    for anchor in positions[np.argsort(positions[:, 0])[:_N_LEFTMOST]]:
         for other in positions[positions[:, 0] > anchor[0]]:
             normal = (other - anchor) / np.linalg.norm(other - anchor)
             offset = float((other + anchor) @ normal / 2)
             if normal[0] > np.cos(_MOST_TILT) and abs(offset) < _MOST_SHIFT:
                 candidates.append((normal, offset))
     if candidates:
-        best = _refined(positions, max(candidates, key=lambda plane: n_mirrored(plane, 0.2)))
-        if n_mirrored(best, 0.1) >= max(_FEWEST_TO_FIT, len(positions) / 2):
+        best = _refined(
+            positions, max(candidates, key=lambda plane: n_mirrored(plane, _ROUGH_MATCH))
+        )
+        if n_mirrored(best, _CLOSE_MATCH) >= max(_FEWEST_TO_FIT, len(positions) / 2):
             return best
     return np.array([1.0, 0, 0]), 0.0
 
 
 def _refined(positions: np.ndarray, plane: Plane) -> Plane:
     """Match each sensor to the nearest image and fit the plane between them, in turns."""
-    for _ in range(3):
+    for _ in range(_N_REFINEMENTS):
         partner, miss = _nearest_images(positions, plane)
-        good = miss <= np.quantile(miss, 0.7)
+        good = miss <= np.quantile(miss, _BEST_MATCHED_SHARE)
         first, second = positions[good], positions[partner[good]]
         across = np.sign((first - second) @ plane[0]) @ (first - second)
         if not across.any():

@@ -15,32 +15,54 @@ from .._geometry.channels import BRAIN_TYPES, units_of_types
 from .._geometry.positions import labels_of, positions_of
 from ._mirror import mirror_pairs, sides
 
-_LIST = "Name the pairs, as in pairs=[('T7', 'T8')]."
+_NAME_THE_PAIRS = "Name the pairs, as in pairs=[('T7', 'T8')]."
 
 
 @recorded(only=(), found=("pairs",))
 def pair_channels(
     sensors: xr.DataArray, *, pairs: str | Sequence[Sequence[str]] = "mirror"
 ) -> xr.DataArray:
-    """Make hemisphere data from pairs of channels, which the coupling tests then correct over.
+    """Form many left-right pairs of channels, to analyse coupling over the whole head.
+
+    The coupling analyses treat each pair as two hemispheres, and their tests correct the p values
+    for the number of pairs.
 
     Parameters
     ----------
     sensors : xarray.DataArray
         Trials or a continuous recording, of one subject or of a study.
     pairs : "mirror", a channel's name, or a list of (left, right) names
-        ``"mirror"`` gives each channel its mirror image of the same type: by its 10-20 or CTF
-        name, or else by its position. Of an OPM's several axes, it pairs those that are alike. A
-        name is a seed, which is paired with every channel of its type on the other side.
-        Only a list takes channels that are marked bad.
+        ``"mirror"`` pairs each channel with its mirror image of the same type. The mirror image is
+        found by the channel's 10-20 or CTF name, or otherwise by its position. For an OPM that
+        measures along several axes, corresponding axes are paired. A single name is a seed channel,
+        which is paired with every channel of its type on the other side. Channels that are marked
+        as bad are used only if a list names them.
 
     Returns
     -------
     xarray.DataArray
-        With ``pair``, labelled as ``"FC5-FC6"``, and ``hemisphere`` in place of ``channel``. Along
-        ``pair`` lie ``left_channel``, ``right_channel``, ``channel_type`` and the positions
-        ``left_x`` to ``right_z``. A pair is NaN for a subject who lacks either channel. The
-        attribute ``unpaired`` lists the channels that were left out.
+        The signals, with the dimensions ``pair`` and ``hemisphere`` in place of ``channel``. Pairs
+        have labels such as ``"FC5-FC6"``. The coordinates ``left_channel``, ``right_channel``,
+        ``channel_type`` and the positions ``left_x`` to ``right_z`` describe each pair. A pair is
+        NaN for a subject who lacks either of its channels. The attribute ``unpaired`` lists the
+        channels that were left out.
+
+    See Also
+    --------
+    megmi.pick_hemispheres : Form a single pair.
+    megmi.coupling.lagged_delay : Test the pairs for lagged coupling.
+
+    Examples
+    --------
+    Pair each of the 37 simulated sensors on the left with its mirror image on the right.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=5, sfreq=200, seed=0)
+    >>> pairs = megmi.pair_channels(megmi.read(raw))
+    >>> pairs.sizes["pair"]
+    37
+    >>> pairs["pair"].values[:2].tolist()
+    ['L01-R01', 'L02-R02']
     """
     check_dims(sensors, "channel", "time", name="sensors")
     names = [str(name) for name in sensors["channel"].values]
@@ -55,12 +77,12 @@ def pair_channels(
     )
     usable = ~bad.all([dim for dim in bad.dims if dim != "channel"]).values
     if not isinstance(pairs, str):
-        rows, bad = _listed(pairs, names, types, sides(names, positions)), xr.zeros_like(bad)
+        rows, bad = _listed_rows(pairs, names, types, sides(names, positions)), xr.zeros_like(bad)
     elif pairs == "mirror":
-        rows = _mirrored(names, types, positions, _axes(sensors), usable)
+        rows = _mirror_rows(names, types, positions, _axes(sensors), usable)
     else:
-        rows = _seeded(pairs, names, types, sides(names, positions), usable)
-    paired = _gathered(sensors, np.array(rows), bad)
+        rows = _seed_rows(pairs, names, types, sides(names, positions), usable)
+    paired = _gather_pairs(sensors, np.array(rows), bad)
     coords: dict[str, Any] = {
         "pair": [f"{names[left]}-{names[right]}" for left, right in rows],
         "hemisphere": list(SIDES),
@@ -88,7 +110,7 @@ def _axes(sensors: xr.DataArray) -> np.ndarray:
     return np.array([entry.get("axes", [np.nan] * 3)[-3:] for entry in described])
 
 
-def _mirrored(
+def _mirror_rows(
     names: list[str], types: np.ndarray, positions: np.ndarray, axes: np.ndarray, usable: np.ndarray
 ) -> list[tuple[int, int]]:
     rows = []
@@ -99,12 +121,13 @@ def _mirrored(
             rows += [(own[a], own[b]) for a, b in found if usable[own[a]] and usable[own[b]]]
     if not rows:
         raise ValueError(
-            f"Neither names nor positions show any mirror images among {listing(names, 8)}. {_LIST}"
+            f"No two of the channels {listing(names, 8)} are mirror images of each other, either "
+            f"by name or by position. {_NAME_THE_PAIRS}"
         )
     return rows
 
 
-def _seeded(
+def _seed_rows(
     name: str, names: list[str], types: np.ndarray, side: np.ndarray, usable: np.ndarray
 ) -> list[tuple[int, int]]:
     try:
@@ -112,16 +135,21 @@ def _seeded(
     except ValueError as error:
         raise ValueError(f"pairs must be 'mirror', a channel or a list of pairs. {error}") from None
     if not usable[seed]:
-        raise ValueError(f"The seed {name!r} is marked bad. Choose another.")
+        raise ValueError(f"The seed channel {name!r} is marked bad. Choose another channel.")
     if not side[seed]:
-        raise ValueError(f"The seed {name!r} is on the midline or has no known side. {_LIST}")
+        raise ValueError(
+            f"The seed channel {name!r} is on the midline, or its side is not known. "
+            f"{_NAME_THE_PAIRS}"
+        )
     others = np.flatnonzero((side == -side[seed]) & (types == types[seed]) & usable).tolist()
     if not others:
-        raise ValueError(f"No channel of its type is on the other side from {name!r}. {_LIST}")
+        raise ValueError(
+            f"The side opposite {name!r} has no usable channel of the same type. {_NAME_THE_PAIRS}"
+        )
     return [(seed, other) if side[seed] < 0 else (other, seed) for other in others]
 
 
-def _listed(
+def _listed_rows(
     pairs: Any, names: list[str], types: np.ndarray, side: np.ndarray
 ) -> list[tuple[int, int]]:
     table = np.asarray(pairs, object)
@@ -135,19 +163,25 @@ def _listed(
     for number, (left, right) in enumerate(rows):
         which = f"The pair ({names[left]!r}, {names[right]!r})"
         if left == right or (left, right) in rows[:number]:
-            raise ValueError(f"{which} repeats a channel or an earlier pair. Give each once.")
+            raise ValueError(
+                f"{which} has the same channel twice, or repeats an earlier pair. Give each pair "
+                "once, with two different channels."
+            )
         if types[left] != types[right]:
-            raise ValueError(f"{which} mixes {listing(types[[left, right]])}. Keep to one type.")
+            raise ValueError(
+                f"{which} mixes the channel types {listing(types[[left, right]])}. Pair only "
+                "channels of the same type."
+            )
     if turned := [f"{names[a]}-{names[b]}" for a, b in rows if side[a] > 0 > side[b]]:
         warn(
-            f"In {listing(turned, 6)} the right channel comes first, so results will call it "
-            "'left'. Give each pair as (left, right)."
+            f"In {listing(turned, 6)} the right channel comes first, so the results will label it "
+            "'left', and delays will have the opposite sign. Give each pair as (left, right)."
         )
     return rows
 
 
-def _gathered(sensors: xr.DataArray, rows: np.ndarray, bad: xr.DataArray) -> xr.DataArray:
-    """Take (pair, hemisphere) rows of the channels; a pair is whole or else absent."""
+def _gather_pairs(sensors: xr.DataArray, rows: np.ndarray, bad: xr.DataArray) -> xr.DataArray:
+    """Take the channels at (pair, hemisphere) rows. A pair with an unusable channel is all NaN."""
     axis = sensors.dims.index("channel")
     dims = (*sensors.dims[:axis], "pair", "hemisphere", *sensors.dims[axis + 1 :])
     if sensors.chunks is None:

@@ -1,4 +1,4 @@
-"""How far a fit can be trusted: noisy channels, and peaks that noise could have made."""
+"""Checks of a virtual sensor's fit: noisy channels, doubtful peaks and doubtful dipoles."""
 
 import operator
 from collections.abc import Callable
@@ -8,20 +8,22 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from .._core.checks import check_variables, listing
+from .._core.checks import SIDES, check_variables, listing
 from .._core.random import stream
 from .._resampling.bootstrap import FEWEST_TRIALS
 from .._resampling.signs import random_signs
 
-_NEIGHBOURS = 8
-_FEWEST_BASELINE_SAMPLES = 5
+_NEIGHBOURS = 8  # the ring of sensors around a channel, with which its noise is compared
+_FEWEST_BASELINE_SAMPLES = 5  # a shorter baseline gives no useful estimate of the noise
 _N_NOISE_AVERAGES = 100
-_LEAST_SNR = 1.5
-# Two dipoles that explain less of a side's field leave it to other sources, or to noise.
+# A peak counts as noise if it is less than so many times the median peak in averages of noise
+# alone, or if it does not exceed this quantile of those peaks.
+_LEAST_SNR, _NOISE_QUANTILE = 1.5, 0.97
+# If the dipoles explain less than this share of a side's field, other sources or noise matter too.
 _POOR_FIT = 0.6
 # The M100's moment is 10 to 100 nAm. Far more means a dipole that is too deep, or wrong units.
 _LARGEST_MOMENT = 300e-9
-_MOST_LISTED = 6
+_MOST_LISTED = 6  # warnings of one kind; the rest are counted in one more sentence
 
 
 def screen_channels(
@@ -36,13 +38,25 @@ def screen_channels(
     return usable, ratios
 
 
+def too_few_channels(side: str, counts: dict[str, int], needed: int, method: str) -> str:
+    """Say that a side lacks channels, and offer to fit the other side only if it has enough."""
+    other = SIDES[1 - SIDES.index(side)]
+    one_side = f"fit one side with hemispheres={other!r}, " if counts[other] >= needed else ""
+    return (
+        f"The {side} side has {counts[side]} usable channels, and {method} needs at least "
+        f"{needed}. A channel is not usable if it is bad, noisy, flat, within 2 cm of the midline "
+        f"or not among the chosen sites. Read more channels, {one_side}or name the channels with "
+        "megmi.pick_hemispheres."
+    )
+
+
 def noise_ratios(
     channels: list[np.ndarray], baseline: np.ndarray, positions: np.ndarray
 ) -> np.ndarray:
-    """Return each channel's noise over the median around it; NaN if noise cannot be told apart.
+    """Divide each channel's noise by the median of its neighbourhood; NaN if there is no noise.
 
-    Channels are (trial, time) views, which spares a copy of them all. Neighbours are the measure,
-    because channels over active cortex are all noisy together.
+    `channels` are (trial, time) views, which avoids a copy of all the data. A channel is compared
+    with its neighbours and not with all channels, because those over active cortex all vary more.
     """
     if baseline.sum() >= _FEWEST_BASELINE_SAMPLES:
         variance = np.array([own[:, baseline].var(axis=1).mean() for own in channels])
@@ -58,10 +72,10 @@ def noise_ratios(
 
 
 def noise_averages(trials: np.ndarray, baseline: np.ndarray, window: slice) -> np.ndarray:
-    """Return (draw, channel, time) averages as long as the window that hold noise alone.
+    """Return (draw, channel, time) averages that hold only noise and are as long as the window.
 
-    They are the trials' departures from their average under random signs or, with few trials,
-    stretches of the average's baseline. There are none if that is missing too.
+    Each is an average of the trials' residuals with random signs. With few trials, they are
+    stretches of the average's baseline instead. Without a baseline either, the result is empty.
     """
     level = trials[..., baseline].mean(axis=2, keepdims=True) if baseline.any() else 0
     if len(trials) >= FEWEST_TRIALS:
@@ -80,21 +94,47 @@ def noise_averages(trials: np.ndarray, baseline: np.ndarray, window: slice) -> n
 def signal_to_noise(
     height: Callable[[np.ndarray], np.ndarray], response: np.ndarray, noise: np.ndarray
 ) -> tuple[float, bool]:
-    """Compare a peak with those that the same search finds in noise; say if it is one of them."""
+    """Return a peak's height relative to the peaks in noise, and whether it could be noise."""
     if not len(noise):
         return np.nan, False
-    found, (usual, high) = float(height(response)), np.quantile(height(noise), [0.5, 0.97])
+    found, (usual, high) = (
+        float(height(response)),
+        np.quantile(height(noise), [0.5, _NOISE_QUANTILE]),
+    )
     snr = found / usual if usual > 1e-10 * found else np.inf
     return snr, bool(snr < _LEAST_SNR or found <= high)
 
 
 def fit_cautions(fit: xr.Dataset) -> list[str]:
-    """Return the warnings that a fit gave, as sentences; none for a fit that lacks the checks.
+    """Return the warnings about a fit of virtual sensors, as a list of texts.
+
+    These are the warnings that `fit_virtual_sensors` gave. They are worked out from the fit's
+    variables, so they are also available for a fit that was saved and loaded again.
 
     Parameters
     ----------
     fit : xarray.Dataset
-        From `fit_virtual_sensors`.
+        The result of `fit_virtual_sensors`.
+
+    Returns
+    -------
+    list of str
+        One text for each problem. The list is empty if no problem was found, or if the fit lacks
+        the variables of the quality checks.
+
+    See Also
+    --------
+    megmi.fit_virtual_sensors : Make the fit.
+
+    Examples
+    --------
+    A clear simulated response gives no reason for a warning.
+
+    >>> import megmi
+    >>> from megmi.sensors import fit_cautions
+    >>> raw = megmi.simulate.coupling_recording(n_trials=20, sfreq=200, seed=0)
+    >>> fit_cautions(megmi.fit_virtual_sensors(megmi.read(raw)))
+    []
     """
     check_variables(fit, "weight", "latency", name="fit", maker="fit_virtual_sensors")
     if "noisy" not in fit:
@@ -104,28 +144,29 @@ def fit_cautions(fit: xr.Dataset) -> list[str]:
     if noisy.any():
         worst = float(fit["noise_ratio"].max())
         cautions.append(
-            f"Left out of the fit for their noise, up to {worst:.0f} times their neighbours': "
-            f"{listing(fit['channel'].values[noisy])}. Mark them as bad, or keep them with "
-            "max_noise=None."
+            f"These channels were left out of the fit because they are up to {worst:.0f} times as "
+            f"noisy as their neighbours: {listing(fit['channel'].values[noisy])}. Mark them as "
+            "bad, or keep them with max_noise=None."
         )
     faults = {
         "lies at the edge of the search window": fit["peak_at_edge"],
         "is within the noise": fit["peak_in_noise"],
     }
-    cautions += _of_each_side(fit, "peak", faults, _about_peak)
+    cautions += _warnings_by_side(fit, "peak", faults, _peak_advice)
     if "goodness_of_fit" in fit:
-        cautions += _of_each_side(fit, "dipole", dipole_faults(fit), _about_dipole)
+        cautions += _warnings_by_side(fit, "dipole", dipole_faults(fit), _dipole_advice)
         if fit["head_position_unknown"].any():
             cautions.append(
-                "The recording does not say where the head sat, so it is taken to be in the middle "
-                "of the helmet, and the dipoles' positions are in the helmet's coordinates. If the "
-                "head position was measured, give it to MNE's reader."
+                "The recording does not say where the head sat in the helmet. The fit assumes "
+                "that it was in the middle, and gives the dipoles' positions in the helmet's "
+                "coordinates. If the head position was measured, pass it to MNE's reader for "
+                "this format."
             )
         if fit["compensation_unknown"].any():
             cautions.append(
                 "The data have CTF's gradient compensation, but their reference sensors were "
-                "dropped, so the dipoles' fields are modelled without it. Keep the reference "
-                "sensors in the recording that you read."
+                "dropped, so the dipoles' fields are modelled without the compensation. Read a "
+                "recording that still has its reference sensors."
             )
     return cautions
 
@@ -134,7 +175,9 @@ def dipole_faults(fit: xr.Dataset) -> dict[str, xr.DataArray]:
     """Return what can be wrong with a dipole, in words, and where it is."""
     return {
         "fits poorly": fit["goodness_of_fit"] < _POOR_FIT,
-        "lies at the edge of the region in which auditory cortex is sought": fit["at_boundary"],
+        "lies at the edge of the region that is searched for the auditory cortex": fit[
+            "at_boundary"
+        ],
         "is implausibly strong": fit["moment"] > _LARGEST_MOMENT,
     }
 
@@ -144,26 +187,28 @@ def any_fault(faults: dict[str, xr.DataArray]) -> xr.DataArray:
     return reduce(operator.or_, (where == 1 for where in faults.values()))
 
 
-def _about_peak(peak: xr.Dataset) -> str:
+def _peak_advice(peak: xr.Dataset) -> str:
     snr = float(peak["snr"])
+    ratio = "unknown" if np.isnan(snr) else f"{snr:.1f}"
     return (
-        f"may be no M100 (at {1e3 * float(peak['latency']):.0f} ms, signal-to-noise ratio "
-        f"{'unknown' if np.isnan(snr) else f'{snr:.1f}'}). Look at the averages; then change "
-        "window=, fit on more trials, or name channels with megmi.pick_hemispheres."
+        f"may not be the M100 (at {1e3 * float(peak['latency']):.0f} ms, signal-to-noise "
+        f"ratio {ratio}). Look at the averaged response. Then change window=, fit on more trials, "
+        "or name the channels with megmi.pick_hemispheres."
     )
 
 
-def _about_dipole(dipole: xr.Dataset) -> str:
+def _dipole_advice(dipole: xr.Dataset) -> str:
     place = ", ".join(f"{1e3 * value:z.0f}" for value in dipole["position"].values)
     return (
-        f"may not be the auditory cortex (goodness of fit {float(dipole['goodness_of_fit']):.0%}, "
-        f"{1e9 * float(dipole['moment']):.3g} nAm at {place} mm). Compare the measured and the "
-        "modelled field; then check the head position, the bad channels and the search window, "
-        "or fit on more trials."
+        "may not represent the auditory cortex (goodness of fit "
+        f"{float(dipole['goodness_of_fit']):.0%}, {1e9 * float(dipole['moment']):.3g} nAm at "
+        f"{place} mm). Compare the measured and the modelled field with megmi.plot.dipole_fields. "
+        "Then check the head position, the bad channels and the search window, or fit on more "
+        "trials."
     )
 
 
-def _of_each_side(
+def _warnings_by_side(
     fit: xr.Dataset, what: str, faults: dict[str, xr.DataArray], about: Callable[[xr.Dataset], str]
 ) -> list[str]:
     """Write a sentence for each of the first few peaks or dipoles that have a fault."""
@@ -179,13 +224,16 @@ def _of_each_side(
         ]
         whose = f" of {', '.join(others)}" if others else ""
         found = " and ".join(text for text, where in faults.items() if where.isel(selection))
-        sentences.append(f"The {own['hemisphere'].item()} {what}{whose} {found}, and {about(own)}")
+        sentences.append(
+            f"The {own['hemisphere'].item()} {what}{whose} {found}, so it {about(own)}"
+        )
     if len(places) > _MOST_LISTED:
         variables = {
             "peak": "peak_at_edge and peak_in_noise",
             "dipole": "dipole_in_doubt",
         }
         sentences.append(
-            f"{len(places) - _MOST_LISTED} more {what}s are in doubt: see {variables[what]}."
+            f"{len(places) - _MOST_LISTED} more {what}s are in doubt. To see which, look at the "
+            f"fit's {variables[what]}."
         )
     return sentences

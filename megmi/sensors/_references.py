@@ -1,4 +1,4 @@
-"""Removing what reference sensors see of the room."""
+"""Removing environmental noise by regression on the MEG reference sensors."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -26,27 +26,53 @@ from .._resampling.permutation import strata
 def regress_references(
     sensors: xr.DataArray, *, references: Sequence[str] | None = None, duration: float = 10.0
 ) -> xr.DataArray:
-    """Subtract each channel's least-squares fit on the reference sensors.
+    """Remove environmental noise by regression on the MEG reference sensors.
 
-    Trials no longer than `duration` share one set of weights in each run, fitted on their
-    departures from the average, so that the evoked response is not fitted away. Longer data get
-    windows that overlap by half and are cross-faded. A warning says when the references fit more
-    than 5 % of the brain signal by chance, or copy a stimulus artefact of theirs into the average.
+    Each channel is fitted by least squares as a weighted sum of the reference sensors, and that sum
+    is subtracted from it.
 
     Parameters
     ----------
     sensors : xarray.DataArray
-        Trials or a continuous recording, read with ``picks=["meg", "ref_meg"]``.
+        Trials or a continuous recording that includes the reference sensors. Read it with
+        ``picks=["meg", "ref_meg"]``.
     references : list of str, optional
-        The default is every channel of type ``"ref_meg"``.
+        The names of the reference channels. The default is every channel of type ``"ref_meg"``.
     duration : float
-        Of a window, in seconds. Short windows follow changing noise better, and remove more
-        brain signal by chance.
+        The length of the windows in which long signals are fitted, in seconds. Short windows follow
+        changing noise better, but remove more of the brain signal by chance.
 
     Returns
     -------
     xarray.DataArray
-        The other channels, cleaned.
+        The cleaned channels, without the references.
+
+    See Also
+    --------
+    megmi.regress_out : Remove another measured signal, such as the ECG, at a range of delays.
+
+    Notes
+    -----
+    Trials that are no longer than `duration` share one set of weights in each run. These weights
+    are fitted after subtracting the average over trials, so that the regression does not remove the
+    evoked response. Longer signals are fitted in windows that overlap by half and are cross-faded.
+
+    There is a warning if the regression removes more than 5% of the brain signal by chance, or if
+    it copies a stimulus artefact from the references into the average.
+
+    Examples
+    --------
+    Strong simulated interference makes up most of the signal, and the regression removes it.
+
+    >>> import megmi
+    >>> sensors = megmi.simulate.phase_coding(
+    ...     n_sentences=1, n_trials=20, duration=4, sfreq=100, n_channels=8, room_noise=20, seed=0
+    ... )
+    >>> cleaned = megmi.regress_references(sensors)
+    >>> sensors.sizes["channel"], cleaned.sizes["channel"]
+    (11, 8)
+    >>> bool(cleaned.std() < 0.1 * sensors.std())
+    True
     """
     sfreq = sampling_rate(check_dims(sensors, "channel", "time", name="sensors"))
     names = sensors["channel"].values.tolist()
@@ -59,8 +85,8 @@ def regress_references(
     is_reference = np.isin(np.arange(len(names)), rows)
     if not 0 < is_reference.sum() < len(names):
         raise ValueError(
-            "The data need both reference sensors and others. Read them with "
-            "picks=['meg', 'ref_meg'], or name the references with references=."
+            "The data need both reference sensors and channels to clean. Read them with "
+            "picks=['meg', 'ref_meg'], or name the reference channels with references=."
         )
     size = min(round(check_positive("duration", duration) * sfreq), sensors.sizes["time"])
     kept = sensors.isel(channel=~is_reference)
@@ -80,17 +106,21 @@ def regress_references(
         task="Regressing references",
     )
     if sensors.chunks is None and (share := float(result["by_chance"].max())) > MOST_BY_CHANCE:
-        remedy = "more single trials" if size == sensors.sizes["time"] else "a longer duration"
+        if size < sensors.sizes["time"]:
+            remedy = "a longer duration"
+        else:
+            remedy = "more single trials" if "trial" in sensors.dims else "a longer recording"
         warn(
-            f"These {len(rows)} references also remove about {share:.0%} of the brain signal, "
-            f"which they fit by chance. Use {remedy}, or fewer references."
+            f"The regression on these {len(rows)} references also removes about {share:.0%} of "
+            f"the brain signal, which they fit by chance. Use {remedy}, or fewer references."
         )
     if sensors.chunks is None and (imprint := float(result["imprint"].max())) > MOST_IMPRINTED:
         warn(
-            "The references hold a large signal that repeats in every trial, such as a stimulus "
-            "artefact. The weights' chance error copies it into the average, as a false response "
-            f"of about {imprint:.0f} times the average's noise. Cut its times off first, with "
-            ".sel(time=slice(start, stop)), or leave out the references that hold it."
+            "The reference sensors contain a large signal that repeats in every trial, such as a "
+            "stimulus artefact. Random errors in the regression weights copy it into the "
+            f"average, as a false response of about {imprint:.0f} times the average's noise. "
+            "First cut off the times of the artefact with .sel(time=slice(start, stop)), or "
+            "leave out the references that contain it."
         )
     return result["signal"].assign_coords(kept.coords).transpose(*sensors.dims)
 
@@ -98,8 +128,9 @@ def regress_references(
 def _cleaned(
     trials: np.ndarray, is_reference: np.ndarray, size: int, run: np.ndarray | None = None
 ) -> tuple[np.ndarray, float, float]:
+    """Return the cleaned trials, the share fitted by chance, and the size of any false response."""
     signals, references = trials[:, ~is_reference], trials[:, is_reference]
-    references -= references[..., :1].copy()  # so that a flat one is exactly zero
+    references -= references[..., :1].copy()  # so that a flat reference is exactly zero
     references -= references.mean(axis=2, keepdims=True)
     if size < trials.shape[2]:
         shares = [

@@ -1,4 +1,4 @@
-"""Where in the head a virtual sensor listens."""
+"""How strongly a virtual sensor picks up a source at each place in the head."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +16,9 @@ from .._geometry.forward import BRAIN_SHARE, ball, lead_field
 from .._geometry.sides import locate
 from ..io import recording_info
 
+# In metres. A finer grid has too many sources to compute, and a larger ball exceeds any head.
+_FINEST_SPACING, _LARGEST_RADIUS = 0.002, 0.15
+
 
 @recorded(only=("spacing",), found=("radius",))
 def sensitivity(
@@ -27,36 +30,59 @@ def sensitivity(
     spacing: float = 0.01,
     **format_options: Any,
 ) -> xr.DataArray:
-    """Map a virtual sensor's response to a unit dipole, in a sphere model of the head.
+    """Map how strongly each virtual sensor picks up a source at each place in the head.
+
+    A unit dipole is placed at each point of a grid in a spherical head model, and its field is
+    multiplied by the virtual sensor's weights. The subject's anatomy is not used.
 
     Parameters
     ----------
     fit : xarray.Dataset
-        From `fit_virtual_sensors`.
+        The result of `fit_virtual_sensors`.
     recording : path, Raw, Epochs or Evoked
-        What the fit was made from. It gives the coil geometry, projectors and compensation.
+        The recording from which the fit was made. It supplies the coil geometry, the projectors and
+        the gradient compensation.
     origin : three floats, optional
-        The sphere's centre in head coordinates, in metres. The default is that of a dipole fit,
-        or else (0, 0, 0.04) for MEG with a head transform, or else the centre of a sphere fitted
-        to the sensors.
+        The centre of the sphere in head coordinates, in metres. For a dipole fit, the default is
+        the centre that the fit used. Otherwise it is (0, 0, 0.04) for MEG with a known head
+        position, and in all other cases the centre of a sphere that is fitted to the sensors.
     radius : float
-        Of the ball of sources, in metres.
+        The radius of the ball that the sources fill, in metres.
     spacing : float
-        Of their grid, in metres.
+        The distance between neighbouring sources, in metres.
     **format_options
-        For opening the recording, as in `read`.
+        Options for opening the recording, as in `read`.
 
     Returns
     -------
     xarray.DataArray
-        ``(hemisphere, source)``, with ``x``, ``y`` and ``z`` along ``source``: the weights times
-        the lead field, as a norm over the dipole's three directions.
+        The sensitivity, with the dimensions ``(hemisphere, source)`` and each source's position in
+        the coordinates ``x``, ``y`` and ``z``. It is the weights times the lead field, as a norm
+        over the dipole's three directions.
+
+    See Also
+    --------
+    megmi.plot.sensitivity : Show the map.
+    megmi.fit_virtual_sensors : Make the fit.
+
+    Examples
+    --------
+    The left virtual sensor is most sensitive to a source on the left, where x is negative.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=20, sfreq=200, seed=0)
+    >>> fit = megmi.fit_virtual_sensors(megmi.read(raw))
+    >>> left = megmi.sensitivity(fit, raw, spacing=0.02).sel(hemisphere="left")
+    >>> round(float(left["x"][left.argmax("source")]), 2)
+    -0.06
     """
     weights = check_variables(fit, "weight", name="fit", maker="fit_virtual_sensors")["weight"]
-    if not 0.002 <= check_positive("spacing", spacing) < check_positive("radius", radius) < 0.15:
+    check_positive("spacing", spacing)
+    check_positive("radius", radius)
+    if not _FINEST_SPACING <= spacing < radius < _LARGEST_RADIUS:
         raise ValueError(
-            f"spacing={spacing:g} and radius={radius:g} are in metres, and need "
-            "0.002 <= spacing < radius < 0.15."
+            f"spacing={spacing:g} and radius={radius:g} are out of range. Both are in metres, and "
+            f"they must satisfy {_FINEST_SPACING} <= spacing < radius < {_LARGEST_RADIUS}."
         )
     info = recording_info(recording, format_options).copy()
     used = weights.isel(channel=(weights != 0).any(set(weights.dims) - {"channel"}).values)
@@ -68,8 +94,9 @@ def sensitivity(
         item.kind == "corrected" and rows[0] in item.rows for item in findings
     ):
         raise ValueError(
-            "The sensors' positions had to be corrected, so the directions of their coils are "
-            "unknown. Give the original recording, and fit again."
+            "The sensors' positions had to be corrected when this recording was read, so the "
+            "orientations of their coils are unknown. Use the original recording from the MEG "
+            "system, both for the fit and here."
         )
     same_kind = (np.array(info.get_channel_types()) == kind) & np.isfinite(positions[:, 0])
     centre, scalp = fitted_sphere(positions[same_kind])
@@ -86,7 +113,7 @@ def sensitivity(
     if kind == "eeg":
         for channel, position in zip(info["chs"], positions, strict=True):
             channel["loc"][:3] = position
-        # MNE's model refuses any electrode without a position; such have no weight.
+        # MNE refuses electrodes without a position. They have no weight, so any position will do.
         unknown = (np.array(info.get_channel_types()) == "eeg") & ~same_kind
         for row in np.flatnonzero(unknown):
             info["chs"][row]["loc"][:3] = positions[same_kind][0]

@@ -1,4 +1,4 @@
-"""Simulated recordings with known truth, one kind per analysis."""
+"""Simulated recordings whose true properties are known, with one kind for each analysis."""
 
 import lazy_loader as _lazy_loader
 

@@ -1,4 +1,4 @@
-"""Two hemispheres that answer tones, coupled in a known way."""
+"""Two hemispheres that respond to tones, and are coupled in a known way."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,13 +14,15 @@ from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
 from .._core.recording import recorded
 from ._head import twin_probe_recording
-from ._signals import add_responses, as_hemispheres, background
+from ._signals import SIMULATE_LESS, add_responses, as_hemispheres, background
 
 _SCENARIOS = ("transport", "evoked", "common_driver", "leakage")
 _LEFT_EARLIER = {"left ear": -1, "right ear": 1, "binaural": 0}
 _SUBJECTS = {"strong": (0.7, 2.0), "weak": (0.25, 1.0)}  # coupling strength, M100 height
-_BASELINE = 230 / 1042
-_LATENCY = 0.1
+_BASELINE = 230 / 1042  # seconds before each tone: 230 samples at the default rate
+_LATENCY = 0.1  # of the M100, in seconds
+# In seconds. Larger shifts would move a response out of its own trial's window of analysis.
+_LARGEST_SHIFT, _LARGEST_JITTER = 0.1, 0.05
 
 
 @recorded()
@@ -43,51 +45,81 @@ def coupling(
     sfreq: float = 1042.0,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """Simulate runs of 1 s trials: 1/f background, alpha, and an M100 that varies between trials.
+    """Simulate two hemispheres that respond to tones and are coupled with a known delay.
+
+    Each trial lasts 1 s. It holds 1/f background activity, an alpha rhythm, and an M100 whose
+    height and latency vary from trial to trial.
 
     Parameters
     ----------
     scenario : {"transport", "evoked", "common_driver", "leakage"}
-        The later side receives the earlier one's activity; or the sides are independent and only
-        their M100 latencies differ; or both receive a third source, one of them later; or they
-        are independent and mixed with no delay.
+        How the two sides are related:
+
+        - ``"transport"``: the later side receives the earlier side's activity after a delay.
+        - ``"evoked"``: the sides are independent, and only their M100 latencies differ.
+        - ``"common_driver"``: both sides receive a third source, one of them later.
+        - ``"leakage"``: two independent sources are mixed without delay, as by volume conduction.
     condition : str or list of str
-        ``"left ear"``, ``"right ear"`` or ``"binaural"``. The side opposite the ear is earlier.
+        The stimulated ear: ``"left ear"``, ``"right ear"`` or ``"binaural"``. The contralateral
+        hemisphere is the earlier one.
     subject : str or list of str
-        ``"strong"`` (strength 0.7, M100 2) or ``"weak"`` (0.25 and 1).
+        ``"strong"`` has a `strength` of 0.7 and an `m100` of 2. ``"weak"`` has 0.25 and 1.
     delay : float
-        Of the coupling: how much earlier the contralateral side is, in seconds.
+        The delay of the coupling: how much earlier the contralateral side is, in seconds.
     asymmetry : float
-        How much earlier the left side is in every condition, on top of that.
+        How much earlier the left side is in every condition, in seconds. It adds to `delay`.
     strength : float, optional
-        The correlation between the sides at the true delay, in place of the subject's: 0 for no
-        coupling, and negative for the opposite polarity.
+        The correlation between the sides at the true delay, which replaces the value that `subject`
+        sets. 0 means no coupling, and a negative value means opposite polarity.
     m100 : float, optional
-        The response's height in background standard deviations, in place of the subject's.
+        The height of the response, in standard deviations of the background. It replaces the value
+        that `subject` sets.
     habituation : float
-        By what share both responses start higher; it falls by 1/e in a quarter of the run.
+        How much higher both responses are at the start of a run, as a share of their height. The
+        surplus decays exponentially, with a time constant of a quarter of the run.
     latency_difference : float, optional
         How much earlier the contralateral M100 is, in seconds. The default is `delay`.
     leakage : float
-        The share of each side's signal that is added to the other's, with no delay.
+        The share of each side's signal that is added to the other side without delay.
     shared_source : float
-        The size of one more source that reaches both sides at once, in background SDs.
-    shared_gain, shared_jitter : float
-        The SD over trials of a change in both responses' height, as a share of it, and of one
-        in their latency, in seconds.
+        The amplitude of a further source that reaches both sides at the same instant, in standard
+        deviations of the background.
+    shared_gain : float
+        The standard deviation over trials of a change in height that both responses share, relative
+        to their height.
+    shared_jitter : float
+        The standard deviation over trials of a change in latency that both responses share, in
+        seconds.
     n_trials : int
-        Per run.
+        The number of trials per subject and condition.
     sfreq : float
-        In Hz.
+        The sampling rate, in Hz.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        The seed of the random numbers. The seed that was used is kept in the result's attributes.
 
     Returns
     -------
     xarray.DataArray
-        Hemisphere data in tesla, with ``subject`` and ``condition`` as dimensions where they
-        were lists. The coordinate ``true_delay`` is NaN in the ``"evoked"`` scenario, and
-        ``true_response_delay`` is the difference in latency before any leakage.
+        Hemisphere data in tesla. ``subject`` and ``condition`` are dimensions if they were given as
+        lists. The coordinate ``true_delay`` is the delay of the coupling, positive if the left side
+        leads, and NaN in the ``"evoked"`` scenario. ``true_response_delay`` is the difference
+        between the M100 latencies before any leakage.
+
+    See Also
+    --------
+    megmi.simulate.coupling_recording : The same signals as a recording with many sensors.
+    megmi.coupling.lagged_delay : Estimate the delay.
+
+    Examples
+    --------
+    With tones in the right ear, the left hemisphere leads by 10 ms.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="right ear", n_trials=20, sfreq=200, seed=0)
+    >>> dict(trials.sizes)
+    {'trial': 20, 'hemisphere': 2, 'time': 200}
+    >>> trials["true_delay"].item()
+    0.01
     """
     seed = resolve_seed(seed)
     subjects, conditions = (
@@ -161,23 +193,44 @@ def coupling_recording(
     sensor_noise: float = 0.3,
     seed: int | None = None,
 ) -> mne.io.RawArray:
-    """Record the runs of `coupling`, one after another, with twin probes of 37 gradiometers.
+    """Simulate a continuous MEG recording of the signals of `coupling`.
+
+    One probe of 37 axial gradiometers lies over each hemisphere. The conditions are recorded one
+    after another.
 
     Parameters
     ----------
     scenario, condition, subject, delay, asymmetry, strength, m100, habituation, n_trials, sfreq
-        As in `coupling`, for one subject.
+        As in `coupling`, but for one subject only.
     latency_difference, leakage, shared_source, shared_gain, shared_jitter
         As in `coupling`.
     sensor_noise : float
-        White noise on each sensor, as a share of the background at the strongest one.
+        The amplitude of the white noise on each sensor, relative to the background activity at the
+        sensor with the strongest signal.
     seed : int, optional
-        The seed used is recorded in ``info["description"]``.
+        The seed of the random numbers. The seed that was used is kept in ``info["description"]``.
 
     Returns
     -------
     mne.io.RawArray
-        With the triggers 1 (left ear), 2 (right ear) and 3 (binaural). ``.save`` writes FIF.
+        The recording, with the trigger codes 1 (left ear), 2 (right ear) and 3 (binaural). Its
+        ``save`` method writes a FIF file.
+
+    See Also
+    --------
+    megmi.simulate.head_recording : A more realistic recording, which includes the rest of the
+        brain.
+    megmi.read : Cut the recording into trials.
+
+    Examples
+    --------
+    Simulate five tones in each ear, and read the trials as you would from a file.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.coupling_recording(n_trials=5, sfreq=200, seed=0)
+    >>> sensors = megmi.read(raw, events={"left ear": 1, "right ear": 2})
+    >>> sensors.sizes["trial"], sensors.sizes["channel"]
+    (10, 74)
     """
     seed = resolve_seed(seed)
     conditions = _names("condition", condition, _LEFT_EARLIER)
@@ -185,7 +238,7 @@ def coupling_recording(
     model = _Model.checked(
         scenario, subject, delay, asymmetry, strength, m100, habituation, n_trials, sfreq, confounds
     )
-    check_memory(1200.0 * n_trials * sfreq * len(conditions), "This recording")
+    check_memory(1200.0 * n_trials * sfreq * len(conditions), "This recording", SIMULATE_LESS)
     signals, events = model.session(conditions, subject, seed)
     return twin_probe_recording(
         signals,
@@ -208,10 +261,11 @@ def _run_stream(seed: int, subject: str, ear: str) -> np.random.Generator:
     return stream(seed, list(_SUBJECTS).index(subject), list(_LEFT_EARLIER).index(ear))
 
 
-def _check_time(name: str, value: float, minimum: float = -np.inf) -> None:
-    if abs(check_number(name, value, minimum)) > 0.1:
+def _check_time_shift(name: str, value: float, minimum: float = -np.inf) -> None:
+    if abs(check_number(name, value, minimum)) > _LARGEST_SHIFT:
         raise ValueError(
-            f"{name}={value:g} is beyond ±0.1 s.{seconds_hint(value, abs(value) >= 1)}"
+            f"{name}={value:g} is beyond ±{_LARGEST_SHIFT} s, the largest shift that can be "
+            f"simulated.{seconds_hint(value, abs(value) >= 1)}"
         )
 
 
@@ -225,14 +279,20 @@ class _Confounds:
 
     def __post_init__(self) -> None:
         if self.latency_difference is not None:
-            _check_time("latency_difference", self.latency_difference)
-        _check_time("shared_jitter", self.shared_jitter, 0)
-        if self.shared_jitter > 0.05:
-            raise ValueError(f"shared_jitter={self.shared_jitter:g} s is too much. Use up to 0.05.")
+            _check_time_shift("latency_difference", self.latency_difference)
+        _check_time_shift("shared_jitter", self.shared_jitter, 0)
+        if self.shared_jitter > _LARGEST_JITTER:
+            raise ValueError(
+                f"shared_jitter={self.shared_jitter:g} s is too large. Use at most "
+                f"{_LARGEST_JITTER} s."
+            )
         check_number("shared_source", self.shared_source, 0)
         check_number("shared_gain", self.shared_gain, 0)
         if abs(check_number("leakage", self.leakage)) >= 1:
-            raise ValueError(f"leakage is a share, between -1 and 1, not {self.leakage:g}.")
+            raise ValueError(
+                "leakage is a share of the other side's signal, so it must lie between -1 and 1, "
+                f"not {self.leakage:g}."
+            )
 
 
 @dataclass(frozen=True)
@@ -263,12 +323,14 @@ class _Model:
     ) -> "_Model":
         check_choice("scenario", scenario, _SCENARIOS)
         check_choice("subject", subject, _SUBJECTS)
-        _check_time("delay", delay)
-        _check_time("asymmetry", asymmetry)
+        _check_time_shift("delay", delay)
+        _check_time_shift("asymmetry", asymmetry)
         usual_strength, usual_height = _SUBJECTS[subject]
         strength = check_number("strength", usual_strength if strength is None else strength)
         if abs(strength) > 1:
-            raise ValueError(f"strength is a correlation, from -1 to 1, not {strength:g}.")
+            raise ValueError(
+                f"strength is a correlation, so it must lie from -1 to 1, not {strength:g}."
+            )
         model = cls(
             scenario,
             delay,
@@ -280,7 +342,7 @@ class _Model:
             check_number("sfreq", sfreq, 50),
             confounds,
         )
-        check_memory(200.0 * model.n_trials * model.sfreq, "This simulation")
+        check_memory(200.0 * model.n_trials * model.sfreq, "This simulation", SIMULATE_LESS)
         return model
 
     def left_earlier(self, ear: str) -> float:
@@ -290,7 +352,7 @@ class _Model:
         )
 
     def response_delay(self, ear: str) -> float:
-        """Return how much earlier the left side answers."""
+        """Return how much earlier the left side responds."""
         if (difference := self.confounds.latency_difference) is None:
             return self.left_earlier(ear)
         return self.asymmetry + _LEFT_EARLIER[ear] * difference
@@ -315,7 +377,7 @@ class _Model:
         onsets = np.round(np.cumsum(gaps) * self.sfreq).astype(int)
         n_times = scipy.fft.next_fast_len(int(onsets[-1] + 1.5 * self.sfreq), real=True)
         lead = self.left_earlier(ear)
-        # The later side is made on the earlier one's clock, and shifted at the end.
+        # The later side is first generated without its delay, and is shifted in time at the end.
         gap = self.response_delay(ear) * (1 if lead >= 0 else -1)
         peaks = onsets / self.sfreq + _LATENCY - gap / 2 + np.array([[0], [gap - abs(lead)], [0]])
         heights = self.height * (
@@ -328,7 +390,8 @@ class _Model:
                 add_responses(signal, self.sfreq, own_peaks, sizes)
             return signals
 
-        # Only what departs from the usual response is shared, so coupling leaves its size alone.
+        # Only the deviations from the average response are mixed, so coupling does not change its
+        # size.
         own = background(generator, (3, n_times), self.sfreq) - responses(peaks, heights)
         for row, own_peaks in zip(own, peaks, strict=True):
             jitter, gain = generator.standard_normal((2, self.n_trials))

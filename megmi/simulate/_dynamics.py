@@ -12,9 +12,9 @@ from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
 from .._core.recording import recorded
 from .._core.results import result_attrs
-from ._signals import alpha_peak, as_hemispheres, coloured_noise
+from ._signals import SIMULATE_LESS, alpha_peak, as_hemispheres, coloured_noise
 
-_TRANSIENT = 1000
+_TRANSIENT = 1000  # steps of a map that are discarded while it approaches its attractor
 
 
 @recorded()
@@ -26,29 +26,45 @@ def dynamics(
     sfreq: float = 1042.0,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """Simulate a continuous run of Gaussian noise whose power falls as ``f**-exponent``.
+    """Simulate continuous Gaussian noise whose power falls with frequency as ``f**-exponent``.
 
     Parameters
     ----------
     exponent : float
-        0 is white noise, 1 is 1/f, 2 is a random walk. Below 0.1 Hz the spectrum is level.
+        The spectral exponent: 0 gives white noise, 1 gives 1/f noise, and 2 gives a random walk.
+        Below 0.1 Hz the spectrum is flat.
     alpha : float
-        The height of a peak at 10 Hz above that line, as a multiple of it; 0 for none.
+        The height of an alpha peak at 10 Hz above the power law, as a multiple of the power law's
+        value there. 0 gives no peak.
     duration : float
-        In seconds.
+        The length of the signal, in seconds.
     sfreq : float
-        In Hz.
+        The sampling rate, in Hz.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        The seed of the random numbers. The seed that was used is kept in the result's attributes.
 
     Returns
     -------
     xarray.DataArray
-        ``(hemisphere, time)``, the two sides independent.
+        Two independent signals, with the dimensions ``(hemisphere, time)`` and the attribute
+        ``true_exponent``.
+
+    See Also
+    --------
+    megmi.simulate.lorenz : A chaotic signal to compare with this noise.
+
+    Examples
+    --------
+    Ten seconds of noise with a spectral exponent of 1.5:
+
+    >>> import megmi
+    >>> noise = megmi.simulate.dynamics(exponent=1.5, duration=10, sfreq=200, seed=0)
+    >>> dict(noise.sizes), noise.attrs["true_exponent"]
+    ({'hemisphere': 2, 'time': 2000}, 1.5)
     """
     exponent, alpha = check_number("exponent", exponent), check_number("alpha", alpha, 0)
     n_times = max(round(check_positive("duration", duration) * check_positive("sfreq", sfreq)), 2)
-    check_memory(64.0 * n_times, "This simulation")
+    check_memory(64.0 * n_times, "This simulation", SIMULATE_LESS)
     seed = resolve_seed(seed)
     values = coloured_noise(
         stream(seed),
@@ -65,21 +81,38 @@ def dynamics(
 def lorenz(
     *, n_samples: int = 20_000, sfreq: float = 100.0, seed: int | None = None
 ) -> xr.DataArray:
-    """Simulate x of the Lorenz system (10, 28, 8/3), whose exponent is 0.906 per time unit.
+    """Simulate the x coordinate of the Lorenz system, a standard example of chaos.
+
+    The system's parameters are 10, 28 and 8/3. Its largest Lyapunov exponent is then 0.906 per unit
+    of time, which makes it a check on estimates of that exponent.
 
     Parameters
     ----------
     n_samples : int
-        After the approach to the attractor.
+        The number of samples. They begin after the system has settled on its attractor.
     sfreq : float
-        Samples per time unit, which counts as a second.
+        The number of samples per unit of time. One unit is labelled as one second.
     seed : int, optional
-        Of the starting point; recorded in the result's attributes.
+        The seed of the starting point. The seed that was used is kept in the result's attributes.
 
     Returns
     -------
     xarray.DataArray
-        Over ``time``, with the attribute ``true_lyapunov``.
+        The signal over ``time``, with its Lyapunov exponent in the attribute ``true_lyapunov``.
+
+    See Also
+    --------
+    megmi.simulate.henon : A chaotic map in two dimensions.
+    megmi.simulate.logistic : A chaotic map in one dimension.
+
+    Examples
+    --------
+    The result carries the value that an estimate should come close to.
+
+    >>> import megmi
+    >>> signal = megmi.simulate.lorenz(n_samples=500, seed=0)
+    >>> signal.sizes["time"], signal.attrs["true_lyapunov"]
+    (500, 0.906)
     """
 
     def flow(state: np.ndarray, time: float) -> tuple[float, float, float]:
@@ -92,44 +125,81 @@ def lorenz(
             1:, 0
         ]
 
-    return _system("Lorenz", orbit, n_samples, check_positive("sfreq", sfreq), 0.906, seed)
+    return _labelled_orbit("Lorenz", orbit, n_samples, check_positive("sfreq", sfreq), 0.906, seed)
 
 
 @recorded()
 def henon(*, n_samples: int = 10_000, seed: int | None = None) -> xr.DataArray:
-    """Simulate x of the Hénon map (1.4, 0.3), whose exponent is 0.419 per step.
+    """Simulate the x coordinate of the Hénon map, a standard example of chaos.
+
+    The map's parameters are 1.4 and 0.3. Its largest Lyapunov exponent is then 0.419 per step.
 
     Parameters
     ----------
-    n_samples, seed
-        As in `lorenz`. A step counts as a second.
+    n_samples : int
+        The number of steps. One step is labelled as one second.
+    seed : int, optional
+        The seed of the starting point. The seed that was used is kept in the result's attributes.
 
     Returns
     -------
     xarray.DataArray
-        Over ``time``, with the attribute ``true_lyapunov``.
+        The signal over ``time``, with its Lyapunov exponent in the attribute ``true_lyapunov``.
+
+    See Also
+    --------
+    megmi.simulate.lorenz : A chaotic system in continuous time.
+
+    Examples
+    --------
+    The result carries the value that an estimate should come close to.
+
+    >>> import megmi
+    >>> signal = megmi.simulate.henon(n_samples=500, seed=0)
+    >>> signal.sizes["time"], signal.attrs["true_lyapunov"]
+    (500, 0.419)
     """
-    return _map("Hénon", lambda x, before: 1 - 1.4 * x * x + 0.3 * before, n_samples, 0.419, seed)
+    return _iterated_map(
+        "Hénon", lambda x, before: 1 - 1.4 * x * x + 0.3 * before, n_samples, 0.419, seed
+    )
 
 
 @recorded()
 def logistic(*, n_samples: int = 10_000, seed: int | None = None) -> xr.DataArray:
-    """Simulate the logistic map at r = 4, whose exponent is ln 2 per step.
+    """Simulate the logistic map at r = 4, a standard example of chaos.
+
+    Its Lyapunov exponent is ln 2 per step.
 
     Parameters
     ----------
-    n_samples, seed
-        As in `lorenz`. A step counts as a second.
+    n_samples : int
+        The number of steps. One step is labelled as one second.
+    seed : int, optional
+        The seed of the starting point. The seed that was used is kept in the result's attributes.
 
     Returns
     -------
     xarray.DataArray
-        Over ``time``, with the attribute ``true_lyapunov``.
+        The signal over ``time``, with its Lyapunov exponent in the attribute ``true_lyapunov``.
+
+    See Also
+    --------
+    megmi.simulate.lorenz : A chaotic system in continuous time.
+
+    Examples
+    --------
+    Each value follows from the one before it.
+
+    >>> import megmi
+    >>> signal = megmi.simulate.logistic(n_samples=500, seed=0)
+    >>> first, second = signal.values[:2].tolist()
+    >>> round(second / (first * (1 - first)), 6)
+    4.0
     """
-    return _map("logistic", lambda x, before: 4 * x * (1 - x), n_samples, np.log(2), seed)
+    return _iterated_map("logistic", lambda x, before: 4 * x * (1 - x), n_samples, np.log(2), seed)
 
 
-def _map(
+def _iterated_map(
     name: str, step: Callable[[float, float], float], n_samples: int, truth: float, seed: int | None
 ) -> xr.DataArray:
     def orbit(generator: np.random.Generator) -> np.ndarray:
@@ -138,10 +208,10 @@ def _map(
             values.append(step(values[-1], values[-2]))
         return np.array(values[-n_samples:])
 
-    return _system(name, orbit, n_samples, 1.0, truth, seed)
+    return _labelled_orbit(name, orbit, n_samples, 1.0, truth, seed)
 
 
-def _system(
+def _labelled_orbit(
     name: str,
     orbit: Callable[[np.random.Generator], np.ndarray],
     n_samples: int,
@@ -149,7 +219,7 @@ def _system(
     truth: float,
     seed: int | None,
 ) -> xr.DataArray:
-    check_memory(64.0 * check_integer("n_samples", n_samples, 2), "This simulation")
+    check_memory(64.0 * check_integer("n_samples", n_samples, 2), "This simulation", SIMULATE_LESS)
     seed = resolve_seed(seed)
     attrs = result_attrs(
         None,

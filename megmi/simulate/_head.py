@@ -13,7 +13,7 @@ from ._signals import TESLA
 _ORIGIN = np.array([0.0, 0.0, 0.04])
 _DIPOLES = _ORIGIN + np.array([[-0.06, 0.0, 0.0], [0.06, 0.0, 0.0]])
 _MOMENT = np.array([0.0, -0.3, -0.95])
-_RADIUS = 0.115
+_RADIUS = 0.115  # the sensors' distance from the centre of the head, in metres
 
 
 def twin_probes() -> tuple[list[str], np.ndarray]:

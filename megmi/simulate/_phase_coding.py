@@ -10,11 +10,11 @@ from .._core.random import resolve_seed, stream
 from .._core.recording import recorded
 from .._geometry.channels import channel_coords
 from ._head import auditory_gain, helmet, sensor_info
-from ._signals import TESLA, as_hemispheres, background, coloured_noise
+from ._signals import SIMULATE_LESS, TESLA, as_hemispheres, background, coloured_noise
 
-_FUNDAMENTAL = 2.0
+_FUNDAMENTAL = 2.0  # Hz, the frequency of the slowest rhythm
 _HARMONICS = np.array([[1], [2], [3]])
-_DEPTH = 1.5  # radians by which a phase wanders from its steady course
+_PHASE_DRIFT = 1.5  # radians by which a phase wanders from its steady course
 _N_REFERENCES = 3
 _SLOW_RATE = 25.0  # Hz at which the phases' slow wandering is drawn
 
@@ -33,38 +33,60 @@ def phase_coding(
     room_noise: float = 0.0,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """Simulate rhythms at 2, 4 and 6 Hz whose phase follows each sentence, with slow jitter.
+    """Simulate responses to repeated sentences that set the phase of rhythms at 2, 4 and 6 Hz.
+
+    Each sentence gives the rhythms' phases a time course, and each repetition follows this course
+    with some slow jitter.
 
     Parameters
     ----------
     code : {"independent", "redundant", "synergistic", "none"}
-        Each band follows its own course; or the upper two are harmonics of the first; or all
-        share a random phase in each trial, so that only their differences follow the sentence;
-        or each has its own random phase, and nothing does.
+        How the three rhythms carry information about the sentence:
+
+        - ``"independent"``: each rhythm follows its own time course.
+        - ``"redundant"``: the two faster rhythms are harmonics of the slowest.
+        - ``"synergistic"``: all three share a random phase in each trial, so that only the
+          differences between their phases follow the sentence.
+        - ``"none"``: each has its own random phase, and nothing follows the sentence.
     jitter : float
-        The standard deviation of a trial's phase about the sentence's, in radians. With
-        harmonics it is that of the highest.
+        The standard deviation of a trial's phase around the sentence's time course, in radians.
+        With ``code="redundant"`` it applies to the fastest rhythm.
     noise : float
-        The 1/f background, as a share of one rhythm's amplitude.
+        The amplitude of the 1/f background, relative to the amplitude of one rhythm.
     n_sentences, n_trials : int
-        How many sentences, and repetitions of each.
+        The number of sentences, and the number of repetitions of each.
     duration : float
-        Of a trial, in seconds.
+        The length of a trial, in seconds.
     sfreq : float
-        In Hz.
+        The sampling rate, in Hz.
     n_channels : int, optional
-        Record with a helmet of this many gradiometers and three reference sensors.
+        If given, the result is sensor data from a helmet with this many gradiometers and three
+        reference sensors.
     room_noise : float
-        Interference that the helmet and the references both see, on the scale of `noise`.
+        The amplitude of environmental noise that reaches both the helmet and the reference sensors,
+        on the same scale as `noise`.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        The seed of the random numbers. The seed that was used is kept in the result's attributes.
 
     Returns
     -------
     xarray.DataArray
-        Hemisphere or sensor data, with the sentences as the dimension ``condition``. The
-        attribute ``true_information`` is what each rhythm's phase holds in four bins, in bits,
-        before background and filtering.
+        Hemisphere or sensor data, with the sentences along the dimension ``condition``. The
+        attribute ``true_information`` gives each rhythm's phase information in bits, for four phase
+        bins and before any background or filtering.
+
+    See Also
+    --------
+    megmi.phase_coding.phase : Extract the phase of each band.
+
+    Examples
+    --------
+    Three sentences with five repetitions each:
+
+    >>> import megmi
+    >>> trials = megmi.simulate.phase_coding(n_trials=5, duration=4, sfreq=50, seed=0)
+    >>> dict(trials.sizes)
+    {'condition': 3, 'trial': 5, 'hemisphere': 2, 'time': 200}
     """
     check_choice("code", code, ("independent", "redundant", "synergistic", "none"))
     jitter, seed = check_positive("jitter", jitter), resolve_seed(seed)
@@ -73,7 +95,7 @@ def phase_coding(
     n_signals = (
         2 if n_channels is None else check_integer("n_channels", n_channels, 4) + _N_REFERENCES
     )
-    check_memory(8.0 * np.prod(shape) * n_signals * n_times, "This simulation")
+    check_memory(8.0 * np.prod(shape) * n_signals * n_times, "This simulation", SIMULATE_LESS)
     generator, times = stream(seed), np.arange(n_times) / sfreq
 
     def wander(*leading: int) -> np.ndarray:
@@ -86,7 +108,7 @@ def phase_coding(
         )
 
     def course(*leading: int) -> np.ndarray:
-        return generator.uniform(0, 2 * np.pi, (*leading, 1)) + _DEPTH * wander(*leading)
+        return generator.uniform(0, 2 * np.pi, (*leading, 1)) + _PHASE_DRIFT * wander(*leading)
 
     sources, carriers = (
         np.empty((*shape, 2, n_times)),
@@ -100,13 +122,16 @@ def phase_coding(
             elif code == "none":
                 phases = course(2, 3)
             else:
-                phases = followed + jitter * wander(2, 3) + (code == "synergistic") * course(2, 1)
+                phases = followed + jitter * wander(2, 3)
+                # Drawn for both codes, because a seed's data depend on the order of the draws.
+                common_phase = course(2, 1)
+                if code == "synergistic":
+                    phases += common_phase
             trial[:] = np.cos(carriers + phases).sum(axis=1)
             trial += check_number("noise", noise, 0) * background(generator, trial.shape, sfreq)
     spreads = jitter * (_HARMONICS.ravel() / 3 if code == "redundant" else np.ones(3))
-    truth = [
-        _true_information(spread) * (code in ("independent", "redundant")) for spread in spreads
-    ]
+    is_informative = code in ("independent", "redundant")
+    truth = [_true_information(spread) if is_informative else 0.0 for spread in spreads]
     sentences = {"condition": [f"sentence {number + 1}" for number in range(shape[0])]}
     data = as_hemispheres(
         sources,

@@ -11,7 +11,9 @@ from .._core.axes import SECONDS
 from .._core.checks import SIDES
 from .._core.results import result_attrs
 
-TESLA = 1e-13  # the standard deviation of the background
+TESLA = 1e-13  # the standard deviation of the background activity, in tesla
+# What to do about a simulation that exceeds the memory limit.
+SIMULATE_LESS = "Simulate less data"
 
 
 def coloured_noise(

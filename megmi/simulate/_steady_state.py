@@ -11,10 +11,10 @@ from .._core.checks import check_integer, check_number, check_positive, check_sw
 from .._core.options import check_memory
 from .._core.random import resolve_seed, stream
 from .._core.recording import recorded
-from ._signals import as_hemispheres, background
+from ._signals import SIMULATE_LESS, as_hemispheres, background
 
 _DRIVE = 0.3  # in units of the threshold, which the drive alone never reaches
-_OWN_NOISE = 0.45
+_OWN_NOISE = 0.45  # the standard deviation of the unit's internal noise, in the same units
 _SIDE_GAIN = np.array([[0.7], [1.0]])  # the tone goes to the left ear
 
 
@@ -29,33 +29,50 @@ def steady_state(
     sfreq: float = 1000.0,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """Simulate a unit that fires when a weak drive plus noise passes a threshold.
+    """Simulate steady-state responses that show stochastic resonance.
 
-    With little noise it seldom fires, and with much it fires at any phase, so its response at the
-    drive's frequency is largest in between. Subjects differ in how much of the noise reaches it.
+    The model is a unit that fires whenever a weak periodic drive plus noise exceeds a threshold.
+    With little noise it seldom fires, and with much noise it fires at any phase of the drive. Its
+    response at the drive's frequency is therefore largest at an intermediate noise level. Subjects
+    differ in how much of the added noise reaches the unit.
 
     Parameters
     ----------
     resonance : bool
-        False keeps the noise from the unit, so that all conditions are alike.
+        If False, the added noise does not reach the unit, so that the conditions do not differ.
     n_subjects : int
-        They are named A, B, C and so on.
+        The number of subjects, who are named A, B, C and so on.
     levels : list of float
-        Of the noise, in dB. A condition ``"no noise"`` comes first.
+        The levels of the added noise, in dB. Each is one condition, and a further condition
+        ``"no noise"`` comes first.
     n_trials : int
-        Per condition, from 0 to 1 s.
+        The number of trials per condition. Each runs from 0 to 1 s.
     frequency : float
-        Of the drive, in Hz.
+        The frequency of the drive, in Hz.
     sfreq : float
-        In Hz.
+        The sampling rate, in Hz.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        The seed of the random numbers. The seed that was used is kept in the result's attributes.
 
     Returns
     -------
     xarray.DataArray
-        ``(subject, condition, trial, hemisphere, time)``, with ``noise_level`` along ``condition``
-        and each subject's ``true_best_level``.
+        Trials with the dimensions ``(subject, condition, trial, hemisphere, time)``. The coordinate
+        ``noise_level`` gives each condition's level, and ``true_best_level`` gives the level at
+        which each subject's expected response is largest.
+
+    See Also
+    --------
+    megmi.steady_state.response : Measure the power and the phase coherence of the response.
+
+    Examples
+    --------
+    Two subjects, without added noise and at two noise levels:
+
+    >>> import megmi
+    >>> trials = megmi.simulate.steady_state(n_subjects=2, levels=[-3, 3], n_trials=5, seed=0)
+    >>> trials["condition"].values.tolist()
+    ['no noise', '-3 dB', '3 dB']
     """
     seed, decibels = (
         resolve_seed(seed),
@@ -71,12 +88,15 @@ def steady_state(
     check_memory(
         16.0 * check_integer("n_subjects", n_subjects, 1) * decibels.size * np.prod(shape),
         "This simulation",
+        SIMULATE_LESS,
     )
     wave = np.sin(2 * np.pi * frequency * times)
     values, best = np.empty((n_subjects, decibels.size, *shape)), []
     for number, subject in enumerate(values):
         generator = stream(seed, number)
-        added = resonance * 10 ** ((decibels + generator.uniform(-6, 6)) / 20)
+        added = 10 ** ((decibels + generator.uniform(-6, 6)) / 20)
+        if not resonance:
+            added[:] = 0
         spreads = np.hypot(_OWN_NOISE, added)
         for condition, spread in zip(subject, spreads, strict=True):
             fires = _DRIVE * wave + spread * generator.standard_normal(shape) > 1

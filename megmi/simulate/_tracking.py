@@ -12,9 +12,10 @@ from .._core.random import resolve_seed, stream
 from .._core.recording import recorded
 from .._geometry.channels import channel_coords
 from ._head import auditory_gain, helmet, sensor_info
-from ._signals import TESLA, as_hemispheres, background, coloured_noise
+from ._signals import SIMULATE_LESS, TESLA, as_hemispheres, background, coloured_noise
 
-_WIDTH = 0.02  # s, the SD of the response's Gaussian kernel
+_WIDTH = 0.02  # the standard deviation of the Gaussian impulse response, in seconds
+_LONGEST_LATENCY = 0.5  # seconds, which keeps the response well within the lead-in
 _LEAD_IN = 1.0  # s of sound before and after each trial, so that no response wraps round
 
 
@@ -31,47 +32,78 @@ def tracking(
     n_channels: int | None = None,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Simulate listening: each hemisphere repeats an envelope, smoothed and late, in 1/f noise.
+    """Simulate two hemispheres that track a speech-like envelope.
+
+    Each hemisphere's signal is a smoothed and delayed copy of the envelope, plus 1/f background
+    activity.
 
     Parameters
     ----------
     latency : float or pair
-        Of the response's single peak, left and right, in seconds up to 0.5.
+        The latency of the response's single peak, in seconds and at most 0.5. A pair gives the left
+        and the right value.
     strength : float or pair
-        The response's SD as a share of the background's, left and right; 0 for no tracking.
+        The standard deviation of the response, relative to the background's. 0 means no tracking. A
+        pair gives the left and the right value.
     shared_noise : float
-        The correlation between the two sides' backgrounds.
+        The correlation between the background activity of the two sides.
     n_trials, n_stimuli : int
-        How many trials, and how many different stimuli take turns in them.
+        The number of trials, and the number of different stimuli, which are presented in turn.
     duration : float or list
-        Of a trial, in seconds. A list gives each stimulus its own, and so sets `n_stimuli`; a
-        trial is NaN after its end.
+        The length of a trial, in seconds. A list gives each stimulus its own length, and so also
+        sets `n_stimuli`. Shorter trials are NaN after their end.
     sfreq : float
-        In Hz.
+        The sampling rate, in Hz.
     n_channels : int, optional
-        Record with a helmet of this many gradiometers, each with some noise of its own.
+        If given, the signal is sensor data from a helmet with this many gradiometers, each of which
+        has some noise of its own.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        The seed of the random numbers. The seed that was used is kept in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        ``signal``, as hemisphere or sensor data, and ``envelope``, over ``time`` and, for several
-        stimuli, ``trial``. The attribute ``true_latency`` holds the latencies.
+        ``signal`` holds the hemisphere or sensor data. ``envelope`` holds the stimulus over
+        ``time``, and also over ``trial`` if there are several stimuli. The attribute
+        ``true_latency`` gives the two latencies.
+
+    See Also
+    --------
+    megmi.tracking.delayed_mi : Measure how the signal tracks the envelope.
+
+    Examples
+    --------
+    Four repetitions of one stimulus of 5 s:
+
+    >>> import megmi
+    >>> listening = megmi.simulate.tracking(n_trials=4, duration=5, seed=0)
+    >>> listening["signal"].dims, listening["envelope"].dims
+    (('trial', 'hemisphere', 'time'), ('time',))
+    >>> listening.attrs["true_latency"].tolist()
+    [0.12, 0.14]
     """
-    latencies, strengths = _both("latency", latency), _both("strength", strength)
-    if latencies.max() > 0.5:
-        raise ValueError(f"latency={latency} is above 0.5 s. Times are in seconds.")
+    latencies, strengths = (
+        _left_and_right("latency", latency),
+        _left_and_right("strength", strength),
+    )
+    if latencies.max() > _LONGEST_LATENCY:
+        raise ValueError(
+            f"latency={latency} is above {_LONGEST_LATENCY} s, the longest that can be simulated. "
+            "Times are in seconds."
+        )
     shared = check_probability("shared_noise", shared_noise) if shared_noise else 0.0
     n_trials, seed = check_integer("n_trials", n_trials, 1), resolve_seed(seed)
     n_stimuli, sfreq = check_integer("n_stimuli", n_stimuli, 1), check_number("sfreq", sfreq, 25)
     durations = list(np.ravel(duration)) if np.ndim(duration) else [duration] * n_stimuli
     if n_stimuli not in (1, len(durations)) or not durations:
-        raise ValueError(f"duration has {len(durations)} values for {n_stimuli} stimuli.")
+        raise ValueError(
+            f"duration has {len(durations)} values for {n_stimuli} stimuli. Give one duration for "
+            "all stimuli, or one for each."
+        )
     lengths = [round(check_number("duration", each, 1) * sfreq) for each in durations[:n_trials]]
     n_stimuli, n_times = len(lengths), max(lengths)
     n_signals = 2 if n_channels is None else check_integer("n_channels", n_channels, 4)
-    check_memory(32.0 * n_trials * n_signals * n_times, "This simulation")
+    check_memory(32.0 * n_trials * n_signals * n_times, "This simulation", SIMULATE_LESS)
     generator, margin = stream(seed), round(_LEAD_IN * sfreq)
     n_long, trial = n_times + 2 * margin, slice(margin, margin + n_times)
 
@@ -102,7 +134,7 @@ def tracking(
     )
 
 
-def _both(name: str, value: float | Sequence[float]) -> np.ndarray:
+def _left_and_right(name: str, value: float | Sequence[float]) -> np.ndarray:
     if np.shape(value) not in ((), (2,)):
         raise ValueError(f"{name} must be one number, or a pair (left, right), not {value!r}.")
     return np.array([check_number(name, side, 0) for side in np.broadcast_to(value, 2).tolist()])

@@ -29,6 +29,7 @@ _BACKGROUND_MOMENT, _LOG_MOMENT_SD = 0.9e-9, 1.0  # the median in A m, and the s
 _NOISE_DENSITY = {"mag": 3.5e-15, "grad": 2.9e-13, "eeg": 2.5e-7}  # per √Hz
 _FEWEST_ELECTRODES = 4  # that fix a sphere
 _SAMPLES_PER_BLOCK = 10_000
+_LARGEST_MOMENT = 1e-5  # A m, far above any cortical source; a larger value was meant in nAm
 
 
 def head_recording(
@@ -47,51 +48,71 @@ def head_recording(
     sfreq: float = 250.0,
     seed: int | None = None,
 ) -> mne.io.RawArray:
-    """Record two coupled auditory cortices in a whole head, with a tone about every second.
+    """Simulate a whole-head MEG or EEG recording of two coupled auditory cortices.
 
-    The head is a sphere, and each cortex one dipole. The rest of the brain is 1,200 dipoles of
-    unequal strength, with independent 1/f and alpha activity. Each seed is another subject, whose
-    cortices lie a few millimetres elsewhere.
+    A tone is played about once a second. The head is a sphere, and each auditory cortex is one
+    dipole. The rest of the brain consists of 1,200 dipoles of unequal strength, with independent
+    1/f and alpha activity. Each seed gives another subject, whose auditory cortices lie a few
+    millimetres from the usual place.
 
     Parameters
     ----------
     info : mne.Info or str, optional
         The sensors: ``"neuromag"`` (the default), ``"ctf151"``, ``"ctf275"``, one of MNE's EEG
-        montages such as ``"biosemi64"``, or the ``info`` of your own recording. Its MEG and EEG
-        channels, head position, projectors, compensation and bad channels are kept.
+        montages such as ``"biosemi64"``, or the ``info`` of your own recording. Of an ``info``, the
+        MEG and EEG channels, head position, projectors, compensation and bad channels are kept.
     condition : str or list of str
-        ``"left ear"``, ``"right ear"`` or ``"binaural"``, one run of each. The side opposite the
-        ear leads.
+        The stimulated ear: ``"left ear"``, ``"right ear"`` or ``"binaural"``. Each condition is one
+        run. The contralateral hemisphere leads.
     strength : float
-        The correlation between the cortices' ongoing activity at the true delay; 0 for none.
-    delay, asymmetry, latency_difference
-        In seconds, as in `coupling`.
+        The correlation between the two cortices' ongoing activity at the true delay. 0 means no
+        coupling.
+    delay, asymmetry, latency_difference : float
+        The timing of the coupling and of the responses in seconds, as in `coupling`.
     response : float
-        Each cortex's moment at the M100, in A m.
+        Each cortex's dipole moment at the M100, in A m.
     ongoing : float
-        The standard deviation of each cortex's ongoing activity at 3-40 Hz, in A m. The default
-        is an assumption, and the power of a planned study depends strongly on it.
+        The standard deviation of each cortex's ongoing activity at 3-40 Hz, in A m. The default is
+        an assumption, and the statistical power of a planned study depends strongly on it.
     background, sensor_noise : float
-        The amplitudes of the rest of the brain and of the sensors' white noise, where 1 is that
-        of an ordinary adult recording.
+        The amplitude of the rest of the brain, and that of the sensors' white noise. A value of 1
+        corresponds to an ordinary recording of an adult.
     n_trials : int
-        Per condition.
+        The number of trials per condition.
     sfreq : float
-        In Hz, in place of that of `info`.
+        The sampling rate in Hz. It replaces the rate of `info`.
     seed : int, optional
-        The seed used is recorded in ``info["description"]``, with the dipoles' positions.
+        The seed of the random numbers. The seed that was used is kept in ``info["description"]``,
+        together with the dipoles' positions.
 
     Returns
     -------
     mne.io.RawArray
-        With the triggers 1 (left ear), 2 (right ear) and 3 (binaural). The misc channels
-        ``"left cortex"`` and ``"right cortex"`` hold the true moments, in A m.
+        The recording, with the trigger codes 1 (left ear), 2 (right ear) and 3 (binaural). The misc
+        channels ``"left cortex"`` and ``"right cortex"`` hold the true moments, in A m.
+
+    See Also
+    --------
+    megmi.simulate.coupling_recording : A simpler recording, without the rest of the brain.
+    megmi.virtual_sensors : Recover the two cortices' signals from the sensors.
+
+    Examples
+    --------
+    A short recording with a CTF helmet. The true signals are stored beside the 151 sensors.
+
+    >>> import megmi
+    >>> raw = megmi.simulate.head_recording("ctf151", n_trials=3, sfreq=100, seed=0)
+    >>> raw.get_channel_types().count("mag")
+    151
+    >>> raw.ch_names[-2:]
+    ['left cortex', 'right cortex']
     """
     seed, conditions = resolve_seed(seed), _names("condition", condition, _LEFT_EARLIER)
     for name, moment in (("response", response), ("ongoing", ongoing)):
-        if check_number(name, moment, 0) > 1e-5:
+        if check_number(name, moment, 0) > _LARGEST_MOMENT:
             raise ValueError(
-                f"{name}={moment:g} is in A m. For {moment:g} nAm, give {moment:g}e-9."
+                f"{name}={moment:g} is too large for a dipole moment, which is given in A m. For "
+                f"{moment:g} nAm, give {np.format_float_positional(moment, trim='-')}e-9."
             )
     background = check_number("background", background, 0)
     sensor_noise = check_number("sensor_noise", sensor_noise, 0)
@@ -111,7 +132,11 @@ def head_recording(
         confounds,
     )
     sensors = _sensors("neuromag" if info is None else info, sfreq)
-    check_memory(20.0 * sensors["nchan"] * n_trials * sfreq * len(conditions), "This recording")
+    check_memory(
+        20.0 * sensors["nchan"] * n_trials * sfreq * len(conditions),
+        "This recording",
+        _signals.SIMULATE_LESS,
+    )
     cortices, events = model.session(conditions, "strong", seed)
 
     generator = stream(seed)
@@ -136,7 +161,7 @@ def head_recording(
 
 
 def _amplitude_in_band(sfreq: float) -> float:
-    """Return the standard deviation within the band of background whose whole one is 1."""
+    """Return the standard deviation within `_BAND` of background activity with unit variance."""
     frequencies = np.arange(0.01, sfreq / 2, 0.01)
     power = _signals.background_power(frequencies)
     inside = (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])
@@ -152,8 +177,9 @@ def _standard_sensors(name: str) -> mne.Info:
         return info
     if name not in (caps := mne.channels.get_builtin_montages()):
         raise ValueError(
-            f"info={name!r} is none of the helmets {listing(_HELMETS)}, nor of the caps "
-            f"{listing(caps, 40)}. For your own recording, pass raw.info or mne.io.read_info(path)."
+            f"info={name!r} is not one of the helmets {listing(_HELMETS)}, nor one of the EEG "
+            f"caps {listing(caps, 40)}. For the sensors of your own recording, pass raw.info or "
+            "mne.io.read_info(path)."
         )
     montage = mne.channels.make_standard_montage(name)
     return mne.create_info(montage.ch_names, 1000.0, "eeg").set_montage(montage, verbose="error")
@@ -172,7 +198,10 @@ def _sensors(given: mne.Info | str, sfreq: float) -> mne.Info:
     meg, eeg = (placed & np.isin(types, kinds) for kinds in (("mag", "grad"), "eeg"))
     eeg &= eeg.sum() >= _FEWEST_ELECTRODES
     if not (meg | eeg).any():
-        raise ValueError("info has no MEG or EEG channels with positions. Set a montage in MNE.")
+        raise ValueError(
+            "info has no MEG or EEG channels with positions. Give the electrodes positions with "
+            "MNE's set_montage."
+        )
     report(findings, np.flatnonzero(meg | eeg).tolist())
     for row in np.flatnonzero(eeg):
         info["chs"][row]["loc"][:3] = positions[row]
@@ -186,7 +215,7 @@ def _sensors(given: mne.Info | str, sfreq: float) -> mne.Info:
 
 
 def _fields(info: mne.Info, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Return the two cortices' positions, and the (channel, dipole) fields of all, those first."""
+    """Return the two cortices' positions, and the (channel, dipole) fields with those two first."""
     positions, types = head_positions(info), np.array(info.get_channel_types())
     if (eeg := types == "eeg").any():
         centre, radius = fitted_sphere(positions[eeg])
@@ -216,8 +245,9 @@ def _record(
     generator: np.random.Generator,
 ) -> np.ndarray:
     """Sum three kinds of source, each given by its (channel, source) fields, on the channels."""
-    # The channels cannot tell 1,200 Gaussian sources from one per channel with the same covariance.
-    # Its symmetric root is unique, so a seed means the same with any linear algebra library.
+    # At the channels, 1,200 Gaussian sources are equivalent to one source per channel with the same
+    # covariance. The symmetric square root of that covariance is unique, so a seed gives the same
+    # data with any linear algebra library.
     axes, sizes, _ = np.linalg.svd(others, full_matrices=False)
     mixing = (axes * sizes) @ axes.T
     values = np.empty((len(noise), cortices.shape[1]))

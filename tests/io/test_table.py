@@ -109,7 +109,7 @@ def test_values_of_the_group_are_named_so_in_rows_of_subjects():
 
 def test_averaged_p_values_and_intervals_are_left_out():
     window = result("group").sel(delay=slice(0, 0.02)).mean("delay", keep_attrs=True)
-    with pytest.warns(UserWarning, match="average of p values is no test"):
+    with pytest.warns(UserWarning, match="average of p values is not a p value"):
         table = megmi.table(window)
     assert "mean_bits" in table
     assert [name for name in table if name.startswith(("p_v", "ci_", "effect", "cluster"))] == []

@@ -227,7 +227,7 @@ def test_averaged_p_values_are_no_test(trials):
         said, warning = doubted(changed)
         assert "tested" not in said
         assert "[averaged" in said
-        assert "An average of p values is no test" in warning
+        assert "An average of p values is not a p value" in warning
 
 
 def test_a_selection_before_a_step_is_told(trials):

@@ -84,11 +84,11 @@ def test_no_plot_takes_an_average_for_a_test(name, monkeypatch, recwarn, tmp_pat
     monkeypatch.setattr(test_plots, "result", reduced)
     draw = (test_plots.PLOTS | MORE)[name]
     if name in REFUSE:
-        with pytest.raises(ValueError, match="is no test"):
+        with pytest.raises(ValueError, match="is not a p value"):
             draw()
         return
     picture = draw()
-    warned = any("is no test" in str(each.message) for each in recwarn)
+    warned = any("is not a p value" in str(each.message) for each in recwarn)
     assert warned == ((name in MORE or any(map(has_test, given))) and name not in SHOW_NO_TEST)
     if warned:
         assert not CLAIMS.search(words(picture))
@@ -108,17 +108,17 @@ def test_a_groups_mean_over_a_window_has_no_marks_and_no_explorer():
     window = result("group").sel(delay=slice(0, 0.03)).mean("delay", keep_attrs=True)
     with pytest.warns(UserWarning, match="reduced over 'delay'"):
         assert not CLAIMS.search(words(plot.group_map(window)))
-    with pytest.raises(ValueError, match="is no test"):
+    with pytest.raises(ValueError, match="is not a p value"):
         explore.group(window)
 
 
 def test_a_mean_of_lagged_results_has_no_verdict():
     mean = result("lagged by pair").mean("pair", keep_attrs=True)
-    with pytest.warns(UserWarning, match="is no test"):
+    with pytest.warns(UserWarning, match="is not a p value"):
         assert not CLAIMS.search(words(plot.lagged_delay(mean)))
-    with pytest.raises(ValueError, match="is no test"):
+    with pytest.raises(ValueError, match="is not a p value"):
         plot.reading(mean)
-    with pytest.raises(ValueError, match="is no test"):
+    with pytest.raises(ValueError, match="is not a p value"):
         plot.tracking(result("tracking test").p_value.mean("channel"))
 
 

@@ -279,7 +279,7 @@ def test_no_response_wrong_units_and_a_source_elsewhere_get_warnings():
 @pytest.mark.parametrize(
     ("spoil", "options", "message"),
     [
-        (lambda s: s.drop_vars("coil_geometry"), {}, "earlier megmi saved lack it"),
+        (lambda s: s.drop_vars("coil_geometry"), {}, "earlier version of megmi saved lack"),
         (lambda s: s[:2], {}, "too little data for the covariance of 151 channels"),
         (lambda s: s.mean("trial"), {}, "an average counts as one"),
         (lambda s: s[:, ::20], {}, "a dipole needs at least 6"),

@@ -164,7 +164,7 @@ def test_real_eeg_in_millimetres(real_data):
     assert float(
         sensors.sel(channel="FCz").mean("trial").sel(time=slice(0.05, 0.2)).idxmin()
     ) == pytest.approx(0.11)
-    with pytest.warns(UserWarning, match="may be no M100"):
+    with pytest.warns(UserWarning, match="may not be the M100"):
         fit = megmi.fit_virtual_sensors(sensors)
     assert not fit.weight.sel(channel=["FCz", "Cz"]).any()
     profile = megmi.sensitivity(fit, real_data / "eeg/oddball-epo.fif", spacing=0.02)
