@@ -58,7 +58,7 @@ def test_fir_is_mnes_filter():
     data = noise_trials(n_times=600)
     expected = mne.filter.filter_data(data.values, 200, 8, 20)
     np.testing.assert_allclose(megmi.bandpass(data, (8, 20), method="fir"), expected)
-    with pytest.warns(UserWarning, match="distortion"):
+    with pytest.warns(UserWarning, match="distorted"):
         megmi.bandpass(noise_trials(), (3, 20), method="fir")
 
 
@@ -136,6 +136,6 @@ def test_the_remedy_for_a_plain_array_works():
     values = np.sin(2 * np.pi * 4 * np.arange(100) / 50)
     with pytest.raises(TypeError, match="for any one signal") as error:
         megmi.bandpass(values + 1, (1, 8))
-    remedy = str(error.value).partition("one signal, ")[2].rstrip(".")
+    remedy = str(error.value).partition("one signal, use ")[2].rstrip(".")
     labelled = eval(remedy, {"xr": xr, "np": np, "values": values + 1, "sfreq": 50})
     np.testing.assert_allclose(megmi.bandpass(labelled, (1, 8)), values, atol=1e-12)

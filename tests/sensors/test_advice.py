@@ -172,12 +172,19 @@ def test_unequal_trials_are_cut_as_advised():
     assert megmi.subtract_evoked(signal.sel(time=slice(None, stop))).sizes["time"] == 2 * 128
 
 
-def test_a_plain_array_is_labelled_as_advised():
-    values, sfreq = np.sin(2 * np.pi * 10 * np.arange(200) / 100), 100
-    advice = "xr.DataArray(values, {'time': np.arange(len(values)) / sfreq})"
-    assert advice in message_of(megmi.bandpass, values, (8, 12))
-    labelled = xr.DataArray(values, {"time": np.arange(len(values)) / sfreq})
-    np.testing.assert_allclose(megmi.bandpass(labelled, (8, 12)), values, atol=1e-12)
+def test_a_peak_at_the_edge_is_found_in_another_window(sensors):
+    late = sensors.assign_coords(time=sensors.time + 0.055)
+    with pytest.warns(UserWarning, match="edge of the search window.*change window="):
+        megmi.fit_virtual_sensors(late, window=(0.125, 0.14))
+    followed = megmi.fit_virtual_sensors(late, window=(0.125, 0.195))
+    np.testing.assert_allclose(followed.latency, 0.155, atol=0.011)
+
+
+def test_a_reversed_pair_is_given_again_as_left_and_right(sensors):
+    with pytest.warns(UserWarning, match=r"opposite sign. Give each pair as \(left, right\)"):
+        reversed_pair = megmi.pair_channels(sensors, pairs=[("R08", "L08")])
+    followed = megmi.pair_channels(sensors, pairs=[("L08", "R08")])
+    np.testing.assert_array_equal(followed, reversed_pair[:, :, ::-1])
 
 
 def test_a_partly_unpacked_sample_is_fetched_again_once_it_is_deleted(raw, tmp_path, monkeypatch):

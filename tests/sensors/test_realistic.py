@@ -20,7 +20,7 @@ def test_a_noisy_channel_is_left_out_and_named(part):
     sensors[:, 5] += (
         40 * float(clean.std()) * np.random.default_rng(0).normal(size=clean[:, 5].shape)
     )
-    with pytest.warns(UserWarning, match="for their noise.*'L06'") as caught:
+    with pytest.warns(UserWarning, match="as noisy as their neighbours.*'L06'") as caught:
         fit = megmi.fit_virtual_sensors(sensors)
     assert fit_cautions(fit) == [str(warning.message) for warning in caught]
     assert np.flatnonzero(fit.noisy).tolist() == [5]
