@@ -207,7 +207,7 @@ def _weighted_sums(trials: np.ndarray, weights: np.ndarray, names: np.ndarray) -
     if (lacking := np.isnan(trials[0, :, 0])).any():
         if (needed := lacking & weights.any(axis=0)).any():
             raise ValueError(
-                f"This subject lacks the channels {listing(names[needed])}. Choose channels that "
+                f"This subject lacks {listing(names[needed])}. Choose channels that "
                 "all subjects have, or choose each subject's own channels with read_study's "
                 "prepare=."
             )
