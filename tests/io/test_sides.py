@@ -115,7 +115,7 @@ def test_what_is_not_certain_is_refused_and_each_remedy_works():
 
 def test_standard_names_get_the_standard_montage_and_say_so():
     raw = blank(["FP1", "EEG T3-REF", "Fc5.", "Cz", "fc6", "T8", "EOG"])
-    with pytest.warns(UserWarning, match="standard 10-05 montage.*'EOG' have none"):
+    with pytest.warns(UserWarning, match="standard 10-05 montage.*'EOG' are not in"):
         data = megmi.read_continuous(raw)
     peer = xyz(cap("biosemi64", ["Fp1", "T7", "FC5", "Cz", "FC6", "T8"]))
     np.testing.assert_allclose(data.x[:6], peer[:, 0], atol=0.015)
