@@ -89,7 +89,7 @@ def warn_if_sizes_go_together(trials: xr.DataArray, test: xr.Dataset, block: int
         present = ~np.isnan(own.values[0, :, 0])
         groups = [group.values[present] for group in trial_groups(own).values()]
         labels = strata(int(present.sum()), groups, block)
-        suspect += _amplitude_correlation_z(own.values[:, present], labels) > _LEAST_Z
+        suspect += _shared_size(own.values[:, present], labels) > _LEAST_Z
     if suspect > _LEAST_SUSPECT_SHARE * significant.sum():
         warn(
             "Some trials are large on both sides at once, as happens with artefacts or changes "
@@ -98,7 +98,7 @@ def warn_if_sizes_go_together(trials: xr.DataArray, test: xr.Dataset, block: int
         )
 
 
-def _amplitude_correlation_z(values: np.ndarray, labels: np.ndarray) -> float:
+def _shared_size(values: np.ndarray, labels: np.ndarray) -> float:
     """Correlate the two sides' log power over trials, and return the result in standard errors.
 
     Each quarter of a trial is compared with the other side's quarter half a trial away, which is
