@@ -1,13 +1,13 @@
-"""What a stimulus tells about a response beyond other features, on the Gaussian copula.
+"""What a stimulus tells about a response beyond other features: Gaussian-copula conditional MI.
 
 The conditional MI is ``-log(1 - r²)/2``, where r is the partial correlation of ``response[u]`` and
 ``stimulus[u - lag]``, given every other feature at each of a range of lags before u. Only the
 times u are used at which all those lags lie inside the trial, so every lag has the same samples,
 and one regression serves them all.
 
-The null is that of Freedman and Lane (1983). What the other features predict of the response stays
-in place, and only the remainder is shifted, or given random phases. The features keep their ties
-to the response and to each other.
+The null distribution is that of Freedman and Lane (1983). The part of the response that the other
+features predict stays in place, and only the remainder is shifted, or given random phases. The
+features thus keep their relations to the response and to each other.
 
 A *column* is one feature at one lag: at offset k it is ``feature[k : k + n_used]``, so k counts
 back from the largest lag. Rows, families and periods are as in `stimulus`.
@@ -26,7 +26,7 @@ from .stimulus import Randomiser, Stimulus
 # Delayed copies of a smooth feature nearly repeat each other. A direction with less than this
 # share of the largest variance is rounding error, and so is a remainder of that size.
 _NEGLIGIBLE = 1e-10
-# With fewer, the other features would fit much of any response by chance.
+# With fewer samples for each predictor, the other features would fit much of a response by chance.
 _SAMPLES_PER_COLUMN = 3
 
 

@@ -9,7 +9,7 @@ PATHS = ("left_to_right", "right_to_left")
 # `strength_limit` holds from this delay, in seconds. Towards zero lag the imaginary part of the
 # cross-spectrum vanishes, and so limits nothing.
 SHORTEST_LIMITED = 0.005
-# Simulations that follow the model hardly ever leave this share of the imaginary part.
+# In simulations that follow the model, hardly ever is this share of the imaginary part unexplained.
 MUCH_UNEXPLAINED = 0.1
 DELAY = "delay of the coupling (positive: left leads)"
 

@@ -4,6 +4,10 @@ import numpy as np
 
 from .._core.compiling import compiled
 
+# Phases in radians reach about π or 2π. Values that reach further are probably degrees, and values
+# that all stay tiny are probably a signal in tesla or volts.
+_LARGEST_PHASE, _SMALLEST_PEAK = 3 * np.pi, 1e-3
+
 
 @compiled
 def _bin(phases: np.ndarray, bins: int) -> tuple[np.ndarray, float]:
@@ -19,9 +23,9 @@ def _bin(phases: np.ndarray, bins: int) -> tuple[np.ndarray, float]:
 def binned(phases: np.ndarray, bins: int) -> np.ndarray:
     """Find each phase's equal part of [-π, π]; phases from 0 to 2π are wrapped."""
     responses, largest = _bin(phases.ravel(), bins)
-    if largest > 3 * np.pi or 0 < largest < 1e-3:
+    if largest > _LARGEST_PHASE or 0 < largest < _SMALLEST_PEAK:
         raise ValueError(
-            f"The values reach {largest:.3g}, so they are not phases in radians. "
-            "Use phase_coding.phase, or np.radians for degrees."
+            f"The values reach {largest:.3g}, so they are not phases in radians. Compute a "
+            "signal's phases with phase_coding.phase, or convert degrees with np.radians."
         )
     return responses.reshape(phases.shape)

@@ -1,4 +1,4 @@
-"""Normal scores, on which the Gaussian copula works."""
+"""Normal scores of ranks, on which the Gaussian-copula estimator works."""
 
 from functools import lru_cache
 

@@ -2,8 +2,12 @@
 
 import numpy as np
 
+# Callers warn if the references fit more than this share of a signal's variance by chance.
 MOST_BY_CHANCE = 0.05
-MOST_IMPRINTED = 2.0  # times the noise of the average, in amplitude
+# They also warn if the weights' error copies the references into the average at more than this
+# many times the amplitude of the average's noise.
+MOST_IMPRINTED = 2.0
+# With fewer samples than this for each weight, the fit would remove much of the brain signal too.
 _SAMPLES_PER_REFERENCE = 10
 
 
@@ -58,7 +62,8 @@ def weights_of(
     scale[scale == 0] = np.inf
     inverse = np.linalg.pinv(references / scale, rcond=1e-8) / scale.T
     weights = signals @ inverse
-    # Run backward, what is left has the brain signal's spectrum and no tie to the references.
+    # The residual, reversed in time, has the brain signal's spectrum but is unrelated to the
+    # references. Whatever they fit of it is therefore chance.
     left = (signals - weights @ references)[:, ::-1]
     size = left.var(axis=1)
     real = size > 1e-16 * signals.var(axis=1)

@@ -8,8 +8,9 @@ A stimulus is ``(row, time)``, with a row for each distinct one; `heard` is each
 that ends early is NaN from there on, and its trials end with it. Their normal scores are 0 there,
 so that they add nothing to any sum.
 
-Rows of one *family* are much the same stimulus, and move together under the null. A short row is
-continued by its family's longest, moved round that *period*, and cut to its own length again.
+Rows of one *family* are much the same stimulus, and are shifted together in a permutation.
+A short row is first continued with its family's longest row, whose length is the *period*. It is
+then shifted circularly within that period, and cut to its own length again.
 """
 
 from collections.abc import Callable

@@ -32,6 +32,17 @@ _POOLING = {
     "none": "in each trial separately",
 }
 _FAMILY = ("delay", "q", "window", "trial_offset", "band", "pair")
+# What the test of laterality was applied to, for lagged coupling. The general rule is given where
+# the result does not say, or where it differs between bands or windows.
+_LATERALITY_MEASURE = {
+    "delay": "Every subject had a leading side for both ears, so the delays were tested.",
+    "direction": "Not every subject had a leading side for both ears, so the test used the "
+    "direction of the coupling in place of its delay.",
+}
+_EITHER_MEASURE = (
+    "Unless every subject had a leading side for both ears, the test used the direction of the "
+    "coupling in place of its delay."
+)
 
 
 def _offsets(step: Step) -> str:
@@ -128,8 +139,8 @@ def _lagged_delay(step: Step) -> Iterator[Sentence]:
     yield Sentence(
         "Lagged coupling was estimated by megmi's own method, which builds on the imaginary part "
         f"of coherency ({cite('Nolte2004')}): each condition's average response was removed, and a "
-        "model with zero-lag sharing and a delayed path was fitted to the cross-spectrum of the "
-        "whitened ongoing activity; a positive delay means that the left hemisphere leads.",
+        "model with a zero-lag correlation and a delayed path was fitted to the cross-spectrum of "
+        "the whitened ongoing activity; a positive delay means that the left hemisphere leads.",
         "model of lagged coupling",
     )
     yield Sentence(
@@ -145,8 +156,9 @@ def _lagged_delay(step: Step) -> Iterator[Sentence]:
     )
     yield Sentence(text, "test of the lagged coupling", is_test=True)
     yield Sentence(
-        f"The {percent(step['confidence'])} interval of a one-way delay drew on "
-        f"{number(step['n_bootstrap'])} bootstrap resamples of whole trials.",
+        f"The {percent(step['confidence'])} confidence interval of a one-way delay combined the "
+        f"model's likelihood with {number(step['n_bootstrap'])} bootstrap resamples of whole "
+        "trials.",
         "bootstrap of the lagged coupling",
         is_test=True,
     )
@@ -202,10 +214,7 @@ def _laterality(step: Step) -> Iterator[Sentence]:
             f"over channel pairs with the maximum statistic ({cite('Nichols2002')})."
         )
     if step["lagged"]:
-        text += (
-            " Unless every subject had a leading side under both ears, the test used the direction "
-            "of the coupling in place of its delay."
-        )
+        text += " " + _LATERALITY_MEASURE.get(step.get("tested", ""), _EITHER_MEASURE)
     if several(step, ["subject"]):
         yield Sentence(text, "test of laterality", is_test=True)
 

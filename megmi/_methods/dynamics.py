@@ -39,7 +39,7 @@ def _power_law(step: Step) -> Iterator[Sentence]:
     yield Sentence(
         f"A power law{model[step['model']]} was fitted to the spectrum at "
         f"{hertz([step['fmin'], step['fmax']])} in log-log coordinates, by a robust fit that "
-        "weighted octaves equally and passed over peaks and notches.",
+        "weighted octaves equally and ignored peaks and notches.",
         "power law",
         "the power law",
     )

@@ -18,7 +18,7 @@ from .words import (
 )
 
 _MEASURES = {
-    "excess": "the information in excess of its null mean",
+    "excess": "the information in excess of the mean of its null distribution",
     "direction": "the direction of lagged coupling (the probability that the left hemisphere leads "
     "minus that for the right)",
 }
@@ -76,8 +76,8 @@ def _correction(step: Step) -> str:
     if step["own_neighbours"]:
         joined += f", with a custom adjacency for {listed(map(plural, step['own_neighbours']))}"
     methods = {
-        "cluster": f"a cluster-mass test ({cite('Maris2007')}), in which points entered a "
-        "cluster at "
+        "cluster": f"a cluster-mass test ({cite('Maris2007')}), a cluster-based permutation test "
+        "in which points entered a cluster at "
         f"an uncorrected p < {number(step['cluster_alpha'])} and {joined}",
         "tfce": f"threshold-free cluster enhancement ({cite('Smith2009')}; E = 0.5, H = 2), in "
         "which "
@@ -103,8 +103,8 @@ def _test(step: Step) -> Iterator[Sentence]:
     if "delay_draws" in step:
         parts["group's delay"] = (
             "Where the direction was significant, the group's delay was the one that the subjects' "
-            f"fits together supported best (megmi's own method), with a {level} interval from "
-            f"{number(step['delay_draws'])} bootstrap resamples of subjects."
+            f"fits together supported best (megmi's own method), with a {level} confidence "
+            f"interval from {number(step['delay_draws'])} bootstrap resamples of subjects."
         )
     return (Sentence(text, topic, is_test=True) for topic, text in parts.items())
 

@@ -138,7 +138,7 @@ def _segment(step: Step) -> Iterator[Sentence]:
         yield from _recording(step)
     yield Sentence(
         f"The data were cut into non-overlapping segments of {duration(step['segment_duration'])}, "
-        "around gaps and bad spans, and these served as trials.",
+        "avoiding gaps and stretches marked as bad, and the segments served as trials.",
         "segmentation",
         "the segments",
     )

@@ -111,7 +111,7 @@ WORKS = {
         volume="1",
         pages="292–298",
         doi="10.1080/07350015.1983.10509354",
-        credit="the null of conditional tracking",
+        credit="the null distribution of conditional tracking",
     ),
     "Glasberg1990": Work(
         "Glasberg, B. R.; Moore, B. C. J.",
@@ -163,7 +163,7 @@ WORKS = {
         volume="164",
         pages="177–190",
         doi="10.1016/j.jneumeth.2007.03.024",
-        credit="the cluster-mass test",
+        credit="the cluster-based permutation test",
     ),
     "Nichols2002": Work(
         "Nichols, T. E.; Holmes, A. P.",

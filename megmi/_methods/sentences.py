@@ -71,7 +71,9 @@ class Narrator:
         for name, version in step.get("versions", {}).items():
             self.versions.setdefault(name, set()).add(version)
         if step["step"] not in DESCRIBERS:
-            self.doubts.append(f"This megmi does not know the step {step['step']!r}. Upgrade it.")
+            self.doubts.append(
+                f"This version of megmi does not know the step {step['step']!r}. Upgrade it."
+            )
             return [Sentence("[A further step is not described here.]", product="its result")]
         said = list(DESCRIBERS[step["step"]](step))
         if isinstance(seed := step.get("seed"), int) and said:
@@ -143,9 +145,10 @@ class Narrator:
             said = [replace(each, seeds=frozenset()) for each in said if not each.is_personal]
         if step["relabelled"]:
             self.doubts.append(
-                "The data got a label outside megmi. If that was by xr.concat, their record is "
-                "that of the first part, so numbers of trials and seeds are left out. Check "
-                "that all had the same settings, or use read_study, which keeps each one's record."
+                "The data were given a label outside megmi. If they were joined with xr.concat, "
+                "their record of steps is that of the first part, so the text leaves out numbers "
+                "of trials and seeds. Check that all parts had the same settings, or use "
+                "read_study, which keeps each subject's record."
             )
         if step["added"]:
             # Joining pads the trials, which is not worth a word.

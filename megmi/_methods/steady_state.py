@@ -45,8 +45,8 @@ def _compare(step: Step) -> Iterator[Sentence]:
         else "assumed Gaussian trials"
     )
     yield Sentence(
-        f"Increases over the baseline {quoted(step['baseline'])} were tested one-sidedly, for "
-        "power "
+        f"Increases over the baseline {quoted(step['baseline'])} were assessed with one-sided "
+        "tests, for power "
         f"by an F test and for coherence by a z test (after {cite('Tanaka')}), which {spread}. "
         + _bonferroni(step),
         "comparison with the baseline",
@@ -58,7 +58,7 @@ def _permutation_test(step: Step) -> Iterator[Sentence]:
     yield from _coefficients(step)
     yield Sentence(
         f"Increases in power and phase coherence over the baseline {quoted(step['baseline'])} were "
-        f"tested one-sidedly against {number(step['n_permutations'])} random exchanges of trials "
+        f"tested (one-sided) against {number(step['n_permutations'])} random exchanges of trials "
         f"between each condition and the baseline. {_bonferroni(step)}",
         "permutation test",
         is_test=True,
@@ -73,7 +73,7 @@ def _max_value_test(step: Step) -> Iterator[Sentence]:
     }
     yield Sentence(
         "Each subject's largest increase in power and in coherence over the levels was averaged "
-        f"over subjects (after {cite('Tanaka')}), and tested one-sidedly against "
+        f"over subjects (after {cite('Tanaka')}), and tested (one-sided) against "
         f"{number(step['n_draws'])} draws from a null distribution {nulls[step['null']]}.",
         "maximum-value test",
         is_test=True,

@@ -56,30 +56,39 @@ class Methods(str):
 
 
 def methods(*results: xr.DataArray | xr.Dataset) -> Methods:
-    """Write the methods paragraph for results, from the steps that they record.
+    """Write a methods paragraph and its reference list from the steps that results record.
 
-    It gives the steps in order, with their settings, tests, corrections, seeds and versions, and
-    cites each method's source. What was done outside megmi is not recorded. Where that leaves a
-    visible gap, the text has words in square brackets to complete, and there is a warning.
+    The paragraph describes the steps in order, with their settings, tests, corrections, random
+    seeds and software versions, and cites the source of each method. What you did outside megmi is
+    not recorded. Where megmi notices such a gap, it warns you, and leaves words in square brackets
+    for you to complete. Read the paragraph before you publish it.
 
     Parameters
     ----------
     *results : xarray.DataArray or xarray.Dataset
-        Results or prepared data, also from `load`. Steps that they share are described once.
+        One or more results or prepared data sets, which may also come from `megmi.load`. Steps that
+        several of them share are described once.
 
     Returns
     -------
     str
-        The paragraph and its reference list. Its attributes are the paragraph alone as ``text``,
-        the list as ``references``, and the same works as ``bibtex``.
+        The paragraph, followed by its reference list. The string also has three attributes:
+        ``text`` is the paragraph alone, ``references`` is the list of works, and ``bibtex`` holds
+        the same works as BibTeX entries.
+
+    See Also
+    --------
+    megmi.save : Save a result together with the record of its steps.
 
     Examples
     --------
+    The paragraph for a delayed mutual information of Rényi order 2 cites two works.
+
     >>> import megmi
     >>> trials = megmi.simulate.coupling(n_trials=12, sfreq=200, seed=0)
     >>> mi = megmi.coupling.delayed_mi(megmi.bandpass(trials, (3, 20)), q=2)
-    >>> [entry[:12] for entry in megmi.methods(mi).references]
-    ['Kwapień, J.,', 'Rényi, A. (1']
+    >>> [entry.split(",")[0] for entry in megmi.methods(mi).references]
+    ['Kwapień', 'Rényi']
     """
     if not results:
         raise TypeError("methods needs at least one result, as in megmi.methods(test).")
@@ -108,6 +117,8 @@ def _sentences(result: Labelled, steps: list[Step], narrator: Narrator) -> list[
     edit = steps[-1] if steps[-1]["step"] == "edited" else None
     # Looking at a part of a result changes nothing of how it was computed or corrected.
     made = steps[:-1] if edit else steps
+    if made and made[-1]["step"] == "coupling.laterality":
+        made = [*made[:-1], made[-1] | {"tested": _tested_by_laterality(result)}]
     said = narrator.sentences(made)
     if how := how_reduced(result):
         narrator.doubts.append(reduction_message(how, "the text describes neither"))
@@ -119,6 +130,17 @@ def _sentences(result: Labelled, steps: list[Step], narrator: Narrator) -> list[
     if not edit and made[-1]["step"] == "fit_virtual_sensors":
         said += _fitted_width(result, made[-1])
     return said
+
+
+def _tested_by_laterality(result: Labelled) -> str | None:
+    """Return "delay" or "direction" if the result shows that all its tests were of that measure.
+
+    The choice depends on the data, so the step of a lazy result could not have recorded it.
+    """
+    if "tested" not in getattr(result, "data_vars", ()) or result["tested"].chunks is not None:
+        return None
+    measures = set(result["tested"].values.ravel().tolist())
+    return measures.pop() if len(measures) == 1 else None
 
 
 def _fitted_width(fit: Labelled, step: Step) -> list[Sentence]:

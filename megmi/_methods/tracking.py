@@ -64,7 +64,7 @@ def _delayed_mi(step: Step) -> Iterator[Sentence]:
         f"{information(step, qualifier)} between {_stimulus(step)} and each {each} was computed "
         f"{during(step)} at whole-sample delays from {span(step['delays'])}, {estimator(step)}, "
         "pooled over "
-        "trials; a positive delay means that the brain follows."
+        "trials; a positive delay means that the brain signal follows the stimulus."
     )
     if step["given"]:
         names = listed(

@@ -1,4 +1,8 @@
-"""Correcting a family of tests by the largest statistic of each null draw."""
+"""Correcting for multiple comparisons with the maximum statistic.
+
+A *family* is all the points that are corrected together. It is tested in parts that fit in memory,
+its *members*, such as one band of one channel pair.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -11,11 +15,12 @@ from .batches import Batch
 _BUFFER_BYTES = 64e6
 _TIE = 1e-9  # standardised statistics this close count as equal
 
-Member = tuple[np.ndarray, Callable[[Batch], np.ndarray]]  # observed values, and their null
+# The observed values, and a function that gives a batch of draws from their null distribution.
+Member = tuple[np.ndarray, Callable[[Batch], np.ndarray]]
 
 
 def corrected_p(observed: np.ndarray, maxima: np.ndarray) -> np.ndarray:
-    """Return the share of the null's maxima that reach each value, the data counting as a draw."""
+    """Return the share of the draws whose maximum reaches each value; the data count as a draw."""
     reached = maxima.size - np.searchsorted(np.sort(maxima), observed - _TIE)
     return np.where(np.isnan(observed), np.nan, (1 + reached) / (1 + maxima.size))
 
@@ -56,7 +61,8 @@ def _standardise(
         # Measured from the observed value, the sums do not cancel, and it adds nothing to them.
         total += (curves - observed).sum(axis=0)
         squares += np.square(curves - observed).sum(axis=0)
-        kept += [curves] * keep
+        if keep:
+            kept.append(curves)
         progress.advance()
     n = n_draws + 1
     mean, spread = observed + total / n, np.sqrt(np.maximum(squares / n - (total / n) ** 2, 0))

@@ -15,6 +15,7 @@ from .._core.random import resolve_seed, stream
 from .batches import Batch, batches
 from .maximum import Member, standardised_test
 
+# Permutations that fit in this many bytes are kept for reuse, and larger sets are drawn again.
 _KEPT_BYTES = 8e6
 
 
@@ -58,10 +59,10 @@ class PermutationPlan:
         log_ways = sum(math.lgamma(size + 1) for size in np.bincount(labels))
         if log_ways < -math.log(self.alpha) - 1e-9:
             raise TooFewTrialsError(
-                f"Too few trials: within their conditions, runs and blocks, these {n_trials} can "
-                f"be paired in only {round(math.exp(log_ways))} way(s), and alpha={self.alpha:g} "
-                f"needs {math.ceil(1 / self.alpha - 1e-9)}. Use more trials, larger blocks or a "
-                "larger alpha."
+                "Too few trials for a permutation test: within their conditions, runs and "
+                f"blocks, these {n_trials} can be paired in only {round(math.exp(log_ways))} "
+                f"way(s), and alpha={self.alpha:g} needs {math.ceil(1 / self.alpha - 1e-9)}. Use "
+                "more trials, larger blocks or a larger alpha."
             )
 
         def shuffle(batch: Batch) -> np.ndarray:
@@ -85,8 +86,8 @@ def test_outputs(name: str, long_name: str, dims: tuple[str, ...], unit: str) ->
     """Describe the variables of a permutation test."""
     return {
         name: Output(dims, long_name, unit),
-        "null_mean": Output(dims, "mean under the null", unit),
-        "excess": Output(dims, "excess over the null", unit),
-        "threshold": Output(dims, "corrected threshold", unit),
+        "null_mean": Output(dims, "mean of the null distribution", unit),
+        "excess": Output(dims, "excess information", unit),
+        "threshold": Output(dims, "corrected significance threshold", unit),
         "p_value": Output(dims, "corrected p value", "1"),
     }

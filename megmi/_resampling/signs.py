@@ -1,11 +1,11 @@
-"""Flipping signs: the null of values that are as likely negative as positive."""
+"""Sign-flip tests, for values that without an effect are as likely negative as positive."""
 
 import numpy as np
 
 from .._core.random import stream
 from .maximum import corrected_p
 
-_MOST_LISTED = 16
+_MOST_LISTED = 16  # subjects; every flip is tried up to here, which is 2**15 two-sided ones
 _MOST_SUBJECTS = 44  # each half's 2**22 sums still take well under a second
 
 

@@ -1,4 +1,4 @@
-"""How narrow a frequency window may be before surrogates look coupled."""
+"""How narrow a frequency band may be before independent signals look coupled."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -34,31 +34,64 @@ def minimum_bandwidth(
     n_surrogates: int = 20,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Find the narrowest frequency window in which uncoupled surrogates show little MI.
+    """Find the narrowest band in which independent signals show little mutual information.
+
+    Two signals that are filtered to a narrow band resemble each other by chance, so their mutual
+    information (MI) is high even without coupling. This function filters the trials to bands of
+    several widths. In each band it measures the chance level as the peak MI of phase surrogates,
+    which have the data's spectrum and no coupling.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        ``(trial, hemisphere, time)``, not yet filtered to a band.
+        Hemisphere data with the dimensions ``(trial, hemisphere, time)``, not yet filtered to a
+        band.
     frequency : float
-        The centre of the windows, in Hz.
+        The centre frequency of the bands, in Hz.
     widths : list of float
-        The widths to try, in Hz.
+        The bandwidths to try, in Hz.
     tolerance : float
-        How much surrogate MI is acceptable, in `unit`.
+        The largest acceptable MI of the surrogates, in `unit`.
     q, max_delay, window, bins, binning, unit
         As in `delayed_mi`.
     n_surrogates : int
-        How many phase surrogates to average over.
+        The number of phase surrogates to average over.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the random draws. The seed that was used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        Over ``width``, the peak over delays of the data (``mi``) and its mean over the
-        surrogates (``surrogate_mi``). ``minimum_bandwidth`` is the narrowest width from which
-        the latter stays under the tolerance, or NaN if even the widest does not.
+        ``mi``, ``surrogate_mi``
+            For each ``width``, the data's largest MI over the delays, and the mean of the same
+            quantity over the surrogates.
+        ``minimum_bandwidth``
+            The narrowest width at and above which ``surrogate_mi`` stays below the tolerance. It is
+            NaN if even the widest band exceeds the tolerance.
+
+    See Also
+    --------
+    megmi.bandpass : Filter the trials to the band that you choose.
+
+    References
+    ----------
+    Kwapień, J., Drożdż, S., Liu, L. C. and Ioannides, A. A. (1998). Cooperative dynamics in
+    auditory brain response. Physical Review E 58, 6359.
+
+    Theiler, J., Eubank, S., Longtin, A., Galdrikian, B. and Farmer, J. D. (1992). Testing for
+    nonlinearity in time series: the method of surrogate data. Physica D 58, 77–94.
+    https://doi.org/10.1016/0167-2789(92)90102-S
+
+    Examples
+    --------
+    In these simulated trials, the chance level of the MI is higher in a band of 1 Hz than in one of
+    14 Hz.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="right ear", n_trials=60, sfreq=200, seed=0)
+    >>> scan = megmi.coupling.minimum_bandwidth(trials, widths=[1, 14], n_surrogates=5, seed=0)
+    >>> bool(scan.surrogate_mi.sel(width=1) > scan.surrogate_mi.sel(width=14))
+    True
     """
     trials = check_trials(trials)
     if "band" in trials.dims:
@@ -71,8 +104,8 @@ def minimum_bandwidth(
     tried = np.sort(check_sweep("widths", widths, check_positive), axis=None)
     if tried[-1] > 2 * frequency:
         raise ValueError(
-            f"A width of {tried[-1]:g} Hz around {frequency:g} Hz reaches below 0 Hz. "
-            f"Give widths up to {2 * frequency:g}."
+            f"A band that is {tried[-1]:g} Hz wide and centred on {frequency:g} Hz reaches below "
+            f"0 Hz. Give widths up to {2 * frequency:g} Hz."
         )
     count, seed = check_resamples("n_surrogates", n_surrogates), resolve_seed(seed)
     filtered = bandpass(trials, [(frequency - width / 2, frequency + width / 2) for width in tried])

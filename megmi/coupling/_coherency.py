@@ -42,8 +42,9 @@ _MEASURES = {
     "phase_slope_index": ("phase slope index (positive: left leads)", "1", (-np.inf, np.inf)),
 }
 _CONCENTRATION = 0.9  # Slepian tapers with less of their power inside the bandwidth are left out
-# The averages matter once they add this much coherence. Of n trials, noise alone adds about 1 / n,
-# and hardly ever so many times that.
+# The evoked responses get a warning once they contribute this much coherence, provided that it is
+# more than noise. The average of n trials of noise contributes about 1 / n, and hardly ever
+# _TIMES_CHANCE times as much.
 _EVOKED_COHERENCE, _TIMES_CHANCE = 0.05, 10
 
 
@@ -56,42 +57,91 @@ def coherency(
     bandwidth: float | None = None,
     confidence: float = 0.95,
 ) -> xr.Dataset:
-    """Compute coherence, imaginary coherence, phase, wPLI and the phase slope index.
+    """Compute coherence, imaginary coherency, phase, wPLI and the phase slope index.
 
-    These are the usual definitions, which include the evoked responses: two responses with
-    different latencies give an imaginary part without any coupling. A warning says when they
-    matter, and `megmi.subtract_evoked` removes them. `lagged_delay` is the test of a lag.
+    These measures follow their usual definitions, so they include the evoked responses. Two
+    responses with different latencies give an imaginary part without any coupling. You get a
+    warning when the responses are large enough to matter, and `megmi.subtract_evoked` removes them.
+    To test for a lag, use `lagged_delay`.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        Unfiltered ``(trial, hemisphere, time)``, with at least 10 trials. Each slice of any other
-        dimension, such as ``pair`` or ``subject``, is analysed by itself.
+        Unfiltered hemisphere data with the dimensions ``(trial, hemisphere, time)`` and at least 10
+        trials. Any other dimension, such as ``pair`` or ``subject``, is analysed one entry at a
+        time.
     band : pair, optional
-        In Hz. The default is 3 to 40, or to the Nyquist frequency if that is lower.
+        The lowest and highest frequency, in Hz. The default is 3 to 40 Hz, or up to the Nyquist
+        frequency if that is lower.
     window : pair, optional
-        In seconds. The default is the whole trial. Frequencies lie 1 / duration apart.
+        The time window, in seconds. The default is the whole trial. The frequency resolution is one
+        over the window's duration.
     bandwidth : float, optional
-        Average over Slepian tapers that smooth over this many Hz in all (the multitaper method).
-        The default is one Hann taper.
+        Use the multitaper method, with Slepian tapers that smooth over this full bandwidth in Hz.
+        The default is a single Hann taper.
     confidence : float
-        Of the intervals, which come from a jackknife over trials and hold for each frequency alone.
+        The level of the confidence intervals. They come from a jackknife over trials, and are not
+        corrected for the number of frequencies.
 
     Returns
     -------
     xarray.Dataset
-        Over ``frequency``: the ``real`` and ``imaginary`` parts of the coherency, its size
-        ``coherence`` (not squared) and its ``phase``, and the weighted phase lag index ``wpli``.
-        The ``phase_slope_index`` is one number, from the frequencies strictly inside the band.
-        Each has an interval, as in ``wpli_low`` and ``wpli_high``. The phase is positive where the
-        left side is ahead, and so is the slope index where it leads. Coherence and wPLI are above
-        zero by chance, so their intervals are no test. ``evoked`` is the size of the part of the
-        coherency that the two averages give.
+        ``real``, ``imaginary``, ``coherence``, ``phase``
+            Over ``frequency``: the two parts of the coherency, its magnitude (not squared), and its
+            angle. The phase is positive where the left side is ahead.
+        ``wpli``
+            The weighted phase lag index, over ``frequency``.
+        ``phase_slope_index``
+            One number, from the frequencies strictly inside the band. It is positive if the left
+            side leads.
+        ``evoked``
+            The magnitude of the part of the coherency that the two evoked responses contribute.
+
+        Every measure but ``evoked`` has a confidence interval, as in ``wpli_low`` and
+        ``wpli_high``. Coherence and wPLI are above zero by chance, so an interval that excludes
+        zero does not show that they are significant.
+
+    See Also
+    --------
+    megmi.coupling.lagged_delay : Test for a lag and estimate its delay.
+    megmi.plot.coherency : Plot the real and imaginary parts.
+
+    References
+    ----------
+    Nolte, G., Bai, O., Wheaton, L., Mari, Z., Vorbach, S. and Hallett, M. (2004). Identifying true
+    brain interaction from EEG data using the imaginary part of coherency. Clinical Neurophysiology
+    115, 2292–2307. https://doi.org/10.1016/j.clinph.2004.04.029
+
+    Nolte, G., Ziehe, A., Nikulin, V. V., Schlögl, A., Krämer, N., Brismar, T. and Müller, K.-R.
+    (2008). Robustly estimating the flow direction of information in complex physical systems.
+    Physical Review Letters 100, 234101. https://doi.org/10.1103/PhysRevLett.100.234101
+
+    Thomson, D. J. (1982). Spectrum estimation and harmonic analysis. Proceedings of the IEEE 70,
+    1055–1096. https://doi.org/10.1109/PROC.1982.12433
+
+    Vinck, M., Oostenveld, R., van Wingerden, M., Battaglia, F. and Pennartz, C. M. A. (2011). An
+    improved index of phase-synchronization for electrophysiological data in the presence of
+    volume-conduction, noise and sample-size bias. NeuroImage 55, 1548–1565.
+    https://doi.org/10.1016/j.neuroimage.2011.01.055
+
+    Examples
+    --------
+    The left side leads in these simulated trials, so the whole confidence interval of the phase
+    slope index is positive.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="right ear", n_trials=60, sfreq=200, seed=0)
+    >>> measures = megmi.coupling.coherency(megmi.subtract_evoked(trials))
+    >>> bool(measures.phase_slope_index_low > 0)
+    True
     """
     trials = check_trials(trials)
     sfreq = sampling_rate(trials)
     if "band" in trials.dims:
-        raise ValueError("coherency takes unfiltered trials, and the frequencies as band=.")
+        raise ValueError(
+            "coherency takes unfiltered trials, and these were filtered to several bands. Pass "
+            "them unfiltered, and give the frequencies as band=."
+        )
     low, high = check_interval("band", (3, min(40, sfreq / 2)) if band is None else band)
     warn_if_filtered_out(trials, parse_bands((low, high), sfreq).edges)
     cut = window_slice(times_of(trials), window)
@@ -101,16 +151,21 @@ def coherency(
     bins = np.flatnonzero((frequencies >= max(low - slack, slack)) & (frequencies <= high + slack))
     if not bins.size:
         raise ValueError(
-            f"The band {low:g}-{high:g} Hz holds no Fourier frequency: in {n_times / sfreq:.3g} s "
-            f"they lie {frequencies[1]:.3g} Hz apart. Widen the band or the window."
+            f"The band {low:g}-{high:g} Hz holds no Fourier frequency, because in a window of "
+            f"{n_times / sfreq:.3g} s the frequencies lie {frequencies[1]:.3g} Hz apart. Widen "
+            "the band or the window."
         )
     frequencies = frequencies[bins]
     outputs = {
         name + end: Output(() if name == "phase_slope_index" else ("frequency",), text + of, units)
         for name, (text, units, _) in _MEASURES.items()
-        for end, of in (("", ""), ("_low", ", lower end"), ("_high", ", upper end"))
+        for end, of in (
+            ("", ""),
+            ("_low", ", lower confidence limit"),
+            ("_high", ", upper confidence limit"),
+        )
     }
-    outputs["evoked"] = Output(("frequency",), "coherence that the averages give", "1")
+    outputs["evoked"] = Output(("frequency",), "coherence due to the evoked responses", "1")
     outputs["n_trials"] = Output((), "trials", "1", int)
     result = map_slices(
         partial(
@@ -166,8 +221,9 @@ def _measures(
 ) -> list:
     if (n_trials := values.shape[1]) < FEWEST_TRIALS:
         raise TooFewTrialsError(
-            f"Coherency needs at least {FEWEST_TRIALS} trials, and there are {n_trials}: of one it "
-            "is always 1. Use single trials, or cut a long recording with megmi.segment."
+            f"Coherency needs at least {FEWEST_TRIALS} trials, and there are {n_trials}. The "
+            "coherence of one trial or of an average is always 1. Use single trials, or cut a "
+            "long recording into trials with megmi.segment."
         )
     values = values[..., cut] - values[..., cut.start, None]
     for side, own in zip(SIDES, values, strict=True):
@@ -217,6 +273,6 @@ def _warn_of_responses(result: xr.Dataset) -> None:
     if ((evoked > _EVOKED_COHERENCE) & (evoked * result["n_trials"] > _TIMES_CHANCE)).any():
         warn(
             f"The evoked responses alone give a coherence of up to {float(evoked.max()):.2f}, and "
-            "a difference in their latencies looks like a lag. For the coupling of the ongoing "
-            "activity, pass megmi.subtract_evoked(trials)."
+            "a difference in their latencies looks like lagged coupling. To measure the coupling "
+            "of the ongoing activity, pass megmi.subtract_evoked(trials)."
         )

@@ -1,4 +1,4 @@
-"""The delay of the MI peak, with a bootstrap interval."""
+"""The delay of the MI peak, with a bootstrap confidence interval."""
 
 from functools import partial
 
@@ -32,32 +32,63 @@ def estimate_delay(
     confidence: float = 0.95,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Find the delay of the MI peak, with a percentile interval from resampling whole trials.
+    """Find the delay at which the mutual information (MI) peaks, with a confidence interval.
 
-    Every curve has a peak, coupled or not, and it blends response latency, field spread and
-    lagged coupling: `response_delay` and `lagged_delay` tell those apart. The peak is at a whole
-    number of samples and a real one is not, so the interval reaches half a sample past the
-    percentiles at each end.
+    Every MI curve has a peak, whether or not the sides are coupled. Its position mixes a difference
+    in response latency, volume conduction (field spread) and lagged coupling. Use `response_delay`
+    and `lagged_delay` to tell those apart.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        ``(trial, hemisphere, time)``, with at least 10 trials.
+        Hemisphere data with the dimensions ``(trial, hemisphere, time)`` and at least 10 trials.
     q, max_delay, window, trial_offset, bins, binning, pooling, estimator, unit
-        As in `delayed_mi`. The bins or ranks of the full data serve every draw.
+        As in `delayed_mi`. Every bootstrap resample uses the bins or ranks of the full data.
     n_bootstrap : int
-        How many times to resample.
+        The number of bootstrap resamples of whole trials.
     confidence : float
-        Of the interval.
+        The level of the confidence interval.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the random draws. The seed that was used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        ``delay`` (positive: left is earlier), ``ci_low`` and ``ci_high`` in seconds;
-        ``at_edge``, true where the peak is at ±`max_delay` and the real one may lie beyond; the
-        ``peak`` MI, the curve's median as ``background``, and their difference ``strength``.
+        ``delay``, ``ci_low``, ``ci_high``
+            The delay of the peak and its confidence interval, in seconds. A positive delay means
+            that the left side is the earlier.
+        ``at_edge``
+            True where the peak lies at plus or minus `max_delay`, so that the true peak may lie
+            beyond the delays that were tried.
+        ``peak``, ``background``, ``strength``
+            The MI at the peak, the median MI over all delays, and the first minus the second.
+
+    See Also
+    --------
+    megmi.coupling.response_delay : Which side's evoked response comes first.
+    megmi.coupling.lagged_delay : Which side's ongoing activity leads.
+
+    Notes
+    -----
+    The confidence interval is a percentile bootstrap interval that is widened by half a sample at
+    each end, because the estimated peak lies at a whole number of samples and the true peak need
+    not.
+
+    References
+    ----------
+    Kwapień, J., Drożdż, S., Liu, L. C. and Ioannides, A. A. (1998). Cooperative dynamics in
+    auditory brain response. Physical Review E 58, 6359.
+
+    Examples
+    --------
+    The left side is simulated to be 10 ms earlier, and the confidence interval contains that delay.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="right ear", n_trials=60, sfreq=200, seed=0)
+    >>> filtered = megmi.bandpass(trials, (3, 20))
+    >>> peak = megmi.coupling.estimate_delay(filtered, n_bootstrap=100, seed=0)
+    >>> round(float(peak.delay), 3), bool(peak.ci_low < 0.01 < peak.ci_high)
+    (0.01, True)
     """
     trials = check_trials(trials)
     sweep = plan_sweep(
@@ -70,8 +101,8 @@ def estimate_delay(
         CORE,
         {
             "delay": Output(SWEPT, "delay of the MI peak (positive: left is earlier)", "s"),
-            "ci_low": Output(SWEPT, "lower end of the delay's interval", "s"),
-            "ci_high": Output(SWEPT, "upper end of the delay's interval", "s"),
+            "ci_low": Output(SWEPT, "lower confidence limit of the delay", "s"),
+            "ci_high": Output(SWEPT, "upper confidence limit of the delay", "s"),
             "at_edge": Output(SWEPT, "peak at the edge of the delay range", "1", bool),
             "peak": Output(SWEPT, "MI at the peak", unit),
             "background": Output(SWEPT, "median MI over delays", unit),

@@ -1,8 +1,9 @@
-"""Which single delay a cross-spectrum holds.
+"""Fitting a single delay to a cross-spectrum.
 
-A fit that takes a and b as constants is sure of a wrong delay as soon as the sides share a
-rhythm. So the likelihood is averaged over several priors for each, and the data decide how much
-freedom to allow.
+The model is ``a(f) + b(f) exp(-2πifτ)``, where a is the zero-lag correlation and b the lagged one.
+A fit that takes a and b as constants is confident of a wrong delay as soon as the sides share a
+rhythm. So the likelihood is averaged over several priors for each, and the data decide how much a
+and b may vary with frequency.
 """
 
 import numpy as np
@@ -15,23 +16,25 @@ from ._lag_model import LagModel, log_evidence
 _LITTLE_LEAKAGE = 0.2
 # Corrections for leakage grow without bound as a² nears 1, so it counts as no more than this.
 _MOST_SHARED = 0.9
-_LARGEST_SHIFT = 0.2  # of the delay, by leakage
+# Leakage is taken to shift a delay by at most this share of it; the formula is for small shifts.
+_LARGEST_SHIFT = 0.2
 
 
 def _unshared(zero_lag: float) -> float:
+    """Return the share of the variance that the zero-lag correlation does not explain."""
     return 1 - min(zero_lag**2, _MOST_SHARED)
 
 
-def central(lags: np.ndarray, probability: np.ndarray, confidence: float) -> np.ndarray:
-    """Return the two lags between which so much of the probability lies."""
+def central_interval(lags: np.ndarray, probability: np.ndarray, confidence: float) -> np.ndarray:
+    """Return the two lags between which the central `confidence` of the probability lies."""
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     return lags[np.cumsum(probability)[:-1].searchsorted(tails)]
 
 
-def widened(
+def widened_interval(
     model: LagModel, ends: np.ndarray, step: float, zero_lag: float, strength: float
 ) -> np.ndarray:
-    """Span some delays, their shift by leakage, and half a step of the grid at each end."""
+    """Return an interval that covers `ends`, their shift by leakage, and half a grid step more."""
     shift = model.assumed.delay_shift * zero_lag * strength / np.sqrt(_unshared(zero_lag))
     ends = np.append(ends, ends * (1 + np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)))
     return np.array([ends.min() - step / 2, ends.max() + step / 2])
@@ -45,9 +48,10 @@ class OneWay:
     evidence
         The log likelihood ratio of each lag against no lagged coupling.
     ratios
-        The sizes of the signature's real part that it is averaged over.
+        The ratios of the lag's real part to its imaginary part, over which the evidence is
+        averaged. Leakage makes the ratio smaller than 1.
     spectrum, sharing
-        The likeliest model's ``b(f) exp(-2πifτ)``, and the number of its prior of a.
+        The likeliest model's ``b(f) exp(-2πifτ)``, and the index of its prior of a.
     """
 
     def __init__(self, model: LagModel) -> None:
@@ -103,13 +107,16 @@ class OneWay:
         return model.lags[np.concatenate(best)]
 
     def interval(self, drawn: np.ndarray, confidence: float) -> np.ndarray:
-        """Join the lags that hold most of the likelihood to a bootstrap's interval."""
+        """Return an interval that covers both the likelihood's and the bootstrap's (`drawn`)."""
         model = self._model
-        ends = [self.delay, *central(model.lags, scipy.special.softmax(self.evidence), confidence)]
+        ends = [
+            self.delay,
+            *central_interval(model.lags, scipy.special.softmax(self.evidence), confidence),
+        ]
         if model.assumed.bootstrap_widens:
             ends += list(drawn)
         step = np.diff(model.lags).min()
-        interval = widened(model, np.array(ends), step, self.zero_lag, self.strength)
+        interval = widened_interval(model, np.array(ends), step, self.zero_lag, self.strength)
         return np.abs(interval).max() * np.array([-1, 1]) if self.may_be_mirrored else interval
 
 
@@ -122,9 +129,10 @@ def lagged_spectrum(model: LagModel, b: np.ndarray, delay: float, ratio: float) 
 def strength_limit(model: LagModel, max_delay: float, confidence: float) -> float:
     """Return an upper confidence limit on the size of a one-way lagged correlation.
 
-    It rests on the imaginary part alone, so no prior and no zero-lag sharing enters the estimate.
-    At each delay it is the outer end of a two-sided interval. That holds at the true delay, with a
-    margin for coupling that varies with frequency, and so the largest over all delays holds too.
+    It uses the imaginary part alone, so neither the priors nor the zero-lag correlation enter the
+    estimate. At each delay it takes the outer end of a two-sided confidence interval, which leaves
+    a margin for coupling that varies with frequency. The limit is valid at the true delay, so the
+    largest limit over all delays is valid too.
     """
     tried = (model.lags >= SHORTEST_LIMITED - 1e-9) & (model.lags <= max_delay + 1e-9)
     if not tried.any():

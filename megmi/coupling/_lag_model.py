@@ -1,9 +1,14 @@
-"""A cross-spectrum reduced to features with unit noise, and what each lag would give them.
+"""The linear model of a cross-spectrum, on which the fits of one and of two lags are built.
 
-The imaginary part proves a lag, but it is the same for (τ, b) and (-τ, -b): only the real part
-tells which side leads, and all that is shared at zero lag lies there too. Under each of its
-priors, that sharing is Gaussian, so it is integrated out here once, by whitening the real
-features with its covariance. What is left is linear in b, and every evidence has a closed form.
+The cross-spectrum is ``a(f) + b(f) exp(-2πifτ)``, where a is the zero-lag correlation and b the
+lagged one. It is reduced to *features*: linear combinations over frequency whose noise is
+independent and of unit size. A lag's *signature* is what it would add to those features.
+
+The imaginary part shows that there is a lag, but it is the same for (τ, b) and (-τ, -b). Only the
+real part tells which side leads, and the real part also contains a (called *sharing* in the code).
+Under each of its priors a is Gaussian, so it is integrated out here once, by whitening the real
+features with its covariance. What is left is linear in b, so the *evidence* for each lag, its log
+marginal likelihood, has a closed form.
 """
 
 import numpy as np
@@ -14,15 +19,17 @@ from ._whitening import CrossSpectra
 
 # The cross-correlation this far beyond the delays tried, in seconds, says nothing about them.
 _REACH = 0.2
-# It is sampled every so many cycles of the highest frequency; under a half loses nothing.
+# Its sampling step, in cycles of the highest frequency. Any step under half a cycle loses nothing.
 _PROBE_STEP = 0.4
-# Combinations of those samples with less of the largest variance are not resolved by the window.
+# The window cannot resolve combinations of those samples with a smaller share of the top variance.
 _UNRESOLVED = 1e-3
 # This floor keeps signals without noise, such as a copy of one side, finite.
 _LEAST_NOISE = 1e-4
+# A residual counts as unexplained only beyond the size that noise exceeds in this share of fits.
+_RESIDUAL_ALPHA = 0.01
 
 
-def _independent(
+def _independent_features(
     parts: np.ndarray, metric: np.ndarray, basis: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Reduce (trial, frequency) values to features whose sums over trials have unit noise.
@@ -59,9 +66,9 @@ class LagModel:
         What a unit of each term adds to their sums, as (prior of a, feature, term, lag) and
         (feature, term, lag).
     sums
-        Of both kinds of feature over the trials, as (prior of a, feature).
+        The sums over trials of both kinds of feature, as (prior of a, feature).
     log_weights
-        Of the priors of a, given the data and no lag.
+        The log probabilities of the priors of a, given the data and no lag.
     """
 
     def __init__(self, spectra: CrossSpectra, lags: np.ndarray, assumed: Assumptions) -> None:
@@ -72,10 +79,10 @@ class LagModel:
         self.correlation = float(spectra.cross.real.sum(axis=0) @ share)
         probes = np.arange(0, lags[-1] + _REACH, _PROBE_STEP / frequencies[-1])
         basis = share[:, None] * np.exp(2j * np.pi * np.outer(frequencies, probes))
-        # Zero-lag sharing fluctuates with the power, so taking that out leaves far less noise.
+        # The zero-lag part fluctuates with the power, so subtracting it leaves far less noise.
         beyond = spectra.cross.real - self.correlation * spectra.power
-        real, to_real = _independent(beyond, self._metrics[0], basis.real)
-        self.imaginary, to_imaginary = _independent(
+        real, to_real = _independent_features(beyond, self._metrics[0], basis.real)
+        self.imaginary, to_imaginary = _independent_features(
             spectra.cross.imag, self._metrics[1], basis.imag
         )
         self._to_real, self._to_imaginary = to_real * share, to_imaginary * share
@@ -180,11 +187,8 @@ class LagModel:
         return self.correlation + real + 1j * imaginary
 
     def unexplained(self, lagged: np.ndarray) -> float:
-        """Return the share of the imaginary part that a lagged spectrum is sure to have left.
-
-        As much is forgiven as noise would leave in all but one fit of a hundred.
-        """
+        """Return the share of the imaginary part that a lagged spectrum leaves, beyond noise."""
         sums = self.imaginary.sum(axis=0)
         left = np.square(sums - self._to_imaginary @ lagged.imag).sum()
-        excess = left - scipy.special.chdtri(sums.size, 0.01)
+        excess = left - scipy.special.chdtri(sums.size, _RESIDUAL_ALPHA)
         return float(np.clip(excess / max(sums @ sums - sums.size, 1), 0, 1))

@@ -1,4 +1,4 @@
-"""What the fit of a lag assumes beforehand, part by part, each with its reason.
+"""The priors and other assumptions of the fit of a lag, each with its reason.
 
 The model of the whitened cross-spectrum is ``a(f) + b(f) exp(-2πifτ)``: a is what the sides
 share at zero lag, and b what one passes to the other. Both are correlations, and so are all sizes
@@ -16,7 +16,7 @@ from ._whitening import CrossSpectra
 
 
 class CouplingPrior(NamedTuple):
-    """One idea of how b varies with frequency.
+    """One prior for how b varies with frequency.
 
     b(f) is a sum of the five `Shapes.coupling_terms`. Each row is a mix of them whose size is
     standard normal.
@@ -28,7 +28,7 @@ class CouplingPrior(NamedTuple):
 
 
 class SharingPrior(NamedTuple):
-    """One idea of how a varies with frequency: multiples of some `Shapes.sharing_parts`."""
+    """One prior for how a varies with frequency: multiples of some `Shapes.sharing_parts`."""
 
     sizes: Mapping[str, float]
     weight: float
@@ -36,7 +36,7 @@ class SharingPrior(NamedTuple):
 
 @dataclass(frozen=True)
 class Assumptions:
-    """Every part of the fit that could be otherwise."""
+    """The assumptions of the fit, which validation switches off one at a time."""
 
     coupling: Mapping[str, CouplingPrior]
     sharing: Mapping[str, SharingPrior]
@@ -83,7 +83,7 @@ ASSUMED = Assumptions(
         ),
     },
     sharing={
-        # Field spread mixes every frequency alike.
+        # Volume conduction mixes every frequency alike.
         "flat": SharingPrior({}, 0.4),
         # Alpha comes from elsewhere, and reaches both sides.
         "rhythms": SharingPrior({"rhythms": 1}, 0.25),
@@ -100,7 +100,7 @@ ASSUMED = Assumptions(
     },
 )
 
-# A shorter path, in seconds, could not be told from sharing at zero lag.
+# A shorter path, in seconds, could not be told from zero-lag correlation.
 SHORTEST_PATH = 0.004
 
 # A spectrum whose upper half falls more slowly than this power of f has reached a noise floor.
@@ -110,7 +110,8 @@ _HIDDEN_FLOOR_SLOPE, _HIDDEN_FLOOR_RATIO = -1, 2.3
 # The 1/f line is fitted to this share of the frequencies, the weakest, so rhythms do not lift it.
 _BELOW_RHYTHMS = 0.6
 _LOWEST_FREQUENCY = 0.5  # Hz, which keeps the logarithm finite
-# In Hz: how fast a rhythm's sharing and any other may change, and how fast a blink's fades.
+# In Hz: the scales over which a may change within a rhythm and elsewhere, and over which the part
+# of a that comes from blinks fades.
 _RHYTHM_WIDTH, _SMOOTH_WIDTH, _BLINK_WIDTH = 2, 15, 4
 # The sizes of a shared rhythm and of shared noise: of their own shape, and of departures from it.
 _RHYTHM_SIZES, _NOISE_SIZES, _BLINK_SIZE = (0.5, 0.2), (0.7, 0.1), 0.3

@@ -20,10 +20,10 @@ OUTPUTS = {
     "p_value": Output(FAMILY, "corrected p value of a lag", "1"),
     "leader": Output(FAMILY, "side that leads", "", "U9"),
     "delay": Output(FAMILY, DELAY, "s"),
-    "ci_low": Output(FAMILY, "lower end of the delay's interval", "s"),
-    "ci_high": Output(FAMILY, "upper end of the delay's interval", "s"),
+    "ci_low": Output(FAMILY, "lower confidence limit of the delay", "s"),
+    "ci_high": Output(FAMILY, "upper confidence limit of the delay", "s"),
     "at_edge": Output(FAMILY, "delay at the edge of its range", "1", bool),
-    "zero_lag": Output(FAMILY, "correlation shared at zero delay", "1"),
+    "zero_lag": Output(FAMILY, "zero-lag correlation", "1"),
     "strength": Output(FAMILY, "lagged correlation", "1"),
     "correlation": Output(FAMILY, "correlation of the ongoing activity", "1"),
     "fit": Output((*FAMILY, "lag"), "log₁₀ likelihood ratio against no lag", "1"),
@@ -32,14 +32,14 @@ OUTPUTS = {
     "strength_limit": Output(FAMILY, "upper limit on a one-way lagged correlation", "1"),
     "two_way_evidence": Output(FAMILY, "log₁₀ Bayes factor of two directions against one", "1"),
     "unexplained": Output(FAMILY, "share of the imaginary part that is not explained", "1"),
-    "may_be_mirrored": Output(FAMILY, "shared noise could have exchanged the sides", "1", bool),
+    "may_be_mirrored": Output(FAMILY, "shared noise could have reversed the direction", "1", bool),
     **{
         f"{path}_{name}": Output(FAMILY, f"{text}, {path.replace('_', ' ')}", units)
         for path in PATHS
         for name, text, units in (
             ("delay", "delay", "s"),
-            ("ci_low", "lower end of the delay's interval", "s"),
-            ("ci_high", "upper end of the delay's interval", "s"),
+            ("ci_low", "lower confidence limit of the delay", "s"),
+            ("ci_high", "upper confidence limit of the delay", "s"),
             ("strength", "lagged correlation", "1"),
         )
     },
@@ -64,10 +64,11 @@ def verdicts(
     bootstrap: BootstrapPlan,
     frequencies: np.ndarray | None,
 ) -> dict[bool, dict[str, Any]]:
-    """Return the variables for a significant test, under True, and for one that is not.
+    """Return the result's variables for a significant test (under True) and for any other.
 
-    Which of them holds is known only once the whole family has been tested. `lags` are the middle
-    of the model's, `batches` the bootstrap's trial weights, and `frequencies` those of any spectra.
+    The outcome is known only once all pairs, bands and windows have been tested. `lags` are those
+    of the model's lags that lie within `max_delay`, and `batches` are the bootstrap's trial
+    weights. If `frequencies` are given, the spectra are returned at those frequencies.
     """
     one = OneWay(model)
     two = fit_two_way(model, one.ratios, lags[-1], bootstrap.confidence)
@@ -96,10 +97,10 @@ def verdicts(
     }
     best: OneWay | TwoWay = one
     if two is not None and log_factor > np.log(_CLEAR_EVIDENCE) and _is_settled(two, model):
-        best, found = two, none | _both(two, lags)
+        best, found = two, none | _two_way_variables(two, lags)
     elif at_edge or low <= 0 <= high or _contradicts(two, log_factor, low, high):
         found = none | {"leader": "unsettled"}
-        if at_edge:  # of a lag beyond the range, those inside it may show only a mirror image
+        if at_edge:  # inside the range, a longer lag may show up with the opposite sign
             found["direction"] = float(direction_of(one.evidence, model.lags))
         if one.may_be_mirrored:
             either = (none["probability"] + none["probability"][::-1]) / 2
@@ -114,7 +115,7 @@ def verdicts(
 
 
 def _is_settled(two: TwoWay, model: LagModel) -> bool:
-    """Hold each path to what a single one must meet: inside the range, and no mirror image."""
+    """Tell whether both delays are inside the range, and shared noise could reverse neither."""
     mirrored = any(model.could_mirror(two.zero_lag, strength) for strength in two.strengths)
     return not mirrored and not np.isin(two.delays, two.lags[[0, -1]]).any()
 
@@ -126,7 +127,7 @@ def _contradicts(two: TwoWay | None, log_factor: float, low: float, high: float)
     return not low <= (two.delays * [1, -1])[np.abs(two.strengths).argmax()] <= high
 
 
-def _both(two: TwoWay, lags: np.ndarray) -> dict[str, Any]:
+def _two_way_variables(two: TwoWay, lags: np.ndarray) -> dict[str, Any]:
     found: dict[str, Any] = dict.fromkeys(("delay", "ci_low", "ci_high", "strength"), np.nan)
     found |= {"leader": "both", "at_edge": False, "zero_lag": two.zero_lag}
     found |= {"may_be_mirrored": False, "probability": 0.0}

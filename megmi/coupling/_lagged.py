@@ -38,9 +38,18 @@ from ._lag_verdict import OUTPUTS, SPECTRA, verdicts
 from ._sweep import CORE, check_trials
 from ._whitening import CrossSpectra, Trials, Whitened, check_resolution
 
-# The fit runs so many seconds past max_delay, but over no more than this share of the window, in
-# steps of so many cycles of the highest frequency.
-_BEYOND, _MOST_OF_WINDOW, _STEP_BEYOND = 0.05, 0.6, 0.08
+# The fit also tries delays up to this far past max_delay, in seconds. Without them, a true delay
+# beyond the range would show as a wrong one inside it.
+_BEYOND = 0.05
+# Those extra delays end at this share of the window, where the two signals overlap too little.
+_MOST_OF_WINDOW = 0.6
+# They are never reported, so a coarse step will do. It is in cycles of the highest frequency.
+_STEP_BEYOND = 0.08
+# Within the range, steps are 0.5 ms or a twentieth of the shortest cycle, whichever is less. That
+# is finer than the data can resolve. Even a very short range gets a few steps on each side.
+_STEPS_PER_SECOND, _STEPS_PER_CYCLE, _FEWEST_STEPS = 2000, 20, 4
+# The fit holds several (frequency, frequency) matrices, which take about this much for each entry.
+_BYTES_PER_FREQUENCY_PAIR = 120
 _DEFAULT_BAND = (3, 40)
 _DRAWS_PER_BATCH = 250
 _USED = {
@@ -66,71 +75,117 @@ def lagged_delay(
 ) -> xr.Dataset:
     """Test for lagged coupling between the sides' ongoing activity, and find which side leads.
 
-    Unlike the MI peak, this is not moved by responses with different latencies, nor by what the
-    sides share at zero delay. It is linear. A third source that reaches the two sides at
-    different times is a lag too. Coupling in both directions is recognised, unless the two paths
-    have the same strength and delay: such a balanced exchange cannot be seen.
+    Lagged coupling means that one side's ongoing activity appears in the other side after a delay.
+    The test uses the imaginary part of the cross-spectrum, and the delay comes from a model that is
+    fitted to both parts. Unlike the peak of the mutual information, this delay is not shifted by
+    evoked responses with different latencies, nor by zero-lag correlation from volume conduction.
+
+    The method detects only linear coupling. A common driver that reaches the two sides at different
+    times also counts as a lag. Coupling in both directions is recognised, unless the two paths have
+    the same strength and delay: such a balanced exchange cannot be detected.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        Unfiltered ``(trial, hemisphere, time)``, with at least 10 trials; resting data cut by
-        `megmi.segment` serve too. Conditions along ``trial`` are pooled, each without its own
-        response.
+        Unfiltered hemisphere data with the dimensions ``(trial, hemisphere, time)`` and at least 10
+        trials. Resting data that were cut with `megmi.segment` work too. If the trials are labelled
+        with several conditions, each condition's evoked response is subtracted and the trials are
+        then analysed together.
     band : pair, list of pairs, or dict of pairs
-        In Hz. The wider, the sooner the side is settled. Where the trials were already filtered,
-        only what is left of it is used, with a warning.
+        The frequency band, in Hz. The wider it is, the fewer data it takes to tell which side
+        leads. If the trials were already filtered, only the remaining part of the band is used,
+        with a warning.
     window : pair or list of pairs, optional
-        In seconds. The default is the whole trial.
+        The time window, in seconds. The default is the whole trial.
     max_delay : float
-        In seconds. Delays within ± this are tried, in steps of 0.5 ms or finer.
+        The longest positive or negative delay to try, in seconds. Delays are tried in steps of 0.5
+        ms or less.
     n_permutations : int
-        How many times to reverse trials in time at random, for ``p_value``.
+        The number of permutations for ``p_value``. Each reverses a random set of trials in time.
     alpha : float
-        The level above which ``leader`` is ``"none"``.
+        The significance level. Where the p value is larger, ``leader`` is ``"none"``.
     n_bootstrap : int
-        How many times to resample whole trials.
+        The number of bootstrap resamples of whole trials.
     confidence : float
-        Of the intervals and of ``strength_limit``.
+        The level of the confidence intervals and of ``strength_limit``.
     return_spectra : bool
-        Whether to add the coherency that was fitted and the model, for `megmi.plot.coherency`.
+        Whether to add the observed coherency and the fitted model to the result, for
+        `megmi.plot.coherency`.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the random draws. The seed that was used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        ``p_value``, ``leader``
-            The p is corrected over delays, windows, bands and pairs. The leader is ``"none"`` if it
-            is above `alpha`, and otherwise ``"left"``, ``"right"``, ``"both"`` or ``"unsettled"``.
+        ``p_value``
+            The p value of a lag, corrected over delays, windows, bands and channel pairs.
+        ``leader``
+            ``"none"`` if the p value is above `alpha`. Otherwise it is ``"left"`` or ``"right"``;
+            ``"both"`` for coupling in both directions; or ``"unsettled"`` if there is a lag but the
+            data do not show which side leads.
         ``direction``
-            The probability that the left side leads, minus that for the right. With a path each
-            way, the side of the stronger path counts as leading. This is what to test over
-            subjects, whatever their ``leader``: see `megmi.group.test`.
+            The probability that the left side leads, minus the probability that the right side
+            does. With coupling in both directions, the side from which the stronger path starts
+            counts as leading. Test this value over subjects with `megmi.group.test`, whatever their
+            ``leader``.
         ``delay``, ``ci_low``, ``ci_high``, ``strength``
-            The delay (positive: left leads) and the signed lagged correlation. **They are noise
-            where the leader is "none".** They are NaN where it is ``"both"``, and the delay is NaN
-            where the fit is ``at_edge`` of the range.
+            The delay in seconds (positive if the left side leads), its confidence interval, and the
+            signed correlation at that delay. **They are noise where the leader is "none".** They
+            are NaN where the leader is ``"both"``. The delay is also NaN where ``at_edge`` is true,
+            which means that the best fit lies at or beyond `max_delay`.
         ``left_to_right_delay``, ``right_to_left_delay``
-            Where the leader is ``"both"``, each path's positive delay, with its ``_ci_low``,
-            ``_ci_high`` and ``_strength``. ``two_way_evidence`` is the log₁₀ Bayes factor of two
-            paths against one.
+            Where the leader is ``"both"``, the delay of each path as a positive number. Each path
+            also has variables that end in ``_ci_low``, ``_ci_high`` and ``_strength``.
+        ``two_way_evidence``
+            The log₁₀ Bayes factor of two paths against one.
         ``strength_limit``
-            An upper confidence limit on a one-way lagged correlation between these two signals, at
-            delays from 5 ms to `max_delay`.
+            An upper confidence limit on a one-way lagged correlation between the two signals, at
+            delays from 5 ms to `max_delay`. Report it when no lag is found.
         ``correlation``, ``zero_lag``
-            The zero-lag correlation of the whitened ongoing activity; and the same, less what the
-            lag explains if a side or both are named.
+            ``correlation`` is the zero-lag correlation of the whitened ongoing activity.
+            ``zero_lag`` is the same, except that the part due to the lagged coupling is subtracted
+            if the leader is ``"left"``, ``"right"`` or ``"both"``.
         ``fit``, ``probability``
-            Over ``lag``: the log₁₀ likelihood ratio of a single lag, and the probability of each
-            delay given that there is a lag. For ``"both"``, each path's probabilities sum to 1.
-        ``unexplained``, ``may_be_mirrored``
-            The share of the imaginary part that the model leaves, beyond noise; and whether
-            shared noise could have turned the direction over.
+            Over ``lag``: the log₁₀ likelihood ratio of a single lag against no lag, and the
+            probability of each delay given that there is a lag. If the leader is ``"both"``, each
+            path's probabilities sum to 1.
+        ``unexplained``
+            The share of the imaginary part that is not explained by the model or by noise.
+        ``may_be_mirrored``
+            True if noise that reaches both sides could have reversed the apparent direction.
         ``fmin_used``, ``fmax_used``, ``n_trials``
-            What went in.
+            The band and the number of trials that were analysed.
         ``real``, ``imaginary``, ``model_real``, ``model_imaginary``
-            With `return_spectra`, over ``fit_frequency``; the first two have an ``_error``.
+            Only with `return_spectra`: the observed and the fitted coherency over
+            ``fit_frequency``. The standard errors are ``real_error`` and ``imaginary_error``.
+
+    See Also
+    --------
+    megmi.coupling.response_delay : Which side's evoked response comes first.
+    megmi.plot.reading : Describe the result in words.
+    megmi.plot.lagged_delay : Plot the probability of each delay.
+    megmi.group.test : Test the direction over subjects, and estimate the group's delay.
+
+    Notes
+    -----
+    The model is megmi's own, and builds on the imaginary part of coherency (Nolte et al., 2004).
+    The manual's page on coupling gives its definition and its limits.
+
+    References
+    ----------
+    Nolte, G., Bai, O., Wheaton, L., Mari, Z., Vorbach, S. and Hallett, M. (2004). Identifying true
+    brain interaction from EEG data using the imaginary part of coherency. Clinical Neurophysiology
+    115, 2292–2307. https://doi.org/10.1016/j.clinph.2004.04.029
+
+    Examples
+    --------
+    In these simulated trials, the left side's activity reaches the right side after 10 ms.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="right ear", n_trials=60, sfreq=200, seed=0)
+    >>> lagged = megmi.coupling.lagged_delay(trials, seed=0)
+    >>> lagged.leader.item(), round(float(lagged.delay), 2)
+    ('left', 0.01)
     """
     trials = check_trials(trials)
     if "band" in trials.dims:
@@ -143,10 +198,11 @@ def lagged_delay(
     bands = parse_bands(band, sfreq)
     durations = [(cut.stop - cut.start) / sfreq for cut in windows.slices]
     lags = _lags(max_delay, min(durations), bands.edges.max())
-    usable = _unfiltered_part(trials, bands, min(durations))
+    usable = _usable_bands(trials, bands, min(durations))
     note(band=np.reshape(usable, (-1, 2)))
     widest = np.ptp(bands.edges, axis=1).max()
-    check_memory(120 * (widest * (max(durations) + 1)) ** 2, "The fit of so long a window")
+    n_frequencies = widest * (max(durations) + 1)  # the window is padded by up to about 1 s
+    check_memory(_BYTES_PER_FREQUENCY_PAIR * n_frequencies**2, "The fit of so long a window")
     test = PermutationPlan.checked(n_permutations, alpha, None, seed)
     bootstrap = BootstrapPlan.checked(n_bootstrap, confidence, test.seed)
     coords = bands.coords | windows.coords | {"lag": ("lag", lags, {"units": "s"})}
@@ -189,12 +245,13 @@ def _lags(max_delay: float, duration: float, highest: float) -> np.ndarray:
                 or " Lower max_delay or widen the window."
             )
         )
-    steps = max(int(np.ceil(max_delay * max(2000, 20 * highest) - 1e-6)), 4)
+    per_second = max(_STEPS_PER_SECOND, _STEPS_PER_CYCLE * highest)
+    steps = max(int(np.ceil(max_delay * per_second - 1e-6)), _FEWEST_STEPS)
     return (np.arange(-steps, steps + 1) * max_delay / steps).round(12)
 
 
-def _unfiltered_part(trials: xr.DataArray, bands: Bands, duration: float) -> list[tuple]:
-    """Cut each band to what the filters on record have left."""
+def _usable_bands(trials: xr.DataArray, bands: Bands, duration: float) -> list[tuple]:
+    """Narrow each band to the frequencies that earlier, recorded filters have passed."""
     passed = pass_band(trials)
     usable = [tuple(np.clip(edges, *passed).tolist()) for edges in bands.edges]
     for (low, high), asked in zip(usable, bands.edges, strict=True):
@@ -203,7 +260,9 @@ def _unfiltered_part(trials: xr.DataArray, bands: Bands, duration: float) -> lis
                 f"The trials were filtered to {passed[0]:g}-{passed[1]:g} Hz, so nothing is left "
                 f"of {asked[0]:g}-{asked[1]:g} Hz. Pass them unfiltered."
             )
-        check_resolution((low, high), duration, filtered=(asked != (low, high)).any())
+        check_resolution(
+            (low, high), duration, sampling_rate(trials), filtered=(asked != (low, high)).any()
+        )
     return usable
 
 
@@ -214,8 +273,8 @@ def _warn_if_narrowed(result: xr.Dataset) -> None:
     ):
         warn(
             "The trials were already filtered, so lagged coupling was sought only within "
-            f"{np.nanmin(low):.3g}-{np.nanmax(high):.3g} Hz. Unfiltered trials settle the side "
-            "more often."
+            f"{np.nanmin(low):.3g}-{np.nanmax(high):.3g} Hz. Pass unfiltered trials if you have "
+            "them: a wider band shows more often which side leads."
         )
 
 
@@ -235,7 +294,7 @@ class _Analysis:
         n_trials = pairs.shape[2]
         check_enough_trials(n_trials)
         labels = condition_numbers(n_trials, condition)
-        # Without their average, n trials are as variable as n - 1 independent ones.
+        # After their average is subtracted, n trials are as variable as n - 1 independent ones.
         sizes = np.bincount(labels)[labels]
         spread = np.sqrt(sizes / (sizes - 1))
         flips = partial(random_signs, n_units=n_trials)
@@ -254,8 +313,8 @@ class _Analysis:
             np.maximum(maxima, largest, out=maxima)
         p_values = corrected_p(np.array([observed for observed, _ in rows]), maxima)
         chosen = [
-            either[bool(p <= self.test.alpha)] | {"p_value": p}
-            for p, (_, either) in zip(p_values, rows, strict=True)
+            by_significance[bool(p <= self.test.alpha)] | {"p_value": p}
+            for p, (_, by_significance) in zip(p_values, rows, strict=True)
         ]
         columns = ([row[name] for row in chosen] for name in self.outputs)
         return *columns, *np.transpose(used), n_trials
@@ -263,13 +322,13 @@ class _Analysis:
     def _one_pair(
         self, labels: np.ndarray, signs: np.ndarray, weights: np.ndarray, values: np.ndarray
     ) -> tuple[list, list, np.ndarray]:
-        """Return the bands used, a row for each band and window, and the null's maxima."""
+        """Return the bands used, a row for each band and window, and each permutation's maximum."""
         trials = Trials(values, labels, self.sfreq)
         duration = min(window.stop - window.start for window in self.windows) / self.sfreq
         used, rows, maxima = [], [], np.zeros(len(signs))
         for band in self.bands:
             used.append(trials.passed(band))
-            check_resolution(used[-1], duration, filtered=True)
+            check_resolution(used[-1], duration, self.sfreq, filtered=True)
             one = partial(self._one_window, Whitened(trials, used[-1]), signs, weights)
             for largest, row in parallel_map(one, self.windows, task="Lagged coupling"):
                 np.maximum(maxima, largest, out=maxima)
@@ -285,23 +344,24 @@ class _Analysis:
     ) -> tuple[np.ndarray, tuple]:
         lags = self.lags
         spectra = whitened.cross_spectra(window, lags[-1])
-        # Were the fit confined to the range, a delay beyond it would show as a wrong one inside.
         room = min(_BEYOND, _MOST_OF_WINDOW * (window.stop - window.start) / self.sfreq - lags[-1])
         beyond = lags[-1] + np.arange(0, room, _STEP_BEYOND / spectra.frequencies[-1])[1:]
         model = LagModel(
             spectra, np.concatenate([-beyond[::-1], lags, beyond]), _lag_priors.ASSUMED
         )
-        either = verdicts(model, lags, _in_batches(weights), self.bootstrap, self.frequencies)
-        scores = _asymmetry(spectra, lags[lags > 0])
+        by_significance = verdicts(
+            model, lags, _in_batches(weights), self.bootstrap, self.frequencies
+        )
+        scores = _lag_scores(spectra, lags[lags > 0])
         maxima = np.concatenate([np.abs(part @ scores).max(axis=1) for part in _in_batches(signs)])
-        return maxima, (np.abs(scores.sum(axis=0)).max(), either)
+        return maxima, (np.abs(scores.sum(axis=0)).max(), by_significance)
 
 
 def _in_batches(draws: np.ndarray) -> list[np.ndarray]:
     return np.split(draws, range(_DRAWS_PER_BATCH, len(draws), _DRAWS_PER_BATCH))
 
 
-def _asymmetry(spectra: CrossSpectra, lags: np.ndarray) -> np.ndarray:
+def _lag_scores(spectra: CrossSpectra, lags: np.ndarray) -> np.ndarray:
     """Return each trial's evidence of each lag, scaled so that sums over trials are like t."""
     sines = np.sin(2 * np.pi * np.outer(spectra.frequencies, lags))
     scores = (spectra.cross.imag * spectra.share) @ sines

@@ -29,41 +29,82 @@ def delayed_mi(
     estimator: str = "binned",
     unit: str = "bits",
 ) -> xr.DataArray:
-    """Compute the Rényi mutual information between the hemispheres at every delay.
+    """Compute the mutual information (MI) between the hemispheres at every delay.
 
-    A positive delay pairs the left signal with a later right one. The peak blends response
-    latency, field spread and lagged coupling; `lagged_delay` says which side leads.
+    A positive delay pairs the left signal with a later right one. The curve's peak does not by
+    itself show that one side leads, because it mixes three causes: evoked responses with different
+    latencies, volume conduction (field spread), and lagged coupling. Use `lagged_delay` to find
+    which side leads.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        ``(trial, hemisphere, time)``, usually from `megmi.bandpass`. Other dimensions broadcast.
+        Hemisphere data with the dimensions ``(trial, hemisphere, time)``, usually filtered with
+        `megmi.bandpass`. Any other dimension, such as ``subject``, is kept in the result.
     q : float or list
-        The Rényi order, above 0. At 1 this is Shannon's MI; at other orders it can be negative.
+        The Rényi order, which must be above 0. The default, 1, gives Shannon's MI. At other orders
+        the MI can be negative.
     max_delay : float
-        In seconds. Every whole number of samples within ± this is computed.
+        The longest delay in either direction, in seconds. The MI is computed at every whole number
+        of samples up to this delay.
     window : pair or list of pairs, optional
-        In seconds, both ends included. Nothing outside it is used. The default is the whole trial.
+        The start and end of the time window in seconds, both included. No sample outside the window
+        is used. The default is the whole trial.
     trial_offset : int or list
-        Pair each left trial with the right trial this many later, wrapping round.
+        Pair each left trial with the right trial that comes this many trials later; the last trials
+        are paired with the first. An offset other than 0 keeps the evoked responses and removes all
+        coupling within a trial.
     bins : int
-        Per hemisphere.
+        The number of amplitude bins for each hemisphere.
     binning : {"width", "shared", "quantile"}
-        Equal bins over each side's range, over one range for both, or equally filled bins.
+        ``"width"`` spreads bins of equal width over each side's own range, ``"shared"`` spreads
+        them over one range for both sides, and ``"quantile"`` gives bins that hold equally many
+        samples.
     pooling : {"histograms", "trials", "none"}
-        Add the counts over trials and then take the MI, average the MI of single trials, or keep
-        each trial's. The bins or ranks are always those of all trials. One trial's MI is far
-        above zero by chance, and more so for a slower or larger signal.
+        ``"histograms"`` adds the counts of all trials and then computes the MI. ``"trials"``
+        computes each trial's MI and averages those, and ``"none"`` keeps each trial's MI. The bins
+        or ranks always come from all trials together. The MI of a single trial is far above zero by
+        chance, and the more so for a slower or larger signal.
     estimator : {"binned", "gaussian_copula"}
-        The copula needs no bins, is for q = 1 only, and sees only monotonic dependence.
+        How the MI is estimated. The Gaussian-copula estimator needs no bins, but it works only for
+        q = 1 and detects only monotonic dependence.
     unit : {"bits", "nats"}
-        Of the result.
+        The unit of the result.
 
     Returns
     -------
     xarray.DataArray
-        Over ``delay``, and over ``window``, ``trial_offset`` and ``q`` where they were lists.
-        With ``pooling="none"``, also over ``trial``, with its labels.
+        The MI over ``delay``, and also over ``window``, ``trial_offset`` and ``q`` if those were
+        given as lists. With ``pooling="none"`` it keeps the ``trial`` dimension and its labels.
+
+    See Also
+    --------
+    megmi.coupling.permutation_test : Test whether the MI is above chance.
+    megmi.coupling.lagged_delay : Find which side leads.
+    megmi.plot.delayed_mi : Plot the curve.
+
+    References
+    ----------
+    Kwapień, J., Drożdż, S., Liu, L. C. and Ioannides, A. A. (1998). Cooperative dynamics in
+    auditory brain response. Physical Review E 58, 6359.
+
+    Rényi, A. (1961). On measures of entropy and information. Proceedings of the Fourth Berkeley
+    Symposium on Mathematical Statistics and Probability 1, 547–561.
+
+    Ince, R. A. A., Giordano, B. L., Kayser, C., Rousselet, G. A., Gross, J. and Schyns, P. G.
+    (2017). A statistical framework for neuroimaging data analysis based on mutual information
+    estimated via a Gaussian copula. Human Brain Mapping 38, 1541–1573.
+    https://doi.org/10.1002/hbm.23471
+
+    Examples
+    --------
+    In these simulated trials the left side is 10 ms earlier, and the MI peaks at that delay.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="right ear", n_trials=60, sfreq=200, seed=0)
+    >>> mi = megmi.coupling.delayed_mi(megmi.bandpass(trials, (3, 20)))
+    >>> round(float(mi.idxmax("delay")), 3)
+    0.01
     """
     trials = check_trials(trials)
     sweep = plan_sweep(
@@ -79,7 +120,7 @@ def delayed_mi(
         unit,
         single_trials=True,
     )
-    kept = ("trial",) * (pooling == "none")
+    kept = ("trial",) if pooling == "none" else ()
     return map_array(
         partial(_single_curves if kept else _curves, sweep=sweep),
         trials,
@@ -121,22 +162,41 @@ def joint_histogram(
     bins: int = 10,
     binning: str = "width",
 ) -> xr.DataArray:
-    """Count the pairs of left and right bins that `delayed_mi` uses at one delay.
+    """Count how often each left amplitude bin occurs with each right one, at one delay.
+
+    This is the joint histogram from which `delayed_mi` computes the mutual information.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        ``(trial, hemisphere, time)``.
+        Hemisphere data with the dimensions ``(trial, hemisphere, time)``.
     delay : float
-        In seconds; the nearest whole number of samples is used.
+        The delay in seconds, which is rounded to a whole number of samples. A positive delay pairs
+        the left signal with a later right one.
     window, trial_offset, bins, binning
         As in `delayed_mi`.
 
     Returns
     -------
     xarray.DataArray
-        Counts over ``left_bin`` and ``right_bin``, with each bin's centre as the coordinates
-        ``left_value`` and ``right_value``.
+        The counts over ``left_bin`` and ``right_bin``. The coordinates ``left_value`` and
+        ``right_value`` give the amplitude at each bin's centre.
+
+    See Also
+    --------
+    megmi.coupling.delayed_mi : The mutual information of this histogram at every delay.
+
+    Examples
+    --------
+    At zero delay every sample of every trial is counted once.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="right ear", n_trials=60, sfreq=200, seed=0)
+    >>> counts = megmi.coupling.joint_histogram(trials, bins=4)
+    >>> counts.dims
+    ('left_bin', 'right_bin')
+    >>> int(counts.sum()) == trials.sizes["trial"] * trials.sizes["time"]
+    True
     """
     trials = check_trials(trials)
     sfreq = sampling_rate(trials)

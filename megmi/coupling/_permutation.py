@@ -52,36 +52,76 @@ def permutation_test(
     alpha: float = 0.05,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Test delayed MI, corrected over every delay, q, window, trial offset, band and pair.
+    """Test whether the delayed mutual information (MI) is above chance.
 
-    Other dimensions, such as ``subject`` or ``condition``, are tested separately.
+    The p values are corrected by the maximum statistic over all delays, Rényi orders, windows,
+    trial offsets, bands and channel pairs. Other dimensions, such as ``subject`` or ``condition``,
+    are tested separately. A significant result shows that the two signals depend on each other. It
+    does not show that one leads, because volume conduction alone can cause it.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        ``(trial, hemisphere, time)``.
+        Hemisphere data with the dimensions ``(trial, hemisphere, time)``, usually filtered with
+        `megmi.bandpass`.
     q, max_delay, window, trial_offset, bins, binning, pooling, estimator, unit
         As in `delayed_mi`.
     null : {"trials", "phase"}
-        ``"trials"`` re-pairs left and right trials within each ``condition`` and ``run``. It
-        keeps both evoked responses, so it asks whether there is coupling within a trial.
-        ``"phase"`` uses phase surrogates, which lose the evoked responses too: those alone can
-        then be significant.
+        How the null distribution is made. ``"trials"`` pairs left and right trials at random within
+        each ``condition`` and ``run``. This keeps both evoked responses, so the test asks whether
+        the sides are coupled within a trial. ``"phase"`` uses phase surrogates, which also lose the
+        evoked responses, so the responses alone can make the test significant.
     block : int, optional
-        Re-pair only within runs of this many consecutive trials, so that slow changes shared by
-        both sides, such as habituation, do not pass for coupling.
+        Pair trials only within blocks of this many consecutive trials. This keeps slow changes that
+        both sides share, such as habituation, from being mistaken for coupling.
     n_permutations : int
-        How many null curves to draw.
+        The number of random pairings or surrogates in the null distribution.
     alpha : float
-        The family-wise error rate that ``threshold`` stands for.
+        The family-wise error rate at which ``threshold`` is computed.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the random draws. The seed that was used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        ``mi``, ``null_mean``, their difference ``excess``, the corrected ``p_value``, and the
-        ``threshold`` that ``mi`` exceeds where ``p_value <= alpha``.
+        ``mi``, ``null_mean``
+            The observed MI, and the mean of its null distribution.
+        ``excess``
+            The MI minus ``null_mean``. This removes the estimate's bias, so it is the value to
+            compare between subjects or to test in a group.
+        ``p_value``, ``threshold``
+            The corrected p value, and the significance threshold: ``mi`` exceeds it wherever
+            ``p_value <= alpha``.
+
+    See Also
+    --------
+    megmi.coupling.lagged_delay : A test that volume conduction alone does not make significant.
+    megmi.group.test : Test the excess information over subjects.
+
+    References
+    ----------
+    Kwapień, J., Drożdż, S., Liu, L. C. and Ioannides, A. A. (1998). Cooperative dynamics in
+    auditory brain response. Physical Review E 58, 6359.
+
+    Nichols, T. E. and Holmes, A. P. (2002). Nonparametric permutation tests for functional
+    neuroimaging: a primer with examples. Human Brain Mapping 15, 1–25.
+    https://doi.org/10.1002/hbm.1058
+
+    Theiler, J., Eubank, S., Longtin, A., Galdrikian, B. and Farmer, J. D. (1992). Testing for
+    nonlinearity in time series: the method of surrogate data. Physica D 58, 77–94.
+    https://doi.org/10.1016/0167-2789(92)90102-S
+
+    Examples
+    --------
+    The simulated hemispheres are coupled at 10 ms. There the p value is the smallest that 99
+    permutations can give.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="right ear", n_trials=60, sfreq=200, seed=0)
+    >>> filtered = megmi.bandpass(trials, (3, 20))
+    >>> test = megmi.coupling.permutation_test(filtered, n_permutations=99, seed=0)
+    >>> round(float(test.p_value.sel(delay=0.01)), 3)
+    0.01
     """
     trials = check_trials(trials)
     sweep = plan_sweep(
@@ -89,7 +129,10 @@ def permutation_test(
     )
     check_choice("null", null, ("trials", "phase"))
     if null == "phase" and block is not None:
-        raise ValueError("block limits how trials are re-paired. Use it with null='trials'.")
+        raise ValueError(
+            "block= limits how trials are re-paired, and phase surrogates do not re-pair trials. "
+            "Leave it out, or use it with null='trials'."
+        )
     plan = PermutationPlan.checked(n_permutations, alpha, block, seed)
     result = map_slices(
         partial(_test, sweep=sweep, plan=plan, null=null),
@@ -113,15 +156,18 @@ def _test(
     pairs: Members, sweep: Sweep, plan: PermutationPlan, null: str, **groups: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     if null == "trials":
-        member = partial(_repaired, shuffle=plan.shuffler(pairs.shape[3], groups.values()))
+        member = partial(
+            _shuffled_trials_member, shuffle=plan.shuffler(pairs.shape[3], groups.values())
+        )
     else:
         member = partial(surrogate_member, seed=plan.seed)
     return plan.test(family_members(pairs, sweep.windows, partial(member, sweep=sweep)))
 
 
-def _repaired(
+def _shuffled_trials_member(
     values: np.ndarray, window: slice, sweep: Sweep, shuffle: Callable[[Batch], np.ndarray]
 ) -> Member:
+    """Return a window's MI, and a function that gives it for a batch of random trial pairings."""
     estimator, partners = prepare(values, window, sweep.settings), sweep.partners(values.shape[1])
     observed = estimator.curves(partners) / sweep.nats_per_unit
 

@@ -17,6 +17,8 @@ from .._resampling.bootstrap import BootstrapPlan, check_enough_trials
 from ._sweep import CORE, check_trials
 
 _DRAWS_PER_BATCH = 250
+# An average that varies by less than this share of the largest value is only rounding error.
+_FLAT = 1e-12
 
 
 @recorded()
@@ -29,37 +31,64 @@ def response_delay(
     confidence: float = 0.95,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Find which side's average response comes first, and by how much.
+    """Find which hemisphere's evoked response comes first, and by how much.
 
-    This needs no coupling and shows none: see `lagged_delay`. Leakage between the sides shrinks
-    the delay. Each side's latency is the time of its average's largest deflection from the
-    baseline (the mean before 0 s, or else zero), of either sign, interpolated between samples.
+    Each side's latency is the time at which its average over trials departs furthest from the
+    baseline, in either direction, interpolated between samples. The baseline is the mean before 0
+    s, or zero if the trials start later. A difference in latency says nothing about whether the
+    sides interact; `lagged_delay` tests that. Leakage between the two signals makes the delay look
+    shorter than it is.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        ``(trial, hemisphere, time)``, with at least 10 trials. Give them unfiltered, with
-        `lowpass`: a high-pass filter, such as that of 3-20 Hz, turns slow waves into false peaks.
+        Hemisphere data with the dimensions ``(trial, hemisphere, time)`` and at least 10 trials.
+        Pass them unfiltered, and smooth them with `lowpass`. A high-pass filter, such as the lower
+        edge of a 3-20 Hz band, turns slow waves into false peaks.
     window : pair or list of pairs
-        Where to look for the peak, in seconds. It should hold one wave of the response.
+        The time window in which to look for the peak, in seconds. It should contain only one wave
+        of the response.
     lowpass : float, optional
-        Smooth first with a Gaussian kernel that halves the amplitude at this frequency, such as
-        30 Hz. It does not ring, so it adds no peaks.
+        First smooth the trials with a Gaussian filter that halves the amplitude at this frequency
+        in Hz, for example 30. A Gaussian filter does not ring, so it adds no peaks.
     n_bootstrap : int
-        How many times to resample whole trials. 0 gives no interval, and then takes any number
-        of trials, or an average.
+        The number of bootstrap resamples of whole trials. With 0 there is no confidence interval,
+        and any number of trials is accepted, even a single average.
     confidence : float
-        Of the interval.
+        The level of the confidence interval.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the random draws. The seed that was used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        ``delay``, the right latency minus the left (positive: left is first), with ``ci_low``
-        and ``ci_high``; and ``at_edge``, true if either peak lies at an end of the window. Over
-        ``hemisphere``: the ``latency``, the peak's ``amplitude``, its size in standard errors
-        ``snr``, and the ``average`` over time. Below an ``snr`` of 3 the peak may be noise.
+        ``delay``, ``ci_low``, ``ci_high``
+            The right latency minus the left one and its confidence interval, in seconds. A positive
+            delay means that the left side responds first.
+        ``at_edge``
+            True if either side's peak lies at an end of the window.
+        ``latency``, ``amplitude``, ``snr``
+            For each ``hemisphere``: the peak's time, its height, and its height divided by its
+            standard error. A peak with an ``snr`` below 3 may be noise.
+        ``average``
+            Each hemisphere's evoked response over ``time``.
+
+    See Also
+    --------
+    megmi.coupling.lagged_delay : Which side's ongoing activity leads.
+    megmi.plot.response_delay : Plot the two responses and their peaks.
+
+    Examples
+    --------
+    The left response is simulated to come 20 ms before the right one.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(
+    ...     condition="right ear", latency_difference=0.02, sfreq=200, seed=0
+    ... )
+    >>> response = megmi.coupling.response_delay(trials, lowpass=30, seed=0)
+    >>> round(float(response.delay), 2)
+    0.02
     """
     trials = check_trials(trials)
     sfreq, width = sampling_rate(trials), 0.0
@@ -68,7 +97,10 @@ def response_delay(
     times, units = times_of(trials), units_of(trials)
     windows = parse_windows(window, times)
     if min(cut.stop - cut.start for cut in windows.slices) < 3:
-        raise ValueError("A window holds fewer than three samples, and so no peak. Widen it.")
+        raise ValueError(
+            "The window holds fewer than three samples, which is too few to locate a peak. Widen "
+            "it."
+        )
     plan = BootstrapPlan.checked(n_bootstrap, confidence, seed, optional=True)
     each_side = ("window", "hemisphere")
     return map_slices(
@@ -77,8 +109,8 @@ def response_delay(
         CORE,
         {
             "delay": Output(("window",), "response delay (positive: left is first)", "s"),
-            "ci_low": Output(("window",), "lower end of the delay's interval", "s"),
-            "ci_high": Output(("window",), "upper end of the delay's interval", "s"),
+            "ci_low": Output(("window",), "lower confidence limit of the delay", "s"),
+            "ci_high": Output(("window",), "upper confidence limit of the delay", "s"),
             "at_edge": Output(("window",), "a peak at the edge of the window", "1", bool),
             "latency": Output(each_side, "latency", "s"),
             "amplitude": Output(each_side, "amplitude of the peak", units),
@@ -96,7 +128,7 @@ def _delays(
     values: np.ndarray, times: np.ndarray, windows: list[slice], plan: BootstrapPlan, width: float
 ) -> tuple[np.ndarray, ...]:
     if plan.n_bootstrap:
-        check_enough_trials(values.shape[1], otherwise=" n_bootstrap=0 leaves out the interval.")
+        check_enough_trials(values.shape[1], otherwise=" n_bootstrap=0 skips the bootstrap.")
     if width:  # the Gaussian's standard deviation, in samples
         values = scipy.ndimage.gaussian_filter1d(values, width)
     if (before := times < 0).any():
@@ -108,7 +140,7 @@ def _delays(
 def _one_window(values: np.ndarray, times: np.ndarray, plan: BootstrapPlan) -> tuple:
     n_trials, average = values.shape[1], values.mean(axis=1)
     for side, own in zip(SIDES, average, strict=True):
-        if np.ptp(own) <= 1e-12 * np.abs(values[SIDES.index(side)]).max():
+        if np.ptp(own) <= _FLAT * np.abs(values[SIDES.index(side)]).max():
             raise ValueError(
                 f"The {side} hemisphere's average is flat in the window. Check its channels, and "
                 "that the evoked response has not been subtracted."

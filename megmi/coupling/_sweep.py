@@ -52,7 +52,7 @@ def check_trials(trials: xr.DataArray) -> xr.DataArray:
 def family_members(
     pairs: Members, windows: list[slice], make: Callable[[np.ndarray, slice], Member]
 ) -> list[Callable[[], Member]]:
-    """List what makes the test of each pair, band and window, in that order."""
+    """Return one function for each pair, band and window, which prepares its test when called."""
 
     def member(pair: int, band: int, window: slice) -> Member:
         return pairs.apply(lambda values: make(values, window), pair, band)
@@ -62,7 +62,7 @@ def family_members(
 
 
 def max_lag_of(max_delay: float, sfreq: float, windows: Windows) -> int:
-    """Turn `max_delay` into samples, which must leave pairs in the shortest window."""
+    """Convert `max_delay` to samples, and check that it is shorter than every window."""
     max_lag = int(check_number("max_delay", max_delay, 0) * sfreq + EDGE_TOLERANCE)
     shortest = min(window.stop - window.start for window in windows.slices)
     if max_lag >= shortest:
@@ -123,8 +123,8 @@ def plan_sweep(
     check_choice("pooling", pooling, ("histograms", "trials", "none"))
     if pooling == "none" and not single_trials:
         raise ValueError(
-            "pooling='none' keeps single trials, which only delayed_mi gives. Use pooling='trials' "
-            "for their mean."
+            "pooling='none' gives the MI of each single trial, which only delayed_mi can return. "
+            "Use pooling='trials' for the mean over trials."
         )
     check_choice("estimator", estimator, ("binned", "gaussian_copula"))
     orders = check_sweep("q", q, check_positive)

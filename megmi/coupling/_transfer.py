@@ -1,4 +1,4 @@
-"""Transfer entropy on normal scores."""
+"""Transfer entropy, with the Gaussian-copula estimator."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,6 +23,8 @@ from .._resampling.permutation import PermutationPlan, test_outputs
 from ._sweep import CORE, FAMILY, check_trials, family_members, max_lag_of
 
 _DIRECTIONS = ["left to right", "right to left"]
+# The regression needs this many samples for each predictor, or it fits much by chance.
+_SAMPLES_PER_PREDICTOR = 10
 
 
 @recorded(draws="n_permutations", found=("spacing",))
@@ -39,34 +41,68 @@ def transfer_entropy(
     alpha: float = 0.05,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Compute what one side's past says about the other's present, beyond that side's own past.
+    """Compute and test the transfer entropy between the hemispheres, in both directions.
 
-    This is ``I(target[t]; source[t - delay] | target's past)`` on normal scores, pooled over
-    trials. Give it broadband data: a narrow zero-phase filter mixes the future into the past,
-    and can make both directions significant.
+    Transfer entropy is the information that one side's past (the source) gives about the other
+    side's present (the target), beyond what the target's own past gives: ``I(target[t]; source[t -
+    delay] | target's past)``. It is estimated with the Gaussian-copula estimator, over all trials
+    together.
+
+    Pass broadband data. A narrow zero-phase filter mixes each signal's future into its past, and
+    can make both directions significant.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        ``(trial, hemisphere, time)``.
+        Hemisphere data with the dimensions ``(trial, hemisphere, time)``.
     max_delay, window, unit
-        As in `delayed_mi`. All delays share the target samples whose longest delay and whole
-        past lie inside the window.
+        As in `delayed_mi`. Every delay uses the same target samples: those for which the longest
+        delay and the whole history lie inside the window.
     history : int
-        How many of the target's past samples to condition on. Too few leave its own
-        predictability to be credited to the source.
+        The number of the target's past samples to condition on. With too few, some of what the
+        target predicts about itself is credited to the source.
     spacing : float, optional
-        Between those samples, in seconds; the nearest is always one sample back. The default
-        is one sample.
+        The time between those past samples, in seconds. The most recent one is always one sample
+        back. The default spacing is one sample.
     block, n_permutations, alpha, seed
-        As in `permutation_test` with ``null="trials"``. The family holds both directions, and
-        every delay, window, band and pair.
+        As in `permutation_test` with ``null="trials"``. The p values are corrected over both
+        directions and all delays, windows, bands and channel pairs.
 
     Returns
     -------
     xarray.Dataset
-        ``transfer_entropy``, ``null_mean``, ``excess``, ``threshold`` and ``p_value``, over
-        ``direction`` and positive ``delay``.
+        ``transfer_entropy`` over ``direction`` and positive ``delay``, with ``null_mean``,
+        ``excess``, ``threshold`` and ``p_value`` as in `permutation_test`.
+
+    See Also
+    --------
+    megmi.coupling.lagged_delay : A better estimate of the delay.
+    megmi.plot.transfer_entropy : Plot both directions.
+
+    References
+    ----------
+    Ince, R. A. A., Giordano, B. L., Kayser, C., Rousselet, G. A., Gross, J. and Schyns, P. G.
+    (2017). A statistical framework for neuroimaging data analysis based on mutual information
+    estimated via a Gaussian copula. Human Brain Mapping 38, 1541–1573.
+    https://doi.org/10.1002/hbm.23471
+
+    Nichols, T. E. and Holmes, A. P. (2002). Nonparametric permutation tests for functional
+    neuroimaging: a primer with examples. Human Brain Mapping 15, 1–25.
+    https://doi.org/10.1002/hbm.1058
+
+    Schreiber, T. (2000). Measuring information transfer. Physical Review Letters 85, 461–464.
+    https://doi.org/10.1103/PhysRevLett.85.461
+
+    Examples
+    --------
+    The simulated left side drives the right one, and the transfer entropy is largest in that
+    direction.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="right ear", n_trials=60, sfreq=200, seed=0)
+    >>> flow = megmi.coupling.transfer_entropy(trials, n_permutations=99, seed=0)
+    >>> flow.excess.max("delay").idxmax("direction").item()
+    'left to right'
     """
     trials = check_trials(trials)
     sfreq = sampling_rate(trials)
@@ -78,10 +114,13 @@ def transfer_entropy(
     lengths = [window.stop - window.start for window in windows.slices]
     if reach >= min(lengths):
         raise ValueError(
-            f"history={history} at a spacing of {step / sfreq:.3g} s reaches {reach / sfreq:.3g} s "
-            "back, beyond the window. Shorten the past (spacing is in seconds) or widen the window."
+            f"history={history} at a spacing of {step / sfreq:.3g} s reaches {reach / sfreq:.3g} "
+            "s back, beyond the window. Lower history= or spacing= (which is in seconds), or "
+            "widen the window."
         )
-    check_memory(64.0 * trials.sizes["trial"] * max(lengths) * history, "The targets' past")
+    check_memory(
+        64.0 * trials.sizes["trial"] * max(lengths) * history, "The history of the transfer entropy"
+    )
     plan = PermutationPlan.checked(n_permutations, alpha, block, seed)
     design = _Design(np.arange(1, max_lag + 1), 1 + step * np.arange(history), nats_per(unit))
     dims = (*FAMILY, "window", "direction", "delay")
@@ -151,17 +190,18 @@ class _Transfer:
         self._design = design
         n_trials, n_times = source.shape
         now = np.arange(max(design.lags[-1], design.past[-1]), n_times)
-        if n_trials * now.size < 10 * (design.past.size + 2):
+        if n_trials * now.size < _SAMPLES_PER_PREDICTOR * (design.past.size + 2):
             raise ValueError(
-                f"Only {n_trials * now.size} samples are left to fit a past of {design.past.size}. "
-                "Widen the window, or lower max_delay or history."
+                f"Only {n_trials * now.size} samples are left to fit a history of "
+                f"{design.past.size} past samples, which is too few. Widen the window, or lower "
+                "max_delay or history."
             )
         columns = np.stack([target[:, now - lag].ravel() for lag in (*design.past, 0)], axis=1)
         basis, triangle = np.linalg.qr(columns - columns.mean(axis=0))
         if np.abs(np.diag(triangle)).min() < 1e-9 * np.abs(triangle).max():
             raise ValueError(
-                "A hemisphere follows exactly from its own past, so nothing is left to transfer. "
-                "Use a wider band, or a shorter history."
+                "One hemisphere's signal follows exactly from its own past, so the other side "
+                "can add no information. Use a wider band, or a shorter history."
             )
         placed = np.zeros((n_trials, basis.shape[1], n_times))
         placed[..., now] = basis.reshape(n_trials, now.size, -1).swapaxes(1, 2)

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from .._core.compiling import compiled
-from ._lag_fit import central, lagged_spectrum, widened
+from ._lag_fit import central_interval, lagged_spectrum, widened_interval
 from ._lag_model import LagModel
 from ._lag_priors import SHORTEST_PATH
 
-# Pairs of delays are tried every so many cycles of the highest frequency: 1 ms at 40 Hz. The work
-# grows as the square of their number, so a very long range is searched more coarsely.
-_PAIR_STEP, _MOST_STEPS = 0.04, 250
+# The step between the delays that are tried, in cycles of the highest frequency: 1 ms at 40 Hz.
+_PAIR_STEP = 0.04
+# The work grows as the square of the number of steps, so a long range is searched more coarsely.
+_MOST_STEPS = 250
 # A log likelihood this far below the highest adds nothing to a sum, and is not worked out.
 _NEGLIGIBLE = 40.0
 
@@ -28,7 +29,7 @@ class TwoWay:
     """The fit of one lag in each direction. Pairs of values are (left to right, right to left)."""
 
     evidence: float  # the log likelihood ratio against no lagged coupling, over all pairs
-    against_echo: float  # that against the weaker path running the same way as the stronger
+    against_echo: float  # the same, against an echo: both paths running the stronger one's way
     direction: float  # P(left to right is the stronger) - P(right to left is)
     lags: np.ndarray  # those tried for each path, all positive
     probability: np.ndarray  # (path, lag)
@@ -91,8 +92,11 @@ def _integrate(
     return highest + math.log(total), by_pair / total, direction / total, best[1:]
 
 
-class _Pairs:
-    """Two paths at every pair of lags; each is given as its (frequency, shape) spectra and lags."""
+class _DelayGrid:
+    """Two paths, fitted at every pair of lags. A path is its spectra and its lags.
+
+    The spectra are (frequency, shape).
+    """
 
     def __init__(
         self, model: LagModel, ratios: np.ndarray, *paths: tuple[np.ndarray, np.ndarray]
@@ -139,7 +143,7 @@ def fit_two_way(
     # but then unequal spectra alone would favour a direction, and time reversal not negate it.
     sides = model.spectra.sides.T ** float(model.assumed.paths_follow_spectra)
     shapes = sides, sides[:, ::-1]
-    pairs = _Pairs(model, ratios, (shapes[0], lags), (shapes[1], -lags))
+    pairs = _DelayGrid(model, ratios, (shapes[0], lags), (shapes[1], -lags))
     best, (ratio, sharing, shape), strengths = pairs.likeliest()
     delays = lags[best]
     forward, backward = (
@@ -149,15 +153,21 @@ def fit_two_way(
     zero_lag = model.zero_lag(forward + backward)
     probability = np.array([pairs.probability.sum(axis=1), pairs.probability.sum(axis=0)])
     intervals = [
-        widened(model, np.append(central(lags, own, confidence), at), stride * step, zero_lag, b)
+        widened_interval(
+            model,
+            np.append(central_interval(lags, own, confidence), at),
+            stride * step,
+            zero_lag,
+            b,
+        )
         for own, at, b in zip(probability, delays, strengths, strict=True)
     ]
     # The weaker path has a mirror image too: an echo of the stronger one, of the other polarity.
     main = int(np.abs(strengths).argmax())
     sign = (1, -1)[main]
     stronger = shapes[main], sign * delays[[main]]
-    against = _Pairs(model, ratios, stronger, (shapes[1 - main], -sign * lags))
-    along = _Pairs(model, ratios, stronger, (shapes[main], sign * lags))
+    against = _DelayGrid(model, ratios, stronger, (shapes[1 - main], -sign * lags))
+    along = _DelayGrid(model, ratios, stronger, (shapes[main], sign * lags))
     return TwoWay(
         evidence=pairs.evidence,
         against_echo=against.evidence - along.evidence if model.assumed.echo_competes else np.inf,

@@ -14,11 +14,19 @@ import scipy.ndimage
 from .._core.checks import SIDES, rounded_up
 from .._preparing.evoked import condition_averages
 
-# A window holds about 2 × bandwidth × duration independent values, and the responses take four.
+# A window holds about 2 × bandwidth × duration independent values. Removing the two evoked
+# responses and their derivatives uses up four of them, and the fit needs a few more.
 FEWEST_VALUES = 7
 # Power this far below the band's highest, after allowing for 1/f, counts as filtered out.
 _STOP_BAND = 1e-3
+# The whitened signals are resampled to this many samples per cycle of the band's highest frequency.
 _SAMPLES_PER_CYCLE = 6
+# A trial with more than this many times the median power is probably an artefact.
+_ARTEFACT_POWER = 2
+# The power is smoothed over this many Hz on each side before it is used for whitening.
+_SMOOTHING = 0.5
+# Power below this share of that at nearby frequencies is a notch, which whitening must not undo.
+_NOTCH_DEPTH = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,24 +49,28 @@ class CrossSpectra:
     metric: tuple[np.ndarray, np.ndarray]
 
 
-def check_resolution(band: tuple[float, float], duration: float, filtered: bool) -> None:
+def check_resolution(
+    band: tuple[float, float], duration: float, sfreq: float, filtered: bool
+) -> None:
     """Refuse a band and a window that leave too little to tell one delay from another."""
     width = band[1] - band[0]
     if 2 * width * duration < FEWEST_VALUES - 1e-9:
-        why = ", which is what an earlier filter has left," * bool(filtered)
+        why = ", which is what an earlier filter has left," if filtered else ""
+        # A window of this many sampling steps holds enough samples wherever it starts.
+        n_samples = np.ceil(FEWEST_VALUES / 2 / max(width, 1e-3) * sfreq - 1e-9)
         raise ValueError(
             f"The band {band[0]:.3g}-{band[1]:.3g} Hz{why} is too narrow to tell delays apart in a "
             f"window of {duration:.3g} s. Use unfiltered trials and a band at least "
             f"{rounded_up(FEWEST_VALUES / 2 / duration)} Hz wide, or a window of at least "
-            f"{rounded_up(FEWEST_VALUES / 2 / max(width, 1e-3))} s."
+            f"{rounded_up(n_samples / sfreq)} s."
         )
 
 
 def _robust_weights(power: np.ndarray) -> np.ndarray:
-    """Let no trial count for more than one of median power, and gross ones for far less."""
+    """Weight the trials so that none counts for more than one of median power, artefacts less."""
     median = np.median(power[power > 0]) if power.any() else 1.0
     excess = np.maximum(power / median, 1)
-    return 1 / excess / np.maximum(excess / 2, 1) ** 2
+    return 1 / excess / np.maximum(excess / _ARTEFACT_POWER, 1) ** 2
 
 
 class Trials:
@@ -123,11 +135,10 @@ class Whitened:
     def __init__(self, trials: Trials, band: tuple[float, float]) -> None:
         bins, n_times = trials.bins(band), trials.coefficients.shape[2]
         ongoing, averages, weights = trials.ongoing(bins)
-        reach = max(round(0.5 / trials.spacing), 1)
+        reach = max(round(_SMOOTHING / trials.spacing), 1)
         power = scipy.ndimage.uniform_filter1d((weights @ ongoing**2).sum(axis=0), 2 * reach + 1)
-        # A notch is not raised back to the level of its neighbours.
         around = scipy.ndimage.median_filter(power, 16 * reach + 1, mode="reflect")
-        gain = np.maximum(power, 0.1 * around) ** -0.5
+        gain = np.maximum(power, _NOTCH_DEPTH * around) ** -0.5
         self._spectrum = trials.spacing * np.arange(bins.start, bins.stop), gain**-2
         size = scipy.fft.next_fast_len(_SAMPLES_PER_CYCLE * bins.stop // 2, real=True)
 

@@ -31,9 +31,15 @@ _NEVER_NEGATIVE = (
     "wpli",
     "strength_limit",
 )
-_FEWEST_POINTS = 5  # among which the lowest says something of the bias
-_UNLIKE = 1.1  # a ratio
-# What analyses estimate, best first: those that are zero without an effect, and those that are not.
+# A measure that is negative at fewer than this share of its points is raw, and no difference.
+_RARELY_NEGATIVE = 0.05
+# The minimum of an information curve estimates its bias, if the curve has this many points.
+_FEWEST_POINTS = 5
+# Two sets of such minima get a warning if their medians differ by this ratio, and a rank test
+# finds the difference at this level.
+_BIAS_RATIO, _BIAS_ALPHA = 1.1, 0.05
+# The variables to suggest for a test, best first. The signed ones are zero without an effect, and
+# the unsigned ones are not.
 _SIGNED = (
     "per_subject",
     "contralateral_lead",
@@ -45,13 +51,14 @@ _SIGNED = (
 _UNSIGNED = ("lifetime", "exponent", "phi", "power")
 _NO_EFFECT = re.compile(r"(\w+_)?n_\w+|null_\w+|\w+_(valid|status)|df|status|at_edge|bent")
 _P_VALUES = (
-    "These are p values, and a group test of them says nothing about the effect: they are above "
-    "zero with or without one. Test the effect itself. Pass the whole result to group.test, which "
-    "takes its `excess` or `direction`, or else names the variable to test."
+    "These are p values, and a group test of them says nothing about the effect, because they "
+    "are above zero with or without one. Test the effect itself: pass the whole result to "
+    "group.test. It tests the result's `excess` or `direction`, or tells you which variable to "
+    "pass."
 )
 
 
-def _what_to_pass(result: xr.Dataset, dim: str) -> str:
+def _advice_on_what_to_test(result: xr.Dataset, dim: str) -> str:
     """Suggest an estimate, and never a p value, an interval, a count or a flag."""
     if dim not in result.dims:
         return (
@@ -91,7 +98,7 @@ def values_to_test(values: xr.DataArray | xr.Dataset, dim: str) -> xr.DataArray:
     source = "values"
     if isinstance(values, xr.Dataset):
         if not (usual := [name for name in ("excess", "direction") if name in values.data_vars]):
-            raise ValueError(_what_to_pass(values, dim))
+            raise ValueError(_advice_on_what_to_test(values, dim))
         values, source = values[usual[0]], f"result[{usual[0]!r}]"
     elif isinstance(values, xr.DataArray) and is_p_value(values.name):
         # The errors below advise a mean, which is no remedy for p values.
@@ -100,10 +107,11 @@ def values_to_test(values: xr.DataArray | xr.Dataset, dim: str) -> xr.DataArray:
         warn(_P_VALUES)
     elif getattr(values, "attrs", {}).get("long_name") == DELAY:
         warn(
-            "These are delays of lagged coupling, and they are noise wherever the leader is 'none' "
-            "or 'unsettled'. Pass the whole result of lagged_delay, which tests its direction and "
-            "estimates the group's delay. To compare delays that all have a side, rename them with "
-            ".assign_attrs(long_name='delay')."
+            "These are delays of lagged coupling, and they are noise wherever the leader is "
+            "'none' or 'unsettled'. Pass the whole result of lagged_delay instead, so that "
+            "group.test can test the direction and estimate the group's delay. If every "
+            "subject's leader is 'left' or 'right' and you want to compare the delays "
+            "themselves, rename them with .assign_attrs(long_name='delay')."
         )
     check_dims(values, dim, name="values")
     if _has_trials(values, dim):
@@ -143,7 +151,7 @@ def paired_difference(values: xr.DataArray, paired: Any, dim: str) -> tuple[xr.D
             f"them, as in paired={{{name!r}: {tuple(known[:2])!r}}}."
         )
     first, second = (values.isel({name: known.index(level)}, drop=True) for level in levels)
-    warn_if_floors_differ(first, second, paired=True)
+    warn_if_bias_differs(first, second, paired=True)
     return first.copy(data=first.values - second.values), f"{levels[0]} − {levels[1]}"
 
 
@@ -154,8 +162,9 @@ def group_labels(values: xr.DataArray, groups: Any, dim: str) -> np.ndarray:
         usable = [name for name, c in values.coords.items() if c.dims == (dim,) and name != dim]
         if groups not in usable:
             raise ValueError(
-                f"groups={groups!r} is no coordinate along {dim!r}; those are {listing(usable)}. "
-                "Give a dict from each subject to its group."
+                f"groups={groups!r} is no coordinate along {dim!r}. The coordinates along it are: "
+                f"{listing(usable)}. Name one of them, or give a dict from each subject "
+                "to its group."
             )
         groups = values[groups].values
     elif isinstance(groups, xr.DataArray) and dim in groups.indexes:
@@ -194,33 +203,34 @@ def _is_biased(values: xr.DataArray) -> bool:
     # Arithmetic keeps names, so only the values can tell a difference from the measure itself.
     # Rényi's MI can be negative, but is biased too.
     others = [dim for dim in values.dims if dim != "q"]
-    return bool(((values < 0).sum(others) < 0.05 * values.count(others)).any())
+    return bool(((values < 0).sum(others) < _RARELY_NEGATIVE * values.count(others)).any())
 
 
 def warn_if_biased(values: xr.DataArray) -> None:
-    """Notice a measure that is above zero by chance alone."""
+    """Warn of a measure that is above zero by chance alone."""
     if _is_biased(values):
         warn(
             f"This looks like raw {values.attrs.get('long_name', values.name or 'information')}, "
-            "which is above zero by chance alone, so a test against zero means nothing. Test a "
-            "permutation test's `excess`, or a difference, with paired= or groups=."
+            "which is above zero by chance alone, so a test against zero is significant even "
+            "without an effect. Test a permutation test's `excess`, or test a difference with "
+            "paired= or groups=."
         )
 
 
 def warn_if_chance_is_shared(values: xr.DataArray) -> None:
-    """Notice tracking's signed correlation, whose errors listeners share with their stimulus."""
+    """Warn of tracking's signed correlation, whose chance part all listeners have in common."""
     # Only tracking records its range of `delays`.
     if values.name == "correlation" and "delays" in values.attrs:
         warn(
             "Listeners who heard the same stimulus share its chance correlations with the brain, "
-            "which this test takes for an effect: about a third of such tests are falsely "
-            "significant. Unless each listener heard a different stimulus, test the `excess`, and "
-            "use the correlation only to describe the polarity."
+            "and this test mistakes those for an effect: about a third of such tests are falsely "
+            "significant. Unless each listener heard a different stimulus, test the `excess`, "
+            "and use the correlation only to describe the polarity."
         )
 
 
-def warn_if_floors_differ(first: xr.DataArray, second: xr.DataArray, paired: bool) -> None:
-    """Notice raw information that differs even where it is lowest, as its bias would.
+def warn_if_bias_differs(first: xr.DataArray, second: xr.DataArray, paired: bool) -> None:
+    """Warn if two sets of raw information curves differ at their minima, as unequal bias does.
 
     Results do not say how many trials they rest on, so only the values can tell.
     """
@@ -240,16 +250,24 @@ def warn_if_floors_differ(first: xr.DataArray, second: xr.DataArray, paired: boo
         return
     compare = scipy.stats.wilcoxon if paired else scipy.stats.mannwhitneyu
     low, high = sorted(np.median(each) for each in floors)
-    if high > _UNLIKE * low > 0 and compare(*floors, alternative="two-sided").pvalue < 0.05:
+    if (
+        high > _BIAS_RATIO * low > 0
+        and compare(*floors, alternative="two-sided").pvalue < _BIAS_ALPHA
+    ):
         warn(
-            "This is raw information, and it differs even where it is lowest. Unequal numbers of "
-            "trials do that by themselves, since fewer give more by chance. Unless the numbers "
-            "are equal, compare a permutation test's `excess`."
+            "The two sets of raw information values differ even at their minima, which suggests "
+            "that their bias differs. Unequal numbers of trials cause this, because fewer trials "
+            "give more information by chance. Unless the numbers of trials are equal, compare a "
+            "permutation test's `excess` instead."
         )
 
 
 def _may_be_a_difference(excess: xr.DataArray) -> bool:
-    """Subtracting removes the record of the steps, or a label, as averaging also does."""
+    """Tell whether values named "excess" look like a difference between two conditions.
+
+    A subtraction keeps the name, but loses either the record of the steps or a label. Averaging
+    loses a label too, so the values themselves must also look like a difference.
+    """
     last = history(excess)[-1]
     lost_its_record = last["step"] == "unrecorded" and "n_permutations" in excess.attrs
     if not (lost_its_record or {"condition", "band", "hemisphere"} & set(last.get("reduced", ()))):
@@ -259,18 +277,19 @@ def _may_be_a_difference(excess: xr.DataArray) -> bool:
     return bool(-mean.min() > mean.max() / 2)
 
 
-def direction_against_zero(values: xr.DataArray, alternative: str | None) -> str | None:
-    """Test an excess over the null for a rise only, unless told otherwise."""
+def alternative_against_zero(values: xr.DataArray, alternative: str | None) -> str | None:
+    """Choose a one-sided test for excess information, unless another alternative was given."""
     if values.name == "excess" and alternative in ("two-sided", "less"):
         warn(
-            "An excess over the null is skewed, so a test often finds it below zero by chance. "
-            "Use alternative='greater'; for a difference of two, use paired= or rename it."
+            "Excess information is skewed, so a test often finds it below zero by chance. Use "
+            "the one-sided test, alternative='greater'. If these values are a difference between "
+            "two conditions, use paired= instead, or call .rename('difference') on them."
         )
     if values.name == "excess" and alternative is None and _may_be_a_difference(values):
         warn(
-            "These values are named 'excess', so they are tested for a rise only. But they go far "
-            "below zero, as a difference of two would. For a difference, use paired= or "
-            ".rename('difference'), which tests both directions. If they are no difference, pass "
-            "alternative='greater'."
+            "These values are named 'excess', so the test is one-sided and looks only for values "
+            "above zero. But they also go far below zero, as a difference between two conditions "
+            "would. If they are a difference, use paired= or .rename('difference') to get a "
+            "two-sided test. If they are not, pass alternative='greater'."
         )
     return alternative or ("greater" if values.name == "excess" else None)

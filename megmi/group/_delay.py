@@ -11,38 +11,54 @@ from .._estimators.lags import DELAY, MUCH_UNEXPLAINED, population_evidence
 from .._resampling.bootstrap import BootstrapPlan
 
 _N_DRAWS = 2000
-# A lag of less than so many cycles of the band's highest frequency (5 ms at 40 Hz) looks so like
-# zero-lag sharing that data can hardly speak against it. Weak evidence would pile up there.
+# The shortest lag that is tried, in cycles of the band's highest frequency (5 ms at 40 Hz). Data
+# can hardly tell a shorter lag from zero-lag correlation, so weak evidence would pile up there.
 _FEWEST_CYCLES = 0.2
 # The subjects' delays may have these standard deviations, as multiples of that shortest lag.
 _SPREADS = np.array([0.05, 0.2, 0.4, 0.8, 1.6])
 _NAMES = {
     "delay": f"the group's {DELAY}",
-    "delay_low": "lower end of the delay's interval",
-    "delay_high": "upper end of the delay's interval",
+    "delay_low": "lower confidence limit of the delay",
+    "delay_high": "upper confidence limit of the delay",
 }
 
 
-# Why a significant direction may be no lead. All but the last hold if half of the subjects show it.
+# A doubt about single subjects applies to the group if at least this share of them show it.
+_DOUBTFUL_SHARE = 0.5
+# Why a significant direction may not mean that one side leads. Each completes a warning.
 _DOUBTS = {
-    "two-way": "at least half of the subjects are coupled in both directions, so it only says "
-    "which path is the stronger. See their left_to_right_delay and right_to_left_delay.",
-    "at the edge": "in at least half of the subjects the best delay lies at the edge of the range "
-    "or beyond it. Run lagged_delay with a longer max_delay.",
-    "unexplained": "in at least half of the subjects no single delay describes the coherency. Look "
-    "at it with megmi.plot.coherency, and try a longer max_delay.",
-    "mirrored": "in at least half of the subjects the lagged coupling has the opposite polarity to "
-    "stronger zero-lag sharing, above a noise floor. Noise that reaches both sides, from muscle or "
-    "a reference electrode, gives that picture when the other side leads. Do not report this "
-    "direction until that noise is removed or ruled out.",
-    "short": "the group's delay is too short to measure in this band. Coupling in both directions "
-    "with unequal delays looks like such a short lag, and can favour either side. Report a lagged "
-    "dependence, and not a leading side.",
+    "two-way": (
+        "at least half of the subjects are coupled in both directions, so it only says which of "
+        "the two paths is the stronger. Report the subjects' left_to_right_delay and "
+        "right_to_left_delay instead of one delay for the group."
+    ),
+    "at the edge": (
+        "in at least half of the subjects the best delay lies at the edge of the range that was "
+        "tried, or beyond it, so the group's delay is not estimated. Run lagged_delay with a "
+        "longer max_delay."
+    ),
+    "unexplained": (
+        "in at least half of the subjects no single delay describes the coherency, so the "
+        "group's delay is not estimated. Run lagged_delay with a longer max_delay and with "
+        "return_spectra=True, and check each subject's fit with megmi.plot.coherency."
+    ),
+    "mirrored": (
+        "in at least half of the subjects the lagged coupling has the opposite polarity to a "
+        "stronger zero-lag correlation, and the spectrum may have a noise floor. Noise that "
+        "reaches both sides, from muscle or a reference electrode, produces this pattern when in "
+        "fact the other side leads. Do not report this direction until that noise is removed or "
+        "ruled out."
+    ),
+    "short": (
+        "the group's delay is too short to measure in this band. Coupling in both directions "
+        "with unequal delays looks like such a short lag, and can favour either side. Report "
+        "that there is lagged coupling, but not which side leads."
+    ),
 }
 
 
 def with_group_delay(test: xr.Dataset, lagged: xr.Dataset) -> xr.Dataset:
-    """Add the group's delay and its interval, where the direction is significant and sound."""
+    """Add the group's delay wherever the direction is significant and none of `_DOUBTS` holds."""
     dim, dims = test.attrs["subject_dim"], test["p_value"].dims
     lagged, lags = loaded(lagged), lagged["lag"].values
     plan = BootstrapPlan(_N_DRAWS, test.attrs["confidence"], test.attrs["seed"])
@@ -59,7 +75,9 @@ def with_group_delay(test: xr.Dataset, lagged: xr.Dataset) -> xr.Dataset:
             "unexplained": own.get("unexplained", 0) > MUCH_UNEXPLAINED,
             "mirrored": own.get("may_be_mirrored", 0) == 1,
         }
-        doubt = next((name for name, shown in signs.items() if np.mean(shown) >= 0.5), None)
+        doubt = next(
+            (name for name, shown in signs.items() if np.mean(shown) >= _DOUBTFUL_SHARE), None
+        )
         if doubt is None:
             shortest = _FEWEST_CYCLES / float(own["fmax_used"].max())
             side = lags * np.sign(test["mean"].values[at]) >= shortest - 1e-9
@@ -94,7 +112,7 @@ def _estimate(
         return np.full(3, np.nan), True
     shortest = np.abs(lags).min()
     by_subject = population_evidence(evidence, lags, shortest * _SPREADS).reshape(len(evidence), -1)
-    # The permutations' streams have keys of one number.
+    # A key of two numbers keeps this stream apart from the permutations', whose keys are single.
     weights = plan.weights(len(evidence), plan.n_bootstrap, stream(plan.seed, 0, 0))
     best = np.vstack([np.ones(len(evidence)), weights]) @ by_subject
     delay, *draws = lags[best.argmax(axis=1) % lags.size]

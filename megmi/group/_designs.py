@@ -63,8 +63,9 @@ class Design(Null, Protocol):
 def on_one_scale(t: np.ndarray, df: np.ndarray, common: int) -> np.ndarray:
     """Return the t with `common` degrees of freedom that is about as rare as each given one.
 
-    Otherwise the points with the fewest would own the null's maximum. This goes to a normal score
-    and back by Wallace's approximation; any rising function would keep the test valid.
+    Without this, the points with the fewest degrees of freedom would dominate the maximum of each
+    permutation. The conversion goes to a normal score and back by Wallace's approximation. It
+    need not be exact, because any increasing function keeps the test valid.
     """
     squared = ((8 * df + 1) / (8 * df + 3)) ** 2 * df * np.log1p(t**2 / df)
     squared *= ((8 * common + 3) / (8 * common + 1)) ** 2
@@ -98,7 +99,7 @@ class _SignFlips:
 
 
 class AgainstZero(_SignFlips):
-    """Under the null, each subject's whole map is as likely with its sign flipped."""
+    """The one-sample design. Without an effect, a subject's values are as likely when negated."""
 
     def __init__(self, values: np.ndarray, two_sided: bool) -> None:
         super().__init__(len(values), two_sided)
@@ -145,7 +146,7 @@ def _welch(first: list[np.ndarray], second: list[np.ndarray]) -> tuple[np.ndarra
 
 
 class FlippedResiduals(_SignFlips):
-    """A null for two groups that keeps each one's variance: the wild bootstrap.
+    """A null distribution for two groups that keeps each one's variance: the wild bootstrap.
 
     Each subject stays in its group, and its departure from the mean of all is flipped.
     """
@@ -163,7 +164,7 @@ class FlippedResiduals(_SignFlips):
 
 
 class BetweenGroups:
-    """Under the null, any of the subjects could have been the first group. The t is Welch's."""
+    """The two-sample design, with Welch's t. Without an effect, group labels are exchangeable."""
 
     def __init__(self, values: np.ndarray, in_first: np.ndarray, two_sided: bool) -> None:
         present = np.isfinite(values)

@@ -19,9 +19,12 @@ _LABELS = ("condition", "run", "session", "hemisphere", "stimulus", "direction",
 _EVENLY_SAMPLED = ("time", "delay", "lag")
 _REACH = 1.5  # times the distance to the third nearest site: just past a square grid's diagonal
 _FARTHEST = 0.09  # m; neighbours in a 10-20 cap are within this
-_SAME_SITE = 0.002
-# A link strays if it passes twice as many nearer sensors as a sensor usually has links.
-_MOST_STRAY_LINKS = 0.1  # as a share; in MNE's own matrices it is up to 0.03
+_SAME_SITE = 0.002  # m; sensors this close, such as two planar gradiometers, share a site
+# A link is stray if it skips over twice as many nearer sensors as the average sensor has links.
+# A larger share of stray links than this gets a warning. MNE's own matrices have up to 0.03.
+_MOST_STRAY_LINKS = 0.1
+# Along an evenly sampled dimension, a step this many times the usual one is a gap in the data.
+_GAP = 1.5
 
 
 def adjacency(
@@ -30,10 +33,11 @@ def adjacency(
     """Return the neighbours among the flattened points, and the dimensions that have any."""
     if not isinstance(given := given or {}, Mapping) or set(given) - set(dims):
         raise ValueError(
-            f"neighbours must be a dict by dimension, of {listing(dims)}; it is {given!r:.80}."
+            "neighbours must be a dict whose keys are among the tested dimensions, "
+            f"{listing(dims)}; it is {given!r:.80}."
         )
     each = {
-        dim: _given(values, dim, given[dim]) if dim in given else _usual(values, dim)
+        dim: _given(values, dim, given[dim]) if dim in given else _default_neighbours(values, dim)
         for dim in dims
     }
     joined = mne.stats.combine_adjacency(*each.values() or [1])
@@ -54,9 +58,9 @@ def _given(values: xr.DataArray, dim: str, rule: Any) -> scipy.sparse.coo_array:
         _warn_if_out_of_order(values, dim, matrix)
     else:
         raise ValueError(
-            f"neighbours[{dim!r}] must be True (each step), False (none), (matrix, names), a "
-            f"DataFrame, or a {size} × {size} matrix in the order of the {dim} labels; it has the "
-            f"shape {np.shape(rule)}."
+            f"neighbours[{dim!r}] must be True (adjacent steps are neighbours), False (no "
+            f"neighbours), (matrix, names), a DataFrame, or a {size} × {size} matrix in the order "
+            f"of the {dim} labels; it has the shape {np.shape(rule)}."
         )
     linked = matrix != 0
     return scipy.sparse.coo_array(linked + linked.T, dtype=float)
@@ -80,13 +84,15 @@ def _by_name(
     known = (down >= 0) & (across >= 0)
     if not known.any():
         raise ValueError(
-            f"neighbours[{dim!r}] names {listing(rows, 4)}, but the labels are "
-            f"{listing(labels, 4)}. Give the matrix of this layout, with these names."
+            f"neighbours[{dim!r}] names {listing(rows, 4)}, but the data's labels are "
+            f"{listing(labels, 4)}. Give the adjacency matrix of your own sensor layout, with the "
+            "data's names."
         )
     if not known.all():
         warn(
             f"neighbours[{dim!r}] does not name {listing(np.array(labels)[~known], 6)}, so no "
-            "cluster can spread to them. Add them to it, or leave them out of the data."
+            "cluster can spread to them. Add them to the matrix and its names, or leave them out "
+            "of the data."
         )
     only_known = scipy.sparse.diags_array(known.astype(float))
     taken = scipy.sparse.csr_array(matrix, dtype=float)[down][:, across]
@@ -94,7 +100,7 @@ def _by_name(
 
 
 def _warn_if_out_of_order(values: xr.DataArray, dim: str, matrix: scipy.sparse.csr_array) -> None:
-    """Notice a matrix without names whose links join sensors that lie far apart."""
+    """Warn of a matrix without names whose links join sensors that lie far apart."""
     positions = positions_of(values, dim)
     if not np.isfinite(positions).all():
         return
@@ -110,7 +116,7 @@ def _warn_if_out_of_order(values: xr.DataArray, dim: str, matrix: scipy.sparse.c
         )
 
 
-def _usual(values: xr.DataArray, dim: str) -> scipy.sparse.coo_array:
+def _default_neighbours(values: xr.DataArray, dim: str) -> scipy.sparse.coo_array:
     size = values.sizes[dim]
     if dim in ("channel", "pair") and size > 1:
         return scipy.sparse.coo_array(
@@ -122,7 +128,7 @@ def _usual(values: xr.DataArray, dim: str) -> scipy.sparse.coo_array:
         return _chain(np.arange(size), np.zeros(size - 1, bool))
     order = np.argsort(along.values, kind="stable")
     steps = np.diff(along.values[order])
-    return _chain(order, steps <= (1.5 * np.median(steps) if dim in _EVENLY_SAMPLED else np.inf))
+    return _chain(order, steps <= (_GAP * np.median(steps) if dim in _EVENLY_SAMPLED else np.inf))
 
 
 def _chain(order: np.ndarray, linked: np.ndarray) -> scipy.sparse.coo_array:
@@ -139,7 +145,8 @@ def _of_sensors(values: xr.DataArray, dim: str) -> np.ndarray:
     if not placed.all():
         warn(
             f"{listing(values[dim].values[~placed], 6)} have no position, so no cluster can spread "
-            f"to them from another {dim}. Give neighbours={{{dim!r}: matrix}}, or False for none."
+            f"to them from another {dim}. Give their adjacency as neighbours={{{dim!r}: matrix}}, "
+            f"or turn it off with neighbours={{{dim!r}: False}}."
         )
     linked = np.zeros((placed.size, placed.size), bool)
     for kind in np.unique(types[placed]):

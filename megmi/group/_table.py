@@ -11,24 +11,49 @@ _AT_PEAK = ["t", "mean", "ci_low", "ci_high", "effect_size", "effect_low", "effe
 
 
 def clusters(result: xr.Dataset, *, alpha: float | None = None) -> pd.DataFrame:
-    """List the significant clusters of a group test, heaviest first.
+    """List the significant clusters of a group test, starting with the largest.
 
-    A cluster's p does not speak of its edges. The effect at its peak was chosen for being the
-    largest, so it overstates the true one.
+    A cluster's p value does not say where the effect begins or ends. The effect at a cluster's peak
+    overstates the true effect, because the peak was chosen for being the largest.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `test`.
+        The result of `megmi.group.test`.
     alpha : float, optional
-        The largest p to list. The default is the test's own, and 1 lists every cluster.
+        List the clusters whose p value is at most this. The default is the test's own significance
+        level, and 1 lists every cluster.
 
     Returns
     -------
     pandas.DataFrame
-        By cluster: its smallest ``p_value``, ``n_points`` and ``mass`` (the sum of t); for each
-        dimension its range or its labels, and its peak (the largest t) as ``peak_<dimension>``;
-        and the test's estimates at that peak.
+        One row for each cluster, in order of mass. It gives the cluster's smallest ``p_value``, its
+        size ``n_points``, and its ``mass``, which is the sum of its t values. For each dimension,
+        one column gives the cluster's range or labels, and ``peak_<dimension>`` gives the position
+        of its largest t. The remaining columns are the test's estimates at that peak.
+
+    See Also
+    --------
+    megmi.group.test : The test that finds the clusters.
+
+    References
+    ----------
+    Maris, E. and Oostenveld, R. (2007). Nonparametric statistical testing of EEG- and MEG-data.
+    Journal of Neuroscience Methods 164, 177–190. https://doi.org/10.1016/j.jneumeth.2007.03.024
+
+    Examples
+    --------
+    Ten simulated subjects have an effect from 0.3 to 0.5 s, which forms one cluster.
+
+    >>> import megmi
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> values = np.random.default_rng(0).normal(size=(10, 8))
+    >>> values[:, 3:6] += 3
+    >>> effect = xr.DataArray(values, coords={"subject": range(10), "time": np.arange(8) / 10})
+    >>> table = megmi.group.clusters(megmi.group.test(effect, seed=0))
+    >>> table["time"].tolist()
+    [(0.3, 0.5)]
     """
     check_variables(result, "cluster", "p_value", *_AT_PEAK, name="result", maker="group.test")
     if how := how_reduced(result):

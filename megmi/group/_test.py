@@ -24,14 +24,14 @@ from .._resampling.maximum import corrected_p
 from .._resampling.permutation import PermutationPlan
 from ._clusters import enhanced, label_clusters
 from ._contrast import (
-    direction_against_zero,
+    alternative_against_zero,
     group_labels,
     paired_difference,
     two_groups,
     values_to_test,
+    warn_if_bias_differs,
     warn_if_biased,
     warn_if_chance_is_shared,
-    warn_if_floors_differ,
 )
 from ._delay import with_group_delay
 from ._designs import AgainstZero, BetweenGroups, Design, FlippedResiduals, Null
@@ -39,6 +39,8 @@ from ._neighbours import adjacency
 
 _SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
 _DRAWS_PER_BATCH = 20
+# A batch's working arrays take about this much memory for each point and permutation.
+_BYTES_PER_SCORE = 160.0
 
 
 @recorded(
@@ -61,64 +63,120 @@ def test(
     confidence: float = 0.95,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Test a result over subjects, corrected over all its other dimensions.
+    """Test a result over subjects, with p values that are corrected over its other dimensions.
 
-    The test is against zero unless `paired` or `groups` is given; with both, the groups' paired
-    differences are compared. MI is above zero by chance, so test its ``excess`` or a difference.
+    By default this is a one-sample, cluster-based permutation test against zero. With `paired` it
+    compares two conditions within subjects, and with `groups` it compares two groups. With both, it
+    compares the groups' paired differences.
+
+    Mutual information is above zero by chance, so never test it against zero. Test the ``excess``
+    of a permutation test, or a difference between conditions.
 
     Parameters
     ----------
     values : xarray.DataArray or xarray.Dataset
-        Any result with a value for each subject; of a permutation test, its ``excess``; and of
-        `megmi.coupling.lagged_delay`, its ``direction``. A subject is left out wherever it is NaN.
+        Any result with a value for each subject. If you pass the whole result of a permutation
+        test, its ``excess`` is tested. If you pass that of `megmi.coupling.lagged_delay`, its
+        ``direction`` is tested. A subject is left out at the points where its value is NaN.
     dim : str
-        The dimension of the subjects.
+        The name of the dimension that holds the subjects.
     groups : str, list or dict, optional
-        Two groups to compare by Welch's t: a coordinate along `dim`, each subject's group in
-        turn, or a dict from subject to group. The effect is the alphabetically first minus the
-        second.
+        Two groups to compare with Welch's t. Give the name of a coordinate along `dim`, a list with
+        each subject's group, or a dict from subject to group. The effect is the alphabetically
+        first group minus the second.
     paired : str or dict, optional
-        A dimension with two labels, or two of its labels, as in ``{"condition": ("a", "b")}``.
-        The effect is the first minus the second.
+        Two conditions to compare within subjects. Give the name of a dimension that has two labels,
+        or choose two labels, as in ``{"condition": ("a", "b")}``. The effect is the first minus the
+        second.
     method : {"cluster", "tfce", "max_t"}
-        Cluster mass suits wide effects, but its p speaks of a whole cluster and not of its
-        edges. TFCE needs no threshold. The maximum t gives a p that holds for each point.
+        How to correct for multiple comparisons. The cluster-based permutation test is sensitive to
+        wide effects, but its p value belongs to a whole cluster, and does not say where the effect
+        begins or ends. Threshold-free cluster enhancement (``"tfce"``) needs no threshold for
+        forming clusters. The maximum t gives a p value that is valid for each point.
     alternative : {"two-sided", "greater", "less"}, optional
-        Which sign of effect counts. The default is both, but ``"greater"`` for an ``excess``
-        against zero: that is skewed, so that most subjects fall a little below zero by chance.
+        Whether the test is two-sided or one-sided. The default is two-sided, except for an
+        ``excess`` against zero, where it is ``"greater"``. Excess information is skewed, so most
+        subjects fall a little below zero by chance.
     equal_variance : bool
-        Whether exchanging the `groups`' labels is the only null. That takes a difference in
-        variance for one in the mean, so by default an effect must also stand out among sign
-        flips of the residuals, which keep each group's variance.
+        Whether to assume that the two `groups` have the same variance. If so, the test only
+        exchanges the group labels, which can mistake a difference in variance for one in the mean.
+        By default an effect must also be significant in a sign-flip test of the residuals, which
+        keeps each group's variance.
     cluster_alpha : float
-        The uncorrected p below which a point joins a cluster.
+        The cluster-forming threshold: a point joins a cluster if its uncorrected p value is below
+        this.
     neighbours : dict, optional
-        By dimension: True for adjacent steps, False for none, or a square matrix. As ``(matrix,
-        names)``, which ``mne.channels.read_ch_adjacency`` returns, or as a labelled DataFrame, it
-        is matched to the data by name; a bare matrix must be in the data's order. By default
-        they are adjacent steps of numbers and of bands, nearby sensors along ``channel`` and
-        ``pair``, and none along labels such as ``condition``.
+        Which points may join in a cluster, for each dimension that you name. Give True for adjacent
+        steps, False for no neighbours, or a square adjacency matrix. A ``(matrix, names)`` pair, as
+        ``mne.channels.read_ch_adjacency`` returns it, or a labelled DataFrame is matched to the
+        data by name. A matrix without names must be in the data's order. By default, adjacent steps
+        of numeric dimensions and adjacent bands are neighbours, and so are nearby sensors along
+        ``channel`` and ``pair``. Labels such as ``condition`` have no neighbours.
     n_permutations : int
-        How many sign flips or exchanges of labels to draw. Where there are no more, all are used.
+        The number of random sign flips or exchanges of group labels. If there are no more possible
+        arrangements than this, all are used and the test is exact.
     alpha : float
         The family-wise error rate.
     confidence : float
-        Of the intervals, which hold for each point alone.
+        The level of the confidence intervals, which are not corrected for multiple comparisons.
     seed : int, optional
-        The seed used is recorded in the result's attributes.
+        Fixes the random draws. The seed that was used is recorded in the result's attributes.
 
     Returns
     -------
     xarray.Dataset
-        Over the other dimensions: the ``mean`` effect with ``ci_low`` and ``ci_high``; Cohen's d
-        as ``effect_size``, with ``effect_low`` and ``effect_high``; ``t``; the corrected
-        ``p_value``; ``n_subjects``; and ``cluster``, numbered from the heaviest, 0 for none. For
-        the other methods a cluster is a connected set of significant points. ``per_subject``
-        holds what was tested. The attributes give the ``contrast``, ``n_absent`` subjects, and
-        the ``smallest_p`` that was possible.
+        ``mean``, ``ci_low``, ``ci_high``
+            The mean effect at each point, and its confidence interval.
+        ``effect_size``, ``effect_low``, ``effect_high``
+            Cohen's d and its confidence interval. For the ``direction`` of lagged coupling, d
+            becomes huge and meaningless when every subject is close to 1, or every subject close to
+            -1. Report the mean direction and the group's delay then.
+        ``t``, ``p_value``, ``n_subjects``
+            The t statistic, the corrected p value, and the number of subjects with a value.
+        ``cluster``
+            The number of each point's cluster, starting at 1 for the largest mass, and 0 outside
+            all clusters. For the other two methods, a cluster is a connected set of significant
+            points.
+        ``per_subject``
+            The values that were tested.
+        ``delay``, ``delay_low``, ``delay_high``
+            Only for lagged coupling whose direction is significant against zero: the group's delay
+            (positive if the left side leads) and its confidence interval.
 
-        Where the direction of lagged coupling is significant against zero, ``delay`` is the
-        group's delay (positive: left leads), with the interval ``delay_low`` to ``delay_high``.
+        The attributes give the ``contrast``, the number of subjects without any value
+        (``n_absent``), and the smallest p value that was possible (``smallest_p``).
+
+    See Also
+    --------
+    megmi.group.clusters : List the significant clusters.
+    megmi.plot.group_curve : Plot the result over one dimension.
+
+    References
+    ----------
+    Maris, E. and Oostenveld, R. (2007). Nonparametric statistical testing of EEG- and MEG-data.
+    Journal of Neuroscience Methods 164, 177–190. https://doi.org/10.1016/j.jneumeth.2007.03.024
+
+    Nichols, T. E. and Holmes, A. P. (2002). Nonparametric permutation tests for functional
+    neuroimaging: a primer with examples. Human Brain Mapping 15, 1–25.
+    https://doi.org/10.1002/hbm.1058
+
+    Smith, S. M. and Nichols, T. E. (2009). Threshold-free cluster enhancement: addressing problems
+    of smoothing, threshold dependence and localisation in cluster inference. NeuroImage 44, 83–98.
+    https://doi.org/10.1016/j.neuroimage.2008.03.061
+
+    Examples
+    --------
+    Ten simulated subjects have an effect from 0.3 to 0.5 s, and the test finds it.
+
+    >>> import megmi
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> values = np.random.default_rng(0).normal(size=(10, 8))
+    >>> values[:, 3:6] += 3
+    >>> effect = xr.DataArray(values, coords={"subject": range(10), "time": np.arange(8) / 10})
+    >>> result = megmi.group.test(effect, seed=0)
+    >>> result.time[result.p_value <= 0.05].values.tolist()
+    [0.3, 0.4, 0.5]
     """
     check_choice("method", method, ("cluster", "tfce", "max_t"))
     check_choice("alternative", alternative, (*_SIGNS, None))
@@ -139,11 +197,13 @@ def test(
         values, contrast = paired_difference(values, paired, dim)
     elif groups is None:
         warn_if_biased(values)
-        alternative = direction_against_zero(values, alternative)
+        alternative = alternative_against_zero(values, alternative)
     sign = _SIGNS[alternative := alternative or "two-sided"]
     values, absent = _without_absent(values.assign_coords({dim: values[dim]}), dim, groups)
     table = values.values.reshape(len(values), -1)
-    check_memory(160.0 * _DRAWS_PER_BATCH * table.shape[1], "The test", "Test fewer points")
+    check_memory(
+        _BYTES_PER_SCORE * _DRAWS_PER_BATCH * table.shape[1], "The test", "Test fewer points"
+    )
     design: Design
     second_null: list[Null] = []
     if groups is None:
@@ -153,11 +213,15 @@ def test(
         arguments = table, values["group"].values == first, not sign
         design = BetweenGroups(*arguments)
         if paired is None:
-            warn_if_floors_differ(values[arguments[1]], values[~arguments[1]], paired=False)
+            warn_if_bias_differs(values[arguments[1]], values[~arguments[1]], paired=False)
         second_null = [] if equal_variance else [FlippedResiduals(*arguments)]
-        contrast = f"{first} − {second}" + f", of {contrast}" * (paired is not None)
+        between = f"{first} − {second}"
+        contrast = between if paired is None else f"{between}, of {contrast}"
     if not design.testable.any():
-        raise ValueError("No point has values from two subjects. Check how they were joined.")
+        raise ValueError(
+            "No point has values from two subjects, so there is nothing to test. Check that the "
+            "subjects had the same delays, times and channels before they were joined."
+        )
     _warn_if_too_few(design, plan.alpha, len(values))
 
     dims = [str(name) for name in values.dims[1:]]
@@ -171,7 +235,7 @@ def test(
     statistic = _Statistic(method, sign, float(threshold), graph)
     nulls = [_null_maxima(statistic, null, plan) for null in (design, *second_null)]
     (scores,), maxima = design.scores(design.observed[np.newaxis]), nulls[0]
-    p_value, cluster = statistic.judged(scores, nulls, plan.alpha)
+    p_value, cluster = statistic.p_values_and_clusters(scores, nulls, plan.alpha)
     attrs = result_attrs(
         values,
         group_method=method,
@@ -200,7 +264,8 @@ def test(
         group_sizes=None if groups is None else np.unique(values["group"], return_counts=True)[1],
         own_neighbours=sorted(neighbours or ()),
     )
-    if not second_null:  # two nulls may differ in size, and then so do the steps of their p values
+    # Two null distributions may differ in size, and then p is no count out of one number of draws.
+    if not second_null:
         mark_inference(result, maxima.size)
     if lagged is not None and paired is None and groups is None:
         return with_group_delay(result, lagged)
@@ -223,13 +288,14 @@ def _warn_if_too_few(design: Design, alpha: float, n_subjects: int) -> None:
     if design.smallest_p > alpha:
         warn(
             f"With {n_subjects} subjects, p cannot go below {design.smallest_p:.3g}, so no effect "
-            f"could reach alpha={alpha:g}. A result that is not significant says nothing here."
+            f"could reach alpha={alpha:g}, however large it is. Do not read this result as "
+            "evidence that there is no effect. The test needs more subjects."
         )
 
 
 @dataclass(frozen=True)
 class _Statistic:
-    """What each point is judged by: its cluster's mass, its TFCE or its own t."""
+    """The test statistic of each point: its cluster's mass, its TFCE value or its own t."""
 
     method: str
     sign: int
@@ -253,10 +319,10 @@ class _Statistic:
     def maxima(self, scores: np.ndarray) -> np.ndarray:
         return np.array([self._of_points(row).max() for row in self._directed(scores)])
 
-    def judged(
+    def p_values_and_clusters(
         self, scores: np.ndarray, nulls: list[np.ndarray], alpha: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return each point's largest corrected p under the nulls' maxima, and its cluster."""
+        """Return each point's corrected p (the largest over the null distributions) and cluster."""
         scores = self._directed(scores)
         observed = np.log1p(self._of_points(scores))  # on this scale, a tie is one of relative size
         p_value = np.max([corrected_p(observed, np.log1p(maxima)) for maxima in nulls], axis=0)
@@ -293,11 +359,11 @@ def _labelled(
     t = estimate.mean / np.where(estimate.error > 0, estimate.error, np.inf)
     measures = {
         "mean": (estimate.mean, f"difference in {what}" if is_difference else what, units),
-        "ci_low": (low, "lower end of the mean's interval", units),
-        "ci_high": (high, "upper end of the mean's interval", units),
+        "ci_low": (low, "lower confidence limit of the mean", units),
+        "ci_high": (high, "upper confidence limit of the mean", units),
         "effect_size": (estimate.effect_size, "Cohen's d", "1"),
-        "effect_low": (effect_low, "lower end of the effect size's interval", "1"),
-        "effect_high": (effect_high, "upper end of the effect size's interval", "1"),
+        "effect_low": (effect_low, "lower confidence limit of the effect size", "1"),
+        "effect_high": (effect_high, "upper confidence limit of the effect size", "1"),
         "t": (t, "t", "1"),
         "p_value": (p_value, "corrected p value", "1"),
     }
@@ -308,7 +374,10 @@ def _labelled(
     columns["cluster"] = (cluster, "cluster", "1")
     columns["n_subjects"] = (np.isfinite(values.values).sum(axis=0), "subjects tested", "1")
     if taken := set(values.dims) & set(columns):
-        raise ValueError(f"The result needs the name {listing(taken)}. Rename that dimension.")
+        raise ValueError(
+            f"The dimension {listing(taken)} has the same name as a variable of the test's "
+            "result. Rename that dimension with .rename."
+        )
     result = xr.Dataset(
         {
             name: (

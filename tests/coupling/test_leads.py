@@ -285,7 +285,7 @@ def test_both_delays_feed_laterality():
     without = coupling.laterality(lagged)
     assert (without.tested, without.n_delays, without.n_subjects) == ("direction", 2, 3)
     assert without.lead_mean == pytest.approx(lagged.contralateral_lead[1:].mean().item())
-    with pytest.warns(UserWarning, match="noise wherever no side was named"):
+    with pytest.warns(UserWarning, match="noise wherever no leading side was found"):
         coupling.laterality(lagged.delay)
 
 

@@ -67,7 +67,7 @@ def test_the_evidence_for_two_paths_is_the_integral_over_their_sizes():
     assumed = replace(_lag_priors.ASSUMED, path_scales=(0.25,))
     model = LagModel(spectra, np.linspace(-0.05, 0.05, 11), assumed)
     flat, lags = np.ones((spectra.frequencies.size, 1)), np.array([0.01, -0.02])
-    found = _two_way._Pairs(model, np.ones(1), (flat, lags[:1]), (flat, lags[1:])).evidence
+    found = _two_way._DelayGrid(model, np.ones(1), (flat, lags[:1]), (flat, lags[1:])).evidence
 
     sizes = np.linspace(-1.5, 1.5, 301)
     prior = sizes**2 * scipy.stats.norm.pdf(sizes, scale=0.25)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from megmi import coupling, group, plot
+from megmi import coupling, group, methods, plot
 from megmi._drawing.elements import sketch
 from tests.calibration import leads, through_a_head, whole_head
 from tests.calibration.two_sides import Truth, simulated
@@ -113,6 +113,19 @@ def test_laterality_rests_on_every_subjects_direction():
     assert found.lead_p < 0.01 < 0.05 < found.asymmetry_p
     assert found.contralateral_lead.count() == found.n_delays < 4
     assert "favours the contralateral side" in sketch(plot.laterality, found).title
+
+
+def test_the_methods_say_which_measure_laterality_tested():
+    ears = xr.concat([weak(-1), weak()], xr.Variable("condition", ["left ear", "right ear"]))
+    clear = ears.assign(leader=xr.full_like(ears.leader, "left"), delay=ears.delay.fillna(0.01))
+    clear["at_edge"] = xr.zeros_like(ears.at_edge)
+    for lagged, words in [
+        (ears, "Not every subject had a leading side for both ears, so the test used the dir"),
+        (clear, "Every subject had a leading side for both ears, so the delays were tested."),
+        (ears.chunk(), "Unless every subject had a leading side"),
+    ]:
+        with pytest.warns(UserWarning, match="joined"):
+            assert words in methods(coupling.laterality(lagged)).text
 
 
 def test_a_groups_map_paints_a_delay_only_where_the_direction_is_significant():

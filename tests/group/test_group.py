@@ -263,7 +263,7 @@ def test_values_that_do_not_vary_are_no_trouble(method):
         (lambda v: v, {"groups": {"s0": "a"}}, "no group for 's1'"),
         (lambda v: v, {"groups": list("aaabbbcc")}, "2 in 'c'"),
         (lambda v: v, {"neighbours": {"delay": np.eye(2)}}, "12 × 12"),
-        (lambda v: v, {"neighbours": {"time": True}}, "dict by dimension"),
+        (lambda v: v, {"neighbours": {"time": True}}, "dict whose keys"),
         (lambda v: v, {"method": "fdr"}, "method must be one of"),
     ],
 )
@@ -311,5 +311,5 @@ def test_a_difference_that_kept_the_name_excess_gets_a_warning():
     filtered = megmi.bandpass(xr.concat(runs, xr.Variable("subject", range(6))), (3, 20))
     excess = megmi.coupling.permutation_test(filtered, n_permutations=19, seed=0).excess
     group.test(excess.mean("condition"), seed=0)
-    with pytest.warns(UserWarning, match="tested for a rise only"):
+    with pytest.warns(UserWarning, match="the test is one-sided"):
         group.test(excess.sel(condition="left ear") - excess.sel(condition="right ear"), seed=0)

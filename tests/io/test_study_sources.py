@@ -189,7 +189,7 @@ def test_neighbours_are_matched_by_name(cap):
     with pytest.warns(UserWarning, match=f"does not name '{names[0]}'"):
         found = adjacency(values, ["channel"], {"channel": frame.iloc[1:]})[0].toarray()
     assert not found[0, 1:].any()
-    with pytest.raises(ValueError, match="matrix of this layout"):
+    with pytest.raises(ValueError, match="matrix of your own sensor layout"):
         adjacency(
             values, ["channel"], {"channel": mne.channels.read_ch_adjacency("neuromag306mag")}
         )
