@@ -63,7 +63,7 @@ def test_larger_blocks_give_enough_pairings(trials):
 
 def test_a_signal_that_follows_from_its_past_can_be_analysed_with_a_shorter_history(trials):
     # Each trial repeats its first ten samples over and over.
-    periodic = trials.copy(data=np.tile(trials.values[..., :10], 20))
+    periodic = megmi.equalize_trials(trials.copy(data=np.tile(trials.values[..., :10], 20)))
     with pytest.raises(ValueError, match="shorter history"):
         TRANSFER(periodic, history=20)
     assert TRANSFER(periodic, history=2).excess.notnull().all()

@@ -230,7 +230,7 @@ def test_rest_cut_into_trials(real_data):
     [
         (lambda x: x[:9], {}, "Too few trials"),
         (lambda x: x, {"band": (8, 13), "window": WINDOW}, "too narrow.*at least 13.9 Hz wide"),
-        (lambda x: x, {"window": (0, 0.06)}, "too narrow.*window of at least 0.0946 s"),
+        (lambda x: x, {"window": (0, 0.06)}, "too narrow.*window of at least 0.096 s"),
         (lambda x: x, {"max_delay": 50}, "did you mean 0.05"),
         (lambda x: x, {"band": (3, 200)}, "Nyquist"),
         (lambda x: megmi.bandpass(x, (8, 13)), {"window": WINDOW}, "earlier filter"),
