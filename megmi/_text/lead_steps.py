@@ -39,7 +39,8 @@ def who_leads(
 ) -> Lead:
     """Analyse one selection; `settings` go to `lagged_delay`.
 
-    If it has too few trials for that, `conditions`, which has them as a dimension, is pooled.
+    If the selection has too few trials for that test, the test is run on all conditions pooled.
+    `conditions` is the same selection with ``condition`` still a dimension.
     """
     steps: list[Step] = []
     results: dict[str, xr.Dataset] = {}
@@ -83,7 +84,7 @@ def who_leads(
         # Cut before filtering, so that nothing of the response can spread into the baseline.
         baseline = unfiltered.method("baseline", "sel", time=slice(None, 0))
         others = {name: value for name, value in settings.items() if name != "window"}
-        with collected_warnings():  # about filters, which the test above has given
+        with collected_warnings():  # the test above has already given the same warnings
             before = attempt(call("before", coupling.lagged_delay, baseline, **others, seed=seed))
-    note = " (conditions pooled)" * pooled
+    note = " (conditions pooled)" if pooled else ""
     return Lead(*three_lines(response, lagged, before, note), results, steps, pooled)

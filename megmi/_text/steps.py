@@ -9,6 +9,7 @@ from .._core.memo import Memo
 from .._core.results import loaded
 
 _ANALYSES = ("coupling", "dynamics", "echoic", "group", "phase_coding", "steady_state", "tracking")
+# Enough for the last few settings of an explorer, so that moving a slider back is instant.
 _CACHE_BYTES = 200e6
 
 
@@ -69,7 +70,7 @@ class Runner:
         self.forget()
 
     def forget(self) -> None:
-        """Start afresh, because the data have changed. Work under way fills the old memo."""
+        """Start afresh, because the data have changed. Running work keeps the old memo."""
         self.memo = Memo(_CACHE_BYTES)
 
     def __call__(self, step: Any) -> Any:
@@ -88,7 +89,7 @@ class Runner:
         return value
 
     def knows(self, step: Step) -> bool:
-        """Tell whether a step's value is at hand."""
+        """Tell whether a step's value has already been computed."""
         return self.memo.get(script(step)) is not None
 
     def _compute(self, step: Step) -> tuple[Any, list[str]]:

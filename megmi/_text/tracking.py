@@ -8,15 +8,19 @@ import xarray as xr
 
 
 def _largest(mi: xr.DataArray) -> tuple[dict[Hashable, Any], str]:
+    """Return the position of the largest MI, and its size and place in words."""
     at = dict(zip(mi.dims, np.unravel_index(np.nanargmax(mi.values), mi.shape), strict=True))
     peak = mi[at]
     where = "".join(f", {peak[dim].item()}" for dim in mi.dims if dim != "delay")
     size = f"{float(peak):.2g} {mi.attrs['units']}"
-    return at, f"{size}, at {1e3 * float(peak['delay']):.0f} ms{where}"
+    return at, f"{size}, at a delay of {1e3 * float(peak['delay']):.0f} ms{where}"
 
 
 def tracking_reading(result: xr.DataArray | xr.Dataset, family: str) -> str:
-    """Say where the MI is largest and, given a test over `family`, whether that is chance."""
+    """Say where the MI is largest and, given a test, whether it is significant.
+
+    `family` names what the test is corrected over, such as "delays and channels".
+    """
     mi = result["mi"] if isinstance(result, xr.Dataset) else result
     at, largest = _largest(mi)
     sentence = f"The largest MI is {largest}"
@@ -26,17 +30,17 @@ def tracking_reading(result: xr.DataArray | xr.Dataset, family: str) -> str:
     significant = p_value <= result.attrs["alpha"]
     sentence += f" (p = {float(p_value[at]):.2g}, corrected over {family}).\n"
     if not significant.any():
-        return sentence + "Nothing is above chance, so that peak may be noise."
+        return sentence + "No value is significant, so this peak may be noise."
     if not significant[at]:
         at, largest = _largest(mi.where(significant))
-        sentence += f"The largest above chance is {largest} (p = {float(p_value[at]):.2g}). "
+        sentence += f"The largest significant MI is {largest} (p = {float(p_value[at]):.2g}). "
     if "correlation" in result:
         signed = result["correlation"].isel(at, missing_dims="ignore")
         sentence += f"The {signed.attrs['long_name']} there is r = {float(signed):+.2g}. "
     if "channel" in mi.dims:
         count = int(significant.any("delay").sum())
-        sentence += f"{count} of {mi.sizes['channel']} channels are above chance at some delay. "
-    return sentence + "The stimulus is smooth, so one response spreads over nearby delays."
+        sentence += f"{count} of {mi.sizes['channel']} channels are significant at some delay. "
+    return sentence + "A stimulus changes slowly, so one response also shows at nearby delays."
 
 
 def chosen_channels_reading(names: dict[str, str]) -> str:
@@ -46,8 +50,8 @@ def chosen_channels_reading(names: dict[str, str]) -> str:
     which = " and ".join(f"{name} on the {side}" for side, name in names.items())
     were = "were chosen as each side's" if len(names) > 1 else "was chosen as that side's"
     return (
-        f"{which} {were} strongest channel when the explorer opened. Choosing on the same data "
-        "makes the values a little too large."
+        f"{which} {were} strongest channel when the explorer opened. Channels that are chosen on "
+        "the same data give values that are a little too large."
     )
 
 
@@ -59,8 +63,10 @@ def decomposition_reading(parts: xr.Dataset) -> str:
         float(peak[name].sum()) / (joint or 1) for name in ("redundant", "unique", "synergy")
     )
     return (
-        f"At {1e3 * float(peak['delay']):.0f} ms both sides carry {joint:.2g} "
-        f"{parts['joint'].attrs['units']}: {redundant:.0%} redundant, {unique:.0%} unique to the "
-        f"{side}, and {synergy:.0%} in synergy.\nThis is one of several decompositions, and it is "
-        "not tested: see in 'Tracking' whether there is anything to split."
+        f"At a delay of {1e3 * float(peak['delay']):.0f} ms, the two sides together carry "
+        f"{joint:.2g} {parts['joint'].attrs['units']} about the stimulus. Of this, "
+        f"{redundant:.0%} is redundant (either side has it), {unique:.0%} is unique to the {side}, "
+        f"and {synergy:.0%} is synergy (it needs both sides).\nThis is one of several ways to "
+        "divide the information, and it has no test. Check in the view 'Tracking' that the MI is "
+        "significant."
     )

@@ -1,4 +1,4 @@
-"""Widgets of one look, and selectors for the dimensions that a view does not show."""
+"""The widgets that all explorers use, and menus for the dimensions that a view does not show."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -30,7 +30,7 @@ class _FloatRangeSlider(_Rounding, widgets.FloatRangeSlider):
     pass
 
 
-def _look(label: str, about: str) -> dict[str, Any]:
+def _label_and_help(label: str, about: str) -> dict[str, Any]:
     """Name a control; its tooltip is also the line of help beneath it."""
     return {"description": label, "tooltip": about}
 
@@ -42,7 +42,7 @@ def slider(label: str, value: Any, low: float, high: float, step: float, about: 
         kind = widgets.IntRangeSlider if whole else _FloatRangeSlider
     else:
         kind = widgets.IntSlider if whole else _FloatSlider
-    look = _look(label, about) | ({} if whole else {"readout_format": ".5"})
+    look = _label_and_help(label, about) | ({} if whole else {"readout_format": ".5"})
     value = np.clip(value, low, max(low, high)).tolist()
     return kind(value=value, min=low, max=max(low, high), step=step, **look)
 
@@ -50,18 +50,20 @@ def slider(label: str, value: Any, low: float, high: float, step: float, about: 
 def choice(label: str, options: Iterable[Any] | Mapping[str, Any], about: str) -> widgets.Dropdown:
     """Make a menu that starts at its first option."""
     listed = list(options.items() if isinstance(options, Mapping) else options)
-    return widgets.Dropdown(options=listed, **_look(label, about))
+    return widgets.Dropdown(options=listed, **_label_and_help(label, about))
 
 
 def several(label: str, options: Mapping[str, Any], about: str) -> widgets.SelectMultiple:
     """Make a list from which any number of options can be chosen."""
     rows = min(len(options), 6)
-    return widgets.SelectMultiple(options=list(options.items()), rows=rows, **_look(label, about))
+    return widgets.SelectMultiple(
+        options=list(options.items()), rows=rows, **_label_and_help(label, about)
+    )
 
 
 def switch(label: str, value: bool, about: str) -> widgets.Checkbox:
     """Make a check box."""
-    return widgets.Checkbox(value=value, indent=False, **_look(label, about))
+    return widgets.Checkbox(value=value, indent=False, **_label_and_help(label, about))
 
 
 def time_slider(label: str, data: xr.DataArray, seconds: Any, about: str) -> Any:
@@ -95,7 +97,14 @@ def apply_settings(controls: Mapping[str, Any], settings: Mapping[str, Any]) -> 
             try:
                 control.value = tuple(value) if isinstance(value, list) else value
             except TraitError:
-                raise ValueError(f"{name} cannot be {value!r}. {control.tooltip}.") from None
+                raise ValueError(f"{name} cannot be {value!r}. {_allowed(control)}") from None
+
+
+def _allowed(control: Any) -> str:
+    """Say what a check box or a list with several choices takes."""
+    if isinstance(control, widgets.SelectMultiple):
+        return f"Give a list of some of these values: {[value for _, value in control.options]}."
+    return "Give True or False."
 
 
 def _option(name: str, menu: widgets.Dropdown, wanted: Any) -> int:
@@ -120,16 +129,20 @@ def _on_slider(name: str, control: Any, wanted: Any) -> Any:
         slack = control.step / 2
         return bool(np.all((control.min - slack <= numbers) & (numbers <= control.max + slack)))
 
-    if not fits(scale * values) or np.any(np.diff(values.ravel()) < 0):
+    if np.any(np.diff(values.ravel()) < 0):
+        raise ValueError(f"{name}={wanted!r} is in the wrong order. Give the lower value first.")
+    if not fits(scale * values):
+        unit = " s" if scale > 1 else ""
         raise ValueError(
-            f"{name}={wanted!r} must lie from {control.min / scale:g} to {control.max / scale:g}."
+            f"{name}={wanted!r} is outside the range of its slider, which is "
+            f"{control.min / scale:g} to {control.max / scale:g}{unit}."
             + seconds_hint(wanted, scale > 1 and fits(values))
         )
     return np.round(scale * values, 0 if isinstance(control.step, int) else 9).tolist()
 
 
 def summary(controls: Mapping[str, Any]) -> str:
-    """Say where each control that applies stands."""
+    """List the value of every enabled control."""
     return "; ".join(
         f"{control.description or name} = "
         f"{control.label if isinstance(control, widgets.Dropdown) else control.value}"
@@ -139,7 +152,7 @@ def summary(controls: Mapping[str, Any]) -> str:
 
 
 def seconds(control: Any) -> Any:
-    """Read a slider that is in ms."""
+    """Return the value of a slider that is in ms, in seconds."""
     if isinstance(control.value, tuple):
         return tuple(round(end / 1e3, 9) for end in control.value)
     return round(control.value / 1e3, 9)
@@ -150,7 +163,7 @@ def selectors(data: xr.DataArray, *shown: str) -> dict[str, widgets.Dropdown]:
     return {
         str(dim): widgets.Dropdown(
             options=_options(data, str(dim)),
-            **_look(str(dim), f"Which {dim} to show"),
+            **_label_and_help(str(dim), f"Which {dim} to show"),
         )
         for dim in data.dims
         if dim not in shown

@@ -22,6 +22,7 @@ from .._drawing.picture import HALF, Picture
 from .._preparing.evoked import subtract_evoked
 from .._preparing.filters import bandpass, sliding
 from .._preparing.sizes import equalize_trials
+from .._text.lead import LAGGED, RESPONSE, ZERO_LAG
 from .._text.lead_steps import Lead, who_leads
 from .._text.mi_peak import mi_peak, missed_by_copula
 from .._text.steps import Step, call, script
@@ -31,12 +32,22 @@ from ._explorer import Explorer, Shown
 from ._figure import Panel
 from ._pairs import pair_view
 
+# Few enough to follow a slider, and enough for p values down to 0.005.
 _LANDSCAPE_PERMUTATIONS = 199
-_POOLED = "Several conditions are pooled. megmi.split(trials, 'condition') shows them apart."
-_ONE_PAIR = "Here p is for this pair alone. The head map corrects it over all pairs."
+# In Hz: the landscape over frequency stops here, below the line noise.
+_HIGHEST_SWEPT = 43
+# The landscape over time has at most this many steps, of at least this many seconds.
+_MOST_WINDOW_STEPS, _SHORTEST_WINDOW_STEP = 50, 0.02
+_POOLED = (
+    "The trials of several conditions are pooled here. To see each condition alone, open the "
+    "explorer on megmi.split(trials, 'condition')."
+)
+_ONE_PAIR = (
+    "These p values are for this pair alone. The view 'Head map' corrects them over all pairs."
+)
 _ABOUT_THE_FIT = (
-    "The dashed model should follow both curves: zero-lag sharing lifts the real part, and only a "
-    "lag moves the imaginary part."
+    "The dashed lines are the fitted model, and should follow both curves. Zero-lag correlation "
+    "changes only the real part of the coherency, so an imaginary part shows a lag."
 )
 _LOWER, _TALL = HALF | {"height": 290}, HALF | {"height": 420}
 _CURVE = [
@@ -50,30 +61,54 @@ _MAIN = ("band", "window", "q", "max_delay", "trial_offset", "ongoing")
 def coupling(
     trials: xr.DataArray, *, seed: int | None = None, view: str | None = None, **settings: Any
 ) -> Explorer:
-    """Explore the MI between the hemispheres, which responds first, and which leads.
+    """Explore the coupling between the hemispheres: which side responds first, and which leads.
 
-    Drag over the averages to set the window, click the curve for its joint histogram, and click
-    a landscape to set the band or the window. The statistics are corrected over what one view
-    shows, not over all the settings that you try.
+    The explorer shows the two averages, the mutual information (MI) against delay, and the test
+    of lagged coupling, and says in a few sentences what they show. Drag over the averages to set
+    the time window. Click the MI curve to see the joint histogram at that delay, or a landscape to
+    set the band or the window. The p values are corrected over what one view shows, and not over
+    all the settings that you try.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        Unfiltered ``(trial, hemisphere, time)``. Other dimensions get a selector. The pairs of
-        `megmi.pair_channels` also get a head map, where a click opens a pair.
+        Unfiltered trials with the dimensions ``(trial, hemisphere, time)``. Each other dimension
+        gets a menu. The channel pairs of `megmi.pair_channels` also get a head map, on which a
+        click opens a pair.
     seed : int, optional
-        For the statistics; the code panel shows the one used.
+        The seed of the tests. The explorer's code panel shows the seed that was used.
     view : str, optional
-        The title of the view to open on.
+        The title of the view to show first, such as ``"Lagged coupling"``.
     **settings
-        Where controls start, by their names in ``.controls``. Times are in seconds and selectors
-        take labels, as in ``condition="left ear", window=(0, 0.2)``.
+        The starting values of controls, by their names in ``.controls``. Times are in seconds and
+        menus take labels, as in ``condition="left ear", window=(0, 0.2)``.
 
     Returns
     -------
     ipywidgets.VBox
-        With ``.result``, ``.statistics``, ``.plot``, ``.plots``, ``.code``, ``.message``,
-        ``.controls``, ``.wait()`` and ``.close()``.
+        The explorer. ``.result`` and ``.statistics`` hold the values on screen, ``.plot`` and
+        ``.plots`` the figures, ``.message`` the text, and ``.code`` the Python that reproduces
+        them. ``.controls`` has the widgets by name. ``.wait()`` waits until the tests are done,
+        and ``.close()`` frees the data.
+
+    See Also
+    --------
+    megmi.coupling.delayed_mi : The MI curve.
+    megmi.coupling.lagged_delay : The test of which side leads.
+    megmi.plot.reading : The same sentences without the explorer.
+
+    Examples
+    --------
+    Open the explorer on simulated trials in which the left side leads. In a notebook, end the
+    cell with ``explorer`` to show it.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.coupling(condition="right ear", n_trials=40, sfreq=250, seed=0)
+    >>> explorer = megmi.explore.coupling(trials, window=(0, 0.25), seed=0)
+    >>> explorer.wait()
+    >>> explorer.statistics["lagged"]["leader"].item()
+    'left'
+    >>> explorer.close()
     """
     return _CouplingExplorer(trials, seed, view, settings)
 
@@ -111,13 +146,15 @@ class _CouplingExplorer(Explorer):
             view,
             settings,
             folded=set(self.controls) - {*self._menus, *_MAIN, "pin"},
-            lines=5,
+            lines=7,
         )
 
     def _inapplicable(self) -> Collection[str]:
-        off = ["q"] * self._is_copula()
-        if self.controls["view"].value != "Joint histogram":
-            off += ["bins", "binning"] * self._is_copula()
+        off = []
+        if self._is_copula():
+            off.append("q")
+            if self.controls["view"].value != "Joint histogram":
+                off += ["bins", "binning"]
         if self.controls["statistics"].value or self.controls["view"].value == "Lagged coupling":
             return off
         return [*off, "block", "peak_window", "lag_band"]
@@ -163,7 +200,8 @@ class _CouplingExplorer(Explorer):
         self._pinned = None
         if change.new and (curve := self._result) is not None and curve.dims == ("delay",):
             where = [*(menu.label for menu in self._menus.values()), curve["band"].item()]
-            where += ["response subtracted"] * self.controls["ongoing"].value
+            if self.controls["ongoing"].value:
+                where.append("evoked response subtracted")
             settings = [f"{name}={value}" for name, value in self._mi_settings().items()]
             self._pinned = curve, ", ".join(where + settings)
         self.controls["pin"].description = "Unpin" if change.new else "Pin this curve"
@@ -174,16 +212,18 @@ class _CouplingExplorer(Explorer):
         step = call(name, analysis.delayed_mi, signals, **settings)
         mi = self._run(step)
         if np.isnan(mi.values).all():
-            raise ValueError("This selection has no trials. Choose another.")
-        cautions = [_POOLED] * pools_conditions(self._run(signals))
-        cautions += [_ONE_PAIR] * (
-            self._data.sizes.get("pair", 0) > 1 and self.controls["statistics"].value
-        )
+            raise ValueError("This selection has no trials. Choose another one in the menus.")
+        cautions = self._about_pooling(signals)
+        if self._data.sizes.get("pair", 0) > 1 and self.controls["statistics"].value:
+            cautions.append(_ONE_PAIR)
         if self._is_copula():
             in_bins = settings | {"estimator": "binned", "bins": 10, "binning": "quantile"}
             binned = self._run(call("binned", analysis.delayed_mi, signals, **in_bins))
             cautions += missed_by_copula(mi, binned)
         return step, mi, cautions
+
+    def _about_pooling(self, trials: Step) -> list[str]:
+        return [_POOLED] if pools_conditions(self._run(trials)) else []
 
     def _clickable(self, curve: Picture, beside: bool = False) -> Panel:
         def show_histogram(x: float, y: float) -> None:
@@ -217,6 +257,7 @@ class _CouplingExplorer(Explorer):
         test = self._test(signals, settings)
         delay = call("delay", analysis.estimate_delay, signals, **settings, seed=self._seed)
         pinned, about_pin = self._pinned or (None, "")
+        pin_lines = [f"Pinned curve: {about_pin}."] if about_pin else []
         averages = self._average_panel(200, beside=True)
         lag = self._lag_settings()
         chosen, peak_window = self._chosen(), seconds(self.controls["peak_window"])
@@ -238,7 +279,7 @@ class _CouplingExplorer(Explorer):
             return Shown(
                 result,
                 [averages, self._clickable(curve.with_options(**_LOWER)), Panel(fit, beside=True)],
-                "\n".join([*lines, sentence, *[f"Pinned: {about_pin}."] * bool(about_pin)]),
+                "\n".join([*lines, sentence, *pin_lines]),
                 [*more.pop("cautions", []), *doubts, *cautions],
                 **more,
             )
@@ -246,7 +287,11 @@ class _CouplingExplorer(Explorer):
         def with_statistics() -> Shown:
             found: dict[Step, Any] = {}
             problems: list[str] = []
-            for step, what in ((test, "No statistics"), (delay, "No interval of the MI peak")):
+            failures = {
+                test: "The MI could not be tested",
+                delay: "The MI peak has no confidence interval",
+            }
+            for step, what in failures.items():
                 try:
                     with remembering(memo):
                         found[step] = self._run(step)
@@ -262,13 +307,13 @@ class _CouplingExplorer(Explorer):
 
         if not testing:
             return shown(None, [], None, None)
-        # What this move has not changed stays on screen.
-        lines = ["Response: …", "Zero delay: …", "Lagged coupling: …"]
+        # While the tests run, keep the lines that do not depend on the control that moved.
+        lines = [f"{subject}: …" for subject in (RESPONSE, ZERO_LAG, LAGGED)]
         if (kept := remembered.get(lead_key)) is not None:
             lines = kept.lines
         elif (kept := remembered.get(lag_key)) is not None:
             lines = [lines[0], *kept.lines[1:]]
-        # A frame for the test alone would delay the rest by about as long as it came earlier.
+        # All the tests arrive together: drawing the first one early would only delay the others.
         doubts = kept.cautions if kept else []
         return shown(kept, lines, None, None, cautions=doubts, later=with_statistics)
 
@@ -279,7 +324,10 @@ class _CouplingExplorer(Explorer):
         return selected(self._source, self._data, others, "conditions")
 
     def _memo_if_only_q_moved(self, signals: str, settings: dict[str, Any]) -> Memo | None:
-        """Keep the counts only once q is what the user is moving, since that costs time."""
+        """Return a store for the test's histograms, if only q has changed since the last move.
+
+        The histograms do not depend on q, but storing them takes time that other moves would waste.
+        """
         key = signals, settings | {"q": None}, self.controls["block"].value
         last_key, counts = self._run.memo.get("counts") or (None, None)
         if key == last_key:
@@ -304,7 +352,7 @@ class _CouplingExplorer(Explorer):
             else {},
             self._menus["pair"].value,
             lambda pair: self._move(view="MI against delay", pair=pair),
-            [_POOLED] * pools_conditions(self._run(chosen)),
+            self._about_pooling(chosen),
         )
 
     def _lagged(self) -> Shown:
@@ -323,18 +371,19 @@ class _CouplingExplorer(Explorer):
         return Shown(
             self._filtered().method("result", "mean", dim="trial"),
             [self._average_panel(420, beside=False)],
-            "The shaded window is the one analysed. Drag over the plot to change it.",
+            "These are the two sides' filtered averages. The shading marks the time window that is "
+            "analysed; drag over the plot to change it.",
         )
 
     def _over_frequency(self) -> Shown:
-        reach = swept_range(self._data, min(self.controls["band"].max, 43))
+        reach = swept_range(self._data, min(self.controls["band"].max, _HIGHEST_SWEPT))
         bands = sliding(*reach, width=self.controls["band_width"].value, step=1)
         return self._landscape(self._signals(bands), self._mi_settings(), "band", np.array(bands))
 
     def _over_time(self) -> Shown:
         first, last = self.controls["window"].min / 1e3, self.controls["window"].max / 1e3
         width = seconds(self.controls["window_width"])
-        step = round(max(0.02, (last - first - width) / 50), 3)
+        step = round(max(_SHORTEST_WINDOW_STEP, (last - first - width) / _MOST_WINDOW_STEPS), 3)
         windows = sliding(first, last, width=width, step=step)
         settings = self._mi_settings(windows)
         return self._landscape(self._signals(), settings, "window", 1e3 * np.array(windows))
@@ -346,7 +395,7 @@ class _CouplingExplorer(Explorer):
         test = self._test(signals, settings, n_permutations=_LANDSCAPE_PERMUTATIONS)
         _, mi, cautions = self._mi("curve")
         curve = mi_curves(mi, None, None, reserve=False).with_options(**_TALL)
-        centre, hint = np.mean(self.controls[name].value), f"Click a row to make it the {name}."
+        centre, hint = np.mean(self.controls[name].value), f"Click a row to use its {name}."
 
         def choose(x: float, y: float) -> None:
             row = rows[np.abs(rows.mean(axis=1) - y).argmin()]
@@ -361,8 +410,8 @@ class _CouplingExplorer(Explorer):
             tested = self._run(test)
             share = float((tested["p_value"] <= tested.attrs["alpha"]).mean())
             sentence = (
-                f"{share:.0%} of the cells are above the trial-shuffled null, corrected over the "
-                f"whole landscape; the others are dimmed. {hint}"
+                f"In {share:.0%} of the cells, the MI is significantly higher than in shuffled "
+                f"trials (corrected over the whole landscape). The other cells are dimmed. {hint}"
             )
             return Shown(result, panels(tested), sentence, cautions, [test])
 
@@ -380,11 +429,10 @@ class _CouplingExplorer(Explorer):
         delay, sentence = float(counts["delay"]), ""
         if abs(delay) <= mi["delay"].values[-1]:
             value = float(mi.sel(delay=delay, method="nearest"))
-            sentence = (
-                f"At {delay * 1e3:+.1f} ms: the curve is at {value:.3g} {mi.attrs['units']}. "
-            )
+            sentence = f"At {delay * 1e3:+.1f} ms, the MI is {value:.3g} {mi.attrs['units']}. "
         sentence += (
-            "The further the histogram is from the product of its margins, the higher the MI."
+            "The histogram counts how often each pair of left and right values occurs. The more "
+            "one side's distribution depends on the other side's value, the higher the MI."
         )
         mark = marker(1e3 * delay, color=PINNED, line_width=2)
         curve = mi_curves(mi, None, None, reserve=False).with_options(mark, **_TALL)

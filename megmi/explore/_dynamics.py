@@ -16,9 +16,10 @@ from .._text.steps import Step, call
 from ._controls import seconds, selected, selectors, slider
 from ._explorer import Explorer, Shown
 
+# In seconds: how long neighbouring states are followed. The exponent is plotted over these.
 _EVOLVE = np.array([0.02, 0.04, 0.06, 0.08, 0.12])
-_MOST_SAMPLES = 10_000  # for the exponents, which must follow a slider
-_SURROGATES = 19
+_MOST_SAMPLES = 10_000  # more would make the Lyapunov exponent too slow to follow a slider
+_SURROGATES = 19  # the fewest that can give p = 0.05
 
 
 def dynamics(
@@ -29,23 +30,42 @@ def dynamics(
     Parameters
     ----------
     data : xarray.DataArray
-        An unfiltered continuous recording, or trials. Other dimensions get a selector. The
+        An unfiltered continuous recording, or trials. Other dimensions get a menu. The Lyapunov
         exponents use the first 10,000 samples, as the code panel shows.
     seed : int, optional
-        For the surrogates; the code panel shows the one used.
+        The seed of the surrogate data. The code panel shows the seed that was used.
     view, **settings
-        As in `coupling`.
+        As in `megmi.explore.coupling`.
 
     Returns
     -------
     ipywidgets.VBox
-        With the attributes that `coupling` lists.
+        The explorer, with the attributes that `megmi.explore.coupling` lists.
+
+    See Also
+    --------
+    megmi.dynamics.power_law : The spectral exponent.
+    megmi.dynamics.lyapunov_test : The Lyapunov exponent, tested against surrogate data.
+
+    Examples
+    --------
+    Fit a power law to the spectrum of a simulated signal, from 2 to 30 Hz.
+
+    >>> import megmi
+    >>> data = megmi.simulate.dynamics(duration=15, sfreq=200, seed=0)
+    >>> explorer = megmi.explore.dynamics(data, fit_range=(2, 30))
+    >>> print(explorer.code.splitlines()[-1])
+    result = megmi.dynamics.power_law(spectrum, fmin=2.0, fmax=30.0)
+    >>> explorer.close()
     """
     return _DynamicsExplorer(data, seed, view, settings)
 
 
 def _clear_of_filters(data: xr.DataArray) -> tuple[float, float]:
-    """Return the pass band less a quarter at each end, in the slider's half steps."""
+    """Return the range that the filters have left intact, rounded inwards to half a hertz.
+
+    A filter already attenuates near its cutoff, so each cutoff is moved inwards by a quarter.
+    """
     low, high = pass_band(data)
     unfiltered = high >= sampling_rate(data) / 2
     return np.ceil(2.5 * low) / 2, np.inf if unfiltered else np.floor(1.5 * high) / 2
@@ -72,8 +92,15 @@ class _DynamicsExplorer(Explorer):
                 "Where the power law is fitted",
             ),
             "band": slider("band (Hz)", (3, 20), 0, highest, 0.5, "Filters the embedded signal"),
-            "dimension": slider("dimension", 4, 2, 8, 1, "Of the embedding"),
-            "delay": slider("delay (ms)", 0, 0, 200, 1, "Of the embedding; 0: automatic"),
+            "dimension": slider("dimension", 4, 2, 8, 1, "The number of delayed copies in a state"),
+            "delay": slider(
+                "delay (ms)",
+                0,
+                0,
+                200,
+                1,
+                "The time between the copies; 0 chooses it automatically",
+            ),
         }
         self._start(
             {
@@ -83,6 +110,7 @@ class _DynamicsExplorer(Explorer):
             },
             view,
             settings,
+            lines=3,
         )
 
     def _signal(self) -> Step:
@@ -98,10 +126,10 @@ class _DynamicsExplorer(Explorer):
         }
 
     def _about_delay(self, delay: float) -> str:
-        automatic = ", from the autocorrelation, since the slider is at 0" * (
-            not self.controls["delay"].value
-        )
-        return f"The embedding delay is {delay * 1e3:.0f} ms{automatic}."
+        text = f"The embedding delay is {delay * 1e3:.0f} ms."
+        if self.controls["delay"].value:
+            return text
+        return f"{text} It was chosen from the autocorrelation, because the slider is at 0."
 
     def _spectrum(self) -> Shown:
         spectrum, (fmin, fmax) = (
@@ -111,8 +139,9 @@ class _DynamicsExplorer(Explorer):
         result = call("result", analysis.power_law, spectrum, fmin=fmin, fmax=fmax)
         fit = self._run(result)
         sentence = (
-            f"The exponent is {float(fit['exponent']):.2f}; {float(fit['inlier_share']):.0%} of "
-            f"the range is background, typically {float(fit['error']):.2g} decades from the line."
+            f"The spectral exponent is {float(fit['exponent']):.2f}. The power law describes "
+            f"{float(fit['inlier_share']):.0%} of the fitted range; the rest is peaks or notches. "
+            f"The median distance from the line is {float(fit['error']):.2g} in log₁₀ of power."
         )
         return Shown(result, [sketch(plot.spectrum, self._run(spectrum), fit=fit)], sentence)
 
@@ -152,8 +181,8 @@ class _DynamicsExplorer(Explorer):
             tested = self._run(test)
             verdict = "differs from" if tested["significant"].any() else "cannot be told from"
             sentence = (
-                f"The filtered signal {verdict} noise of the same spectrum (p = "
-                f"{float(tested['p_value'].min()):.2g}). {about}"
+                f"The Lyapunov exponent of the filtered signal {verdict} that of noise with the "
+                f"same spectrum (p = {float(tested['p_value'].min()):.2g}). {about}"
             )
             return Shown(
                 result,

@@ -18,6 +18,14 @@ from ._explorer import Explorer, Shown
 from ._figure import Panel
 
 _PANEL = HALF | {"height": 400}
+# Why there is no lifetime, for each value of the fit's ``status`` other than "ok".
+_WHY_NO_LIFETIME = {
+    "flat": "the response is the same at every ISI",
+    "mixed sign": "the response changes sign between ISIs",
+    "falls with ISI": "the response does not grow with the ISI",
+    "lifetime too short": "it is too short to measure with these ISIs",
+    "lifetime not determined": "the response does not level off within these ISIs",
+}
 
 
 def echoic(
@@ -29,23 +37,43 @@ def echoic(
     view: str | None = None,
     **settings: Any,
 ) -> Explorer:
-    """Explore the lifetime of the auditory trace at each latency, and the fit behind it.
+    """Explore the echoic-memory lifetime at each latency, and the fit that gives it.
+
+    The lifetime is the time constant with which the evoked response recovers as the
+    inter-stimulus interval (ISI) grows. Click the curve of lifetimes to see the fit at a latency.
 
     Parameters
     ----------
     trials : xarray.DataArray
-        Hemisphere data from `megmi.read`, with their intervals. Other dimensions get a selector.
+        Hemisphere data from `megmi.read`, with each trial's ISI. Other dimensions get a menu.
     isis, tolerance
         As in `megmi.echoic.cross_average`.
     seed : int, optional
-        For the bootstrap; the code panel shows the one used.
+        The seed of the bootstrap. The code panel shows the seed that was used.
     view, **settings
-        As in `coupling`.
+        As in `megmi.explore.coupling`.
 
     Returns
     -------
     ipywidgets.VBox
-        With the attributes that `coupling` lists.
+        The explorer, with the attributes that `megmi.explore.coupling` lists.
+
+    See Also
+    --------
+    megmi.echoic.fit_lifetime : The fit at each latency.
+    megmi.echoic.bootstrap_lifetime : Its confidence intervals.
+
+    Examples
+    --------
+    Show the average response after each inter-stimulus interval (ISI), in simulated data.
+
+    >>> import megmi
+    >>> recording = megmi.simulate.echoic(megmi.echoic.design(seed=0), sfreq=50, seed=0)
+    >>> trials = megmi.pick_hemispheres(megmi.read(recording), left="left", right="right")
+    >>> explorer = megmi.explore.echoic(trials, view="Averages")
+    >>> explorer.result.dims
+    ('isi', 'hemisphere', 'time')
+    >>> explorer.close()
     """
     return _EchoicExplorer(trials, isis, tolerance, seed, view, settings)
 
@@ -66,16 +94,18 @@ class _EchoicExplorer(Explorer):
             averages = analysis.cross_average(first, isis=isis, tolerance=tolerance, baseline=False)
         nominal = averages["isi"].values.tolist()
         super().__init__(trials, "trials", seed)
-        self._snapping = {"isis": nominal, "tolerance": tolerance}
+        self._isi_settings = {"isis": nominal, "tolerance": tolerance}
         self._menus = selectors(trials, "trial", "time", "hemisphere")
         self.controls = {
             **self._menus,
-            "latency": time_slider("latency", trials, 0.1, "Or click the lifetimes"),
+            "latency": time_slider(
+                "latency", trials, 0.1, "Where the fit is shown; or click the lifetimes"
+            ),
             "smooth": slider("smooth (samples)", 4, 1, 20, 1, "A moving average before the fit"),
             "exclude": several(
                 "leave out",
                 {f"ISI {isi:g} s": isi for isi in nominal},
-                "Ctrl-click for several, or none",
+                "ISIs to leave out of the fit. Ctrl-click to choose several, or to undo a choice",
             ),
         }
         self._start(
@@ -85,6 +115,7 @@ class _EchoicExplorer(Explorer):
             },
             view,
             settings,
+            lines=3,
         )
 
     def _cross_average(self, name: str) -> Step:
@@ -92,7 +123,7 @@ class _EchoicExplorer(Explorer):
             name,
             analysis.cross_average,
             selected(self._source, self._data, self._menus),
-            **self._snapping,
+            **self._isi_settings,
         )
 
     def _lifetime(self) -> Shown:
@@ -109,7 +140,7 @@ class _EchoicExplorer(Explorer):
             "bootstrap",
             analysis.bootstrap_lifetime,
             trials,
-            **self._snapping,
+            **self._isi_settings,
             **settings,
             seed=self._seed,
         )
@@ -150,19 +181,21 @@ class _EchoicExplorer(Explorer):
             sharing(
                 [sketch(plot.cross_average, side).with_options(**_PANEL) for side in sides], "y"
             ),
-            f"Trials per ISI: {counts}.",
+            f"These are the average responses after each inter-stimulus interval (ISI). From the "
+            f"shortest ISI to the longest, they have {counts} trials.",
         )
 
 
 def _reading(fit: xr.Dataset, latency: float) -> str:
     parts = []
     for label, _, at in series(fit.drop_dims("isi").sel(time=latency, method="nearest")):
-        text = at["status"].item()
-        if text == "ok":
-            text = f"τ = {float(at['lifetime']):.2f} s"
-            if "ci_low" in at:
-                text += f" (95% interval {float(at['ci_low']):.2f} to {float(at['ci_high']):.2f} s)"
-            else:
-                text += " (no interval)"
-        parts.append(f"{label} {text}".strip())
+        status, name = at["status"].item(), f"the {label} lifetime" if label else "the lifetime"
+        if status != "ok":
+            parts.append(f"{name} is not estimated, because {_WHY_NO_LIFETIME[status]}")
+            continue
+        interval = "no confidence interval"
+        if "ci_low" in at:
+            low, high = float(at["ci_low"]), float(at["ci_high"])
+            interval = f"95% confidence interval {low:.2f} to {high:.2f} s"
+        parts.append(f"{name} is τ = {float(at['lifetime']):.2f} s ({interval})")
     return f"At {latency * 1e3:.0f} ms: {'; '.join(parts)}."

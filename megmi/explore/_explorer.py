@@ -1,4 +1,4 @@
-"""What all explorers share: views, the reading, the code, and statistics that follow."""
+"""What all explorers share: views, the reading, the code, and tests in the background."""
 
 import asyncio
 import html
@@ -37,7 +37,10 @@ _BUSY = "Computing the statistics…"
 
 @dataclass(frozen=True)
 class Shown:
-    """What a view puts on screen. `later` is slow work whose outcome replaces it, in turn."""
+    """What a view puts on screen.
+
+    `later` is slow work, such as a test. It runs in the background, and returns what to show next.
+    """
 
     result: Step
     plots: Sequence[Drawing | Panel]
@@ -62,7 +65,7 @@ class _View:
 
 
 class Explorer(widgets.VBox):
-    """Controls that drive plots.
+    """An interactive view of one analysis: its controls, its plots, and what they show in words.
 
     If the data are edited in place, the explorer follows them.
 
@@ -95,7 +98,7 @@ class Explorer(widgets.VBox):
         self._ready: Callable[[], None] | None = None
         self._panels: list[Panel] = []
         self._lines: list[Line] = []
-        self._holding = False
+        self._redraw_paused = False
         self._result: Any = None  # `result` is the user's to change
         self._fingerprints: list[Hashable] = []
 
@@ -167,12 +170,13 @@ class Explorer(widgets.VBox):
                 for part in {*parts, *self._frame.parts(), self.layout}:
                     part.close()
                 self._result = None
-                for name in ("_views", "_frame", "_run", *self._holdings()):
+                for name in ("_views", "_frame", "_run", *self._data_attributes()):
                     delattr(self, name)
                 self._panels = [Panel(panel.picture, beside=panel.beside) for panel in self._panels]
         super().close()
 
-    def _holdings(self) -> list[str]:
+    def _data_attributes(self) -> list[str]:
+        """Name the private attributes that hold the user's data."""
         return [
             name
             for name, value in vars(self).items()
@@ -181,7 +185,9 @@ class Explorer(widgets.VBox):
 
     def _inputs(self) -> list[Any]:
         """Return the data and whatever was given with them, such as a stimulus, each once."""
-        return list({id(held := vars(self)[name]): held for name in self._holdings()}.values())
+        return list(
+            {id(held := vars(self)[name]): held for name in self._data_attributes()}.values()
+        )
 
     def _follow_edits(self, most_bytes: float = float("inf")) -> None:
         """Draw again if the data are no longer those that were drawn."""
@@ -214,25 +220,25 @@ class Explorer(widgets.VBox):
 
     def _move(self, **values: Any) -> None:
         """Set several controls, and draw once."""
-        self._holding = True
+        self._redraw_paused = True
         try:
             for name, value in values.items():
                 self.controls[name].value = value
         finally:
-            self._holding = False
+            self._redraw_paused = False
         self._refresh()
 
     def _relabel(self) -> None:
         """Keep the menus true to labels that were edited in place."""
-        self._holding = True
+        self._redraw_paused = True
         try:
             if isinstance(self._data, xr.DataArray):
                 relabel(vars(self).get("_menus", {}), self._data)
         finally:
-            self._holding = False
+            self._redraw_paused = False
 
     def _refresh(self, change: Any = None) -> None:
-        if self._holding:
+        if self._redraw_paused:
             return
         with self._lock:
             self._stop.set()
@@ -275,7 +281,7 @@ class Explorer(widgets.VBox):
                 except Cancelled:
                     return
                 except Exception as error:
-                    cautions = [*shown.cautions, f"No statistics. {_explained(error)}"]
+                    cautions = [*shown.cautions, f"The test could not be run. {_explained(error)}"]
                     shown = replace(shown, later=None, cautions=cautions)
                 with self._lock:
                     if stop.is_set():
@@ -331,7 +337,7 @@ class Explorer(widgets.VBox):
             self._frame.say([*self._lines, ("busy", COMPILING)])
 
     def _keep_still(self) -> None:
-        """Save what is on screen, once it is whole and every picture of it has come back."""
+        """Save the screen for a notebook without a kernel, once all its pictures have come."""
         if not self._panels or ("busy", _BUSY) in self._lines:
             return
         pictures = [figure.still() for figure in self._frame.panels.children]

@@ -1,6 +1,7 @@
-"""A place on screen for one picture, whose state is always the whole of what it shows.
+"""The widget that shows one picture of an explorer.
 
-A reloaded page and a second view both draw from that state, so neither can be stale.
+Its state always describes the whole picture. A reloaded page and a second view both draw from that
+state, so neither can be out of date.
 """
 
 import base64

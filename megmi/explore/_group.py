@@ -8,7 +8,7 @@ import xarray as xr
 
 from .. import group as analysis
 from .. import plot
-from .._core.checks import collected_warnings
+from .._core.checks import collected_warnings, listing
 from .._drawing.elements import sketch
 from .._drawing.group import axis_of, by_preference, landscape_dims
 from .._drawing.labels import plain, readable, titled
@@ -25,7 +25,14 @@ from ._figure import Panel
 
 _MAIN, _BESIDE = {"width": 560, "height": 400}, {"width": 300, "height": 400}
 _METHODS = {"cluster mass": "cluster", "TFCE": "tfce", "maximum t": "max_t"}
-_MOST_LISTED = 2
+_TEST_NAMES = {
+    "cluster": "cluster-based permutation test",
+    "tfce": "permutation test with threshold-free cluster enhancement (TFCE)",
+    "max_t": "permutation test with the maximum t",
+}
+_SIDEDNESS = {"greater": "one-sided (above zero)", "less": "one-sided (below zero)"}
+# The reading has room for this many clusters, and for this many labels of a dimension in each.
+_MOST_CLUSTERS_LISTED, _MOST_LABELS_LISTED = 2, 3
 
 
 def group(
@@ -41,21 +48,42 @@ def group(
     """Explore a test over subjects as a curve, a landscape and a head map.
 
     The test is corrected over all dimensions, whichever slice is on screen. Click a picture to
-    see the single subjects there. Trying methods until one is significant is not corrected for.
+    see the single subjects' values at that point. Choose the method before you look at the
+    results: the p values do not allow for trying methods until one is significant.
 
     Parameters
     ----------
     data : xarray.DataArray or xarray.Dataset
-        What `megmi.group.test` takes; or its result, which is then shown as it is.
+        The subjects' values, as for `megmi.group.test`; or the result of that test.
     dim, groups, paired, seed
         As in `megmi.group.test`.
     view, **settings
-        As in `coupling`. Each dimension has a menu, which starts at the largest effect.
+        As in `megmi.explore.coupling`. Each dimension has a menu, which starts at the largest
+        effect.
 
     Returns
     -------
     ipywidgets.VBox
-        With the attributes that `coupling` lists; ``.result`` is the whole test.
+        The explorer, with the attributes that `megmi.explore.coupling` lists. Its ``.result`` is
+        the whole test.
+
+    See Also
+    --------
+    megmi.group.test : The test that is shown.
+    megmi.group.clusters : A table of its significant clusters.
+
+    Examples
+    --------
+    Test simulated values of eight subjects. All are positive, which gives the smallest two-sided
+    p value that eight subjects allow, 2 / 256.
+
+    >>> import megmi
+    >>> import xarray as xr
+    >>> values = xr.DataArray([1.2, 0.8, 1.5, 0.3, 0.9, 1.1, 0.4, 1.3], dims="subject")
+    >>> explorer = megmi.explore.group(values, seed=0)
+    >>> round(float(explorer.result["p_value"]), 4)
+    0.0078
+    >>> explorer.close()
     """
     if isinstance(groups, xr.DataArray):
         groups = groups.to_series() if dim in groups.indexes else groups.values
@@ -81,14 +109,16 @@ class _GroupExplorer(Explorer):
             refuse_reduced(data, "there is no test to explore")
         if self._is_tested and design:
             raise ValueError(
-                "This is a test's result already. Leave out dim, groups and paired, or pass "
-                "the values that group.test was given."
+                "The data are already the result of a test, so dim=, groups= and paired= cannot "
+                "apply. Leave them out, or pass the values that megmi.group.test was given."
             )
         sides = {"as suits the values": ""} | {s: s for s in ("two-sided", "greater", "less")}
         self.controls = (
             {
-                "method": choice("method", _METHODS, "How the test is corrected"),
-                "alternative": choice("alternative", sides, "Which sign of effect counts"),
+                "method": choice("method", _METHODS, "How p is corrected for testing many points"),
+                "alternative": choice(
+                    "alternative", sides, "Whether the test is two-sided or one-sided"
+                ),
             }
             if not self._is_tested
             else {}
@@ -102,23 +132,25 @@ class _GroupExplorer(Explorer):
         subjects = {"all": ()} | {str(label): (label,) for label in labels}
         self.controls = {
             **self._menus,
-            "show": choice("subject", subjects, "Draws one subject"),
+            "show": choice("subject", subjects, "Shows one subject's own values"),
             **self.controls,
         }
         views: dict[str, Any] = {"Curve" if self._dims else "Subjects": (self._curve, [])}
         if len(self._dims) > 1:
-            self.controls["along"] = choice("curve along", self._dims, "The horizontal axis")
-            self.controls["rows"] = choice("rows", self._dims[1:], "Of the landscape")
+            self.controls["along"] = choice(
+                "curve along", self._dims, "The curve's horizontal axis"
+            )
+            self.controls["rows"] = choice("rows", self._dims[1:], "The landscape's vertical axis")
             views = {"Curve": (self._curve, ["along"]), "Landscape": (self._landscape, ["rows"])}
         self._sensors = next((dim for dim in self._dims if has_positions(test, dim)), "")
         if self._sensors:
             views["Head map"] = self._map, []
         for name in self._menus.keys() & settings.keys():
             settings[name] = self._menus[name].options[_index(test, name, settings[name])][0]
-        self._start(views, view, settings, lines=4)
+        self._start(views, view, settings, lines=6)
 
     def _inapplicable(self) -> Collection[str]:
-        return ["rows"] * (len(self._dims) == 2)
+        return ["rows"] if len(self._dims) == 2 else []
 
     def _test(self) -> Step:
         if self._is_tested:
@@ -148,7 +180,7 @@ class _GroupExplorer(Explorer):
                     beside.with_options(title=titled(f"At {where}", point), **_BESIDE), beside=True
                 )
             )
-        lines = [*_verdict(self._run(test)), _estimate(point, f"At {where}: " * bool(where))]
+        lines = [*_verdict(self._run(test)), _estimate(point, where)]
         return Shown(test, panels, "\n".join(lines))
 
     def _curve(self) -> Shown:
@@ -213,7 +245,7 @@ def _labels(test: xr.Dataset, dim: str) -> list[str]:
 
 def _menu(test: xr.Dataset, dim: str, start: int) -> Any:
     options = [(label, at) for at, label in enumerate(_labels(test, dim))]
-    menu = choice(dim, options, f"Which {dim} to show; or click")
+    menu = choice(dim, options, f"Which {dim} to show; or click the plot")
     menu.value = start
     return menu
 
@@ -228,49 +260,80 @@ def _index(test: xr.Dataset, dim: str, wanted: Any) -> int:
     ):
         return int(np.abs(values - wanted).argmin())
     if wanted not in values.tolist():
-        raise ValueError(f"{dim}={wanted!r} is not among {values[0]} to {values[-1]}.")
+        if values.dtype.kind == "f":
+            unit = f" {test[dim].attrs['units']}" if "units" in test[dim].attrs else ""
+            raise ValueError(
+                f"{dim}={wanted!r} was not tested. Give a number from {values.min():g} to "
+                f"{values.max():g}{unit}."
+            )
+        raise ValueError(f"{dim} must be one of {listing(values.tolist())}, not {wanted!r}.")
     return values.tolist().index(wanted)
 
 
-def _verdict(test: xr.Dataset) -> list[str]:
+def _design(test: xr.Dataset) -> str:
+    """Name the test, as a paper would."""
     about: Mapping[Any, Any] = test.attrs
-    table, n = analysis.clusters(test), test.sizes[about["subject_dim"]]
-    method = next(name for name, key in _METHODS.items() if key == about["group_method"])
-    sided = {"greater": "for a rise", "less": "for a fall"}.get(about["alternative"], "two-sided")
-    absent = f" ({about['n_absent']} more absent)" * bool(about["n_absent"])
-    design = f"{n} subjects{absent}, {about['contrast']}, {sided}, by {method}: "
-    if table.empty:
-        return [
-            f"{design}nothing is significant (smallest p = {float(test['p_value'].min()):.2g})."
-        ]
+    name = _TEST_NAMES[about["group_method"]] if test["t"].ndim else "permutation test"
+    if about["contrast"] == "against zero":
+        name = f"one-sample {name}"
+    else:
+        name += f" of the difference {about['contrast']}"
+    sidedness = _SIDEDNESS.get(about["alternative"], "two-sided")
+    absent = f" ({about['n_absent']} more without data)" if about["n_absent"] else ""
+    return f"Test: {name}, {sidedness}, n = {test.sizes[about['subject_dim']]}{absent}."
+
+
+def _verdict(test: xr.Dataset) -> list[str]:
+    """Name the test, say what it found, and describe the first clusters."""
+    table, smallest = analysis.clusters(test), f"p = {float(test['p_value'].min()):.2g}"
     if not test["t"].ndim:
-        return [f"{design}significant."]
-    lines = [f"{design}{len(table)} significant cluster{'s' * (len(table) > 1)}."]
-    lines[0] += " A cluster's p does not speak of its edges." * (about["group_method"] != "max_t")
-    for number, row in table.head(_MOST_LISTED).iterrows():
-        spans = []
-        for dim in map(str, test["t"].dims):
-            inside = (test["cluster"] == number).any([d for d in test["t"].dims if d != dim]).values
-            axis, labels = axis_of(test, dim), np.array(_labels(test, dim))
-            names = labels[axis.order][inside[axis.order]]
-            if axis.ticks is None and names.size > 1:
-                spans.append(f"{names[0]} to {names[-1]}")
-            else:
-                spans.append(", ".join(names) if names.size < 4 else f"{names.size} {dim}s")
+        verdict = "not significant" if table.empty else "significant"
+        return [_design(test), f"Result: the effect is {verdict} ({smallest})."]
+    if table.empty:
+        return [_design(test), f"Result: nothing is significant (smallest {smallest})."]
+    found = "is 1 significant cluster"
+    if len(table) > 1:
+        found = f"are {len(table)} significant clusters"
+    if len(table) > _MOST_CLUSTERS_LISTED:
+        found += f", of which {_MOST_CLUSTERS_LISTED} are listed here"
+    result = f"Result: there {found}."
+    if test.attrs["group_method"] != "max_t":
+        result += " A cluster's p value does not say where the effect begins or ends."
+    lines = [_design(test), result]
+    for number, row in table.head(_MOST_CLUSTERS_LISTED).iterrows():
         sign = "Positive" if row["mass"] > 0 else "Negative"
-        lines.append(f"{sign}, p = {row['p_value']:.2g}: {'; '.join(spans)}.")
+        lines.append(f"{sign} cluster: {_extent(test, number)} (p = {row['p_value']:.2g}).")
     return lines
 
 
+def _extent(test: xr.Dataset, cluster: Any) -> str:
+    """Say which part of each dimension a cluster covers."""
+    spans = []
+    for dim in map(str, test["t"].dims):
+        inside = (test["cluster"] == cluster).any([d for d in test["t"].dims if d != dim]).values
+        axis, labels = axis_of(test, dim), np.array(_labels(test, dim))
+        names = labels[axis.order][inside[axis.order]]
+        if axis.ticks is None and names.size > 1:
+            spans.append(f"{names[0]} to {names[-1]}")
+        elif names.size <= _MOST_LABELS_LISTED:
+            spans.append(", ".join(names))
+        else:
+            spans.append(f"{names.size} {dim}s")
+    return "; ".join(spans)
+
+
 def _estimate(point: xr.Dataset, where: str) -> str:
+    """Give the effect at one point, which `where` names if the test has several."""
+    label = f"At {where}" if where else "Estimate"
     factor, unit = readable(point["mean"])
     value = {name: point[name].item() for name in point.data_vars if name != "per_subject"}
     if np.isnan(value["t"]):
-        return f"{where}too few subjects have a value."
+        return f"{label}: too few subjects have a value."
     mean, low, high = (factor * value[name] for name in ("mean", "ci_low", "ci_high"))
+    unit = "" if unit == "1" else f" {unit}"
     return (
-        f"{where}{mean:.3g}{f' {unit}' * (unit != '1')} ({low:.3g} to {high:.3g}), "
-        f"d = {value['effect_size']:.2f} "
+        f"{label}: the mean is {mean:.3g}{unit} ({point.attrs['confidence']:.0%} confidence "
+        f"interval {low:.3g} to {high:.3g}), with Cohen's d = {value['effect_size']:.2f} "
         f"({value['effect_low']:.2f} to {value['effect_high']:.2f}), "
-        f"n = {value['n_subjects']}, corrected p = {value['p_value']:.2g}."
+        f"n = {value['n_subjects']} and corrected p = {value['p_value']:.2g}."
     )

@@ -13,7 +13,7 @@ from ._figure import Panel
 
 
 def has_positions(data: xr.DataArray) -> bool:
-    """Tell whether enough channels have a place for a map."""
+    """Tell whether enough channels have positions for a head map."""
     return "channel" in data.dims and "x" in data.coords and int(data["x"].notnull().sum()) > 3
 
 

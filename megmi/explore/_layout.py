@@ -8,6 +8,8 @@ from typing import Any
 import ipywidgets as widgets
 
 Line = tuple[str, str]  # its kind, and its text
+# In a reading, text before a colon is a label, such as "Evoked response", if it is this short.
+_LONGEST_LABEL = 45
 _STYLE = f"<style>{files(__package__).joinpath('_explorer.css').read_text('utf-8')}</style>"
 
 
@@ -20,14 +22,18 @@ def as_html(lines: Sequence[Line]) -> str:
     parts = []
     for kind, text in lines:
         subject, colon, rest = (html.escape(part) for part in text.partition(": "))
-        bold = kind == "reading" and colon and len(subject) < 40
+        bold = kind == "reading" and colon and len(subject) <= _LONGEST_LABEL
         shown = f"<b>{subject}:</b> {rest}" if bold else subject + colon + rest
         parts.append(f'<div class="megmi-line megmi-{kind}">{shown}</div>')
     return "".join(parts)
 
 
 class Frame:
-    """The widgets around the controls. `main` names those that are not folded away."""
+    """The layout of an explorer.
+
+    `main` names the controls that are always visible; the others are under "More settings".
+    `lines` is the room that is kept for the reading, so that the panels below it do not move.
+    """
 
     def __init__(self, controls: Mapping[str, Any], main: Collection[str], lines: int) -> None:
         self._controls = {name: control for name, control in controls.items() if name != "view"}

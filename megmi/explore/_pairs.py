@@ -15,7 +15,7 @@ from .._text.steps import Runner, Step
 from ._explorer import Shown
 from ._figure import Panel
 
-_HINT = "Click a sensor to open its pair."
+_HINT = "Click a sensor to see the results of its pair."
 _SMALL = {"frame_width": 190, "frame_height": 190}
 
 
@@ -27,14 +27,19 @@ def pair_view(
     open_pair: Callable[[int], None],
     cautions: list[str],
 ) -> Shown:
-    """Map the pairs of the `current` one's type; the `tests` of "MI" and of "lag" follow."""
+    """Map all pairs that have the channel type of the `current` pair.
+
+    `tests` may hold the tests of "MI" and of "lag", which are added when they are ready.
+    """
     values = run(mi)
     types = labels_of(values, "pair", "channel_type")
     rows = np.flatnonzero(types == types[current])
-    others = [
-        f"Only the {types[current]} pairs are drawn; choose a pair of another type for those."
-    ]
-    hint = " ".join([_HINT, *others * (rows.size < types.size)])
+    hint = _HINT
+    if rows.size < types.size:
+        hint += (
+            f" Only the {types[current]} pairs are drawn. To see another type of channel, choose "
+            "one of its pairs in the menu."
+        )
 
     def panels(found: dict[str, xr.Dataset]) -> list[Panel]:
         own = {name: result.isel(pair=rows) for name, result in found.items()}
@@ -58,7 +63,7 @@ def pair_view(
             try:
                 found[name] = run(step)
             except ValueError as error:
-                problems.append(f"No test of the {name}. {error}")
+                problems.append(f"The {name} could not be tested. {error}")
         steps = [tests[name] for name in found]
         return Shown(mi, panels(found), "\n".join([*_reading(found), hint]), problems, steps)
 
@@ -72,15 +77,16 @@ def _reading(found: dict[str, xr.Dataset]) -> list[str]:
     if (test := found.get("MI")) is not None:
         p_value = test["p_value"].min("delay")
         lines.append(
-            f"MI: above the trial-shuffled null in {int((p_value <= test.attrs['alpha']).sum())} "
-            f"of {int(p_value.count())} pairs. Field spread alone can do that."
+            "MI: it is significantly higher than in shuffled trials in "
+            f"{int((p_value <= test.attrs['alpha']).sum())} of {int(p_value.count())} pairs. "
+            "Volume conduction alone can cause this."
         )
     if (lagged := found.get("lag")) is not None:
         kinds = {
             "left": "left leads in",
             "right": "right leads in",
-            "both": "both directions in",
-            "unsettled": "side unsettled in",
+            "both": "it runs in both directions in",
+            "unsettled": "its direction is unclear in",
         }
         ordered = lagged[["leader", "p_value"]].sortby("p_value")
         parts = [
@@ -89,4 +95,6 @@ def _reading(found: dict[str, xr.Dataset]) -> list[str]:
             if (pairs := ordered["pair"].values[ordered["leader"].values == leader]).size
         ]
         lines.append(f"Lagged coupling: {'; '.join(parts) or 'no one-way lag found'}.")
-    return [*lines, *["Each test is corrected over all pairs."] * bool(lines)]
+    if lines:
+        lines.append("Each test is corrected over all pairs.")
+    return lines

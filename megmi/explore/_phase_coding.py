@@ -26,29 +26,52 @@ _CORRECTIONS = {
     "Panzeri-Treves": "panzeri_treves",
     "quadratic": "quadratic",
 }
-_DISTURBED = 0.82  # s at each end: the default filter, and a sample of the phases
+# The seconds at each end of a trial that the default filter disturbs, plus one sample of the phase.
+_DISTURBED = 0.82
+
+_NO_TEST = (
+    "There is no test with the Panzeri-Treves correction. Choose another correction for a p value."
+)
 
 
 def phase_coding(
     data: xr.DataArray, *, seed: int | None = None, view: str | None = None, **settings: Any
 ) -> Explorer:
-    """Explore the information in a band's phase, and watch its bias grow and be removed.
+    """Explore the information that the phase of a frequency band carries about a stimulus.
 
-    The test is corrected over what one view shows, not over all the settings that you try.
+    Lower the number of trials to see the bias of the estimate grow, and choose a correction to
+    see it removed. The p values are corrected over what one view shows, and not over all the
+    settings that you try.
 
     Parameters
     ----------
     data : xarray.DataArray
-        Unfiltered trials of repeated stimuli. Other dimensions get a selector.
+        Unfiltered trials of repeated stimuli. Other dimensions get a menu.
     seed : int, optional
-        For the test; the code panel shows the one used.
+        The seed of the test. The code panel shows the seed that was used.
     view, **settings
-        As in `coupling`.
+        As in `megmi.explore.coupling`.
 
     Returns
     -------
     ipywidgets.VBox
-        With the attributes that `coupling` lists.
+        The explorer, with the attributes that `megmi.explore.coupling` lists.
+
+    See Also
+    --------
+    megmi.phase_coding.information : The estimate and its corrections of bias.
+    megmi.phase_coding.permutation_test : Its test.
+
+    Examples
+    --------
+    Estimate the information in the phase at 3 to 5 Hz, from 20 simulated trials.
+
+    >>> import megmi
+    >>> data = megmi.simulate.phase_coding(duration=4, sfreq=50, seed=0)
+    >>> explorer = megmi.explore.phase_coding(data, n_trials=20, statistics=False, seed=0)
+    >>> explorer.result.attrs["units"]
+    'bits'
+    >>> explorer.close()
     """
     return _PhaseCodingExplorer(data, seed, view, settings)
 
@@ -66,15 +89,27 @@ class _PhaseCodingExplorer(Explorer):
         self.controls = {
             **self._menus,
             "band": slider(
-                "band (Hz)", (3, 5), 0.5, min(45, int(sfreq / 2)), 0.5, "Whose phase is taken"
+                "band (Hz)",
+                (3, 5),
+                0.5,
+                min(45, int(sfreq / 2)),
+                0.5,
+                "The band whose phase is analysed",
             ),
-            "bins": slider("bins", 4, 2, 16, 1, "Equal parts of the circle"),
-            "correction": choice("correction", _CORRECTIONS, "Of the bias from few trials"),
+            "bins": slider("bins", 4, 2, 16, 1, "The number of equal phase bins"),
+            "correction": choice(
+                "correction", _CORRECTIONS, "Removes the bias that few trials cause"
+            ),
             "n_trials": slider(
                 "trials", n_trials, min(4, n_trials), n_trials, 1, "Fewer trials give more bias"
             ),
-            "window": time_slider("window", _middle(data), (0, 1), "The trial's ends are left out"),
-            "statistics": switch("statistics", True, "The test against shifted trials"),
+            "window": time_slider(
+                "window",
+                _middle(data),
+                (0, 1),
+                "The time analysed, without the ends that the filter disturbs",
+            ),
+            "statistics": switch("statistics", True, "Tests against randomly shifted trials"),
         }
         window = self.controls["window"]
         window.value = window.min, window.max
@@ -87,7 +122,7 @@ class _PhaseCodingExplorer(Explorer):
         }
         if has_positions(self._split):
             views["Head map"] = self._map, ["band", *tested]
-        self._start(views, view, settings)
+        self._start(views, view, settings, lines=3)
 
     def _trials(self, *unselected: str) -> Step:
         menus = {dim: menu for dim, menu in self._menus.items() if dim not in unselected}
@@ -130,7 +165,7 @@ class _PhaseCodingExplorer(Explorer):
             result,
             plots(self._run(result)),
             "\n".join(lines),
-            ["This correction has no test. Choose another for a p value."] * untestable,
+            [_NO_TEST] if untestable else [],
             steps,
             with_statistics if testing and not untestable else None,
         )
@@ -142,9 +177,9 @@ class _PhaseCodingExplorer(Explorer):
         steps = call("steps", analysis.extrapolation, phase, **shared)
         corrected, estimates = float(self._run(result)), self._run(steps)
         sentence = (
-            f"{float(estimates['n_trials'][0]):.0f} trials give "
-            f"{float(estimates['estimate'][0]):.3f} bits uncorrected, and {corrected:.3f} bits "
-            f"with the correction '{self.controls['correction'].label}'."
+            f"From {float(estimates['n_trials'][0]):.0f} trials, the phase information is "
+            f"{float(estimates['estimate'][0]):.3f} bits before and {corrected:.3f} bits "
+            f"after the bias correction '{self.controls['correction'].label}'."
         )
         picture = sketch(plot.extrapolation, estimates, corrected=corrected)
         return self._tested(result, phase, lambda _: [picture], [sentence], [steps])
@@ -158,14 +193,16 @@ class _PhaseCodingExplorer(Explorer):
             values = values_of(found, "information")
             return [channel_chooser(head, values, channel, self._move, beside=False)]
 
-        return self._tested(result, phase, plots, ["Click a sensor to choose it in every view."])
+        return self._tested(result, phase, plots, ["Click a sensor to use it in every view."])
 
     def _raster(self) -> Shown:
         result = call("result", analysis.phase, self._trials(), bands=self.controls["band"].value)
         shown = self._run(result).sel(time=slice(*self._settings().get("window", (None, None))))
         picture = sketch(plot.phase_raster, shown, bins=self.controls["bins"].value)
         return Shown(
-            result, [picture], "Upright stripes are moments at which the trials agree in phase."
+            result,
+            [picture],
+            "Each row is a trial. Vertical stripes are times at which the trials agree in phase.",
         )
 
     def _spectrum(self) -> Shown:
@@ -188,6 +225,7 @@ class _PhaseCodingExplorer(Explorer):
 
 
 def _middle(data: xr.DataArray) -> xr.DataArray:
+    """Leave out the ends that the filter disturbs, unless nothing would remain."""
     first, last = times_of(data)[[0, -1]]
     middle = data.sel(time=slice(first + _DISTURBED, last - _DISTURBED))
     return middle if middle.sizes["time"] > 1 else data

@@ -29,14 +29,31 @@ def sensors(sensors: xr.DataArray, *, view: str | None = None, **settings: Any) 
     Parameters
     ----------
     sensors : xarray.DataArray
-        From `megmi.read`, with positions. Other dimensions get a selector.
+        Sensor data from `megmi.read`, with channel positions. Other dimensions get a menu.
     view, **settings
-        As in `coupling`.
+        As in `megmi.explore.coupling`.
 
     Returns
     -------
     ipywidgets.VBox
-        With the attributes that `coupling` lists.
+        The explorer, with the attributes that `megmi.explore.coupling` lists.
+
+    See Also
+    --------
+    megmi.fit_virtual_sensors : The fit that is shown.
+    megmi.virtual_sensors : Applies the fit to every trial.
+
+    Examples
+    --------
+    Fit the virtual sensors to a simulated recording, and use the fit that is on screen.
+
+    >>> import megmi
+    >>> recording = megmi.simulate.coupling_recording(n_trials=20, sfreq=200, seed=0)
+    >>> sensors = megmi.read(recording)
+    >>> explorer = megmi.explore.sensors(sensors)
+    >>> megmi.virtual_sensors(sensors, fit=explorer.result).dims
+    ('trial', 'hemisphere', 'time')
+    >>> explorer.close()
     """
     return _SensorExplorer(sensors, view, settings)
 
@@ -53,23 +70,44 @@ class _SensorExplorer(Explorer):
         methods |= {"gaussian": "gaussian", "extrema": "extrema"}
         self.controls = {
             **self._menus,
-            "channel_type": choice("channel type", types, "Only dipoles join the two types of MEG"),
+            "channel_type": choice(
+                "channel type",
+                types,
+                "Only the dipole method uses magnetometers and gradiometers together",
+            ),
             "window": time_slider(
-                "window", sensors, (0.07, 0.14), "Where the peak is sought; or drag"
+                "window",
+                sensors,
+                (0.07, 0.14),
+                "Where the peak is sought; or drag over the averages",
             ),
             "method": choice("method", methods, "How the channels are weighted"),
-            "n_channels": slider("channels per pole", 5, 1, 15, 1, "For the method 'extrema'"),
-            "max_noise": slider("noise limit", 3, 1.5, 20, 0.5, "Times the neighbours' noise"),
+            "n_channels": slider(
+                "channels per pole",
+                5,
+                1,
+                15,
+                1,
+                "How many the method 'extrema' takes at each pole of the field",
+            ),
+            "max_noise": slider(
+                "noise limit",
+                3,
+                1.5,
+                20,
+                0.5,
+                "Leaves out channels with more than this many times their neighbours' noise",
+            ),
         }
         views = {
             "Sensor check": self._check,
             "By position": self._layout,
             "Virtual sensors": self._signals,
         }
-        self._start({title: (make, []) for title, make in views.items()}, view, settings)
+        self._start({title: (make, []) for title, make in views.items()}, view, settings, lines=4)
 
     def _inapplicable(self) -> Collection[str]:
-        return ["n_channels"] * (self.controls["method"].value != "extrema")
+        return [] if self.controls["method"].value == "extrema" else ["n_channels"]
 
     def _fit(self) -> tuple[Step, Step]:
         chosen = selected(self._source, self._data, self._menus)
@@ -122,15 +160,19 @@ def _reading(fit: xr.Dataset) -> str:
     for side in fit["hemisphere"].values:
         own = fit.sel(hemisphere=side)
         snr = "unknown" if np.isnan(own["snr"]) else f"{float(own['snr']):.1f}"
-        what = f"from {own['largest_channel'].item()} to {own['smallest_channel'].item()}"
+        what = (
+            f"The largest value is at {own['largest_channel'].item()}, and the smallest at "
+            f"{own['smallest_channel'].item()}."
+        )
         if "position" in own:
             x, y, z = 1e3 * own["position"].values
             what = (
-                f"{1e9 * float(own['moment']):.0f} nAm at ({x:z.0f}, {y:z.0f}, {z:z.0f}) mm, "
-                f"goodness of fit {float(own['goodness_of_fit']):.0%}"
+                f"The dipole has {1e9 * float(own['moment']):.0f} nAm at "
+                f"({x:z.0f}, {y:z.0f}, {z:z.0f}) mm, with a goodness of fit of "
+                f"{float(own['goodness_of_fit']):.0%}."
             )
         lines.append(
-            f"{side.capitalize()}: peak at {1e3 * float(own['latency']):.0f} ms, {what}; "
-            f"signal-to-noise ratio {snr} (noise alone gives 1)."
+            f"{side.capitalize()}: the response peaks at {1e3 * float(own['latency']):.0f} ms. "
+            f"Its signal-to-noise ratio is {snr} (noise alone gives 1). {what}"
         )
     return "\n".join(lines)

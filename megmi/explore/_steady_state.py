@@ -15,27 +15,46 @@ from ..io import split
 from ._controls import choice, seconds, selected, selectors, slider, time_slider
 from ._explorer import Explorer, Shown
 
-_DRAWS = 50_000
+_DRAWS = 50_000  # of the max value test: few enough to follow a slider
 
 
 def steady_state(
     trials: xr.DataArray, *, seed: int | None = None, view: str | None = None, **settings: Any
 ) -> Explorer:
-    """Explore power and phase coherence against noise level, and the tests of a rise.
+    """Explore how the steady-state response changes with the level of added noise.
+
+    The explorer shows the response's power and phase coherence at each level, and tests whether
+    noise increases them, as stochastic resonance predicts.
 
     Parameters
     ----------
     trials : xarray.DataArray
         Unfiltered trials with a ``condition``, of one subject or several.
     seed : int, optional
-        For the Monte Carlo null; the code panel shows the one used.
+        The seed of the max value test. The code panel shows the seed that was used.
     view, **settings
-        As in `coupling`.
+        As in `megmi.explore.coupling`.
 
     Returns
     -------
     ipywidgets.VBox
-        With the attributes that `coupling` lists.
+        The explorer, with the attributes that `megmi.explore.coupling` lists.
+
+    See Also
+    --------
+    megmi.steady_state.response : Power and phase coherence.
+    megmi.steady_state.max_value_test : The test over noise levels and subjects.
+
+    Examples
+    --------
+    Measure the simulated 40 Hz response of each subject at each noise level.
+
+    >>> import megmi
+    >>> trials = megmi.simulate.steady_state(sfreq=250, seed=0)
+    >>> explorer = megmi.explore.steady_state(trials, frequency=40)
+    >>> explorer.result["coherence"].dims
+    ('subject', 'condition')
+    >>> explorer.close()
     """
     return _SteadyStateExplorer(trials, seed, view, settings)
 
@@ -58,13 +77,19 @@ class _SteadyStateExplorer(Explorer):
                 3,
                 min(120, int(sfreq / 2) - 3),
                 0.5,
-                "Of the steady-state response",
+                "The frequency of the steady-state response",
             ),
-            "window": time_slider("window", trials, (0.5, 1.0), "Where it is measured"),
+            "window": time_slider(
+                "window", trials, (0.5, 1.0), "The time in which the response is measured"
+            ),
             "baseline": choice(
                 "baseline", trials["condition"].values.tolist(), "The condition without noise"
             ),
-            "null": choice("null", ["runs", "shared", "independent"], "Of the max value test"),
+            "null": choice(
+                "null",
+                ["runs", "shared", "independent"],
+                "The max value test's null hypothesis. Use 'runs' if each level had its own run",
+            ),
         }
         one = ["subject", "condition"]
         self._start(
@@ -77,6 +102,7 @@ class _SteadyStateExplorer(Explorer):
             },
             view,
             settings,
+            lines=3,
         )
 
     def _settings(self) -> dict[str, Any]:
@@ -100,7 +126,10 @@ class _SteadyStateExplorer(Explorer):
 
     def _against_level(self) -> Shown:
         result = self._response("result")
-        sentence = "By chance, coherence is about 1 / the number of trials."
+        sentence = (
+            "Phase coherence is 1 if every trial has the same phase. Without any response, it is "
+            "about 1 divided by the number of trials."
+        )
         return Shown(result, [sketch(plot.response_levels, self._run(result))], sentence)
 
     def _phases(self) -> Shown:
@@ -111,8 +140,9 @@ class _SteadyStateExplorer(Explorer):
         )
         summary = self._run(response)
         sentence = (
-            f"Coherence {float(summary['coherence']):.3f} over {int(summary['n_trials'])} trials; "
-            f"Rayleigh p = {float(summary['rayleigh_p']):.2g}."
+            f"The phase coherence over {int(summary['n_trials'])} trials is "
+            f"{float(summary['coherence']):.3f}. The Rayleigh test of whether the phases are "
+            f"random gives p = {float(summary['rayleigh_p']):.2g}."
         )
         return Shown(
             result, [sketch(plot.trial_phases, self._run(result))], sentence, statistics=[response]
@@ -134,7 +164,8 @@ class _SteadyStateExplorer(Explorer):
         return Shown(
             result,
             [sketch(plot.comparison_table, self._run(result))],
-            "A star marks p < α/(2K), for K levels.",
+            "A star marks a significant increase over the baseline. The criterion is p < α/(2K), "
+            "which corrects for K noise levels and for testing both power and coherence.",
         )
 
     def _max_value(self) -> Shown:
@@ -149,8 +180,9 @@ class _SteadyStateExplorer(Explorer):
         )
         test = self._run(result)
         sentence = (
-            f"Over {int(test['n_subjects'])} subject(s) and {_DRAWS:,} draws: p = "
-            f"{float(test['power_p']):.2g} for power and {float(test['coherence_p']):.2g} for "
-            f"coherence. This assumes that {test.attrs['null_assumes']}."
+            f"The test of whether the best noise level exceeds the baseline gives p = "
+            f"{float(test['power_p']):.2g} for power and p = {float(test['coherence_p']):.2g} for "
+            f"phase coherence (n = {int(test['n_subjects'])}, {_DRAWS:,} random draws). It assumes "
+            f"that {test.attrs['null_assumes']}."
         )
         return Shown(result, [sketch(plot.max_value_test, test)], sentence)

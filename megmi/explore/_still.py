@@ -4,7 +4,8 @@ import secrets
 
 from .._core.notices import Notice
 
-# Where the explorer lives, this is hidden. Where it does not, this hides the widget's error.
+# While the explorer is running, this picture is hidden. Without a kernel the picture is shown, and
+# the error message of the missing widget is hidden.
 _PAGE = """<style>
 body:has(.megmi-live-{key}) .megmi-still-{key},
 .jp-OutputArea-child:has(+ .jp-OutputArea-child .megmi-still-{key}):not(:has(.megmi-explorer))
@@ -15,7 +16,7 @@ body:has(.megmi-live-{key}) .megmi-still-{key},
 
 
 class Stills:
-    """An output after each view of an explorer, all with the same content."""
+    """Still pictures of an explorer: one output after each place where it is displayed."""
 
     def __init__(self) -> None:
         self._key = secrets.token_hex(6)
@@ -24,12 +25,12 @@ class Stills:
         self._content = ""
 
     def add(self) -> None:
-        """Put one more into the running cell."""
+        """Add a still picture to the running cell's output."""
         self._outputs.append(Notice())
         self._outputs[-1].show(_PAGE.format(key=self._key, content=self._content))
 
     def show(self, content: str) -> None:
-        """Change them all."""
+        """Replace the content of every still picture."""
         if content != self._content:
             self._content = content
             for output in self._outputs:

@@ -44,24 +44,41 @@ def tracking(
 ) -> Explorer:
     """Explore how the brain follows a stimulus, by delay, band and channel.
 
-    Click the curve to set the delay, and the head to set the channel. Both start at the largest
-    MI. The statistics are corrected over all channels and delays, not over the bands that you try.
-    "Two hemispheres" starts on each side's strongest channel.
+    The explorer shows the mutual information (MI) between the stimulus and each brain signal.
+    Click the curve to set the delay, and the head map to set the channel; both start where the MI
+    is largest. The p values are corrected over all channels and delays, but not over the bands
+    that you try. The view "Two hemispheres" starts on each side's strongest channel.
 
     Parameters
     ----------
     data : xarray.DataArray or xarray.Dataset
-        Unfiltered sensor or hemisphere data; other dimensions get a selector. Or a Dataset of
+        Unfiltered sensor or hemisphere data; other dimensions get a menu. Or a Dataset of
         ``signal`` and ``envelope``, as from `megmi.simulate.tracking`.
     stimulus : xarray.DataArray, array, channel name, WAV file, list or dict, optional
         As in `megmi.tracking.delayed_mi`. It is filtered like the data.
     seed, view, **settings
-        As in `coupling`.
+        As in `megmi.explore.coupling`.
 
     Returns
     -------
     ipywidgets.VBox
-        With the attributes that `coupling` lists.
+        The explorer, with the attributes that `megmi.explore.coupling` lists.
+
+    See Also
+    --------
+    megmi.tracking.delayed_mi : The MI between the stimulus and the brain.
+    megmi.tracking.permutation_test : Its test.
+
+    Examples
+    --------
+    Open the explorer on a simulated listener. The result has an MI curve for each hemisphere.
+
+    >>> import megmi
+    >>> listener = megmi.simulate.tracking(n_trials=2, sfreq=32, seed=0)
+    >>> explorer = megmi.explore.tracking(listener, statistics=False)
+    >>> explorer.result.dims
+    ('hemisphere', 'delay')
+    >>> explorer.close()
     """
     return _TrackingExplorer(data, stimulus, seed, view, settings)
 
@@ -112,7 +129,7 @@ class _TrackingExplorer(Explorer):
         views["Delay × band"] = self._by_band, [*self._channel, *_ESTIMATE]
         if "left" in self.controls or "hemisphere" in signal.dims:
             views["Two hemispheres"] = self._decomposition, ["band", "left", "right"]
-        self._start(views, view, settings, folded=_ESTIMATE)
+        self._start(views, view, settings, folded=_ESTIMATE, lines=4)
         if self._channel and self.result is not None:
             self._start_at_peaks(settings)
 
@@ -120,25 +137,43 @@ class _TrackingExplorer(Explorer):
         estimators = {"Gaussian copula (q = 1)": "gaussian_copula", "binned": "binned"}
         controls = {
             "band": slider(
-                "band (Hz)", _BAND, 0, self._highest, 0.1, "0.3-8 finds more; 1-8 is sharper"
+                "band (Hz)",
+                _BAND,
+                0,
+                self._highest,
+                0.1,
+                "0.3-8 Hz is more sensitive; 1-8 Hz gives sharper peaks",
             ),
-            "delays": slider("delays (ms)", (-100, 400), -500, 1000, 10, "Positive: brain follows"),
+            "delays": slider(
+                "delays (ms)",
+                (-100, 400),
+                -500,
+                1000,
+                10,
+                "At a positive delay, the brain follows the stimulus",
+            ),
         }
         if self._channel:
-            controls["delay"] = slider("delay (ms)", 130, -500, 1000, 1, "Or click the curve")
+            controls["delay"] = slider(
+                "delay (ms)", 130, -500, 1000, 1, "The head map's delay; or click the curve"
+            )
         if self._signal.sizes.get("channel", 0) > 1:
             names = self._signal["channel"].values.tolist()
             across = np.nan_to_num(self._signal.coords.get("x", np.arange(len(names))))
             across = np.reshape(across, (-1, len(names)))[0]
             for side, at in (("left", across.argmin()), ("right", across.argmax())):
-                controls[side] = choice(side, names, f"Stands for the {side} hemisphere")
+                controls[side] = choice(side, names, f"The channel for the {side} hemisphere")
                 controls[side].index = int(at)
         return controls | {
-            "statistics": switch("statistics", True, "The test and its reading"),
-            "null": choice("null", ["shift", "phase"], "A short stimulus needs 'phase'"),
-            "estimator": choice("estimator", estimators, "The copula needs no bins"),
+            "statistics": switch("statistics", True, "Runs the permutation test"),
+            "null": choice(
+                "null",
+                ["shift", "phase"],
+                "How the test scrambles the stimulus. A short stimulus needs 'phase'",
+            ),
+            "estimator": choice("estimator", estimators, "The Gaussian copula needs no bins"),
             "q": slider("q", 1, 0.25, 8, 0.25, "Rényi order; 1 is Shannon's MI"),
-            "bins": slider("bins", 8, 2, 32, 1, "For the stimulus and the brain"),
+            "bins": slider("bins", 8, 2, 32, 1, "The number of amplitude bins for each signal"),
         }
 
     def _start_at_peaks(self, settings: dict[str, Any]) -> None:
@@ -193,7 +228,7 @@ class _TrackingExplorer(Explorer):
         )
         mi = self._run(result)
         if np.isnan(mi.values).all():
-            raise ValueError("This selection has no trials. Choose another.")
+            raise ValueError("This selection has no trials. Choose another one in the menus.")
 
         def with_statistics() -> Shown:
             tested = self._run(test)

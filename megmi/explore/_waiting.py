@@ -6,7 +6,10 @@ from typing import Any
 
 from numba.core import event
 
-COMPILING = "Compiling megmi's kernels. This takes some seconds, and only after a new install…"
+COMPILING = (
+    "Compiling megmi's numerical routines. This takes some seconds, and is needed only once after "
+    "installing…"
+)
 
 
 class _Once(event.Listener):
@@ -23,6 +26,6 @@ class _Once(event.Listener):
 
 @contextmanager
 def when_compiling(action: Callable[[], None]) -> Iterator[None]:
-    """Call `action` when a kernel is first compiled inside; loading a cached one does not count."""
+    """Call `action` when numba first compiles within this block; loading its cache is ignored."""
     with event.install_listener("numba:compile", _Once(action)):
         yield

@@ -140,14 +140,14 @@ def test_edge_and_zero_and_null_peaks_get_their_cautions():
 
     at_edge, text = cautions(calibration.run(0, **SMALL))
     assert not at_edge
-    assert text.endswith("above the trial-shuffled null (p = 0.001).")
+    assert text.endswith(", significantly higher than in shuffled trials (p = 0.001).")
     assert "lead" not in text
     at_edge, text = cautions(calibration.run(0, delay=0.03, **SMALL), max_delay=0.02)
     assert at_edge
     assert "edge" in text
     assert "field spread" in cautions(calibration.run(0, scenario="leakage", **SMALL))[1]
     assert (
-        "no higher than the trial-shuffled null"
+        "not significantly higher than in shuffled trials"
         in cautions(calibration.run(0, scenario="evoked", **SMALL))[1]
     )
 

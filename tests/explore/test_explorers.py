@@ -45,7 +45,7 @@ def test_the_code_on_screen_reproduces_every_view(name):
         explorer.controls["view"].value = view
         explorer.wait()
         assert explorer.result is not None, explorer.message
-        assert "No statistics" not in explorer.message
+        assert "could not be" not in explorer.message
         scope = {"megmi": megmi, "trials": data, "data": data, "sensors": data}
         with collected_warnings() as warnings:
             exec(explorer.code, scope)
@@ -141,7 +141,7 @@ def test_too_few_trials_still_show_the_curve():
     explorer = explore.coupling(result("study").isel(trial=slice(3)))
     explorer.wait()
     assert explorer.result is not None
-    assert "No statistics. Too few trials" in explorer.message
+    assert "The MI could not be tested. Too few trials" in explorer.message
 
 
 def test_real_eeg_from_the_file_to_the_explorer(real_data):
@@ -151,7 +151,7 @@ def test_real_eeg_from_the_file_to_the_explorer(real_data):
     explorer.wait()
     assert float(explorer.result.max()) == pytest.approx(0.264, abs=5e-4)
     assert "field spread" in explorer.message
-    assert "conditions are pooled" in explorer.message
+    assert "several conditions are pooled" in explorer.message
     check = explore.sensors(sensors)
     assert "edge of the search window" in check.message
     trials = megmi.virtual_sensors(sensors, fit=check.result)
@@ -339,12 +339,23 @@ def test_an_explorer_opens_on_a_view_and_settings():
         ({"window": 0.1}, "must be a pair"),
         ({"condition": "left"}, "must be one of 'left ear'"),
         ({"colour": 1}, "no setting 'colour'"),
-        ({"ongoing": "yes"}, "ongoing cannot be 'yes'"),
+        ({"ongoing": "yes"}, "ongoing cannot be 'yes'. Give True or False"),
+        ({"window": (0.2, 0.1)}, "Give the lower value first"),
+        ({"max_delay": 0.5}, "0.001 to 0.2 s"),
     ],
 )
 def test_wrong_settings(settings, message):
     with pytest.raises((ValueError, TypeError), match=message):
         explore.coupling(result("study"), **settings)
+
+
+def test_the_values_that_an_error_lists_can_be_left_out():
+    with pytest.raises(ValueError, match="some of these values") as error:
+        explore.echoic(result("tones"), exclude=[123])
+    listed = json.loads(str(error.value).partition("values: ")[2].rstrip("."))
+    explorer = explore.echoic(result("tones"), exclude=listed[:1], view="Averages")
+    assert explorer.controls["exclude"].value == (listed[0],)
+    explorer.close()
 
 
 @pytest.mark.parametrize("name", explore.__all__)

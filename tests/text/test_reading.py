@@ -27,18 +27,21 @@ def read(truth, sfreq=250, units="T", **settings):
 
 def test_latency_and_leakage_lead_nothing():
     response, shared, lagged = read(replace(AGAINST, coupling=0), units="V")
-    assert response.startswith("Response: the left comes first")
-    assert re.search(r"\+0\.(2[6-9]|3[0-3]).*shared EEG reference", shared)
+    assert response.startswith("Evoked response: the left side responds first")
+    assert re.search(r"^Zero-lag correlation: r = 0\.(2[6-9]|3[0-3]).*shared EEG reference", shared)
     assert "no one-way lag found" in lagged
     assert "lead" not in response + shared + lagged
 
 
 def test_coupling_against_the_latencies_has_its_own_line_and_one_sign():
     response, shared, lagged = read(AGAINST)
-    assert "left comes first" in response
+    assert "left side responds first" in response
     assert "EEG" not in shared
+    assert "The right side's ongoing activity appears on the left" in lagged
     assert "there before the tone too" in lagged
-    found = re.search(r"right leads by (\S+) ms \(95% interval (\S+) to (\S+)\)", lagged)
+    found = re.search(
+        r"right leads by (\S+) ms \(95% confidence interval (\S+) to (\S+) ms", lagged
+    )
     size, low, high = map(float, found.groups())
     assert 0 < low < size < high
     assert size == pytest.approx(15, abs=1.5)
@@ -57,19 +60,29 @@ def test_noise_is_no_response():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"sfreq": 50, "max_delay": 0.05}, "Sampling at 50 Hz is too coarse"),
+        ({"sfreq": 50, "max_delay": 0.05}, "than a sampling rate of 50 Hz holds"),
         ({"band": (3, 18)}, "band 3-18 Hz is too narrow"),
     ],
 )
 def test_what_leaves_the_side_unsettled_is_named(options, reason):
     lagged = read(Truth(0.4, 6), **options)[2]
-    assert "not settled" in lagged
+    assert "direction is unclear" in lagged
     assert reason in lagged
     assert "leads" not in lagged
 
 
+def test_the_advised_wider_band_shows_the_direction():
+    assert "left leads by" in read(Truth(0.4, 6), band=(3, 100))[2]
+
+
+def test_the_advised_window_without_responses_has_no_lag_from_varying_responses():
+    trials = simulated(1, Truth(latency=15, leakage=0.15, response=5, waves=1), sfreq=250)
+    assert coupling.lagged_delay(trials, window=(0, 0.25), seed=0).leader != "none"
+    assert coupling.lagged_delay(trials, window=(0.4, 0.7), seed=0).leader == "none"
+
+
 def test_opposite_polarity_under_strong_sharing_gets_its_caution():
-    assert "opposite polarity" in read(Truth(-0.5, 20, source=1))[-1]
+    assert "have opposite signs" in read(Truth(-0.5, 20, source=1))[-1]
 
 
 @pytest.mark.parametrize(

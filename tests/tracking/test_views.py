@@ -64,8 +64,8 @@ def test_the_reading_names_a_significant_value_where_the_largest_is_not():
         {"alpha": 0.05},
     )
     reading = tracking_reading(test, "delays")
-    assert "0.3 bits, at 0 ms (p = 0.5," in reading
-    assert "above chance is 0.2 bits, at 100 ms (p = 0.02)" in reading
+    assert "0.3 bits, at a delay of 0 ms (p = 0.5," in reading
+    assert "significant MI is 0.2 bits, at a delay of 100 ms (p = 0.02)" in reading
 
 
 @pytest.mark.parametrize("view", [None, "Two hemispheres"])
