@@ -25,12 +25,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     Parameters
     ----------
     argv : list of str, optional
-        The arguments; the default is the process's own.
+        The words that follow ``megmi``. The default is those of the running process.
 
     Returns
     -------
     int
-        The exit status.
+        The exit status, which is 0 on success.
+
+    Examples
+    --------
+    Summarise a simulated recording, as ``megmi info run1_raw.fif`` does in a terminal.
+
+    >>> import megmi.cli
+    >>> recording = megmi.simulate.coupling_recording(n_trials=10, sfreq=100, seed=0)
+    >>> _ = recording.save("run1_raw.fif", verbose=False)
+    >>> status = megmi.cli.main(["info", "run1_raw.fif"])
+    run1_raw.fif...
+    >>> status
+    0
     """
     parser = _parser()
     options, passed_on = parser.parse_known_args(argv)
@@ -56,12 +68,22 @@ def _parser() -> argparse.ArgumentParser:
         return subparser
 
     lab = command(
-        "lab", _lab, "Copy the course and open it. Options such as --port=8890 go to JupyterLab."
+        "lab",
+        _lab,
+        "Copy the course's notebooks into a folder, and open them in JupyterLab. Options such as "
+        "--port=8890 are passed on to JupyterLab.",
     )
     lab.add_argument(
-        "folder", nargs="?", default="megmi-notebooks", metavar="DIR", help="default: %(default)s"
+        "folder",
+        nargs="?",
+        default="megmi-notebooks",
+        metavar="DIR",
+        help="the folder for the notebooks; files that are already there are kept "
+        "(default: %(default)s)",
     )
-    info = command("info", _info, "Show what a recording holds, and the call that reads it.")
+    info = command(
+        "info", _info, "Show a recording's channels and events, and the Python that reads it."
+    )
     info.add_argument("file", metavar="FILE", help="a recording")
     info.add_argument(
         "options",
@@ -71,81 +93,144 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_report_options(
         command(
-            "report", _report, "Say which side responds first and which leads, on one HTML page."
+            "report",
+            _report,
+            "Analyse which hemisphere responds first and whether one leads the other, and write "
+            "the results as one HTML page.",
         )
     )
-    command("test", _test, "Run megmi's tests. Options go to pytest.")
-    command("compile", _compile, "Compile the kernels now, so that no later call waits for it.")
+    command("test", _test, "Run megmi's tests. Options are passed on to pytest.")
+    command(
+        "compile",
+        _compile,
+        "Compile the numerical routines now, so that no analysis has to wait for that.",
+    )
     return parser
 
 
 def _add_report_options(report: argparse.ArgumentParser) -> None:
+    pair: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("FROM", "TO")}
+    report.epilog = (
+        'Example: megmi report run1_raw.fif --sensors dipole --events "left ear=1" "right ear=2"'
+    )
     add = report.add_argument
-    pair: dict[str, Any] = {"nargs": 2, "type": float}
     add(
         "file",
         nargs="*",
         metavar="FILE",
-        help="a recording, one for each subject, or a BIDS folder; without any, data are simulated",
+        help="one recording, one recording for each subject, or a BIDS folder; without any, the "
+        "report is on simulated data",
     )
     add(
         "-o",
         "--output",
         default="report.html",
-        help="the page; a table goes beside it as .csv, and all results as .nc "
-        "(default: %(default)s)",
+        help="the HTML page to write; a table of the main results (.csv) and a file of all "
+        "results (.nc) are written beside it (default: %(default)s)",
     )
-    add("--overwrite", action="store_true", help="replace files that are there")
+    add("--overwrite", action="store_true", help="replace these files if they exist")
+
+    add = report.add_argument_group("reading the trials").add_argument
     add(
         "--events",
         nargs="+",
         metavar="[NAME=]EVENT",
-        help="trigger codes or annotation names, as in 'left ear=1' (default: all)",
+        help="the trigger codes or annotations that mark the tones, each with an optional name "
+        'for its condition, as in "left ear=1" (default: all events)',
     )
-    add("--events-file", metavar="PATH", help="a BIDS events.tsv or an MNE event file")
-    add("--channels", nargs="+", metavar="NAME", help="channels or types to fit virtual sensors on")
+    add(
+        "--events-file",
+        metavar="PATH",
+        help="take the events from this BIDS events.tsv or MNE event file",
+    )
+    add("--tmin", type=float, help="the start of a trial, in seconds (default: -0.22)")
+    add("--tmax", type=float, help="the end of a trial, in seconds (default: 0.78)")
+    add(
+        "--reject",
+        type=float,
+        help="leave out trials whose peak-to-peak amplitude exceeds this, in the data's unit, "
+        "such as 4e-12 for tesla (default: keep all trials)",
+    )
+    add("--sfreq", type=float, help="the sampling rate in Hz, for a table or matrix without times")
+    add("--time-unit", choices=["s", "ms"], help="the unit of a table's time column")
+    add("--stimulus-delay", type=float, help="the time from the trigger to the sound, in seconds")
+    add(
+        "--option",
+        action="append",
+        metavar="NAME=VALUE",
+        help="any other argument of megmi.read, as in stim_mask=255; may be repeated",
+    )
+    add("--task", help="the task to read from a BIDS folder")
+    add("--session", help="the session to read from a BIDS folder")
+
+    add = report.add_argument_group("forming one signal for each hemisphere").add_argument
     add(
         "--sensors",
         choices=["dipole", "gaussian", "extrema", "planar"],
-        help="how to fit the virtual sensors; dipole is recommended (default: the papers' method "
-        "for the type of channel)",
+        help="how to fit the virtual sensors, the weighted sums of channels that stand for the two "
+        "auditory cortices; dipole is recommended (default: the published method for the type of "
+        "channel)",
+    )
+    add(
+        "--channels",
+        nargs="+",
+        metavar="NAME",
+        help="fit the virtual sensors only to these channels or channel types",
     )
     add(
         "--left",
         nargs="+",
         metavar="NAME",
-        help="the left hemisphere's channels, in place of a fit",
+        help="use the mean of these channels as the left signal, instead of a virtual sensor",
     )
-    add("--right", nargs="+", metavar="NAME", help="the right hemisphere's channels")
-    add("--tmin", type=float, help="start of a trial in s (default: -0.22)")
-    add("--tmax", type=float, help="end of a trial in s (default: 0.78)")
-    add("--reject", type=float, help="largest peak-to-peak amplitude to keep, in the data's unit")
-    add("--sfreq", type=float, help="sampling rate in Hz, for a table or matrix without times")
-    add("--time-unit", choices=["s", "ms"], help="of a table's time column")
-    add("--stimulus-delay", type=float, help="from the trigger to the sound, in s")
+    add("--right", nargs="+", metavar="NAME", help="the same for the right signal")
+
+    add = report.add_argument_group("analysis").add_argument
     add(
-        "--option",
-        action="append",
-        metavar="NAME=VALUE",
-        help="another argument of megmi.read, as in stim_mask=255; may be repeated",
+        "--band",
+        **pair,
+        default=(3, 20),
+        help="the frequency band of the mutual information (MI), in Hz; the test of lagged "
+        "coupling has its own band, which this does not change (default: 3 20)",
     )
-    add("--task", help="which task of a BIDS folder")
-    add("--session", help="which session of a BIDS folder")
-    add("--band", **pair, default=(3, 20), metavar=("FROM", "TO"), help="in Hz (default: 3 20)")
     add(
-        "--window", **pair, default=(0, 0.25), metavar=("FROM", "TO"), help="in s (default: 0 0.25)"
+        "--window",
+        **pair,
+        default=(0, 0.25),
+        help="the time in which the MI and lagged coupling are analysed, in seconds after the "
+        "stimulus (default: 0 0.25)",
     )
     add(
         "--peak-window",
         **pair,
         default=(0.07, 0.14),
-        metavar=("FROM", "TO"),
-        help="where to seek the response's peak, in s (default: 0.07 0.14)",
+        help="where to seek the peak of the evoked response, in seconds (default: 0.07 0.14)",
     )
-    add("--q", "-q", nargs="+", type=float, default=[1.0], help="Rényi orders (default: 1)")
-    add("--max-delay", type=float, default=0.05, help="in s (default: %(default)s)")
-    add("--block", type=int, help="re-pair trials only within runs of this many")
-    add("--seed", type=int, help="default: a fresh one, which the page states")
+    add(
+        "--q",
+        "-q",
+        nargs="+",
+        type=float,
+        default=[1.0],
+        help="one or more Rényi orders of the MI; 1 is Shannon's MI (default: 1)",
+    )
+    add(
+        "--max-delay",
+        type=float,
+        default=0.05,
+        help="the longest delay between the hemispheres to try, in seconds (default: %(default)s)",
+    )
+    add(
+        "--block",
+        type=int,
+        help="in the test of the MI, shuffle only within blocks of this many consecutive trials, "
+        "so that slow changes do not look like coupling (default: shuffle all trials)",
+    )
+    add(
+        "--seed",
+        type=int,
+        help="the seed of the random draws (default: a new one, which the report states)",
+    )
 
 
 def _project_folder() -> Path:
@@ -186,7 +271,7 @@ def _lab(options: argparse.Namespace, passed_on: list[str]) -> int:
     ]
     if hasattr(os, "geteuid") and os.geteuid() == 0 and "--allow-root" not in passed_on:
         arguments.append("--allow-root")  # as in a container; the token is still required
-    # By the time the first cell has been read, its kernels are in numba's cache.
+    # By the time the first cell has been read, the numerical routines have been compiled.
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     # Without -P, a clone in the current folder would be compiled in place of the installed megmi.
     with subprocess.Popen([sys.executable, "-P", "-m", "megmi", "compile"], **quiet) as compiling:
@@ -264,5 +349,5 @@ def _compile(options: argparse.Namespace, passed_on: list[str]) -> int:
     tones = megmi.read(megmi.simulate.echoic(megmi.echoic.design(n_blocks=2), sfreq=50, seed=0))
     megmi.echoic.fit_lifetime(megmi.echoic.cross_average(tones))
     megmi.dynamics.lyapunov(megmi.simulate.henon(n_samples=500, seed=0), evolve=1, delay=1)
-    print("The kernels are compiled and cached.")
+    print("The numerical routines are compiled and saved for later use.")
     return 0

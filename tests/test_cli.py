@@ -62,6 +62,6 @@ def test_a_wrong_option_is_one_line(capsys):
     assert "--bnad" in line
 
 
-def test_compile_runs_every_kernel(capsys):
+def test_compile_runs_every_numerical_routine(capsys):
     assert main(["compile"]) == 0
     assert "compiled" in capsys.readouterr().out

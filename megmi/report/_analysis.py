@@ -22,7 +22,12 @@ from ..io import split
 from ..sensors import fit_virtual_sensors, pick_hemispheres, virtual_sensors
 from ._request import Request
 
+# Enough for p values down to 0.005, and few enough to test some forty bands quickly.
 _LANDSCAPE_PERMUTATIONS = 199
+# In Hz: the landscape stops here, below the line noise.
+_HIGHEST_SWEPT = 43
+# An error lists no more channel names than this, so that it stays readable.
+_MOST_CHANNELS_LISTED = 40
 # Three trials can be paired in only six ways, and a permutation test at α = 0.05 needs twenty.
 FEWEST_TO_TEST = 4
 
@@ -128,11 +133,12 @@ def analyse(sensors: xr.DataArray, request: Request, seed: int) -> Findings:
         trials = pick_hemispheres(sensors, left=request.left, right=request.right)
     elif sensors["x"].isnull().all():
         raise ValueError(
-            "The channels have no positions. Name each side's with --left and --right, from: "
-            + ", ".join(sensors["channel"].values[:40])
+            "The channels have no positions, so virtual sensors cannot be fitted. Name each side's "
+            "channels with --left and --right. The channels include: "
+            + ", ".join(sensors["channel"].values[:_MOST_CHANNELS_LISTED])
         )
     else:
-        with _about_the_peak_window():
+        with _calling_window_the_peak_window():
             fit = fit_virtual_sensors(sensors, method=request.sensors, window=request.peak_window)
         trials = virtual_sensors(sensors, fit=fit)
     trials, left_out = _without_small_conditions(split(trials, "condition"))
@@ -160,7 +166,7 @@ def analyse(sensors: xr.DataArray, request: Request, seed: int) -> Findings:
 
 
 @contextmanager
-def _about_the_peak_window() -> Iterator[None]:
+def _calling_window_the_peak_window() -> Iterator[None]:
     """Make messages call this step's `window` by the name that the command line has for it."""
 
     def renamed(message: str) -> str:
@@ -181,7 +187,7 @@ def _trial_counts(trials: xr.DataArray) -> dict[str, int]:
 
 
 def _without_small_conditions(trials: xr.DataArray) -> tuple[xr.DataArray, dict[str, int]]:
-    """Drop what is too small for any test, unless all is, as in a file of averages."""
+    """Drop conditions that are too small to test, unless all are, as in a file of averages."""
     counts = _trial_counts(trials)
     small = {name: count for name, count in counts.items() if count < FEWEST_TO_TEST}
     if len(small) == len(counts):
@@ -193,7 +199,7 @@ def landscape(findings: Findings, request: Request) -> xr.Dataset | xr.DataArray
     """Sweep a 5 Hz band over the condition with the most trials, with a test if it has one."""
     condition = max(findings.counts, key=findings.counts.__getitem__)
     trials = findings.trials.sel(condition=condition)
-    bands = bandpass(trials, sliding(*swept_range(trials, 43), width=5, step=1))
+    bands = bandpass(trials, sliding(*swept_range(trials, _HIGHEST_SWEPT), width=5, step=1))
     settings: dict[str, Any] = {
         "q": request.q[0],
         "window": request.window,
@@ -237,7 +243,7 @@ def _each_condition(
             except TooFewTrialsError:
                 too_few.append(condition)
         for message in messages:
-            warn(f"In the {title} under {condition!r}: {message}")
+            warn(f"In the {title} for the condition {condition!r}: {message}")
     if too_few:
-        warn(f"There are too few trials for a {title} under {listing(too_few)}.")
+        warn(f"There are too few trials for a {title} in the condition(s) {listing(too_few)}.")
     return results

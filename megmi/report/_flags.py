@@ -3,10 +3,10 @@
 import ast
 import inspect
 import re
-import shlex
 from functools import cache
 
 from ..io import read
+from ._shell import quoted
 
 _FLAGS = {
     "event_id": "--events",
@@ -37,11 +37,13 @@ _PARTS = re.compile(
     rf"(?P<kept>{_QUOTED}|\w\((?:[^()]|\([^()]*\))*\))"
     rf"|(?<![\w./\\-])(?P<name>[a-z][a-z_]*)(?:=(?P<value>{_VALUE})?|(?P<bare>)(?![\w(/\\-]|\.\w))"
 )
+# Marks, while a message is being rewritten, an argument that has no flag.
 _PYTHON_ONLY = "\0"
 
 
 @cache
-def _through_option() -> set[str]:
+def _arguments_of_option() -> set[str]:
+    """Return the arguments that ``--option NAME=VALUE`` can pass."""
     return {*inspect.signature(read).parameters, *_FORMAT_OPTIONS}
 
 
@@ -62,14 +64,14 @@ def _as_flag(match: re.Match[str]) -> str:
     if match["kept"]:
         return match[0]
     if match["bare"] is not None:
-        is_no_word = "_" in name or name in ("tmin", "tmax", "sfreq")
-        return _FLAGS[name] if is_no_word and name in _FLAGS else match[0]
+        cannot_be_english = "_" in name or name in ("tmin", "tmax", "sfreq")
+        return _FLAGS[name] if cannot_be_english and name in _FLAGS else match[0]
     if name == "events" and _is_about_a_file(match):
         return " ".join(["--events-file", *_words_of(value)])
     if name in _FLAGS:
         return " ".join([_FLAGS[name], *_words_of(value)])
-    if name in _through_option():
-        return f"--option {_one_word(name, value)}"
+    if name in _arguments_of_option():
+        return f"--option {_name_and_value(name, value)}"
     return _PYTHON_ONLY + match[0]
 
 
@@ -93,17 +95,16 @@ def _words_of(value: str | None) -> list[str]:
     if isinstance(parsed, dict):
         return ["NAME=VALUE"]
     if isinstance(parsed, list | tuple):
-        return [shlex.quote(str(item)) for item in parsed]
-    return [shlex.quote(parsed) if isinstance(parsed, str) else value]
+        return [quoted(str(item)) for item in parsed]
+    return [quoted(parsed) if isinstance(parsed, str) else value]
 
 
-def _one_word(name: str, value: str | None) -> str:
+def _name_and_value(name: str, value: str | None) -> str:
     if value is None:
         return f"{name}=VALUE"
     parsed = _literal(value)
     is_plain_text = isinstance(parsed, str) and _literal(parsed) == parsed
-    word = f"{name}={parsed if is_plain_text else value}"
-    return word if shlex.quote(word) == word else f'"{word}"'
+    return quoted(f"{name}={parsed if is_plain_text else value}")
 
 
 def _as_words(match: re.Match[str]) -> str:
@@ -112,6 +113,7 @@ def _as_words(match: re.Match[str]) -> str:
 
 
 def _without_python(sentence: str) -> str:
+    """Drop the alternatives that need Python, or mark the sentence if its main advice does."""
     if _PYTHON_ONLY not in sentence:
         return sentence
     first, *others = sentence.rstrip(".").split(", or ")

@@ -1,7 +1,7 @@
-"""Pieces of a page that needs no scripts and no other file. Whatever they are given stays text."""
+"""Pieces of a page that needs no scripts and no other file. All text is escaped."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Any, NamedTuple
 
@@ -15,6 +15,10 @@ img { max-width: 100% }
 table { border-collapse: collapse }
 th, td { padding: 0.2em 0.8em; border-bottom: 1px solid #ccc; text-align: left }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f4f4f4; padding: 0.6em }
+figure { margin: 1.5em 0 }
+figcaption { font-size: 0.9em; color: #444 }
+dt { font-weight: bold }
+dd { margin: 0 0 0.5em 1.5em }
 summary { cursor: pointer; font-weight: bold }
 .conclusion { font-size: 1.15em }
 .reading { border-left: 4px solid #009E73 }
@@ -43,10 +47,25 @@ def items(lines: Iterable[str], kind: str = "") -> str:
     return f'<ul class="{kind}">{listed}</ul>' if listed else ""
 
 
-def figure(picture: Any, description: str) -> str:
-    """Embed a plot."""
+def reading(lines: Iterable[str]) -> str:
+    """List the lines of a reading, each with its label in bold."""
+    parts = (line.partition(":") for line in lines)
+    listed = (
+        f"<li>{tag('strong', label + colon)}{escape(rest)}</li>" for label, colon, rest in parts
+    )
+    return f'<ul class="reading">{"".join(listed)}</ul>'
+
+
+def definitions(terms: Mapping[str, str]) -> str:
+    """List terms with their meanings."""
+    return f"<dl>{''.join(tag('dt', term) + tag('dd', text) for term, text in terms.items())}</dl>"
+
+
+def figure(picture: Any, description: str, caption: str) -> str:
+    """Embed a plot. `description` stands in for the image, and `caption` says how to read it."""
     content = base64.b64encode(rendered(picture, "svg")).decode()
-    return f'<p><img alt="{escape(description)}" src="data:image/svg+xml;base64,{content}"></p>'
+    image = f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{content}">'
+    return f"<figure>{image}{tag('figcaption', caption)}</figure>"
 
 
 def table(header: list[str], rows: list[list[Any]]) -> str:

@@ -1,4 +1,4 @@
-"""What was done, and what it cannot show."""
+"""The report's advice, its limits and its methods section."""
 
 from collections.abc import Iterable
 
@@ -7,13 +7,14 @@ import xarray as xr
 from .._core.axes import sampling_rate
 from .._core.checks import collected_warnings, listing, parse_options
 from .._methods import methods
+from . import _explanations as explain
 from ._analysis import Findings
 from ._html import items, tag
 from ._request import Request
 
 _USE_DIPOLES = (
-    "These signals are not dipole sensors, so most of their ongoing activity comes from outside "
-    "the auditory cortex; --sensors dipole finds lagged coupling far more often."
+    "The two signals are not dipole sensors, so most of their ongoing activity comes from outside "
+    "the auditory cortex. With --sensors dipole, lagged coupling is found far more often."
 )
 
 
@@ -24,10 +25,10 @@ def advice(request: Request, conditions: Iterable[str]) -> list[str]:
     if request.file and not chosen and len(conditions) > 1:
         example = "NAME"
         if all(str(name).isdigit() for name in conditions):
-            conditions, example = sorted(conditions, key=int), "'left ear=1' 'right ear=2'"
+            conditions, example = sorted(conditions, key=int), '"left ear=1" "right ear=2"'
         notes.append(
-            f"All event codes were taken ({listing(conditions)}), whether they mark tones or not. "
-            f"--events chooses the tones, as in --events {example}."
+            f"All event codes were analysed ({listing(conditions)}), whether they mark tones or "
+            f"not. Choose the tones with --events, as in --events {example}."
         )
     if request.sensors != "dipole":
         notes.append(_USE_DIPOLES)
@@ -38,28 +39,30 @@ def limits(request: Request, findings: Findings) -> list[str]:
     """Return the limits that apply to these findings."""
     step = 1 / sampling_rate(findings.filtered)
     found = [
-        "Lagged coupling is no proof that one side drives the other. A common driver that reaches "
-        "the two sides at different times, the heartbeat among them, gives the same picture.",
-        "The MI peak blends response latency, zero-lag sharing and lagged coupling. Its test shows "
-        "dependence of any kind, which includes trials that are large on both sides at once.",
+        "Lagged coupling does not prove that one side drives the other. A third source that "
+        "reaches the two sides at different times, such as the heartbeat, gives the same result.",
+        "The peak of the MI mixes the latencies of the evoked responses, zero-lag correlation and "
+        "lagged coupling. Its test detects any kind of dependence, even artefacts that make a "
+        "trial large on both sides at once.",
     ]
     if any(
-        (each["ci_high"] - each["ci_low"] < 1.5 * step).any()
+        (each["ci_high"] - each["ci_low"] < 1.5 * step).any()  # less than two samples wide
         for each in findings.estimates.values()
     ):
         found.append(
-            f"An interval of the MI peak is one sample ({step * 1e3:.3g} ms) wide: nearly every "
-            "resampling gave the same sample. That is the resolution, and not a precision."
+            f"A confidence interval of the MI peak is only one sample ({step * 1e3:.3g} ms) wide, "
+            "because nearly every resampling of the trials put the peak at the same sample. This "
+            "width reflects the sampling rate, and not the precision of the estimate."
         )
     lagged = [
         lead.results["lagged"] for lead in findings.leads.values() if "lagged" in lead.results
     ]
     if any(result["leader"] == "none" for result in lagged):
         found.append(
-            "Where no one-way lag was found, it may be too weak for these trials and this band, or "
-            "balanced between the two directions. The upper limit is for the two signals, which "
-            "also hear the rest of the brain: the cortices may be coupled several times as "
-            "strongly."
+            "Where no one-way lag was found, there may still be coupling. It may be too weak to "
+            "detect with these trials and this band, or equally strong in both directions. The "
+            "upper confidence limit applies to the two signals, which also contain activity from "
+            "the rest of the brain, so the cortices may be coupled several times as strongly."
         )
     leads = findings.leads.values()
     if findings.doubts_the_fit or any(
@@ -67,15 +70,23 @@ def limits(request: Request, findings: Findings) -> list[str]:
     ):
         start, stop = (1e3 * end for end in request.peak_window)
         found.append(
-            f"The response was sought only from {start:g} to {stop:g} ms. --peak-window moves that "
-            "(--window is the coupling's), and --left and --right name the channels."
+            f"The peak of the evoked response was sought only from {start:g} to {stop:g} ms. If it "
+            "lies elsewhere, change this search window with --peak-window (--window sets only the "
+            "time in which coupling is analysed). You can also name each side's channels with "
+            "--left and --right."
         )
     if findings.left_out and findings.fit is not None:
-        found.append("The virtual sensors were fitted to all trials, before any were left out.")
+        found.append(
+            "The virtual sensors were fitted to all trials, including those of the conditions that "
+            "were left out."
+        )
     if len(leads) > 1:
-        found.append("The tests are not corrected over conditions.")
+        found.append("A subject's p values are not corrected for testing several conditions.")
     if "reject" not in request.read_options() and request.file:
-        found.append("No trial was rejected for its amplitude; --reject does that.")
+        found.append(
+            "No trial was rejected for its amplitude. To leave out trials with large artefacts, "
+            "set a limit with --reject."
+        )
     return found
 
 
@@ -85,6 +96,7 @@ def methods_section(*results: xr.Dataset, remarks: Iterable[str] = ()) -> list[s
         written = methods(*results)
     return [
         tag("h2", "Methods"),
+        tag("p", explain.METHODS),
         tag("p", written.text),
         *(tag("p", remark) for remark in remarks),
         items(doubts, "warnings"),

@@ -9,12 +9,14 @@ from .._core.random import resolve_seed
 from .._core.results import is_simulated
 from .._core.writing import check_writable, write_atomically
 from ..io import read, save
+from . import _explanations as explain
 from . import _subject
 from ._analysis import analyse
 from ._flags import in_flags
-from ._html import Content, document, items, tag
+from ._html import Content, definitions, document, items, tag
 from ._methods import advice, limits, methods_section
 from ._request import Request
+from ._shell import command_lines
 from ._study import study_report
 from ._table import main_findings, table_beside
 
@@ -25,13 +27,18 @@ def write_report(request: Request, output: Path, overwrite: bool) -> list[str]:
     Nothing is written if the analysis fails.
     """
     if output.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(f"The page '{output}' must end in .html.")
+        raise ValueError(
+            f"The report's name, '{output}', must end in .html. Choose another with -o."
+        )
     page, table, results = (
         check_writable(path, overwrite, "add --overwrite")
         for path in (output, table_beside(output), output.with_suffix(".nc"))
     )
     if results in {Path(file).expanduser().resolve() for file in request.file or []}:
-        raise ValueError(f"The results would replace the input '{results}'. Choose another -o.")
+        raise ValueError(
+            f"The results would replace the input file '{results}'. Give the report another name "
+            "with -o."
+        )
     try:
         seed = resolve_seed(request.seed)
         request, study = replace(request, seed=seed), request.study()
@@ -47,10 +54,17 @@ def write_report(request: Request, output: Path, overwrite: bool) -> list[str]:
         tag("h2", "Conclusion"),
         tag("p", answer, "conclusion"),
         *(tag("p", note) for note in notes),
+        tag("h2", "How to read the results"),
+        tag("p", explain.READINGS),
+        definitions(explain.TERMS),
         *content.body,
         tag("h2", "To make this again"),
-        tag("pre", request.command(output)),
-        tag("p", f"All values are in {results.name}, and the main ones in {table.name}."),
+        *_command(request, output),
+        tag(
+            "p",
+            f"All values are in {results.name}, which megmi.load opens. The main ones are also in "
+            f"the table {table.name}.",
+        ),
     ]
     text = document(f"Coupling between the hemispheres: {content.source}", body)
     rows = main_findings(content.results)
@@ -58,6 +72,15 @@ def write_report(request: Request, output: Path, overwrite: bool) -> list[str]:
     save(rows, table, overwrite=overwrite)
     write_atomically(page, lambda file: file.write_text(text, encoding="utf-8"), overwrite)
     return [*simulated, *content.conclusion, f"Wrote {page}, {table} and {results}"]
+
+
+def _command(request: Request, output: Path) -> list[str]:
+    parts = [tag("p", explain.COMMAND)]
+    for shell, line in command_lines(request.command(output)).items():
+        if shell:
+            parts.append(tag("p", f"In {shell}:"))
+        parts.append(tag("pre", line))
+    return parts
 
 
 def _one_subject(request: Request, seed: int) -> Content:
@@ -77,18 +100,21 @@ def _one_subject(request: Request, seed: int) -> Content:
         landscape = _subject.by_frequency(findings, request)
     results = findings.dataset()
     body = [
+        tag("h2", "Results"),
         *_subject.readings(findings),
-        tag("h3", "Warnings") if warnings else "",
+        tag("h3", "Warnings") + tag("p", explain.WARNINGS) if warnings else "",
         items(map(in_flags, warnings), "warnings"),
         tag("h2", "Sensor check"),
         *_subject.sensor_check(findings),
-        tag("h2", "Conditions"),
+        tag("h2", "Conditions compared"),
+        tag("p", explain.CONDITIONS),
         *_subject.overlaid(findings, request),
-        tag("h2", "Landscape"),
+        tag("h2", "Landscape of delay and frequency"),
         *landscape,
-        tag("h2", "Each condition"),
+        tag("h2", "Each condition in detail"),
         *_subject.details(findings),
         tag("h2", "Limits"),
+        tag("p", explain.LIMITS),
         items(limits(request, findings)),
         *methods_section(results),
     ]

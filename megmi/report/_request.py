@@ -1,6 +1,5 @@
 """What ``megmi report`` was asked for, and the command that asks for it again."""
 
-import shlex
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -43,11 +42,14 @@ class Request:
             )
         if self.sensors and self.left:
             raise ValueError(
-                "--sensors fits virtual sensors, and --left and --right name channels in their "
-                "place. Give one or the other."
+                "--sensors fits virtual sensors, whereas --left and --right use named channels "
+                "instead. Give either --sensors, or --left and --right."
             )
         if (self.task or self.session) and not isinstance(self.study(), Path):
-            raise ValueError("--task and --session choose within a BIDS folder. Give one as FILE.")
+            raise ValueError(
+                "--task and --session apply only to a BIDS folder. Give the folder as FILE, "
+                "or leave these options out."
+            )
 
     def study(self) -> Path | dict[str, str] | None:
         """Return a BIDS folder, or the files by subject, or None for a single recording."""
@@ -85,13 +87,14 @@ class Request:
         known = {name: value for name, value in given.items() if value is not None}
         return known | parse_options(self.option or [])
 
-    def command(self, output: Path) -> str:
-        """Write out every option, so that a change of default cannot change the result."""
-        words = ["megmi", "report", *(self.file or [])]
+    def command(self, output: Path) -> list[str]:
+        """Return the words of the command, with the defaults too, in case those ever change."""
+        # Path drops a folder's final backslash, which Windows PowerShell would garble.
+        words = ["megmi", "report", *(str(Path(file)) for file in self.file or [])]
         for field in fields(self)[1:]:
             flag, value = f"--{field.name.replace('_', '-')}", getattr(self, field.name)
             if field.name == "option":
                 words += [word for text in value or [] for word in (flag, text)]
             elif value is not None:
                 words += [flag, *map(str, value if isinstance(value, list | tuple) else [value])]
-        return shlex.join([*words, "-o", str(output), "--overwrite"])
+        return [*words, "-o", str(output), "--overwrite"]

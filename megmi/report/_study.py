@@ -11,6 +11,7 @@ from .. import group, plot, read_study
 from .._core.checks import collected_warnings
 from .._core.joining import join, with_all_variables
 from .._preparing.evoked import CLEAR_SNR
+from . import _explanations as explain
 from . import _subject
 from ._analysis import analyse
 from ._flags import in_flags
@@ -82,12 +83,13 @@ def study_report(sources: Path | dict[str, str], request: Request, seed: int) ->
         *advice(request, conditions),
     ]
     if doubted:
-        answer.append(f"The page has cautions about {', '.join(doubted)}.")
+        answer.append(f"Read the cautions in the details of these subjects: {', '.join(doubted)}.")
     body = [
         tag("h2", "The group"),
         *_group(study, tests),
         items(map(in_flags, warnings), "warnings"),
         tag("h2", "Each subject"),
+        tag("p", explain.SUBJECTS),
     ]
     for subject in subjects:
         conclusion, own, _ = pages[subject]
@@ -98,11 +100,15 @@ def study_report(sources: Path | dict[str, str], request: Request, seed: int) ->
             tag("p", conclusion),
             f"<details><summary>Details</summary>{inner}</details>",
         ]
-    body += [tag("h2", "Limits"), items(text for subject in subjects for text in pages[subject][2])]
+    body += [
+        tag("h2", "Limits"),
+        tag("p", explain.LIMITS),
+        items(text for subject in subjects for text in pages[subject][2]),
+    ]
     remarks = [text for name, text in _LEFT_OUT.items() if name in tests]
     body += methods_section(study, *tests.values(), remarks=remarks)
     saved = dict(tests)
-    if "lagged" in tests:  # under this name, the mean and its interval are a delay's
+    if "lagged" in tests:  # group_lagged_* holds the delay, and group_direction_* the test
         saved |= {"direction": tests["lagged"], "lagged": _as_delay(tests["lagged"])}
     for name, test in saved.items():
         for variable in ("mean", "ci_low", "ci_high", "p_value", "n_subjects"):
@@ -134,7 +140,7 @@ def _group_tests(study: xr.Dataset, seed: int) -> tuple[dict[str, xr.Dataset], l
         values["response"] = study["response_delay"].where((study["response_at_edge"] == 0) & ~weak)
     if "lagged_direction" in study:
         values["lagged"] = lagged = _own_result(study, "lagged")
-        # A pooled result stands under each of its conditions, and speaks of none of them.
+        # A result of pooled conditions is stored under each, but is evidence about none alone.
         lagged.update(lagged[["direction", "fit"]].where(lagged["pooled"] == 0))
     if "excess" in study:
         values["excess"] = study["excess"]
@@ -144,27 +150,32 @@ def _group_tests(study: xr.Dataset, seed: int) -> tuple[dict[str, xr.Dataset], l
             with collected_warnings() as messages:
                 method = "cluster" if name == "excess" else "max_t"
                 tests[name] = group.test(each, method=method, seed=seed)
-            warnings += [f"The test of the {_DELAYS.get(name, 'MI')}: {text}" for text in messages]
+            warnings += [
+                f"In the test of the {_DELAYS.get(name, 'MI')}: {text}" for text in messages
+            ]
     return tests, warnings
 
 
 def _finding(name: str, own: xr.Dataset) -> str:
     """Say what a significant test of one condition shows."""
-    side, condition = "left" if own["mean"] > 0 else "right", own["condition"].item()
-    evidence = f"p = {float(own['p_value']):.2g}, in the {int(own['n_subjects'])} subjects"
+    side = "left" if own["mean"] > 0 else "right"
+    where = _subject.in_conditions([own["condition"].item()])
+    evidence = f"p = {float(own['p_value']):.2g}, n = {int(own['n_subjects'])}"
     if name == "response":
         return (
-            f"the {side} side responds first under '{condition}', by "
-            f"{abs(float(own['mean'])) * 1e3:.1f} ms ({evidence} with a clear result)"
+            f"the {side} side responds first {where}, by "
+            f"{abs(float(own['mean'])) * 1e3:.1f} ms ({evidence} subjects with clear peaks)"
         )
     if np.isnan(own["delay"]):
         return (
-            f"there is lagged dependence under '{condition}' ({evidence}), but no single delay "
+            f"there is lagged dependence {where} ({evidence}), but no single delay "
             "describes it, so no side can be said to lead"
         )
     low, high = sorted(abs(float(own[end])) * 1e3 for end in ("delay_low", "delay_high"))
-    size = f"by {abs(float(own['delay'])) * 1e3:.1f} ms, 95% interval {low:.1f} to {high:.1f}"
-    return f"the {side} side leads under '{condition}', {size} ({evidence})"
+    return (
+        f"the {side} side leads {where}, by {abs(float(own['delay'])) * 1e3:.1f} ms "
+        f"(95% confidence interval {low:.1f} to {high:.1f} ms, {evidence})"
+    )
 
 
 def _conclusion(study: xr.Dataset, tests: dict[str, xr.Dataset], n_failed: int) -> str:
@@ -185,7 +196,8 @@ def _conclusion(study: xr.Dataset, tests: dict[str, xr.Dataset], n_failed: int) 
             sentences.append(f"Over the group, {'; '.join(found)}.")
         elif test.attrs["smallest_p"] > test.attrs["alpha"]:
             sentences.append(
-                f"So few subjects cannot show a direction in the {label}, whatever their results."
+                f"With so few subjects, the test of the {label} cannot be significant, whatever "
+                "their results."
             )
         else:
             sentences.append(f"The group shows no consistent direction in the {label}.")
@@ -210,26 +222,27 @@ def _group(study: xr.Dataset, tests: dict[str, xr.Dataset]) -> list[str]:
     if "response" in tests:
         rows += _rows("response delay (ms)", tests["response"], 1e3, 1)
         each = _own_result(study, "response")[["delay", "ci_low", "ci_high", "latency"]]
-        figures.append(figure(plot.laterality(each), "Each subject's response delay"))
+        figures.append(
+            figure(plot.laterality(each), "Each subject's response delay", explain.GROUP_RESPONSES)
+        )
     if "lagged" in tests:
         rows += _rows("direction of lagged coupling", tests["lagged"], 1, 2)
         delays = _rows("delay of lagged coupling (ms)", _as_delay(tests["lagged"]), 1e3, 1)
         rows += [[*row[:-1], "–"] for row in delays]  # an estimate, with no test of its own
-        figures.append(figure(plot.group_curve(tests["lagged"]), "Each subject's direction"))
-    header = ["measure", "condition", "subjects", "estimate", "95% interval", "p"]
-    about = (
-        "Positive values mean that the left side is the earlier. A subject's response delay counts "
-        "only if both peaks are clear. The direction is the probability that the left side leads "
-        "minus that for the right, and every subject has one. Both are tested by flipping signs "
-        "over subjects, and p is corrected over the conditions. Where the direction is "
-        "significant, the delay is the one that fits all subjects together best."
-    )
-    parts = [table(header, rows), tag("p", about), *figures] if rows else []
+        figures.append(
+            figure(
+                plot.group_curve(tests["lagged"]),
+                "Each subject's direction",
+                explain.GROUP_DIRECTIONS,
+            )
+        )
+    header = ["measure", "condition", "subjects", "estimate", "95% confidence interval", "p"]
+    parts = [tag("p", explain.GROUP_TABLE), table(header, rows), *figures] if rows else []
     if "excess" in tests:
         for condition in tests["excess"]["condition"].values:
             curve = tests["excess"].sel(condition=condition).isel(q=0)
             parts += [
-                tag("h3", f"MI above the trial-shuffled null: {condition}"),
-                figure(plot.group_curve(curve), "The group's MI"),
+                tag("h3", f"Excess MI {_subject.in_conditions([condition])}"),
+                figure(plot.group_curve(curve), "The group's MI", explain.GROUP_MI),
             ]
-    return parts or [tag("p", "There is nothing to test.")]
+    return parts or [tag("p", "Too few subjects have results for any group test.")]

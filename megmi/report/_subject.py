@@ -1,5 +1,8 @@
 """One subject's part of the page."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import xarray as xr
 
 from .. import plot
@@ -13,20 +16,29 @@ from .._resampling.bootstrap import FEWEST_TRIALS
 from .._text.lead import first_side
 from .._text.lead_steps import RESPONSE_LOWPASS, Lead
 from .._text.mi_peak import mi_peak
+from . import _explanations as explain
 from ._analysis import FEWEST_TO_TEST, Findings, landscape
 from ._flags import in_flags
-from ._html import figure, items, table, tag
+from ._html import figure, items, reading, table, tag
 from ._request import Request
 
 _LEADS = {side: f"the {side} side leads" for side in SIDES} | {"both": "it runs in both directions"}
 _POOLED = "with all conditions pooled"
+# More curves than this could not be told apart in one figure.
+_MOST_OVERLAID = 24
+
+
+def in_conditions(names: Iterable[Any]) -> str:
+    """Write "in the condition 'a'", or "in the conditions 'a', 'b'"."""
+    quoted = [f"'{name}'" for name in names]
+    return f"in the {'condition' if len(quoted) == 1 else 'conditions'} {', '.join(quoted)}"
 
 
 def _by_side(sides: dict[str, str], phrases: dict[str, str]) -> str:
-    """Name the conditions of each side that has any."""
-    named = {side: [f"'{name}'" for name, own in sides.items() if own == side] for side in phrases}
+    """Give each side's phrase with the conditions in which it holds, if there are any."""
+    named = {side: [name for name, own in sides.items() if own == side] for side in phrases}
     return "; ".join(
-        f"{phrases[side]} under {', '.join(names)}" for side, names in named.items() if names
+        f"{phrases[side]} {in_conditions(names)}" for side, names in named.items() if names
     )
 
 
@@ -44,8 +56,8 @@ def conclusion(findings: Findings) -> str:
     responses = findings.lead_results("response")
     if untested := [name for name, own in responses.items() if own["ci_low"].isnull()]:
         sentences.append(
-            f"there are too few trials under {listing(untested)} to test which side responds "
-            f"first; that takes {FEWEST_TRIALS}"
+            f"there are too few trials {in_conditions(untested)} to test which side responds "
+            f"first; the test needs at least {FEWEST_TRIALS}"
         )
     if not responding and (not responses or len(untested) < len(responses)):
         sentences.insert(0, "neither side can be shown to respond first")
@@ -56,19 +68,19 @@ def conclusion(findings: Findings) -> str:
         parts = [_by_side(own, _LEADS), *(f"{_LEADS[side]} {_POOLED}" for side in pooled)]
         sentences.append(f"there is lagged coupling: {'; '.join(filter(None, parts))}")
     elif "unsettled" in leaders.values():
-        sentences.append("there is lagged coupling, but its direction is not settled")
+        sentences.append("there is lagged coupling, but its direction is unclear")
     elif not leaders:
         sentences.append("lagged coupling was not tested")
     elif all(findings.leads[name].pooled for name in leaders):
-        sentences.append(f"no one-way lag was found {_POOLED}")
+        sentences.append(f"no one-way lagged coupling was found {_POOLED}")
     else:
-        sentences.append("no one-way lag was found")
+        sentences.append("no one-way lagged coupling was found")
     if findings.doubts_the_fit:
         sentences.append(
             "a virtual sensor may have missed the auditory response: see the sensor check"
         )
     if any(lead.cautions for lead in findings.leads.values()):
-        sentences.append("read the cautions below before you rely on this")
+        sentences.append("read the cautions below before you rely on these results")
     answer = [f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences]
     return " ".join([*answer, *left_out(findings)])
 
@@ -94,7 +106,7 @@ def _pooled(findings: Findings) -> dict[str, Lead]:
 
 
 def readings(findings: Findings) -> list[str]:
-    """Give each condition's three lines and their cautions, and what pooled ones share once."""
+    """Give each condition's reading and cautions; a result of pooled conditions comes once."""
     sections, pooled = [], _pooled(findings)
     for condition, lead in findings.leads.items():
         lines, cautions = (lead.lines[:1], []) if lead.pooled else (lead.lines, lead.cautions)
@@ -102,13 +114,16 @@ def readings(findings: Findings) -> list[str]:
     if pooled:
         lines = next(iter(pooled.values())).lines[1:]
         cautions = [caution for lead in pooled.values() for caution in lead.cautions]
-        why = f"There are too few trials to test {listing(pooled)} alone for lagged coupling."
+        why = (
+            f"There are too few trials {in_conditions(pooled)} for a separate test of lagged "
+            "coupling, so the trials of all conditions were tested together."
+        )
         sections += [tag("h3", "All conditions pooled"), tag("p", why), _reading(lines, cautions)]
     return sections
 
 
 def _reading(lines: list[str], cautions: list[str]) -> str:
-    return items(map(in_flags, lines), "reading") + items(map(in_flags, cautions), "warnings")
+    return reading(map(in_flags, lines)) + items(map(in_flags, cautions), "warnings")
 
 
 def _dipoles(fit: xr.Dataset) -> list[str]:
@@ -127,16 +142,11 @@ def _dipoles(fit: xr.Dataset) -> list[str]:
                 f"{float(own['goodness_of_fit']):.0%}",
             ]
         )
-    about = (
-        "Each dot is a dipole in head coordinates, and its tail the direction of the current. Grey "
-        "crosses mark where the auditory cortices usually lie. Below, the measured and the "
-        "modelled field should look alike."
-    )
     return [
+        tag("p", explain.DIPOLE_TABLE),
         table(header, rows),
-        figure(plot.dipoles(fit), "The dipoles in the head"),
-        tag("p", about),
-        figure(plot.dipole_fields(fit), "The measured and the modelled field"),
+        figure(plot.dipoles(fit), "The dipoles in the head", explain.DIPOLES),
+        figure(plot.dipole_fields(fit), "The measured and modelled field", explain.DIPOLE_FIELDS),
     ]
 
 
@@ -153,8 +163,8 @@ def sensor_check(findings: Findings, brief: bool = False) -> list[str]:
             "hemisphere",
             "peak (ms)",
             "signal-to-noise ratio",
-            "largest channel",
-            "smallest channel",
+            "channel with the largest value",
+            "channel with the smallest value",
         ]
         rows = [
             [
@@ -169,12 +179,16 @@ def sensor_check(findings: Findings, brief: bool = False) -> list[str]:
         ]
         parts = [
             table(header, rows),
-            figure(plot.field_maps(sensors, fit), "The field at each peak"),
+            figure(plot.field_maps(sensors, fit), "The field at each peak", explain.FIELD_MAPS),
         ]
+    parts.insert(0, tag("p", explain.NAMED_CHANNELS if fit is None else explain.VIRTUAL_SENSORS))
     if brief:
         return parts
-    parts.append(figure(plot.channel_averages(sensors, fit=fit), "All channels' averages"))
-    return parts + ([] if fit is None else [figure(plot.sensor_weights(fit), "Sensor weights")])
+    averages = plot.channel_averages(sensors, fit=fit)
+    parts.append(figure(averages, "All channels' averages", explain.CHANNEL_AVERAGES))
+    if fit is not None:
+        parts.append(figure(plot.sensor_weights(fit), "The channels' weights", explain.WEIGHTS))
+    return parts
 
 
 def _averages(findings: Findings, request: Request) -> list[Picture]:
@@ -201,17 +215,14 @@ def _averages(findings: Findings, request: Request) -> list[Picture]:
 
 def overlaid(findings: Findings, request: Request) -> list[str]:
     """Show all conditions on the same axes."""
-    averages = _averages(findings, request)
-    parts = [figure(to_holoviews(averages), "The conditions' averages")] if averages else []
-    for q in findings.mi["q"].values.tolist():
-        mi = findings.mi.sel(q=q).head(condition=24)
-        picture = sketch(plot.delayed_mi, mi)
-        parts.append(
-            figure(
-                to_holoviews(picture.with_options(title=f"q = {q:g}: {picture.title}")),
-                "MI against delay",
-            )
-        )
+    parts, orders = [], findings.mi["q"].values.tolist()
+    if averages := _averages(findings, request):
+        parts.append(figure(to_holoviews(averages), "The conditions' averages", explain.AVERAGES))
+    for q in orders:
+        picture = sketch(plot.delayed_mi, findings.mi.sel(q=q).head(condition=_MOST_OVERLAID))
+        picture = picture.with_options(title=f"q = {q:g}: {picture.title}")
+        caption = explain.MI_CURVES if q == orders[0] else f"The same curves at q = {q:g}."
+        parts.append(figure(to_holoviews(picture), "MI against delay", caption))
     return parts
 
 
@@ -219,11 +230,14 @@ def by_frequency(findings: Findings, request: Request) -> list[str]:
     """Show the landscape, or why there is none."""
     try:
         result = landscape(findings, request)
-        shown = figure(plot.landscape(result), "MI over delay and frequency")
+        shown = figure(plot.landscape(result), "MI over delay and frequency", explain.LANDSCAPE)
     except ValueError as error:
-        return [tag("p", f"There is no landscape. {in_flags(str(error))}")]
-    about = f"For '{result['condition'].item()}' at q = {request.q[0]:g}, in bands 5 Hz wide."
-    return [tag("p", f"{about} A narrow band repeats its peak every half cycle."), shown]
+        return [tag("p", f"The MI could not be computed band by band. {in_flags(str(error))}")]
+    about = (
+        f"This is the MI in bands that are 5 Hz wide, at q = {request.q[0]:g}, for the condition "
+        f"with the most trials ('{result['condition'].item()}')."
+    )
+    return [tag("p", about), shown]
 
 
 def details(findings: Findings) -> list[str]:
@@ -241,9 +255,9 @@ def details(findings: Findings) -> list[str]:
             sentence, cautions = mi_peak(mi, test, estimate)
             picture = plot.delayed_mi(mi if test is None else test, estimate=estimate)
             sections += [
-                figure(picture, "MI against delay"),
-                tag("p", f"q = {q:g}. {sentence}"),
-                items(cautions, "warnings"),
+                figure(picture, "MI against delay", f"The MI at q = {q:g}. {explain.MI_TEST}"),
+                tag("p", sentence),
+                items(map(in_flags, cautions), "warnings"),
             ]
             rows.append(
                 [condition, findings.counts[condition], f"{q:g}", *_numbers(mi, test, estimate)]
@@ -256,11 +270,11 @@ def details(findings: Findings) -> list[str]:
         "q",
         "peak MI (bits)",
         "p at the peak",
-        "MI peak (ms)",
-        "95% interval (ms)",
+        "delay of the peak (ms)",
+        "95% confidence interval (ms)",
     ]
     return [
-        tag("p", "At a positive delay the left side is the earlier."),
+        tag("p", explain.MI_TABLE),
         table(header, rows),
         *sections,
     ]
@@ -269,15 +283,17 @@ def details(findings: Findings) -> list[str]:
 def _fits(lead: Lead, names: list[str]) -> list[str]:
     """Draw those of the named results that there are."""
     results = {name: lead.results[name] for name in names if name in lead.results}
-    pictures = []
+    pictures, captions = [], []
     if "response" in results:
+        captions.append(explain.RESPONSE_FIT)
         pictures.append(sketch(plot.response_delay, results["response"]).with_options(**HALF))
     if "lagged" in results:
+        captions.append(explain.LAGGED_FIT)
         pictures.append(sketch(plot.lagged_delay, results["lagged"]).with_options(**HALF))
         coherency = sketch(plot.coherency, results["lagged"])
         pictures.append(coherency.with_options(**HALF, legend_position="bottom"))
     about = "The responses, the delay's probability and the coherency"
-    return [figure(to_holoviews(pictures), about)] if pictures else []
+    return [figure(to_holoviews(pictures), about, " ".join(captions))] if pictures else []
 
 
 def _numbers(mi: xr.DataArray, test: xr.Dataset | None, estimate: xr.Dataset | None) -> list[str]:

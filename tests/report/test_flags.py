@@ -33,9 +33,10 @@ def test_arguments_become_flags(python, terminal):
 
 
 @pytest.mark.parametrize(
-    "value", ["uV", "1", {"grad": "fT/cm"}, ["STI 001", "STI 002"], 2.5, "a b"]
+    "value", ["uV", "1", {"grad": "fT/cm"}, ["STI 001", "STI 002"], 2.5, "a b", "$a", ["it's"]]
 )
-def test_an_option_that_is_pasted_into_a_shell_gives_the_value_that_was_advised(value):
+def test_an_option_that_is_pasted_into_a_shell_gives_the_value_that_was_advised(value, monkeypatch):
+    monkeypatch.setattr("megmi.report._shell._is_windows", lambda: False)
     flag, word = shlex.split(in_flags(f"units={value!r}"))
     assert (flag, parse_options([word])) == ("--option", {"units": value})
 

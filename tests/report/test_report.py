@@ -1,4 +1,5 @@
 import shlex
+import sys
 from html.parser import HTMLParser
 
 import mne
@@ -8,6 +9,7 @@ import pytest
 
 import megmi
 from megmi.cli import main
+from tests.report.test_shell import through_cmd
 from tests.support.data import eeg_raw
 
 
@@ -22,7 +24,11 @@ class Page(HTMLParser):
         self.links += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
-        self.text += data + " "
+        self.text += data
+
+    def handle_endtag(self, tag):
+        if tag != "strong":
+            self.text += " "
 
 
 def test_a_report_on_simulated_data(tmp_path, capsys):
@@ -47,11 +53,17 @@ def test_a_report_on_simulated_data(tmp_path, capsys):
     headings = ["Conclusion", "Sensor check", "Conditions", "Landscape", "Limits", "To make this"]
     places = [page.text.index(heading) for heading in headings]
     assert places == sorted(places)
-    assert "the left side leads under 'right ear'" in page.text[: page.text.index("Response:")]
+    assert (
+        "the left side leads in the condition 'right ear'"
+        in page.text[: page.text.index("How to read")]
+    )
+    html = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert html.count("<img") == html.count("<figcaption>") > 5
+    assert "<figcaption></figcaption>" not in html
     assert all(link.startswith("data:image/svg") for link in page.links)
     for words in (
         "are simulated",
-        "common driver",
+        "A third source",
         "4–18 Hz",
         "q = 1 and 2",
         "0 to 200 ms",
@@ -102,7 +114,7 @@ def test_names_are_escaped_and_a_small_condition_is_left_out(tmp_path):
         assert words in page.text
     saved = megmi.load(tmp_path / "r.nc")
     assert saved.n_trials.values.tolist() == [12]
-    assert ("--peak-window moves that" in page.text) == saved.response_at_edge.any()
+    assert ("search window with --peak-window" in page.text) == saved.response_at_edge.any()
 
 
 @pytest.mark.parametrize(
@@ -142,7 +154,8 @@ def test_the_command_on_the_page_makes_it_again(tmp_path):
     first, text = megmi.load(tmp_path / "r.nc"), Page(output).text
     assert first.latency.mean() == pytest.approx(0.1 - 0.008, abs=0.005)
     assert "one sample (7.81 ms) wide" in text
-    command = shlex.split(text[text.index("megmi report") : text.index("All values")])
+    split = through_cmd if sys.platform == "win32" else shlex.split
+    command = split(text[text.index("megmi report") : text.index("All values")])
     (tmp_path / "r.nc").unlink()
     assert main(command[1:]) == 0
     assert megmi.load(tmp_path / "r.nc").identical(first)
@@ -179,7 +192,7 @@ def test_a_bids_folder_is_a_study_and_two_subjects_show_nothing(tmp_path):
     (tmp_path / "bids/dataset_description.json").write_text('{"Name": "x", "BIDSVersion": "1.9.0"}')
     options = ["--task", "tones", "--events", "2", "-o", str(tmp_path / "r.html")]
     assert main(["report", str(tmp_path / "bids"), *options]) == 0
-    assert "So few subjects cannot show a direction" in Page(tmp_path / "r.html").text
+    assert "With so few subjects, the test" in Page(tmp_path / "r.html").text
     assert megmi.load(tmp_path / "r.nc").subject.values.tolist() == ["01", "02"]
 
 
@@ -205,7 +218,7 @@ def test_the_peak_window_finds_a_response_that_the_default_misses(tmp_path):
     options += ["-o", str(tmp_path / "r.html")]
     assert main(["report", *options, "--peak-window", "0.13", "0.2"]) == 0
     text, saved = Page(tmp_path / "r.html").text, megmi.load(tmp_path / "r.nc")
-    assert "moves that" not in text
+    assert "search window with --peak-window" not in text
     assert "−60 ms after the trigger" in text
     for latency in (saved.latency, saved.response_latency):
         np.testing.assert_allclose(latency, 0.16, atol=0.012)
@@ -253,10 +266,10 @@ def test_the_plain_report_answers(real_data, tmp_path, capsys):
     text, printed = Page(tmp_path / "r.html").text, capsys.readouterr()
     for shown in (text, printed.out):
         assert shown.count("'32', '5' were left out") == 1
-        assert "All event codes were taken" in shown
-        assert "too few trials under '1', '2', '3', '4' to test which side responds first" in shown
-        assert "--events chooses the tones" in shown
-        assert "No one-way lag was found with all conditions pooled" in shown
+        assert "All event codes were analysed" in shown
+        assert "too few trials in the conditions '1', '2', '3', '4' to test which side" in shown
+        assert "Choose the tones with --events" in shown
+        assert "No one-way lagged coupling was found with all conditions pooled" in shown
     assert printed.err == ""
     assert "Event 1 (7 trials)" in text
     assert text.count("no one-way lag found") == 1
