@@ -49,7 +49,7 @@ _ABOUT_THE_FIT = (
     "The dashed lines are the fitted model, and should follow both curves. Zero-lag correlation "
     "changes only the real part of the coherency, so an imaginary part shows a lag."
 )
-_LOWER, _TALL = HALF | {"height": 290}, HALF | {"height": 420}
+_LOWER, _TALL = HALF | {"height": 280}, HALF | {"height": 420}
 _CURVE = [
     *("band", "window", "q", "max_delay", "trial_offset", "ongoing"),
     *("bins", "binning", "estimator", "equalize"),
@@ -146,7 +146,7 @@ class _CouplingExplorer(Explorer):
             view,
             settings,
             folded=set(self.controls) - {*self._menus, *_MAIN, "pin"},
-            lines=7,
+            lines=6,
         )
 
     def _inapplicable(self) -> Collection[str]:
@@ -258,7 +258,7 @@ class _CouplingExplorer(Explorer):
         delay = call("delay", analysis.estimate_delay, signals, **settings, seed=self._seed)
         pinned, about_pin = self._pinned or (None, "")
         pin_lines = [f"Pinned curve: {about_pin}."] if about_pin else []
-        averages = self._average_panel(200, beside=True)
+        averages = self._average_panel(190, beside=True)
         lag = self._lag_settings()
         chosen, peak_window = self._chosen(), seconds(self.controls["peak_window"])
         remembered, lag_key = self._run.memo, (script(chosen), repr(lag))

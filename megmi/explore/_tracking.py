@@ -129,7 +129,7 @@ class _TrackingExplorer(Explorer):
         views["Delay × band"] = self._by_band, [*self._channel, *_ESTIMATE]
         if "left" in self.controls or "hemisphere" in signal.dims:
             views["Two hemispheres"] = self._decomposition, ["band", "left", "right"]
-        self._start(views, view, settings, folded=_ESTIMATE, lines=4)
+        self._start(views, view, settings, folded=_ESTIMATE, lines=3)
         if self._channel and self.result is not None:
             self._start_at_peaks(settings)
 

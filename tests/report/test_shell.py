@@ -7,6 +7,7 @@ PowerShell's about_Quoting_Rules. No test here runs a real Windows shell.
 import random
 import shlex
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -129,12 +130,15 @@ def test_the_reports_command_asks_for_the_same_report(on_windows):
         options = vars(cli._parser().parse_args(words))
         return Request(**{name: options[name] for name in Request.__dataclass_fields__})
 
-    first = request(["report", "R&D 100%.fif", "--events", "left ear=1", "--option", 'units="uV"'])
+    options = ["--events", "left ear=1", "--option", 'units="uV"', "--band", "4", "18"]
+    first = request(["report", "R&D 100%.fif", *options, "--window", "-0.2", "0.5"])
     words = first.command(Path("my page.html"))
     for parse, line in zip(
         (through_cmd, through_powershell), _shell.command_lines(words).values(), strict=True
     ):
-        assert request(parse(line)[1:]).command(Path("my page.html")) == words
+        assert parse(line)[-3:] == ["-o", "my page.html", "--overwrite"]
+        again = request(parse(line)[1:])
+        assert replace(again, peak_window=tuple(again.peak_window)) == first
 
 
 @pytest.mark.parametrize("value", ["a b", {"grad": "fT/cm"}, ["STI 001", "STI 002"], r"C:\a b\c"])
