@@ -57,7 +57,9 @@ def test_a_landscape_and_a_map_show_the_group_or_one_subject():
     np.testing.assert_array_equal(veil.columns[2], result.p_value > 0.05)
     at = result.sel(delay=0.05)
     for subject in (None, "s3"):
-        marks = layer(sketch(plot.group_map, at, subject=subject), "in a significant cluster").columns[0]
+        marks = layer(
+            sketch(plot.group_map, at, subject=subject), "in a significant cluster"
+        ).columns[0]
         assert marks.size == (at.p_value <= 0.05).sum() >= 3
         assert np.median(marks) < -40
 
