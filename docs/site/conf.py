@@ -32,3 +32,6 @@ html_show_sourcelink = False
 html_copy_source = False
 html_sidebars = {"index": []}
 html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+html_static_path = ["static"]
+html_css_files = ["megmi.css"]
+html_show_search_summary = False  # a browser cannot fetch the excerpts from files on disk
