@@ -41,8 +41,8 @@ def repeated(trials: np.ndarray, conditions: np.ndarray | None = None) -> np.nda
 def weights_of(
     signals: np.ndarray,
     references: np.ndarray,
-    what: str = "references",
-    remedy: str = "a longer duration",
+    what: str,
+    remedy: str,
     unseen: np.ndarray | None = None,
 ) -> tuple[np.ndarray, float, float]:
     """Return the (signal, reference) weights, the share that they fit by chance, and the imprint.
@@ -53,8 +53,7 @@ def weights_of(
     if signals.shape[1] < (needed := _SAMPLES_PER_REFERENCE * (len(references) + 1)):
         raise ValueError(
             f"{signals.shape[1]} samples are too short for {len(references)} {what}, which "
-            f"would fit the brain signal too; they need {needed}. Use {remedy}, or more or longer "
-            "trials."
+            f"would fit the brain signal too; they need {needed}. Use {remedy}."
         )
     signals, references = signals - signals[:, :1], references - references[:, :1]
     references -= references.mean(axis=1, keepdims=True)

@@ -144,6 +144,8 @@ def _cleaned(
         weights, share, imprint = weights_of(
             departures(signals[own]),
             departures(references[own]),
+            "references",
+            "more data in each run, or fewer references",
             unseen=repeated(references[own]) if own.sum() > 1 else None,
         )
         signals[own] -= weights @ references[own]
@@ -160,7 +162,11 @@ def _subtract_in_windows(signals: np.ndarray, references: np.ndarray, size: int)
     fade, faded = np.bartlett(size + 2)[1:-1], np.zeros(n_times)
     for window in windows:
         faded[window] += fade
-    fits = [weights_of(signals[:, window], references[:, window]) for window in windows]
+    remedy = "a longer duration, or fewer references"
+    fits = [
+        weights_of(signals[:, window], references[:, window], "references", remedy)
+        for window in windows
+    ]
     for window, (weights, *_) in zip(windows, fits, strict=True):
         # The fit has an intercept, but the window's share of a slow drift is subtracted too.
         signals[:, window] -= weights @ references[:, window] * (fade / faded[window])

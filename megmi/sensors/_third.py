@@ -266,7 +266,7 @@ def _cleaned(
                     joined(cleaned[cells][..., whole]),
                     joined(references[..., whole]),
                     "delayed copies",
-                    "a shorter max_delay",
+                    "a shorter max_delay, or more or longer trials",
                     repeated(references[..., whole], conditions[own]) if apart else None,
                 )
                 cleaned[cells] -= weights @ references

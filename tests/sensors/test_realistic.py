@@ -112,3 +112,11 @@ def test_each_run_has_its_own_weights():
 def test_references_that_fit_the_brain_by_chance_warn(n_trials, duration, remedy):
     with pytest.warns(UserWarning, match=rf"about \d\d% of the brain signal.*{remedy}"):
         megmi.regress_references(with_references(12, n_trials)[0], duration=duration)
+
+
+def test_too_few_samples_for_the_references_get_the_remedy_that_applies():
+    sensors = with_references(12, 1)[0]
+    with pytest.raises(ValueError, match="Use a longer duration"):
+        megmi.regress_references(sensors, duration=0.1)
+    with pytest.raises(ValueError, match="Use more data in each run"):
+        megmi.regress_references(sensors.isel(time=slice(25)))
