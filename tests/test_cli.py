@@ -50,7 +50,7 @@ def test_lab_copies_what_is_missing_and_serves_it_behind_a_token(tmp_path):
         finally:
             stop(server)
     assert compiled
-    assert len(served) == 13
+    assert len(served) == 14  # twelve lessons, the index and the xarray primer
     assert (folder / "02-sensors.ipynb").read_text() == "my own work"
     assert "/lab/tree/01-tour.ipynb" in (tmp_path / "log").read_text()
 

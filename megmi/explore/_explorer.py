@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import ipywidgets as widgets
@@ -293,6 +294,10 @@ class Explorer(widgets.VBox):
                 else:
                     self._show_ready()
 
+        # xarray imports parts of Dask as soon as another thread has begun to, as `save` does. Two
+        # threads that do so at once leave Dask broken, so it is imported before there are two.
+        with suppress(ImportError):
+            import_module("dask.array")
         self._worker = threading.Thread(target=work, name="megmi statistics", daemon=True)
         self._worker.start()
 

@@ -182,7 +182,7 @@ def test_a_delay_beyond_the_range_is_not_named_and_the_advice_finds_it(delay):
     trials = simulated(0, Truth(0.8, delay))
     result = coupling.lagged_delay(trials, seed=0)
     assert (result.at_edge, result.leader) == (True, "unsettled")
-    assert result[["delay", "ci_low", "ci_high"]].to_array().isnull().all()
+    assert result[["delay", "ci_low", "ci_high"]].to_dataarray().isnull().all()
     assert result.direction == pytest.approx(np.sign(delay))
     assert "try a longer max_delay" in megmi.plot.reading(result)
     wider = coupling.lagged_delay(trials, max_delay=0.1, seed=0)

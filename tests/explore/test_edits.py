@@ -1,5 +1,8 @@
 """An explorer shows what its code gives, whatever the user does to the data or the results."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -129,3 +132,18 @@ def test_menus_follow_labels_that_were_edited_in_place():
     explorer.wait()
     assert explorer.controls["condition"].label == explorer.result.condition == "b"
     explorer.close()
+
+
+def test_dask_is_whole_before_the_statistics_run_beside_the_users_next_cell():
+    program = """
+import sys, threading, megmi
+start = threading.Thread.start
+def checked(thread):
+    if thread.name == "megmi statistics":
+        print("dask.array" in sys.modules)
+    start(thread)
+threading.Thread.start = checked
+megmi.explore.coupling(megmi.simulate.coupling(n_trials=12, sfreq=200, seed=0)).wait()
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.split() == ["True"], done.stderr

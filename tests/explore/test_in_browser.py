@@ -119,7 +119,7 @@ def test_one_screen_holds_it_and_its_panels_set_the_controls(lab):
     wait_for_titles(page, "MI over")
     lab.settle()
     page.mouse.move(*page.evaluate(PLACE, ["MI over", -8, 20.5]))
-    page.wait_for_selector(".bk-tooltip-row-label:has-text('p, corrected')")
+    page.wait_for_selector(".bk-tooltip-row-label:has-text('corrected p')")
     page.mouse.click(*page.evaluate(PLACE, ["MI over", -8, 20.5]))
     lab.eventually(lambda: lab.readout("band (Hz)"), [18, 23])
     assert places == [lab.handle("q").bounding_box()] * 2

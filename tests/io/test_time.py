@@ -1,3 +1,5 @@
+import gc
+
 import mne
 import numpy as np
 import pytest
@@ -96,6 +98,21 @@ def test_the_parts_of_a_split_file_count_once(tmp_path, naming):
         assert len(parts) > 1
         with pytest.warns(UserWarning, match="split FIF"):
             assert_on_the_spikes(megmi.read(parts), {"1": 10, "2": 10})
+
+
+def test_epochs_under_another_name_are_let_go_and_so_closed_once_read(tmp_path):
+    def n_open():
+        return sum(isinstance(each, mne.epochs.EpochsFIF) for each in gc.get_objects())
+
+    tone_epochs().save(tmp_path / "a_epo.fif")
+    file = (tmp_path / "a_epo.fif").rename(tmp_path / "a_eeg.fif")
+    gc.disable()
+    try:
+        before = n_open()
+        megmi.read(file)
+        assert n_open() == before
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("sfreq", [100, 500])

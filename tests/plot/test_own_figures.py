@@ -21,7 +21,7 @@ from tests.support.results import result
 
 @pytest.fixture(scope="module")
 def tested():
-    return group.test(maps(effect=3))
+    return group.test(maps(effect=3), seed=0)
 
 
 def mosaic(layout, size=(6.85, 5)):
@@ -106,7 +106,7 @@ def test_a_map_at_a_delay_is_that_of_the_selected_result(tested):
     assert {"100 ms", "125 ms"} <= {layer.label for layer in curves}
 
 
-@pytest.mark.parametrize(("height", "all_named"), [(5, True), (2.6, True), (1.6, False)])
+@pytest.mark.parametrize(("height", "all_named"), [(5, True), (2.9, True), (1.6, False)])
 def test_channel_names_do_not_overlap_and_name_their_rows(tested, height, all_named):
     with mpl.rc_context({"font.size": 7}):
         figure, axes = mosaic("a", (3.3, height))

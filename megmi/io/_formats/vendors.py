@@ -143,7 +143,8 @@ def _open_fif(path: Path, proj: bool, options: dict[str, Any]) -> Any:
         try:
             opened = readers[kind]()
         except (ValueError, RuntimeError) as error:
-            errors.append(error)
+            # Its traceback would hold this frame, and so keep the file open after it is read.
+            errors.append(error.with_traceback(None))
             continue
         if not isinstance(opened, list) or opened:
             return opened
