@@ -104,12 +104,13 @@ def _describe_input(data: Labelled | None, result: Labelled) -> Step:
         about["times"] = [round(start, 9) + 0.0, round(stop, 9) + 0.0, float(f"{rate:.7g}")]
     if "condition" in coords and not coords["condition"].dims:
         about["by_condition"] = True
-    if mixed := [name for name in ("condition", "run") if _varies_by_trial(coords.get(name))]:
+    if mixed := [name for name in ("condition", "run") if varies_by_trial(coords.get(name))]:
         about["mixed"] = mixed
     return about
 
 
-def _varies_by_trial(labels: xr.Variable | None) -> bool:
+def varies_by_trial(labels: xr.Variable | None) -> bool:
+    """Tell whether trials that are analysed together have different labels."""
     if labels is None or "trial" not in labels.dims:
         return False
     rows = labels.transpose(..., "trial").values.reshape(-1, labels.sizes["trial"]).tolist()

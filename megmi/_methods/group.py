@@ -51,9 +51,11 @@ def _design(step: Step) -> str:
 def _null(step: Step) -> str:
     kind = "exchanges of the group labels" if step["group_sizes"] else "sign flips"
     n = step["n_permutations"]
-    draws = (
-        f"all {number(n + 1)} distinct {kind}" if step["exact"] else f"{number(n)} random {kind}"
-    )
+    draws = f"{number(n)} random {kind}"
+    if step["exact"]:
+        # A two-sided test computes half of the sign flips, since the others give the same values.
+        count = n + 1 if step["group_sizes"] else 2 ** step["n_subjects"]
+        draws = f"all {number(count)} possible {kind}"
     text = f"The null distribution came from {draws}"
     if step["group_sizes"] and not step["equal_variance"]:
         text += (

@@ -92,7 +92,7 @@ class _Writer:
         """Refer back to the steps that were passed over because they are described above."""
         if self.repeated:
             topics = listed(f"the {topic}" for topic in dict.fromkeys(self.repeated))
-            self._write(f"{topics} followed as described above.")
+            self._write(f"the procedure described above was also used for {topics}.")
             self.repeated = []
 
 

@@ -169,7 +169,7 @@ def bands(edges: Any) -> str:
 def during(step: Step) -> str:
     """Say which times a step used, as in "from 0 to 250 ms"."""
     if (window := step.get("window")) is None:
-        return f"over the whole epoch ({epoch(step)})" if "times" in step else "over all times"
+        return f"over all time points ({epoch(step)})" if "times" in step else "over all times"
     if np.size(window) == 2:
         return f"from {span(np.ravel(window).tolist())}"
     return f"in {'the windows ' if len(window) <= _MOST_LISTED else ''}" + _intervals(

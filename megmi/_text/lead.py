@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._estimators.lags import MUCH_UNEXPLAINED, PATHS, SHORTEST_LIMITED
 from .._preparing.evoked import CLEAR_SNR
+from .._resampling.bootstrap import FEWEST_TRIALS
 
 Finding = xr.Dataset | str
 RESPONSE, ZERO_LAG, LAGGED = "Evoked response", "Zero-lag correlation", "Lagged coupling"
@@ -52,9 +53,9 @@ def _delay_with_interval(result: xr.Dataset, prefix: str = "", p_value: str = ""
     if np.isnan(ends).any():
         interval = "there is no confidence interval"
     else:
-        low, high = np.sort(ends if delay >= 0 else -ends) + 0.0  # adding zero removes a -0.0
+        low, high = np.sort(ends if delay >= 0 else -ends)
         interval = (
-            f"{result.attrs['confidence']:.0%} confidence interval {low:.1f} to {high:.1f} ms"
+            f"{result.attrs['confidence']:.0%} confidence interval {low:z.1f} to {high:z.1f} ms"
         )
     return f"{abs(delay):.1f} ms ({', '.join(filter(None, [interval, p_value]))})"
 
@@ -141,7 +142,9 @@ def _why_direction_is_unclear(lagged: xr.Dataset) -> str:
         remedy = "Give lagged_delay a wider band (in the explorer, 'lag band' in More settings)."
         if high < lagged["fmax"] or low > lagged["fmin"]:
             remedy = "The data have been filtered, so use unfiltered trials."
-        return f"The band {band} is too narrow to show the direction. {remedy}"
+        if high - low < _WIDE_BAND:
+            return f"The band {band} is too narrow to show the direction. {remedy}"
+        return f"The delay is too short for its direction to show at {band}. {remedy}"
     if _opposes_stronger_zero_lag(lagged):
         return _SHARED_NOISE
     return (
@@ -157,8 +160,8 @@ def _zero_lag_line(lagged: xr.Dataset) -> str:
         text += ", which may include some of the lagged coupling"
     elif leader != "none":
         text += ", after removing the lagged part"
-    if abs(zero_lag) < _NEGLIGIBLE_CORRELATION:
-        return f"{text}. This is negligible."
+    if round(abs(zero_lag), 2) < _NEGLIGIBLE_CORRELATION:
+        return f"{text}. This correlation is negligible."
     causes = "volume conduction (field spread)"
     if lagged.attrs.get("sensor_method") == "dipole":
         causes = "other sources that reach both virtual sensors"
@@ -169,6 +172,13 @@ def _zero_lag_line(lagged: xr.Dataset) -> str:
 
 def _upper_limit(lagged: xr.Dataset) -> str:
     """Say how strong a coupling could be, although none was found."""
+    if lagged.attrs.get("conditions_pooled"):
+        return (
+            " The conditions were analysed together. If different sides lead in different "
+            "conditions, as with tones to the left and the right ear, the coupling cancels, "
+            "however strong it is. Test each condition alone, with at least "
+            f"{FEWEST_TRIALS} trials."
+        )
     if np.isnan(limit := float(lagged.get("strength_limit", np.nan))):
         return ""
     return (
@@ -208,7 +218,7 @@ def _may_be_varying_responses(
     """Tell whether the coupling has the evoked responses' delay, and was not seen without them."""
     if not isinstance(response, xr.Dataset) or _why_peaks_are_unclear(response):
         return False
-    if isinstance(before, xr.Dataset) and before["leader"] != "none":
+    if lagged["tmax"] <= 0 or (isinstance(before, xr.Dataset) and before["leader"] != "none"):
         return False
     low, high = (response[end].fillna(response["delay"]) for end in ("ci_low", "ci_high"))
     slack = _AGREEMENT_SECONDS + _AGREEMENT_SHARE * abs(float(response["delay"]))
@@ -224,8 +234,9 @@ def _cautions(response: Finding | None, lagged: xr.Dataset, before: Finding | No
         cautions.append(
             "This lagged coupling may come from the evoked responses, and not from an interaction. "
             "Responses that vary together from trial to trial would look the same: the delay "
-            "agrees with the difference between their latencies, and the coupling "
-            f"{baseline} before the tone. Test a time window that has no evoked response."
+            "could be just the difference between their latencies, and the coupling "
+            f"{baseline} before the tone. To rule this out, test a time that has no evoked "
+            "response, such as a long baseline or resting data."
         )
     if (unexplained := float(lagged.get("unexplained", 0))) > MUCH_UNEXPLAINED:
         cautions.append(

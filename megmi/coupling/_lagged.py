@@ -22,7 +22,7 @@ from .._core.mapping import Members, Output, map_slices
 from .._core.options import check_memory
 from .._core.passband import pass_band
 from .._core.random import stream
-from .._core.recording import note, recorded
+from .._core.recording import note, recorded, varies_by_trial
 from .._core.results import units_of
 from .._core.threads import parallel_map, single_threaded_algebra
 from .._core.trials import trial_groups
@@ -90,13 +90,14 @@ def lagged_delay(
         Unfiltered hemisphere data with the dimensions ``(trial, hemisphere, time)`` and at least 10
         trials. Resting data that were cut with `megmi.segment` work too. If the trials are labelled
         with several conditions, each condition's evoked response is subtracted and the trials are
-        then analysed together.
+        then analysed together. Coupling cancels if different sides lead in different conditions,
+        as with tones to the left and the right ear, so separate those with `megmi.split` first.
     band : pair, list of pairs, or dict of pairs
         The frequency band, in Hz. The wider it is, the fewer data it takes to tell which side
         leads. If the trials were already filtered, only the remaining part of the band is used,
         with a warning.
     window : pair or list of pairs, optional
-        The time window, in seconds. The default is the whole trial.
+        The time window, in seconds. The default is the full epoch.
     max_delay : float
         The longest positive or negative delay to try, in seconds. Delays are tried in steps of 0.5
         ms or less.
@@ -140,7 +141,8 @@ def lagged_delay(
             The log₁₀ Bayes factor of two paths against one.
         ``strength_limit``
             An upper confidence limit on a one-way lagged correlation between the two signals, at
-            delays from 5 ms to `max_delay`. Report it when no lag is found.
+            delays from 5 ms to `max_delay`. Report it when no lag is found. If conditions were
+            analysed together, it limits only their average, and says nothing about any one of them.
         ``correlation``, ``zero_lag``
             ``correlation`` is the zero-lag correlation of the whitened ongoing activity.
             ``zero_lag`` is the same, except that the part due to the lagged coupling is subtracted
@@ -229,6 +231,7 @@ def lagged_delay(
             **vars(bootstrap),
             "nyquist": sfreq / 2,
             "signal_units": units_of(trials),
+            "conditions_pooled": varies_by_trial(trials.coords.variables.get("condition")),
         },
         task="Lagged coupling",
     )

@@ -31,7 +31,8 @@ VIRTUAL_SENSORS = (
     "Each hemisphere is represented by a virtual sensor: a weighted sum of channels that is "
     "fitted to the evoked response, averaged over all conditions. Every result depends on these "
     "two signals, so check here that they pick up the auditory response, which peaks about 100 ms "
-    "after a tone. The signal-to-noise ratio is that of the peak; noise alone gives about 1."
+    "after a tone. The signal-to-noise ratio is the height of that peak, divided by the typical "
+    "height of the largest peak in noise alone."
 )
 NAMED_CHANNELS = (
     "Each hemisphere is represented by the channels that were named with --left and --right. "
@@ -120,8 +121,13 @@ GROUP_RESPONSES = (
 )
 GROUP_DIRECTIONS = (
     "Each subject's direction of lagged coupling, and the group's mean with its confidence "
-    "interval. Near 1 the left side is almost certainly the earlier, near −1 the right side is, "
-    "and near 0 the data do not tell."
+    "interval. If there is a lag at all, the left side is probably the earlier near 1, and the "
+    "right side near −1. Near 0 the data do not tell. A subject's own result names a leading side "
+    "only under a stricter rule, which also needs a significant lag."
+)
+NO_GROUP_DIRECTION = (
+    "This does not show that there is no coupling. In simulations, finding it reliably took 16 "
+    "subjects with 120 trials each, dipole sensors, and a --window that covered the full epoch."
 )
 GROUP_MI = (
     "Mutual information (MI) says how much one side's signal tells about the other's. The excess "

@@ -25,6 +25,7 @@ marker_stream allow_maxshield eog entities mixed_rates""".split()  # noqa: SIM90
 # Phrases that name an argument without an equals sign, or do in Python what a flag does.
 _PHRASES = {
     r"megmi\.pick_hemispheres(\([^()]*\))?": "--left and --right",
+    r"(Give lagged_delay a wider band) \(.*?\)": r"\1 (in Python only)",
     r"reject= as a dict": "--option \"reject={'mag': 4e-12}\" or the like, with one limit",
     r"^(q|block|seed|reject|window|band)(?= must )": r"--\1",
     r"(did you mean )\(([^,()]+), ([^,()]+)\)": r"\1\2 \3",

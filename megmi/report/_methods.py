@@ -60,7 +60,8 @@ def limits(request: Request, findings: Findings) -> list[str]:
     if any(result["leader"] == "none" for result in lagged):
         found.append(
             "Where no one-way lag was found, there may still be coupling. It may be too weak to "
-            "detect with these trials and this band, or equally strong in both directions. The "
+            "detect with these trials, or equally strong in both directions. A --window that "
+            "covers the full epoch finds weak coupling more often than a short one. An "
             "upper confidence limit applies to the two signals, which also contain activity from "
             "the rest of the brain, so the cortices may be coupled several times as strongly."
         )

@@ -113,6 +113,8 @@ def study_report(sources: Path | dict[str, str], request: Request, seed: int) ->
     for name, test in saved.items():
         for variable in ("mean", "ci_low", "ci_high", "p_value", "n_subjects"):
             study[f"group_{name}_{variable}"] = test[variable].reset_coords(drop=True)
+        if name != "lagged":
+            study[f"group_{name}_effect_size"] = test["effect_size"].reset_coords(drop=True)
     name = sources.resolve().name if isinstance(sources, Path) else f"{len(sources)} recordings"
     return Content(name, answer, body, study)
 
@@ -201,6 +203,8 @@ def _conclusion(study: xr.Dataset, tests: dict[str, xr.Dataset], n_failed: int) 
             )
         else:
             sentences.append(f"The group shows no consistent direction in the {label}.")
+            if name == "lagged":
+                sentences.append(explain.NO_GROUP_DIRECTION)
     return " ".join(sentences)
 
 
@@ -215,6 +219,17 @@ def _rows(label: str, test: xr.Dataset, factor: float, decimals: int) -> list[li
         known = numbers if np.isfinite(own["mean"]) else ["–"] * 3
         rows.append([label, condition, int(own["n_subjects"]), *known])
     return rows
+
+
+def _excess_finding(curve: xr.Dataset) -> str:
+    p_value = float(curve["p_value"].min())
+    if np.isnan(p_value):
+        return "Too few subjects have a test of the MI in this condition."
+    verdict = "is" if p_value <= curve.attrs["alpha"] else "is not significantly"
+    return (
+        f"Over the group, the MI {verdict} above that of randomly paired trials (smallest "
+        f"corrected p = {p_value:.2g}). This test does not show whether a side leads."
+    )
 
 
 def _group(study: xr.Dataset, tests: dict[str, xr.Dataset]) -> list[str]:
@@ -243,6 +258,7 @@ def _group(study: xr.Dataset, tests: dict[str, xr.Dataset]) -> list[str]:
             curve = tests["excess"].sel(condition=condition).isel(q=0)
             parts += [
                 tag("h3", f"Excess MI {_subject.in_conditions([condition])}"),
+                tag("p", _excess_finding(curve)),
                 figure(plot.group_curve(curve), "The group's MI", explain.GROUP_MI),
             ]
     return parts or [tag("p", "Too few subjects have results for any group test.")]

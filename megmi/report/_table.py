@@ -31,12 +31,21 @@ def table_beside(page: Path) -> Path:
 
 def main_findings(results: xr.Dataset) -> pd.DataFrame:
     """Give one row for each subject, condition and q."""
-    of_the_group = [str(name) for name in results.data_vars if str(name).startswith("group_")]
+    # The group's delay has no test of its own: that p value is the direction's.
+    of_the_group = [
+        str(name)
+        for name in results.data_vars
+        if str(name).startswith("group_") and name != "group_lagged_p_value"
+    ]
     rows = table(results[[name for name in (*_SHOWN, *of_the_group) if name in results]])
+    if "group_excess_p_value" in results:
+        lowest = results["group_excess_p_value"].min("delay").to_series()
+        rows = rows.join(lowest.rename("group_mi_lowest_p_value"), on=list(lowest.index.names))
+    if "lagged_pooled" in rows:  # a limit on the pooled conditions holds for none of them alone
+        rows.loc[rows["lagged_pooled"] == 1, "lagged_strength_limit"] = float("nan")
     # Beside the other analyses' columns, these have to say that they belong to the MI.
-    of_the_mi = {
-        name: f"mi_{name}" for name in rows if name.startswith(("excess", "p_v", "lowest"))
-    }
+    starts = ("excess", "p_value", "lowest", "band", "fmin", "fmax")
+    of_the_mi = {name: f"mi_{name}" for name in rows if name.startswith(starts)}
     of_the_peak = {name: f"peak_delay_{name}" for name in ("ci_low_ms", "ci_high_ms")}
-    pooled = {"lagged_pooled": "lagged_is_of_all_conditions"}
+    pooled = {"lagged_pooled": "lagged_conditions_pooled"}
     return rows[rows["n_trials"] > 0].rename(columns=of_the_mi | of_the_peak | pooled)

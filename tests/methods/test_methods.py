@@ -174,7 +174,9 @@ def test_shared_steps_are_said_once_and_differences_are_named(trials):
     assert re.search("For ‘left ear’, [^.]* 19 random.*For ‘right ear’, [^.]* 39 random", said)
     assert "Starting again from the simulated data, each hemisphere's response latency" in said
     said = text(mi_test(filtered), mi_test(megmi.bandpass(trials, (8, 13))))
-    assert re.search("In a further analysis, [^.]*8–13 Hz[^.]*. The mutual [^.]* above.", said)
+    assert re.search(
+        "In a further analysis, [^.]*8–13 Hz[^.]*. The procedure described above", said
+    )
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -191,7 +193,7 @@ def test_a_study_keeps_every_subject_and_both_tests(listeners, lazy):
     assert "For ‘s1’, the mutual information was tested against 39 random" in said
     assert "‘s4’ and ‘s5’, the mutual information was tested against 19 random" in said
     assert "each of 6 subjects; 1 more could not" in said
-    assert re.search("α = 0.1 with.*all 64 distinct sign flips.*α = 0.05 by the maximum t", said)
+    assert re.search("α = 0.1 with.*all 64 possible sign flips.*α = 0.05 by the maximum t", said)
     assert "3 for the test of the mutual information; 8 for the group test" in said
 
 

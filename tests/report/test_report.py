@@ -172,8 +172,9 @@ def test_a_study_gets_the_groups_result_and_names_who_failed(tmp_path):
         assert words in opening
     assert "b" not in page.tags
     methods = page.text[page.text.index("Methods") :]
-    for words in ("each of 6 subjects; 1 more could not", "all 64 distinct sign flips", "Maris"):
+    for words in ("each of 6 subjects; 1 more could not", "all 64 possible sign flips", "Maris"):
         assert words in methods
+    assert "all 32" not in methods
     assert "not on record" not in methods + megmi.methods(saved)
     assert saved.group_lagged_p_value.item() == 2 / 2**6
     rows = pd.read_csv(tmp_path / "r.csv")
@@ -181,6 +182,10 @@ def test_a_study_gets_the_groups_result_and_names_who_failed(tmp_path):
     np.testing.assert_allclose(rows.lagged_delay_ms, 1e3 * saved.lagged_delay.squeeze())
     np.testing.assert_allclose(rows.peak_mi_bits, saved.mi.max("delay").squeeze())
     assert (rows.group_direction_p_value == 2 / 2**6).all()
+    assert (rows.group_mi_lowest_p_value == saved.group_excess_p_value.min().item()).all()
+    assert f"smallest corrected p = {rows.group_mi_lowest_p_value[0]:.2g}" in page.text
+    delays = rows.response_delay_ms
+    assert rows.group_response_effect_size[0] == pytest.approx(delays.mean() / delays.std())
     assert len(megmi.table(saved)) == 6
     assert saved.group_lagged_mean.item() == pytest.approx(0.016, abs=0.002)
 
@@ -273,7 +278,10 @@ def test_the_plain_report_answers(real_data, tmp_path, capsys):
     assert printed.err == ""
     assert "Event 1 (7 trials)" in text
     assert text.count("no one-way lag found") == 1
-    assert pd.read_csv(tmp_path / "r.csv").n_trials.tolist() == [7, 8, 7, 6]
+    rows = pd.read_csv(tmp_path / "r.csv")
+    assert rows.n_trials.tolist() == [7, 8, 7, 6]
+    assert rows.lagged_conditions_pooled.all()
+    assert rows.lagged_strength_limit.isna().all()
     assert main(["report", source, "--events", "1", "2", "-o", str(tmp_path / "e.html")]) == 0
     assert "All event codes" not in capsys.readouterr().out
 

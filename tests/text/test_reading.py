@@ -117,5 +117,29 @@ def test_report_and_explorer_agree_on_real_recordings(real_data, tmp_path, file,
     lines = explorer.message.splitlines()[:3]
     assert all(line in text for line in lines)
     assert all(part in " ".join(lines) for part in words)
-    assert "leads" not in text[: text.index("Methods")] + explorer.message
+    assert not re.search("(left|right)( side)? leads", text + explorer.message)
     assert set(megmi.load(tmp_path / "r.nc").lagged_leader.values) == {"none"}
+
+
+def test_opposite_leaders_cancel_when_pooled_and_then_get_no_upper_limit():
+    trials = megmi.simulate.coupling(condition=["left ear", "right ear"], sfreq=250, seed=0)
+    apart = coupling.lagged_delay(trials, seed=0)
+    together = coupling.lagged_delay(megmi.pool(trials, "condition"), seed=0)
+    assert apart.leader.values.tolist() == ["right", "left"]
+    assert together.strength_limit < abs(apart.strength).min() / 2
+    said = megmi.plot.reading(together)
+    assert "the coupling cancels" in said
+    assert "at most" not in said
+    assert "at most" in read(replace(AGAINST, coupling=0))[2]
+
+
+def test_a_lag_before_the_tone_is_not_blamed_on_the_responses():
+    trials = simulated(1, Truth(0.5, 15, latency=15), sfreq=250)
+    response = coupling.response_delay(trials, lowpass=30, seed=0)
+    during, before = (
+        megmi.plot.reading(coupling.lagged_delay(trials, window=window, seed=0), response=response)
+        for window in ((0, 0.25), (-0.2, 0))
+    )
+    assert "was not tested before the tone" in during
+    assert "left leads" in before
+    assert "Caution" not in before
