@@ -144,7 +144,7 @@ def _why_direction_is_unclear(lagged: xr.Dataset) -> str:
             remedy = "The data have been filtered, so use unfiltered trials."
         if high - low < _WIDE_BAND:
             return f"The band {band} is too narrow to show the direction. {remedy}"
-        return f"The delay is too short for its direction to show at {band}. {remedy}"
+        return f"The delay may be too short to show a direction at {band}. {remedy}"
     if _opposes_stronger_zero_lag(lagged):
         return _SHARED_NOISE
     return (
