@@ -61,7 +61,8 @@ def _labels(data: Labelled) -> dict[str, Any]:
     scalars = {
         str(name): str(label.values)
         for name, label in data.coords.variables.items()
-        if not label.ndim and label.chunks is None
+        # xarray's own `chunks` is so slow that it would add half to the time of an MI curve.
+        if not label.ndim and not hasattr(label.data, "chunks")
     }
     return dict(sorted(scalars.items()))
 
