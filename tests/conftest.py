@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -18,6 +19,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 megmi.set_options(progress=False)
 mne.set_log_level("error")
+
+
+def pytest_configure():
+    """Give each worker, and what it starts, one thread for algebra, so that they do not compete."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching all imported libraries again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

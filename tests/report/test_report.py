@@ -31,6 +31,12 @@ class Page(HTMLParser):
             self.text += " "
 
 
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Build the plots but do not paint them, which takes most of a report's time."""
+    monkeypatch.setattr("megmi.report._html.rendered", lambda picture, kind: b"<svg/>")
+
+
 def test_a_report_on_simulated_data(tmp_path, capsys):
     arguments = [
         "report",
@@ -147,6 +153,7 @@ def record(file, seed):
     return str(file)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_command_on_the_page_makes_it_again(tmp_path):
     source, output = record(tmp_path / "my run_raw.fif", 0), tmp_path / "r.html"
     options = ["--events", "right ear=2", "--option", "stim_mask=3", "--stimulus-delay", "0.008"]
@@ -161,6 +168,7 @@ def test_the_command_on_the_page_makes_it_again(tmp_path):
     assert megmi.load(tmp_path / "r.nc").identical(first)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_study_gets_the_groups_result_and_names_who_failed(tmp_path):
     files = [record(tmp_path / f"s{seed}_raw.fif", seed) for seed in range(6)]
     (broken := tmp_path / "<b>broken_raw.fif").write_text("no recording")
@@ -190,6 +198,7 @@ def test_a_study_gets_the_groups_result_and_names_who_failed(tmp_path):
     assert saved.group_lagged_mean.item() == pytest.approx(0.016, abs=0.002)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_bids_folder_is_a_study_and_two_subjects_show_nothing(tmp_path):
     for subject in ("01", "02"):
         (folder := tmp_path / f"bids/sub-{subject}/meg").mkdir(parents=True)
@@ -217,6 +226,7 @@ def test_a_subject_is_kept_whatever_was_found_in_it(tmp_path):
     assert saved.group_excess_n_subjects.max() == 3
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_peak_window_finds_a_response_that_the_default_misses(tmp_path):
     source = record(tmp_path / "raw.fif", 0)
     options = [source, "--events", "2", "--stimulus-delay", "-0.06", "--seed", "0"]
@@ -229,6 +239,7 @@ def test_the_peak_window_finds_a_response_that_the_default_misses(tmp_path):
         np.testing.assert_allclose(latency, 0.16, atol=0.012)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_dipoles_show_in_the_report_and_a_study_of_weak_subjects_finds_its_direction(tmp_path):
     files = [str(tmp_path / f"s{seed}_raw.fif") for seed in range(8)]
     for seed, file in enumerate(files):
@@ -252,6 +263,7 @@ def test_dipoles_show_in_the_report_and_a_study_of_weak_subjects_finds_its_direc
     assert "not dipole sensors" in Page(tmp_path / "r.html").text
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_slow_wave_does_not_hide_the_n100(real_data, tmp_path):
     options = ["--left", "FC1", "--right", "FC2", "-o", str(tmp_path / "r.html"), "--seed", "0"]
     assert main(["report", str(real_data / "eeg/oddball-epo.fif"), *options]) == 0
@@ -293,6 +305,7 @@ def test_a_file_of_averages_keeps_its_conditions_and_says_once_what_is_missing(r
     assert set(pd.read_csv(tmp_path / "r.csv").n_trials) == {1}
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_table_never_replaces_another_file_of_its_name(tmp_path):
     source = record(tmp_path / "raw.fif", 0)
     (tmp_path / "r.csv").write_text("time,TP9,TP10\n")
