@@ -132,7 +132,8 @@ def _why_direction_is_unclear(lagged: xr.Dataset) -> str:
     low, high = float(lagged["fmin_used"]), float(lagged["fmax_used"])
     nyquist, band = lagged.attrs["nyquist"], f"{low:.3g}-{high:.3g} Hz"
     too_low = abs(float(lagged["delay"])) * high < _ENOUGH_CYCLES
-    if too_low or high - low < _WIDE_BAND:
+    too_narrow = high - low < _WIDE_BAND
+    if too_low or too_narrow:
         if nyquist < _ROOM_TO_WIDEN * high:
             return (
                 f"Finding the direction needs higher frequencies than a sampling rate of "
@@ -142,7 +143,7 @@ def _why_direction_is_unclear(lagged: xr.Dataset) -> str:
         remedy = "Give lagged_delay a wider band (in the explorer, 'lag band' in More settings)."
         if high < lagged["fmax"] or low > lagged["fmin"]:
             remedy = "The data have been filtered, so use unfiltered trials."
-        if high - low < _WIDE_BAND:
+        if too_narrow:
             return f"The band {band} is too narrow to show the direction. {remedy}"
         return f"The delay may be too short to show a direction at {band}. {remedy}"
     if _opposes_stronger_zero_lag(lagged):

@@ -174,9 +174,8 @@ def test_shared_steps_are_said_once_and_differences_are_named(trials):
     assert re.search("For ‘left ear’, [^.]* 19 random.*For ‘right ear’, [^.]* 39 random", said)
     assert "Starting again from the simulated data, each hemisphere's response latency" in said
     said = text(mi_test(filtered), mi_test(megmi.bandpass(trials, (8, 13))))
-    assert re.search(
-        "In a further analysis, [^.]*8–13 Hz[^.]*. The procedure described above", said
-    )
+    again = "The procedure described above was also used for the mutual"
+    assert re.search(f"In a further analysis, [^.]*8–13 Hz[^.]*. {again}", said)
 
 
 @pytest.mark.parametrize("lazy", [False, True])

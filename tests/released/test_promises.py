@@ -40,7 +40,7 @@ _WRONG_IN_EC24964 = dict.fromkeys(
 )
 CORRECTED = {"cff4e80": _WRONG_IN_CFF4E80, "ec24964": _WRONG_IN_EC24964, "corrected": {}}
 # The fit of a bent spectrum stops once it changes by less than 1e-5, so SciPy's versions differ.
-_ITERATED = {"dynamics summary": 1e-5}
+_ITERATED = {"dynamics summary: exponent": 1e-5}
 
 
 def _entries(records, part):
@@ -74,5 +74,5 @@ def test_a_seed_gives_what_it_gave_or_what_was_recorded_in_its_place(commit, nam
         if _is_corrected(commit, name, variable):
             assert any(variable in RECORDS[each]["results"].get(name, {}) for each in later)
         else:
-            tolerance = _ITERATED.get(name, 1e-6) * sums[0]
+            tolerance = _ITERATED.get(f"{name}: {variable}", 1e-6) * sums[0]
             assert now[variable] == pytest.approx(sums, rel=0, abs=tolerance), variable

@@ -117,7 +117,8 @@ def test_report_and_explorer_agree_on_real_recordings(real_data, tmp_path, file,
     lines = explorer.message.splitlines()[:3]
     assert all(line in text for line in lines)
     assert all(part in " ".join(lines) for part in words)
-    assert not re.search("(left|right)( side)? leads", text + explorer.message)
+    said = text[: text.index("Methods")] + explorer.message
+    assert "leads" not in said.replace("which side leads", "")
     assert set(megmi.load(tmp_path / "r.nc").lagged_leader.values) == {"none"}
 
 
